@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from pedfd_jax.measure.measurement import measure_windows as measure_windows
     from pedfd_jax.models.flow_types import classify_flow as classify_flow
     from pedfd_jax.models.model import Model as Model
-    from pedfd_jax.resampling.bootstrap import Bootstrap as Bootstrap
+    from pedfd_jax.resampling.bands import Bootstrap as Bootstrap
     from pedfd_jax.resampling.bootstrap import bootstrap_fit as bootstrap_fit
     from pedfd_jax.resampling.comparison import compare_models as compare_models
     from pedfd_jax.resampling.observed_peaks import observed_capacity as observed_capacity
@@ -44,7 +44,7 @@ _HOMES = {
     "classify_flow": "models.flow_types",
     "Model": "models.model",
     "observed_capacity": "resampling.observed_peaks",
-    "Bootstrap": "resampling.bootstrap",
+    "Bootstrap": "resampling.bands",
     "Fit": "fitting.fit",
     "bootstrap_fit": "resampling.bootstrap",
     "compare_models": "resampling.comparison",

@@ -87,10 +87,11 @@ def _measure(rows: int, precision: str, device: Any) -> tuple[dict[str, float], 
         return jax.device_put(empty, device, may_alias=False)
 
     def compile_kernel(placed: Any) -> Callable[[Any], Any]:
+        add_tiles = tile_adder(device.platform).jitted
         # Batches of one shape share a compilation.
         kernels = [
             [
-                tile_adder(device.platform).lower(blank(kind), *batch, series=series).compile()
+                add_tiles.lower(blank(kind), *batch, series=series).compile()
                 for batch in placed[kind]
             ]
             for kind, series in enumerate(layout.series)

@@ -1,6 +1,6 @@
 """Weighted least squares by damped Gauss–Newton steps, for fits, replicates and folds alike.
 
-This module alone imports jaxopt, which is slow to load, so others import it only when they solve.
+This module alone imports jaxopt, which is slow to load, so others import it only to trace it.
 """
 
 import math
@@ -233,11 +233,7 @@ def _advance_all(
     return OptStep(trials, _State(searches, state.active & (searches.error > tolerance)))
 
 
-@partial(jax.jit, static_argnames=("formula", "side_by_side", "steps"))
 def solve_batch(
-    formula: Formula,
-    side_by_side: bool,
-    steps: int,
     starts: Float[Array, "fit parameter"],
     active: Bool[Array, " fit"],
     weights: Float[Array, "fit chunk window"],
@@ -245,6 +241,10 @@ def solve_batch(
     free: Bool[Array, " parameter"],
     curvature: Curvature,
     tolerance: Float[Array, ""],
+    *,
+    formula: Formula,
+    side_by_side: bool,
+    steps: int,
 ) -> tuple[Parameters, Moments, Bool[Array, " fit"], Bool[Array, " fit"]]:
     """A fit for each active row of starts and weights, in the precision of the columns.
 

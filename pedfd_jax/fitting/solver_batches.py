@@ -1,6 +1,5 @@
 """Many fits to one table, in batches of a few fixed shapes, over all devices and cores."""
 
-import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import cycle
@@ -11,13 +10,16 @@ import numpy as np
 
 from pedfd_jax.models.arrays import own_settings
 from pedfd_jax.models.model import Formula
-from pedfd_jax.runtime.threads import map_ahead
+from pedfd_jax.runtime.kept_traces import Kernel
+from pedfd_jax.runtime.threads import map_ahead, usable_cores
 
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 """Told how much is done, of how much."""
 
 _STEPS = {"float32": 40, "float64": 200}
+_MOST_THREADS = 32
+"""Each holds a batch in memory."""
 
 
 class _Sizes(NamedTuple):
@@ -82,6 +84,14 @@ class Solutions(NamedTuple):
     singular: np.ndarray
 
 
+@partial(Kernel, static=("formula", "side_by_side", "steps"))
+def solve_batch(*arrays: Any, formula: Formula, side_by_side: bool, steps: int) -> Any:
+    """The solver's function of this name. With its trace on disk, jaxopt need not be loaded."""
+    from pedfd_jax.fitting import solver
+
+    return solver.solve_batch(*arrays, formula=formula, side_by_side=side_by_side, steps=steps)
+
+
 class Batches:
     """A table on each device, in one precision, ready to be fitted under any weights."""
 
@@ -93,13 +103,13 @@ class Batches:
         precision: str = "float64",
         most: int | None = None,
     ) -> None:
-        from pedfd_jax.fitting.solver import solve_batch
-
         platform, windows = devices[0].platform, columns.shape[1]
         self.devices, self.precision, self._windows = devices, precision, windows
         self.layout = _, chunks, chunk = choose_layout(windows, platform, precision, most)
         self._side_by_side = _is_accelerator(platform)
-        self.kernel = partial(solve_batch, formula, self._side_by_side, _STEPS[precision])
+        self.kernel = partial(
+            solve_batch, formula=formula, side_by_side=self._side_by_side, steps=_STEPS[precision]
+        )
         padded = np.pad(columns.astype(precision), ((0, 0), (0, chunks * chunk - windows)), "edge")
         chunked = padded.reshape(-1, chunks, chunk).swapaxes(0, 1)
         with own_settings():
@@ -174,16 +184,13 @@ class Batches:
         Threads keep every device busy, and every core of a CPU: its kernels are too small for XLA
         to split.
         """
-        if threads is None:
-            threads = _cores() if self.devices[0].platform == "cpu" else 2 * len(self.devices)
+        if threads is None and self._side_by_side:
+            threads = 2 * len(self.devices)
+        elif threads is None:
+            threads = min(usable_cores(), _MOST_THREADS)
         threads, size = max(threads, len(self.devices)), self.layout.batch
         batches = (rows[first : first + size] for first in range(0, len(rows), size))
         tasks = zip(cycle(self.devices), batches)
         done = map_ahead(lambda task: work(*task), tasks, threads=threads, ahead=4 * threads + 1)
         for (_, batch), result in done:
             yield batch, result
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 32)  # each holds a batch in memory

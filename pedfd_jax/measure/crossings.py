@@ -8,7 +8,12 @@ import polars as pl
 from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.tracks.reading import Reading
 from pedfd_jax.tracks.tiles import Batch, Tiling
-from pedfd_jax.tracks.trajectories import Trajectories, read_trajectories, reading_of, warn_once
+from pedfd_jax.tracks.trajectories import (
+    Trajectories,
+    as_run,
+    reading_of,
+    warn_once,
+)
 
 EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64, ahead=1)
 
@@ -64,7 +69,7 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
         line: `((x0, y0), (x1, y1))` in metres, a Shapely line or PedPy's `MeasurementLine`.
     """
     points = as_line(line)
-    run = run if isinstance(run, Trajectories) else read_trajectories(run)
+    run = as_run(run)
     found = reading_of(run).consume(
         lambda a_pass: [
             find_crossings(batch, "", points) for (batch,) in a_pass.batches([EVERY_FRAME])

@@ -17,6 +17,7 @@ from pedfd_jax.measure import quantities
 from pedfd_jax.measure.lattice import Lattice
 from pedfd_jax.measure.locating import Outlines, locate
 from pedfd_jax.measure.quantities import Method, Tick, Vector
+from pedfd_jax.runtime.kept_traces import Kernel
 from pedfd_jax.tracks.tiles import Tiles
 
 ROSE_BINS = 36
@@ -162,18 +163,16 @@ def add_tiles(
 
 
 @cache
-def tile_adder(platform: str) -> Any:
+def tile_adder(platform: str) -> Kernel:
     """`add_tiles`, jitted for a kind of device."""
     # Each of these passes of XLA doubles the work on a CPU. The first drops the barriers above, and
     # so gives loops without vector instructions. The second spreads tiny loops over threads.
     skipped = "cse_barrier_expander,cpu-parallel-task-assigner"
     options = {"xla_disable_hlo_passes": skipped} if platform == "cpu" else None
-    return jax.jit(
-        add_tiles, static_argnames="series", donate_argnames="page", compiler_options=options
-    )
+    return Kernel(add_tiles, ("series",), donate_argnums=0, compiler_options=options)
 
 
-@partial(jax.jit, static_argnames="series")
+@partial(Kernel, static=("series",))
 def page_columns(
     pages: Sequence[Sequence[Float[Array, "window part area term"]]],
     sizes: Float[Array, "area"],

@@ -11,7 +11,7 @@ from pedfd_jax.measure.kernel import Series
 from pedfd_jax.measure.lattice import Lattice
 from pedfd_jax.measure.quantities import Method, Vector, heading_terms, step_terms
 from pedfd_jax.measure.regions import Regions
-from pedfd_jax.measure.schedule import WindowFrames
+from pedfd_jax.measure.window_frames import WindowFrames
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.tracks.tiles import Batch, Tiling
 

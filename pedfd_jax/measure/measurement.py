@@ -14,18 +14,22 @@ from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.crossings import EVERY_FRAME, find_crossings
 from pedfd_jax.measure.layout import HEADINGS, STEPS, Layout
 from pedfd_jax.measure.regions import Regions, resolve
-from pedfd_jax.measure.schedule import Schedule, WindowFrames, as_dates
-from pedfd_jax.measure.several_runs import labelled
+from pedfd_jax.measure.schedule import Schedule, as_dates
+from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
 from pedfd_jax.measure.sketch import TrackSample
 from pedfd_jax.measure.sums import Adder, Sums, batch_tiles
+from pedfd_jax.measure.window_frames import WindowFrames
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.measure.windows_table import windows_table
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.tables.long_table import LongTable
 from pedfd_jax.tracks.reading import Pass, Reading
-from pedfd_jax.tracks.trajectories import Trajectories, read_trajectories, reading_of, warn_once
-
-DEFAULT_GROUP = "all"
+from pedfd_jax.tracks.trajectories import (
+    Trajectories,
+    as_run,
+    reading_of,
+    warn_once,
+)
 
 
 @dataclass
@@ -178,7 +182,7 @@ def measure_windows(
     """
     options = WindowOptions(window, stride, trim, orders, skip_empty, streams, align)
     find_devices(device)
-    run = run if isinstance(run, Trajectories) else read_trajectories(run)
+    run = as_run(run)
     measurement = Measurement.of(reading_of(run), area, options, device, sketch=False)
     sums = reading_of(run).consume(measurement.gather).sums
     warn_once(run)

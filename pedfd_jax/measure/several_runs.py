@@ -2,6 +2,8 @@
 
 import polars as pl
 
+DEFAULT_GROUP = "all"
+
 
 def labelled(table: pl.DataFrame, run: str, group: str) -> pl.DataFrame:
     """With the `run` and `group` columns in front."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.schedule import lag_frames
+from pedfd_jax.measure.window_frames import lag_frames
 from pedfd_jax.tracks.reading import Pass, Reading
 from pedfd_jax.tracks.tiles import Batch, Tiling
 
@@ -52,8 +52,9 @@ class TrackSample:
         tracks = []
         for pieces in self.pieces.values():
             points = np.concatenate([pieces[tick] for tick in sorted(pieces)])
-            kept = np.linspace(0, len(points) - 1, min(len(points), _POINTS), dtype=int)
-            tracks.append(points[kept])
+            if len(points) > _POINTS:
+                points = points[np.arange(_POINTS) * (len(points) - 1) // (_POINTS - 1)]
+            tracks.append(points)
         return tracks
 
 

@@ -44,7 +44,7 @@ def _columns_of_page(
         for kind in (STEPS, HEADINGS)
     ]
     with jax.enable_x64(True), jax.default_device(device):
-        columns = page_columns(pages, sizes, layout.method, series=layout.series)
+        columns = jax.device_get(page_columns(pages, sizes, layout.method, series=layout.series))
     for kind in (STEPS, HEADINGS):
         sums.pages.take_held((kind, number))
     return {name: np.where(known, value, np.nan) for name, (value, known) in columns.items()}

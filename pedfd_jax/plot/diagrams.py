@@ -35,7 +35,7 @@ from pedfd_jax.plot.style import (
     color_bar,
     frame,
 )
-from pedfd_jax.resampling.bootstrap import Bootstrap
+from pedfd_jax.resampling.bands import Bootstrap
 
 _PENALTY_CURVES = 6
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 
-from pedfd_jax.measure.measurement import DEFAULT_GROUP
+from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.plot.labels import set_legend
 from pedfd_jax.plot.shown_windows import UNGROUPED, Shown
 from pedfd_jax.plot.style import GREY, OTHERS

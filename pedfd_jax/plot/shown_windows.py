@@ -10,7 +10,7 @@ import polars as pl
 from pedfd_jax.errors import FitError, InputError, suggestion
 from pedfd_jax.fitting.fit import Fit
 from pedfd_jax.plot.style import Look, choose_looks
-from pedfd_jax.resampling.bootstrap import Bootstrap
+from pedfd_jax.resampling.bands import Bootstrap
 from pedfd_jax.study.records import Measured
 from pedfd_jax.tables.windows_file import read_windows
 

@@ -10,12 +10,9 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.lines import Line2D
 
 from pedfd_jax.geometry import as_shape
-from pedfd_jax.measure.regions import resolve
-from pedfd_jax.measure.sketch import sample_tracks
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.labels import set_legend, shorten
 from pedfd_jax.study.records import Measured, RunRecord
-from pedfd_jax.tracks.trajectories import Trajectories, read_trajectories, reading_of
 
 _MOST_TRACKS = 400
 _MOST_SKETCHED_RUNS, _MOST_SKETCHED_TRACKS = 6, 48
@@ -37,7 +34,12 @@ def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None 
         walkable: The walkable area, which gives the walls. By default that of `area`, or the
             file's own.
     """
-    run = run if isinstance(run, Trajectories) else read_trajectories(run)
+    # Late, since these load JAX and Numba, which no other figure needs.
+    from pedfd_jax.measure.regions import resolve
+    from pedfd_jax.measure.sketch import sample_tracks
+    from pedfd_jax.tracks.trajectories import as_run, reading_of
+
+    run = as_run(run)
     reading = reading_of(run)
     sample = sample_tracks(reading, _MOST_TRACKS)
     regions = None

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from pedfd_jax.measure.measurement import DEFAULT_GROUP
+from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.plot.capacity_curves import has_useful_interval
 from pedfd_jax.report.words import FLOW_WORDS, Table, between, clip, count, listing, number
 from pedfd_jax.resampling.analysis import Analysis

@@ -1,6 +1,6 @@
-"""Drawing a report's figures, with a second process that works while the models are fitted.
+"""Drawing a report's figures, in other processes that work while the models are fitted.
 
-This module loads quickly, so that the process can start before the measuring does.
+This module loads quickly, so that they can start before the measuring does.
 """
 
 import atexit
@@ -9,25 +9,37 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
 from collections.abc import Iterable
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from pedfd_jax.report.render import Picture, Planned
+from pedfd_jax.report.figure_records import Picture, Planned
+from pedfd_jax.runtime.threads import usable_cores
+
+_MOST_PROCESSES = 2
+"""Each takes memory of its own."""
+_MODULES = (
+    "pedfd_jax.report.render",
+    "pedfd_jax.report.time_figures",
+    "matplotlib.backends.backend_pdf",
+    "matplotlib.backends.backend_svg",
+)
+"""What drawing needs. None of them loads JAX."""
 
 
 def _prepare_process() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the first process reports it, and ends this one
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(10)  # the first process makes the work for the others, so it must not wait
     gc.disable()
-    import_module("pedfd_jax.report.gallery")
+    for module in _MODULES:
+        import_module(module)
     import_module("pedfd_jax.report.small_font").font_families()
     gc.freeze()  # or each search for cycles goes through all that was just imported
+    gc.set_threshold(50_000)
     gc.enable()
     atexit.register(gc.freeze)
 
@@ -38,70 +50,50 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-class Drawing:
-    """Figures on their way into a folder. Use it in a `with` statement.
+def _render(plan: Planned, folder: Path) -> Picture:
+    from pedfd_jax.report.render import render  # late, since the first process seldom draws
 
-    The second process takes them from the front of the queue, and `finish` from its end.
-    """
+    return render(plan, folder)
+
+
+class Drawing:
+    """Figures on their way into a folder. Use it in a `with` statement."""
 
     def __init__(self, folder: Path, *, in_parallel: bool) -> None:
         self._folder = folder
         self._plans: list[Planned] = []
-        self._waiting: deque[Planned] = deque()
-        self._done: dict[str, Picture] = {}
-        self._feeder = ThreadPoolExecutor(1)
-        self._process: ProcessPoolExecutor | None = None
-        if in_parallel and (os.cpu_count() or 1) > 1:
+        self._begun: dict[str, Future[Picture]] = {}
+        self._pool: ProcessPoolExecutor | None = None
+        count = min(usable_cores(), _MOST_PROCESSES)
+        if in_parallel and count > 1:
             with suppress(OSError, NotImplementedError):  # a system without processes to spare
                 # A forked process would inherit the locks of JAX's and Polars' threads.
                 context = multiprocessing.get_context("spawn")
-                process = ProcessPoolExecutor(1, context, _prepare_process)
-                self._started = process.submit(int)
-                self._process = process
+                self._pool = ProcessPoolExecutor(count, context, _prepare_process)
+                for _ in range(count):
+                    self._pool.submit(int)  # a process starts only for a task
 
     def __enter__(self) -> "Drawing":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._waiting.clear()
-        self._feeder.shutdown()
-        if self._process is not None:
-            self._process.shutdown()
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
 
-    def add(self, plans: "Iterable[Planned]") -> None:
+    def add(self, plans: Iterable[Planned]) -> None:
         """Have these figures drawn."""
-        plans = list(plans)
-        self._plans += plans
-        self._waiting += plans
-        if self._process is not None:
-            self._feeder.submit(self._feed, self._process)
+        for plan in plans:
+            self._plans.append(plan)
+            if self._pool is not None:
+                with suppress(OSError, BrokenExecutor):
+                    self._begun[plan.name] = self._pool.submit(_render, plan, self._folder)
 
-    def _feed(self, process: ProcessPoolExecutor) -> None:
-        from pedfd_jax.report.render import render
+    def finish(self) -> list[tuple[Planned, Picture]]:
+        """All figures, in the order in which they were added."""
+        return [(plan, self._picture(plan)) for plan in self._plans]
 
-        # Whatever goes wrong there is met again, and reported, when `finish` draws the figure.
-        with suppress(IndexError, OSError, BrokenExecutor):
-            self._started.result()
-            while True:
-                plan = self._waiting.popleft()
-                self._done[plan.name] = process.submit(render, plan, self._folder).result()
-
-    def finish(self) -> "list[tuple[Planned, Picture]]":
-        """Draw what is left, and give all figures in the order in which they were added."""
-        from pedfd_jax.report.render import render
-
-        gc.freeze()
-        try:
-            while plan := self._last_waiting():
-                self._done[plan.name] = render(plan, self._folder)
-        finally:
-            gc.unfreeze()
-        self._feeder.shutdown()
-        return [
-            (plan, self._done.get(plan.name) or render(plan, self._folder)) for plan in self._plans
-        ]
-
-    def _last_waiting(self) -> "Planned | None":
-        with suppress(IndexError):
-            return self._waiting.pop()
-        return None
+    def _picture(self, plan: Planned) -> Picture:
+        # Whatever went wrong in another process is met again here, and reported.
+        if (begun := self._begun.get(plan.name)) and begun.exception() is None:
+            return begun.result()
+        return _render(plan, self._folder)

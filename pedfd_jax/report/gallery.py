@@ -19,10 +19,10 @@ from pedfd_jax.plot.floor_plan import floors
 from pedfd_jax.plot.headings import ROSE_SIZE
 from pedfd_jax.plot.misfit import size_by_run
 from pedfd_jax.report.capacity_findings import waiting_areas
+from pedfd_jax.report.figure_records import Planned
 from pedfd_jax.report.line_counts import LineCount
 from pedfd_jax.report.model_findings import headline_fit, leading_fit
 from pedfd_jax.report.places import Place
-from pedfd_jax.report.render import Planned
 from pedfd_jax.report.time_figures import figures_of_line, figures_of_place
 from pedfd_jax.report.words import clip, count
 from pedfd_jax.resampling.analysis import Analysis

@@ -24,10 +24,10 @@ from pedfd_jax.report import (
     words,
 )
 from pedfd_jax.report.drawing import Drawing
+from pedfd_jax.report.figure_records import Picture, Planned
 from pedfd_jax.report.gallery import OUR_FILES, Gallery
 from pedfd_jax.report.place_findings import place_findings
 from pedfd_jax.report.places import describe_place, floors_with_findings
-from pedfd_jax.report.render import Picture, Planned
 from pedfd_jax.report.window_sample import sample_windows
 from pedfd_jax.resampling.analysis import Analysis
 from pedfd_jax.study.records import Measured

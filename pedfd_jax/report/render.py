@@ -3,8 +3,6 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 import matplotlib.style
@@ -15,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.report.figure_records import Picture, Planned
 from pedfd_jax.report.small_font import font_families
 from pedfd_jax.tables.whole_files import whole_file
 
@@ -30,36 +29,6 @@ _STYLE = {
 _PRINT_DPI, _PAGE_DPI = 300, 150
 _MARGIN = 0.06
 """Inches."""
-
-
-@dataclass(frozen=True)
-class Planned:
-    """A figure that is yet to be drawn."""
-
-    kind: str
-    """Its place on the page, and the start of its files' names."""
-    suffix: str
-    """The rest of those names, which never holds a user's words."""
-    about: str
-    size: tuple[float, float]
-    draw: Callable[..., object]
-    """Takes `ax`."""
-
-    @property
-    def name(self) -> str:
-        return f"{self.kind}-{self.suffix}" if self.suffix else self.kind
-
-
-@dataclass(frozen=True)
-class Picture:
-    """A figure on the page, or why it is not there."""
-
-    name: str
-    about: str
-    source: str = ""
-    """A data URI."""
-    size: tuple[int, int] = (0, 0)
-    problem: str = ""
 
 
 def render(plan: Planned, folder: Path) -> Picture:

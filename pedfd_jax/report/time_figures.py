@@ -10,9 +10,9 @@ import polars as pl
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.time_courses import TimeAxis, Trace, calendar, time_of_day, traces_in_time
+from pedfd_jax.report.figure_records import Planned
 from pedfd_jax.report.line_counts import LineCount, count_traces, flow_traces
 from pedfd_jax.report.places import Place, well_recorded
-from pedfd_jax.report.render import Planned
 from pedfd_jax.report.run_clock import DAY
 from pedfd_jax.report.words import arrow, clip, length_of_time
 

@@ -12,7 +12,8 @@ from pedfd_jax.fitting.least_squares import with_overlap_warning
 from pedfd_jax.fitting.solver_batches import Progress
 from pedfd_jax.fitting.usable_windows import Candidates, read_candidates
 from pedfd_jax.models.built_in import DEFAULT_MODELS, MODELS
-from pedfd_jax.resampling.bootstrap import DEFAULT_REPLICATES, Bootstrap, Settings, bootstrap_sample
+from pedfd_jax.resampling.bands import Bootstrap
+from pedfd_jax.resampling.bootstrap import DEFAULT_REPLICATES, Settings, bootstrap_sample
 from pedfd_jax.resampling.comparison import Field, Outcomes, fit_all
 from pedfd_jax.resampling.local_sums import LABELS, occupied_windows, sum_windows
 from pedfd_jax.resampling.observed_peaks import observe

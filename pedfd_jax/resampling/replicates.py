@@ -19,17 +19,19 @@ from pedfd_jax.models.arrays import own_settings
 from pedfd_jax.models.model import Formula
 from pedfd_jax.runtime.cluster import Pool
 from pedfd_jax.runtime.devices import find_devices
+from pedfd_jax.runtime.kept_traces import Kernel
 
 _TASKS_A_WORKER = 8
 
 
-@partial(jax.jit, static_argnames="batch")
+@partial(Kernel, static=("batch",))
 def draw_units(
-    batch: int,
     seed: UInt32[Array, " 2"],
     first: UInt32[Array, ""],
     group_start: Int[Array, " unit"],
     group_size: Int[Array, " unit"],
+    *,
+    batch: int,
 ) -> Int[Array, "batch unit"]:
     """For each unit, one drawn from its group, in each replicate from number `first` on."""
 
@@ -43,7 +45,7 @@ def draw_units(
 
 
 # A kernel of its own: fused into the scatter, the draws would not be vectorised.
-@jax.jit
+@Kernel
 def count_draws(
     drawn: Int[Array, "batch unit"], unit: Int[Array, "chunk window"]
 ) -> Float[Array, "batch chunk window"]:
@@ -89,7 +91,7 @@ class Replicates:
             *groups, unit = placed[device]
             with own_settings():
                 lanes = batches.lanes(len(numbers))
-                drawn = draw_units(lanes, seed, np.uint32(numbers.start), *groups)
+                drawn = draw_units(seed, np.uint32(numbers.start), *groups, batch=lanes)
                 return count_draws(drawn, unit)
 
         return draw

@@ -1,5 +1,6 @@
 """Working ahead in threads. Polars, NumPy, JAX and the disk all work without Python's lock."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +12,12 @@ Result = TypeVar("Result")
 
 # Parquet's chunks come in bursts. With fewer in hand, the worker waits for each burst.
 _AHEAD = 4
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, which a cluster's scheduler may have limited."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return usable or 1
 
 
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:

@@ -104,4 +104,4 @@ class Store:
             "schedule": outcome.schedule,
         }
         write_windows(outcome.windows.lazy(), path, {"pedfd": json.dumps(about, default=vars)})
-        return replace(outcome, windows=LongTable.in_parquet(path))
+        return replace(outcome, windows=outcome.windows.moved_to(path))

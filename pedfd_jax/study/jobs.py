@@ -11,7 +11,7 @@ from typing import Any
 
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.geometry import Area, Grid, as_shape, is_wkt
-from pedfd_jax.measure.measurement import DEFAULT_GROUP
+from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.sources.joined import natural_order, recognise_all
 from pedfd_jax.sources.read_options import ReadOptions

@@ -2,17 +2,14 @@
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pedfd_jax.measure.measurement import Gathered, Measurement
 from pedfd_jax.sources.source import Seen
 from pedfd_jax.study.shared_files import SeenFile, require_same_files
 from pedfd_jax.tables.table import Stretch
-from pedfd_jax.tracks.cleanup import BATCH_TILES
 from pedfd_jax.tracks.reading import GroupedChunks, Pass, Reading
 from pedfd_jax.tracks.tally import Tally
-from pedfd_jax.tracks.tiles import Batch, Tiling
 
 
 class Slice(NamedTuple):
@@ -43,39 +40,25 @@ class Share(NamedTuple):
     """By the stretch's number."""
 
 
-class _StretchPass(Pass):
-    """A pass that reads one stretch after the other, and notes what each holds."""
-
-    def __init__(self, reading: Reading, stretches: list[Stretch], part: Slice) -> None:
-        super().__init__(reading, None, part.owned)
-        self._stretches = {number: stretches[number] for number in part.reads}
-        self._run = reading
-        self.contents: dict[int, Contents] = {}
-
-    def batches(
-        self,
-        tilings: Sequence[Tiling],
-        size: int = BATCH_TILES,
-        chunks: GroupedChunks | None = None,
-    ) -> Iterator[list[Batch]]:
-        return super().batches(tilings, size, self._read())
-
-    def _read(self) -> GroupedChunks:
-        source = self._run.source
-        known = len(source.notes)
-        for number, stretch in self._stretches.items():
-            source.table.stretch, first, last = stretch, math.inf, -math.inf
-            for chunk, share in self._run.chunks():
-                first, last = min(first, chunk.when.min()), max(last, chunk.when.max())
-                yield chunk, share
-            self.contents[number] = Contents(
-                first_frame=first,
-                last_frame=last,
-                lines=source.table.lines_read,
-                seen=source.seen._replace(notes=[]),
-                has_warnings=len(source.notes) > known,
-            )
-            del source.notes[known:]
+def _read(
+    reading: Reading, stretches: dict[int, Stretch], contents: dict[int, Contents]
+) -> GroupedChunks:
+    """The chunks of one stretch after the other. What each stretch held goes into `contents`."""
+    source = reading.source
+    known = len(source.notes)
+    for number, stretch in stretches.items():
+        source.table.stretch, first, last = stretch, math.inf, -math.inf
+        for chunk, share in reading.chunks():
+            first, last = min(first, chunk.when.min()), max(last, chunk.when.max())
+            yield chunk, share
+        contents[number] = Contents(
+            first_frame=first,
+            last_frame=last,
+            lines=source.table.lines_read,
+            seen=source.seen._replace(notes=[]),
+            has_warnings=len(source.notes) > known,
+        )
+        del source.notes[known:]
 
 
 def measure_slice(
@@ -83,5 +66,7 @@ def measure_slice(
 ) -> Share:
     require_same_files(files)
     measurement = copy.deepcopy(whole)
-    a_pass = _StretchPass(measurement.reading, stretches, part)
-    return Share(measurement.gather(a_pass), a_pass.tally, a_pass.contents)
+    contents: dict[int, Contents] = {}
+    chunks = _read(measurement.reading, {n: stretches[n] for n in part.reads}, contents)
+    a_pass = Pass(measurement.reading, chunks, owned=part.owned)
+    return Share(measurement.gather(a_pass), a_pass.tally, contents)

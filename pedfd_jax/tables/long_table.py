@@ -31,6 +31,10 @@ class LongTable:
         height = scan.select(pl.len()).collect().item()
         return cls(scan.collect_schema(), height, partial(_parquet_parts, file, height))
 
+    def moved_to(self, file: Path) -> "LongTable":
+        """The same table, read from the Parquet file that it has been written to."""
+        return LongTable(self.schema, self.height, partial(_parquet_parts, file, self.height))
+
     def map(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> "LongTable":
         """With each part changed, by a function that keeps its rows."""
         schema = change(self.schema.to_frame()).schema

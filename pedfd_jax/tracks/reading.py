@@ -110,10 +110,15 @@ class Reading:
             clocks = tuple(replace(clock, **moved) for clock in plan.clocks)  # type: ignore[arg-type]
             self.plan = replace(plan, first=first, clocks=clocks)
 
-    def consume(self, work: Callable[["Pass"], Result], progress: Progress | None = None) -> Result:
+    def consume(
+        self,
+        work: Callable[["Pass"], Result],
+        progress: Progress | None = None,
+        chunks: Callable[[], GroupedChunks] | None = None,
+    ) -> Result:
         """`work(a_pass)`, which may read `self.plan`, and is begun again if that proves wrong."""
         while True:
-            a_pass = Pass(self, progress)
+            a_pass = Pass(self, (chunks or self.chunks)(), progress)
             try:
                 result = work(a_pass)
             except WrongPlanError as error:
@@ -134,13 +139,13 @@ class Reading:
         """Make a whole pass, and keep its samples in memory for the later ones."""
         kept: list[tuple[Grouped, float]] = []
 
-        def remember(chunks: GroupedChunks) -> GroupedChunks:
+        def remember() -> GroupedChunks:
             kept.clear()
-            for chunk in chunks:
+            for chunk in self.chunks():
                 kept.append(chunk)
                 yield chunk
 
-        self.consume(lambda a_pass: list(a_pass.batches([], chunks=remember(self.chunks()))))
+        self.consume(lambda a_pass: list(a_pass.batches([])), chunks=remember)
         self._kept = kept
 
     def finish(self, tally: Tally) -> None:
@@ -191,23 +196,23 @@ class Pass:
     """One pass over a reading, or over the frames `owned` of it. After it, `tally` is whole."""
 
     def __init__(
-        self, reading: Reading, progress: Progress | None, owned: tuple[int, int] = ALL_FRAMES
+        self,
+        reading: Reading,
+        chunks: GroupedChunks,
+        progress: Progress | None = None,
+        owned: tuple[int, int] = ALL_FRAMES,
     ) -> None:
         self.tally = Tally()
-        self._reading, self._progress, self._owned = reading, progress, owned
+        self._reading, self._chunks = reading, chunks
+        self._progress, self._owned = progress, owned
 
-    def batches(
-        self,
-        tilings: Sequence[Tiling],
-        size: int = BATCH_TILES,
-        chunks: GroupedChunks | None = None,
-    ) -> Iterator[list[Batch]]:
+    def batches(self, tilings: Sequence[Tiling], size: int = BATCH_TILES) -> Iterator[list[Batch]]:
         """The run's tracks as tiles: again and again, a batch of up to `size` for each tiling."""
         reading, plan, source = self._reading, self._reading.plan, self._reading.source
         clean_up = CleanUp(plan.clock, plan.first_frame, source.max_gap, tilings, self._owned, size)
         self.tally = clean_up.tally
         try:
-            for chunk, share in chunks or reading.chunks():
+            for chunk, share in self._chunks:
                 yield from clean_up.add(chunk)
                 if reading.checked and reading.tally is None:
                     refuse_early(source, self.tally)

@@ -65,6 +65,11 @@ class Trajectories:
         return f"<Trajectories {self.name!r}: {size}, {self._reading.plan.clock.fps:g} fps>"
 
 
+def as_run(given: Any) -> Trajectories:
+    """A run that is read already, or anything that `read_trajectories` takes with no options."""
+    return given if isinstance(given, Trajectories) else read_trajectories(given)
+
+
 def reading_of(run: Trajectories) -> Reading:
     """The passes over a run, for the later stages. Users have no need of them."""
     return run._reading

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -12,7 +13,7 @@ from pedfd_jax.bench.simulated_windows import TRUTH
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
 from pedfd_jax.fitting import solver_batches as batches
 from pedfd_jax.fitting.least_squares import fit_diagram
-from pedfd_jax.fitting.solver_batches import Batches, Goal, choose_layout
+from pedfd_jax.fitting.solver_batches import Batches, Goal, choose_layout, solve_batch
 from pedfd_jax.models import built_in
 from pedfd_jax.models.built_in import MODELS
 from pedfd_jax.resampling.bootstrap import bootstrap_fit
@@ -38,11 +39,17 @@ print(json.dumps([sorted(used), draws.rows()]))
 """
 
 
-def test_two_devices_give_what_one_does(spread, dependent, tmp_path):
+@pytest.mark.parametrize("cached", ["false", "true"])
+def test_two_devices_give_what_one_does(spread, dependent, tmp_path, cached):
+    settings = {
+        "XLA_FLAGS": "--xla_force_host_platform_device_count=2",
+        "JAX_ENABLE_COMPILATION_CACHE": cached,
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+    }
     dependent.write_parquet(tmp_path / "windows.parquet")
     done = subprocess.run(
         [sys.executable, "-W", "error::DeprecationWarning", "-c", TWO_DEVICES, "windows.parquet"],
-        env=os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"},
+        env=os.environ | settings,
         cwd=tmp_path,
         capture_output=True,
         text=True,
@@ -50,6 +57,7 @@ def test_two_devices_give_what_one_does(spread, dependent, tmp_path):
     assert done.returncode == 0, done.stderr
     used, draws = json.loads(done.stdout)
     assert used == [0, 1]
+    assert any(tmp_path.glob("*.trace")) == (cached == "true")
     np.testing.assert_array_equal(draws, spread.draws)
 
 
@@ -99,17 +107,16 @@ def test_an_accelerators_layout_and_many_chunks_give_the_same_fits(fit, independ
     usual = Batches(formula, columns, cpu).solve(*task)
     monkeypatch.setattr(batches, "_CPU", batches._CPU._replace(chunk=128))
     other = Batches(formula, columns, cpu)
-    other.kernel = lambda *arguments, kernel=other.kernel: kernel.func(
-        formula, True, 50, *arguments
-    )
+    other.kernel = partial(other.kernel, side_by_side=True, steps=50)
     assert other.layout.chunks == 3
     assert usual.converged.all()
     np.testing.assert_allclose(other.solve(*task).parameters, usual.parameters, rtol=1e-9)
 
 
-def assert_lowers_for_cuda(kernel, *arguments):
+def assert_lowers_for_cuda(kernel, *arguments, **static):
     with jax.enable_x64(True):
-        module = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
+        lowered = jax.export.export(kernel.jitted, platforms=["cuda"])
+        module = lowered(*arguments, **static).mlir_module()
     # A callback to Python, like a call to LAPACK, is a custom call.
     for operation in ("custom_call", "infeed", "outfeed", "send", "recv"):
         assert f"stablehlo.{operation}" not in module
@@ -118,8 +125,6 @@ def assert_lowers_for_cuda(kernel, *arguments):
 @pytest.mark.parametrize("precision", ["float32", "float64"])
 @pytest.mark.parametrize("model", ["full", "triangular", "sharp", "congested", "weidmann"])
 def test_the_solver_lowers_for_cuda_with_no_host_callback(model, precision):
-    from pedfd_jax.fitting.solver import solve_batch
-
     formula = MODELS[model].formula
     size = len(formula.parameters)
     batch, chunks, chunk = layout = choose_layout(2_417, "gpu", precision)
@@ -134,12 +139,12 @@ def test_the_solver_lowers_for_cuda_with_no_host_callback(model, precision):
     ]
     with jax.enable_x64(True):
         arguments = [jax.ShapeDtypeStruct(tuple(shape), kind) for shape, kind in shapes]
-    assert_lowers_for_cuda(solve_batch, formula, True, 40, *arguments)
+    assert_lowers_for_cuda(solve_batch, *arguments, formula=formula, side_by_side=True, steps=40)
 
 
 def test_the_draws_lower_for_cuda_with_no_host_callback():
     units = np.ones(55, np.int32)
-    assert_lowers_for_cuda(draw_units, 64, np.zeros(2, np.uint32), np.uint32(0), units, units)
+    assert_lowers_for_cuda(draw_units, np.zeros(2, np.uint32), np.uint32(0), units, units, batch=64)
     assert_lowers_for_cuda(count_draws, np.zeros((64, 55), np.int32), np.zeros((1, 320), np.int32))
 
 
