@@ -13,7 +13,7 @@ from time import perf_counter
 ROOT = Path(__file__).resolve().parents[1]
 STUDY = ROOT.parent / "shared/data/study.toml"
 RELEASE = "6a2e292"
-ROUNDS = 3
+ROUNDS = 5
 TARGET = 0.6
 
 
@@ -24,11 +24,11 @@ def unpack_release(folder: Path) -> None:
         files.extractall(folder, filter="data")
 
 
-def run_study(code: Path, out: Path) -> float:
+def run_study(code: Path, out: Path, cache: Path) -> float:
     """Seconds for a fresh process to write a fresh result folder."""
     command = [sys.executable, "-c", "from pedfd_jax.cli import main; main()"]
     command += ["run", str(STUDY), "--out", str(out)]
-    environment = os.environ | {"PYTHONPATH": str(code)}
+    environment = os.environ | {"PYTHONPATH": str(code), "XDG_CACHE_HOME": str(cache)}
     start = perf_counter()
     subprocess.run(command, cwd=code, env=environment, capture_output=True, check=True)
     return perf_counter() - start
@@ -42,8 +42,11 @@ def main() -> None:
         versions = {"release": folder / "release", "now": ROOT}
         unpack_release(versions["release"])
         # They take turns, so that noise hits both alike. The first round fills the kernels' caches.
-        _, *rounds = (
-            {name: run_study(code, folder / f"{name}-{turn}") for name, code in versions.items()}
+        first, *rounds = (
+            {
+                name: run_study(code, folder / f"{name}-{turn}", folder / f"{name}-cache")
+                for name, code in versions.items()
+            }
             for turn in range(ROUNDS + 1)
         )
         figures = {name: set(os.listdir(folder / f"{name}-0/figures")) for name in versions}  # noqa: PTH208
@@ -53,6 +56,7 @@ def main() -> None:
     for name, seconds in times.items():
         print(f"{name:<8}{seconds:6.1f} s, {len(figures[name])} figure files")
     print(f"ratio   {times['now'] / times['release']:6.2f}, target {TARGET:.2f}")
+    print(f"With empty caches: release {first['release']:.1f} s, now {first['now']:.1f} s")
 
 
 if __name__ == "__main__":
