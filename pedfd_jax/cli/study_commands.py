@@ -21,6 +21,7 @@ from pedfd_jax.cli.shared_options import Device, Scheduler, Seed, Workers
 from pedfd_jax.cli.terminal import progress, show, tell
 from pedfd_jax.errors import InputError, require_count
 from pedfd_jax.runtime.cluster import open_pool
+from pedfd_jax.runtime.freed_memory import release_freed_memory
 from pedfd_jax.tables.whole_files import as_json, check_writable, remove, write_text
 
 if TYPE_CHECKING:
@@ -81,16 +82,18 @@ def _run_study(
         with open_pool(effort.workers, effort.scheduler) as pool:
             measured = measure_with_progress(plan, pool, out / CACHE, effort.device, sketch=True)
             measured = save_measured(out, measured)
+            release_freed_memory()  # a quarter of a GB after a fine grid, which drawing now needs
             # If stopped here, an earlier run's fits would pass for those of these windows.
             for name in (FITS, REPORT):
                 remove(out / name)
 
             from pedfd_jax.report.page import Report
+            from pedfd_jax.report.slivers import without_slivers
 
             report = Report(out, measured, drawing)
             with progress("Fitting") as update:
                 analysis = analyse(
-                    measured.windows,
+                    without_slivers(measured),
                     replicates=effort.bootstrap,
                     seed=effort.seed,
                     device=effort.device,
@@ -129,12 +132,16 @@ def _show_fits(results: _Results) -> None:
 
 
 def _show_results(results: _Results, *, with_fits: bool) -> None:
+    from pedfd_jax.report.cautions import grid_doubts
+
     title = results.measured.title
     show(f"{title} (simulated data)" if results.measured.simulated else title)
     if with_fits:
         _show_fits(results)
     for sentence in results.answers:
         show(sentence.replace("\xa0", " "))
+    for doubt in grid_doubts(results.measured, results.analysis):
+        tell(f"warning: {doubt.claim} {doubt.advice}")
     tell(f"Open {results.page}. The tables and figures are beside it.")
 
 
@@ -199,13 +206,9 @@ def report(
     device: Device = None,
 ) -> None:
     """Go from trajectory files to the report. Settings that are not given are chosen to suit."""
-    from pedfd_jax.report.cautions import walls_unknown
-
     effort = _Effort(bootstrap, seed, workers, scheduler, device)
     results = _report_files(files, settings, out, effort)
     _show_results(results, with_fits=False)
-    if walls_unknown(results.measured):
-        tell("warning: The walls are not known, so the capacity may be too low. Pass --walkable.")
     tell(f"To change anything, edit {out / STUDY} and pass it to `pedfd run`.")
     # A model that does not fit is no failure here: many a file shows too little for one.
     if results.measured.failures:

@@ -88,6 +88,10 @@ def capacity_table(analysis: Analysis) -> Table | None:
     return Table(head, rows, words=(0, 4), more=len(peaks) - len(rows))
 
 
+def any_capacity(analysis: Analysis) -> bool:
+    return any(peak["capacity"] is not None for peak in _peaks(analysis))
+
+
 def any_reached(analysis: Analysis) -> bool:
     return any(peak["reached"] for peak in _peaks(analysis))
 
@@ -152,7 +156,9 @@ def waiting_areas(analysis: Analysis) -> pl.DataFrame:
     """The `group` and `area` of those that are left out of their group's capacity."""
     if analysis.area_capacities is None:
         return pl.DataFrame(schema={"group": pl.String, "area": pl.String})
-    return analysis.area_capacities.filter(why=WAITING).select("group", "area")
+    waits = pl.col("why").eq_missing(WAITING)
+    left_out = analysis.area_capacities.filter(waits & ~waits.all().over("group"))
+    return left_out.select("group", "area")
 
 
 def doubts(analysis: Analysis) -> list[str]:
@@ -171,7 +177,7 @@ def doubts(analysis: Analysis) -> list[str]:
     if any(peak["resample"] == "run" for peak in peaks):
         of_other_runs = "How much runs differ is taken from the other groups."
     sentences = {
-        "People mostly stand in {}. Waiting is no traffic, so the capacity leaves it out.": list(
+        "Most people stand in {}. The capacity and the figures above leave that out.": list(
             waiting_areas(analysis)["area"].unique(maintain_order=True)
         ),
         "Few runs come near the highest flow of {}, so the interval is rough.": few,

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.report.capacity_findings import doubts
+from pedfd_jax.report.capacity_findings import any_capacity, doubts
 from pedfd_jax.report.model_findings import leading_fit
+from pedfd_jax.report.slivers import slivers_by_floor
 from pedfd_jax.report.words import clip, count, listing
 from pedfd_jax.resampling.analysis import Analysis
 from pedfd_jax.study.records import Measured
@@ -15,6 +16,33 @@ _LOW_COVERAGE = 0.95
 _OPEN, _MOST = 4, 300
 """Of each kind: how many are in view, and how many are on the page at all."""
 _LONGEST = 600
+_SMALL_CELL = 1.5
+"""Metres. A smaller cell holds one or two people even in a dense flow."""
+
+
+@dataclass(frozen=True)
+class GridDoubt:
+    """A warning that stands right beside the capacity."""
+
+    claim: str
+    reason: str
+    advice: str
+
+
+_WALLS_UNKNOWN = GridDoubt(
+    "The capacity may be too low, since the walls are not known.",
+    "The floor is measured in square cells, and one that reaches beyond a wall shows too little "
+    "density and flow.",
+    "For a capacity to quote, give the walkable area (--walkable), or an area that spans the way "
+    "from wall to wall.",
+)
+_CELLS_SMALL = GridDoubt(
+    "The capacity may be too high, since the cells are small.",
+    "A few people who pass through one cell by chance give it a density and a flow that a whole "
+    "way does not keep up.",
+    "For a capacity to quote, use cells of 2 m (--grid 2), or an area that spans the way from wall "
+    "to wall.",
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +62,7 @@ def of_data(measured: Measured, analysis: Analysis, runs: pl.DataFrame) -> list[
             "Files that could not be measured": [
                 why if file in why else f"{file}: {why}" for file, why in measured.failures.items()
             ],
-            "Capacities": doubts(analysis),
+            "Capacities": [*doubts(analysis), *_of_slivers(measured)],
             "Measuring": _of_windows(measured, runs),
             "Reading the files": [note for run in measured.runs for note in run.notes],
         }
@@ -82,9 +110,26 @@ def _of_failures(analysis: Analysis) -> list[str]:
     return notes
 
 
-def walls_unknown(measured: Measured) -> bool:
-    """Whether some grid may have cells that are partly wall."""
-    return any(run.sketch and run.sketch.grid and not run.sketch.walkable for run in measured.runs)
+def grid_doubts(measured: Measured, analysis: Analysis) -> list[GridDoubt]:
+    """How the cells of a grid may bias the capacity."""
+    if not any_capacity(analysis):
+        return []
+    grids = [(one.grid, one.walkable) for run in measured.runs if (one := run.sketch) and one.grid]
+    found = []
+    if any(walkable is None for _, walkable in grids):
+        found.append(_WALLS_UNKNOWN)
+    if any(side < _SMALL_CELL for side, _ in grids):
+        found.append(_CELLS_SMALL)
+    return found
+
+
+def _of_slivers(measured: Measured) -> list[str]:
+    if not (cells := sum(len(names) for _, names in slivers_by_floor(measured.runs))):
+        return []
+    return [
+        f"Walls leave very little of {count(cells, 'cell')}. One person there would look like a "
+        "crowd, so the capacity and the models leave such cells out."
+    ]
 
 
 def _of_windows(measured: Measured, runs: pl.DataFrame) -> list[str]:
@@ -92,8 +137,8 @@ def _of_windows(measured: Measured, runs: pl.DataFrame) -> list[str]:
     if (low := runs.filter(pl.col("coverage") < _LOW_COVERAGE).sort("coverage", "run")).height:
         names = [f"{run} ({int(100 * share)}%)" for run, _, share in low.iter_rows()]
         notes.append(
-            f"Tracks end inside the area in {listing(names)}. Only that share of the people "
-            "counted is tracked for another second, and speed rests on them alone. "
+            f"Tracks end inside the area in {listing(names)}. Speed rests on the share of people "
+            "in brackets, who are tracked for another second. "
             "Keep the area further from where tracks end."
         )
     present = set(runs["run"])

@@ -11,6 +11,7 @@ import polars as pl
 
 from pedfd_jax import plot
 from pedfd_jax.fitting.fit import Fit
+from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
@@ -73,7 +74,9 @@ class Gallery:
             yield Planned(kind, "", about, style.SIZE, partial(function, sample))
         setups = _every_group_first(floors(self.measured.runs, by_group=True), _MOST_SKETCHES)
         for number, runs in enumerate(setups, 1):
-            about = f"{clip(runs[0].group)}, {count(len(runs), 'run')}"
+            about = count(len(runs), "run")
+            if runs[0].group != DEFAULT_GROUP:
+                about = f"{clip(runs[0].group)}, {about}"
             draw = partial(plot.area_sketch, replace(sample, windows=pl.DataFrame(), runs=runs))
             yield Planned("areas", str(number), about, style.SMALL, draw)
         for number, place in enumerate(self.places, 1):

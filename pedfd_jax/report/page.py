@@ -94,7 +94,7 @@ class Report:
 
     def _content(self, analysis: Analysis) -> dict[str, Any]:
         measured, fit = self._measured, model_findings.leading_fit(analysis)
-        tally = cautions.tally_runs(measured)
+        tally, shown = cautions.tally_runs(measured), self._sample.study.windows
         lengths = sorted({round(schedule_of(run).duration, 1) for run in measured.runs})
         return {
             "measured": measured,
@@ -103,11 +103,12 @@ class Report:
             "window_lengths": [words.length_of_time(length) for length in lengths],
             "groups": len({run.group for run in measured.runs}),
             "statements": capacity_findings.statements(analysis),
+            "any_capacity": capacity_findings.any_capacity(analysis),
             "unreached": capacity_findings.any_unreached(analysis),
             "capacities": capacity_findings.capacity_table(analysis),
             "comparisons": capacity_findings.comparisons(analysis),
             "differences": capacity_findings.difference_table(analysis),
-            "walls_unknown": cautions.walls_unknown(measured),
+            "grid_doubts": cautions.grid_doubts(measured, analysis),
             "data_cautions": cautions.of_data(measured, analysis, tally),
             "places": [place_findings(place, analysis.area_capacities) for place in self._places],
             "levels": service_levels.LEVELS,
@@ -119,8 +120,10 @@ class Report:
             "fit": fit,
             "headline_fit": model_findings.headline_fit(analysis),
             "reached": capacity_findings.any_reached(analysis),
-            "paper_effects": model_findings.effects(fit, analysis),
-            "course_effects": model_findings.effects(analysis.fits.get("congested"), analysis),
+            "paper_effects": model_findings.effects(fit, analysis, shown),
+            "course_effects": model_findings.effects(
+                analysis.fits.get("congested"), analysis, shown
+            ),
             "best_models": model_findings.best_models(analysis),
             "models": model_tables.model_tables(analysis, simulated=measured.simulated),
             "comparison": model_tables.comparison_table(analysis, simulated=measured.simulated),

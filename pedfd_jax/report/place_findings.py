@@ -56,13 +56,13 @@ def place_findings(place: Place, capacities: pl.DataFrame | None) -> PlaceFindin
 
 
 def _ranked(place: Place) -> pl.DataFrame:
-    whole = place.areas.filter(~pl.col("sliver") | pl.col("sliver").all())
+    whole = place.areas.filter(~pl.col("sliver"))
     return whole.sort(-pl.col("density").round(12), "area")
 
 
 def _listed_areas(place: Place) -> list[dict[str, Any]]:
-    """All named areas; of a grid, the densest cells where people walk, and where they wait."""
-    if place.grid is None:
+    """All areas; of a large grid, the densest cells where people walk, and where they wait."""
+    if place.grid is None or place.areas.height <= sum(_MOST_CELLS.values()):
         return _ranked(place).head(_MOST_NAMED).to_dicts()
     return [
         cell
@@ -101,7 +101,7 @@ def _sentences(place: Place) -> list[str]:
             f", with {number(top['people'], 1)} people present on average, against "
             f"{number(usual, 1)} over the whole recording."
         )
-    for scale, verb in (("walkway", "walk"), ("queuing", "wait")):
+    for scale, verb in (("walkway", "walk"), ("queuing", "stand")):
         if areas := _ranked(place).filter(scale=scale).to_dicts():
             sentences.append(f"Where people {verb}, {_of_crowding(place, areas, scale)}")
     return sentences

@@ -15,6 +15,7 @@ from pedfd_jax.plot.shown_windows import scan
 from pedfd_jax.plot.time_totals import means_over_time, occupied, schedule_of
 from pedfd_jax.report.run_clock import RunClock
 from pedfd_jax.report.service_levels import beyond_limits
+from pedfd_jax.report.slivers import sliver_names
 from pedfd_jax.study.records import Measured, RunRecord
 
 _LONG = 1800
@@ -63,13 +64,12 @@ def describe_place(measured: Measured, runs: list[RunRecord]) -> Place:
     sizes = dict(zip(sketch.areas, shapely.area(shapes).tolist(), strict=True))
     flows = [f"flow_{name}" for name in streams]
     areas = _by_area(measured, runs, flows).with_columns(size=pl.col("area").replace_strict(sizes))
-    # A cell that a wall cuts down to a corner is full with one person in it.
-    areas = areas.with_columns(sliver=pl.col("size") < (sketch.grid or 0) ** 2 / 4)
+    areas = areas.with_columns(sliver=pl.col("area").is_in(sliver_names(sketch)))
     schedules = [schedule_of(run) for run in runs]
     period = max(clock.period, *(round(max(s.duration, s.stride)) for s in schedules))
     windows = _in_periods(measured, runs, clock, period)
     periods = _by_period(windows, _recorded(runs, clock, period), sizes, flows)
-    whole = areas.filter(~pl.col("sliver") | pl.col("sliver").all())["area"].to_list()
+    whole = areas.filter(~pl.col("sliver"))["area"].to_list()
     busiest = _busiest(windows.filter(pl.col("area").is_in(whole)), periods)
     return Place(runs, clock, sketch.grid, streams, areas, period, periods, busiest)
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pedfd_jax.plot.shown_windows import by_chance, scan
+from pedfd_jax.plot.shown_windows import by_chance
+from pedfd_jax.report.slivers import without_slivers
 from pedfd_jax.study.records import Measured
 
 MOST_SHOWN = 60_000
@@ -31,7 +32,7 @@ def sample_windows(measured: Measured) -> WindowSample:
     Where they are too many, each group's commonest densities are thinned. The dense windows, which
     are rare and show the capacity, all stay.
     """
-    windows = scan(measured).filter(pl.col("density") > 0)
+    windows = without_slivers(measured).filter(pl.col("density") > 0)
     classed = windows.with_columns(_class=(pl.col("density") / _STEP).floor())
     classes = classed.group_by("group", "_class").len("_size").collect(engine="streaming")
     occupied = int(classes["_size"].sum())

@@ -11,10 +11,10 @@ from pedfd_jax.models.flow_types import MOST_STAND
 from pedfd_jax.resampling.intervals import student
 from pedfd_jax.resampling.local_sums import STEPS_A_UNIT, by_step
 
-WAITING = "most people stand at every density, so this is a place to wait and not a way through"
+WAITING = "most people stand throughout, as in a jam or a waiting area"
 
 _LEAST_WINDOWS = 10
-_TOO_FEW = f"no density has {_LEAST_WINDOWS} windows within 0.25 per m² of it"
+_TOO_FEW = f"it takes {_LEAST_WINDOWS} measurements at about one density, and there are fewer"
 _BEYOND = 0.5
 """How far the local means must go on beyond their peak, in people per m², for it to be reached."""
 _CELLS_AT_ONCE = 1 << 21
@@ -42,22 +42,25 @@ class PlacePeak:
 
 
 def is_waiting(sums: pl.DataFrame) -> bool:
-    """Whether most people stand at every density that has a local mean."""
+    """Whether most people stand at every density that has a local mean, or overall if none has."""
     windows, standing, known = (
         by_step(sums, name)[0] for name in ("windows", "standing", "standing_known")
     )
     counted = windows >= _LEAST_WINDOWS
+    if not counted.any():
+        overall = sums.select(pl.sum("standing") > MOST_STAND * pl.sum("standing_known") + 1e-6)
+        return overall.item()
     # The margin keeps the rounding of running sums from deciding a tie.
-    return bool(counted.any() and (standing > MOST_STAND * known + 1e-6)[counted].all())
+    return bool((standing > MOST_STAND * known + 1e-6)[counted].all())
 
 
 def find_peak(sums: pl.DataFrame) -> PlacePeak:
     """The highest local mean of a place's windows."""
     means = _local_means(by_step(sums, "flow"), by_step(sums, "windows"))[0]
-    if np.isnan(means).all():
-        return PlacePeak(why=_TOO_FEW)
     if is_waiting(sums):
         return PlacePeak(why=WAITING, means=means)
+    if np.isnan(means).all():
+        return PlacePeak(why=_TOO_FEW)
     step, last = int(np.nanargmax(means)), int(np.flatnonzero(~np.isnan(means))[-1])
     return PlacePeak(
         capacity=float(means[step]),

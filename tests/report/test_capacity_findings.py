@@ -21,8 +21,8 @@ def analysis(study):
     return analyse(study.windows, replicates=200)
 
 
-def effects(analysis):
-    return " ".join(model_findings.effects(analysis.fits["full"], analysis))
+def effects(analysis, **columns):
+    return " ".join(model_findings.effects(analysis.fits["full"], analysis, pl.DataFrame(columns)))
 
 
 def reached(analysis, value):
@@ -58,6 +58,27 @@ def test_true_effects_are_found_and_an_absent_one_is_not(analysis):
     assert "(ν₂) cannot be told from zero" in text
 
 
+def test_no_effect_of_directions_is_claimed_where_all_walk_one_way(analysis):
+    analysis, strays = reached(analysis, True), [0.9]
+    one_way = effects(analysis, course_nu1=[0.0, 0.03] * 50 + strays)
+    assert "falls with the spread" not in one_way and "Read nothing into gamma1." in one_way
+    assert "falls with enclosure by walls" in one_way
+    assert "falls with the spread" in effects(analysis, course_nu1=[0.0, 0.03] * 50 + strays * 10)
+
+
+def test_a_short_jam_is_called_a_jam_though_one_cell_has_too_few_windows(study):
+    jam = study.windows.head(40).with_columns(
+        group=pl.lit("all"),
+        area=pl.Series(["a"] * 35 + ["b"] * 5),
+        density=4.0,
+        standing=0.8,
+    )
+    found = analyse(jam, replicates=0)
+    assert "as in a jam" in str(*capacity_findings.statements(found))
+    assert capacity_findings.waiting_areas(found).is_empty()  # so the figures show every window
+    assert not capacity_findings.any_capacity(found)
+
+
 def test_no_effect_is_claimed_from_classical_errors(analysis):
     fits = {"full": replace(analysis.fits["full"], bootstrap=None)}
     assert effects(replace(reached(analysis, True), fits=fits)).startswith("Without a bootstrap")
@@ -68,7 +89,7 @@ def test_an_effect_whose_sign_depends_on_the_model_is_called_so(analysis):
     assert "depends on the model" not in effects(analysis)
     spread = replace(base.bootstrap, parameters={"gamma_wall": Interval(0.1, -0.6, -0.2)})
     analysis = replace(analysis, fits=analysis.fits | {"base": replace(base, bootstrap=spread)})
-    assert "the sign is the opposite in base." in effects(analysis)
+    assert "the sign is the opposite in the model called base." in effects(analysis)
 
 
 def test_real_estimates_stand_beside_the_papers(analysis):

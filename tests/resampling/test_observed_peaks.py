@@ -108,7 +108,7 @@ def test_people_who_wait_are_no_traffic(days):
 
 
 def test_a_place_with_too_few_windows_says_so(days):
-    with pytest.warns(PedfdWarning, match="no density has 10 windows"):
+    with pytest.warns(PedfdWarning, match="it takes 10 measurements at about one density"):
         assert pedfd.observed_capacity(days[:9])["capacity"].to_list() == [None]
 
 

@@ -1,0 +1,35 @@
+"""What the cells of a grid do to the capacity, and what the report says of it."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from pedfd_jax import open_results
+
+# The wall at y = 2.02 leaves a strip of 2 cm of the upper cells.
+WALLS = "POLYGON ((0 0, 4 0, 4 2.02, 0 2.02, 0 0))"
+
+
+@pytest.fixture
+def walkers(tmp_path):
+    """One person a second at 1 m/s. Every fourth brushes along the wall."""
+    person, frame = (grid.ravel() for grid in np.meshgrid(np.arange(200), np.arange(40)))
+    y = np.where(person % 4 == 0, 2.01, 0.3 + person % 7 / 5)
+    table = pl.DataFrame({"id": person, "frame": 5 * person + frame, "x": frame / 5 - 2, "y": y})
+    table.write_csv(tmp_path / "hall.csv")
+    return [tmp_path / "hall.csv", "--fps", 5, "--unit", "m", "--bootstrap", 0, "-o", tmp_path]
+
+
+def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, walkers, tmp_path):
+    done = command("report", *walkers, "--walkable", WALLS, "--grid", 2)
+    assert open_results(tmp_path).windows["flow"].max() > 10  # the table keeps every cell
+    carried = float(done.out.split("It carried ")[1].split()[0])
+    assert carried == 8 / 10 / 2  # at most 8 in a window of 10 s, through a cell 2 m wide
+    assert "Walls leave very little of 2 cells" in (tmp_path / "report.html").read_text()
+    assert "may be too" not in done.err
+
+
+def test_small_cells_and_unknown_walls_are_named_beside_the_capacity(command, walkers, tmp_path):
+    done = command("report", *walkers, "--grid", 1)
+    for doubt in ("too high, since the cells are small", "too low, since the walls are not known"):
+        assert doubt in done.err and doubt in (tmp_path / "report.html").read_text()
