@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.report.places import Place, well_recorded
 from pedfd_jax.report.run_clock import day_in_words
 from pedfd_jax.report.service_levels import LEVELS, LIMITS, shares_of_time
@@ -88,7 +89,8 @@ def _where(place: Place, area: str) -> str:
     if place.areas.height == 1:
         return "the area"
     if place.grid and (corner := re.fullmatch(r"x(.+)_y(.+)", area)):
-        return f"the cell from x\xa0=\xa0{corner[1]}, y\xa0=\xa0{corner[2]}"
+        x, y = float(corner[1]), float(corner[2])
+        return f"the cell at {describe_bounds((x, y, x + place.grid, y + place.grid))}"
     return f"the area “{clip(area)}”"
 
 
