@@ -16,11 +16,18 @@ from pedfd_jax.plot.shown_windows import CURVE_POINTS, Shown, curves_by_group, s
 from pedfd_jax.study.records import Measured
 
 _FAINT = 0.28
+_OVERSHOOT = 1.2
+"""A curve that rises to more times a group's highest flow describes none of its windows."""
 
 
 def has_useful_interval(peak: dict[str, Any]) -> bool:
     """Whether a row of `observed_capacity` has one that reaches at most half its value higher."""
     return peak["high"] is not None and peak["high"] <= 1.5 * peak["capacity"]
+
+
+def density_to_show(peak: dict[str, Any]) -> Any:
+    """The local mean of a peak that was not reached may be centred beyond all of its windows."""
+    return peak["density"] if peak["reached"] else peak["mean_density"]
 
 
 def flow_with_peaks(measured: Measured, peaks: pl.DataFrame, fit: Fit | None, *, ax: Axes) -> Axes:
@@ -35,13 +42,12 @@ def flow_with_peaks(measured: Measured, peaks: pl.DataFrame, fit: Fit | None, *,
         look = shown.looks.get(peak["group"], style.OTHERS)
         if look == style.OTHERS:
             continue
+        density = density_to_show(peak)
         if has_useful_interval(peak):
-            ax.plot([peak["density"]] * 2, [peak["low"], peak["high"]], color=style.INK, lw=1)
+            ax.plot([density] * 2, [peak["low"], peak["high"]], color=style.INK, lw=1)
         filling = look.color if peak["reached"] else "white"
         edge = style.INK if peak["reached"] else look.color
-        ax.plot(
-            peak["density"], peak["capacity"], look.marker, ms=8, mfc=filling, mec=edge, mew=1.3
-        )
+        ax.plot(density, peak["capacity"], look.marker, ms=8, mfc=filling, mec=edge, mew=1.3)
     for reached, name, filling in ((True, "capacity", style.GREY), (False, "at least", "white")):
         if (peaks["reached"] == reached).any():
             key = Line2D([], [], ls="", marker="o", ms=7, mfc=filling, mec=style.INK)
@@ -68,11 +74,12 @@ def _draw_curves(
     """Each group's fitted curve, and Weidmann's published one. Returns their legend."""
     entries: list[tuple[Artist, str]] = []
     if fit is not None:
+        highest = dict(shown.table.group_by("group").agg(pl.max("flow")).iter_rows())
         for group, density, at in curves_by_group(shown.fitted(fit).table, fit, busy=True):
-            if (look := shown.looks[group]) != style.OTHERS:
-                flow = fit.predict(**at, warn=False)
+            flow, look = fit.predict(**at, warn=False), shown.looks[group]
+            if look != style.OTHERS and not (flow > _OVERSHOOT * highest[group]).any():
                 ax.plot(density, flow / density if as_speed else flow, color=look.color, lw=1.6)
-        entries.append((Line2D([], [], color=style.GREY, lw=1.6), "fitted curve"))
+                entries = [(Line2D([], [], color=style.GREY, lw=1.6), "fitted curve")]
     density = np.linspace(0, span(shown.table["density"])[1], CURVE_POINTS + 1)[1:]
     flow = published_weidmann().predict(density, warn=False)
     (line,) = ax.plot(density, flow / density if as_speed else flow, "--", color=style.INK, lw=1)

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP
-from pedfd_jax.plot.capacity_curves import has_useful_interval
+from pedfd_jax.plot.capacity_curves import density_to_show, has_useful_interval
 from pedfd_jax.report.words import FLOW_WORDS, Table, between, clip, count, listing, number
 from pedfd_jax.resampling.analysis import Analysis
 from pedfd_jax.resampling.place_peak import WAITING
@@ -60,7 +60,7 @@ def statements(analysis: Analysis) -> list[Statement]:
         interval = _interval(peak)
         if interval and not has_useful_interval(peak):
             interval = " (too few data for a useful interval)"
-        rest = f"{unit}{interval}, at {number(peak['density'], 2)} people per m²."
+        rest = f"{unit}{interval}, at {number(density_to_show(peak), 2)} people per m²."
         if peak["reached"]:
             found.append(Statement(subject, "has a capacity of", value, rest))
         else:
@@ -80,7 +80,7 @@ def capacity_table(analysis: Analysis) -> Table | None:
             clip(peak["group"]),
             number(peak["capacity"], 2),
             between(peak["low"], peak["high"], 2),
-            number(peak["density"], 2),
+            number(density_to_show(peak), 2),
             peak["why"] or ("yes" if peak["reached"] else "no"),
         ]
         for peak in peaks[:_MOST_LISTED]
@@ -162,7 +162,7 @@ def waiting_areas(analysis: Analysis) -> pl.DataFrame:
 
 
 def doubts(analysis: Analysis) -> list[str]:
-    """What a reader should know of the capacities and their intervals."""
+    """What a reader should know of the capacities' intervals."""
     peaks = _peaks(analysis)
     few, blocks, none = [], [], []
     for peak in peaks:
@@ -177,9 +177,6 @@ def doubts(analysis: Analysis) -> list[str]:
     if any(peak["resample"] == "run" for peak in peaks):
         of_other_runs = "How much runs differ is taken from the other groups."
     sentences = {
-        "Most people stand in {}. The capacity and the figures above leave that out.": list(
-            waiting_areas(analysis)["area"].unique(maintain_order=True)
-        ),
         "Few runs come near the highest flow of {}, so the interval is rough.": few,
         "The interval of {} comes from stretches of time within a run. " + of_other_runs: blocks,
         "There is no interval for {}: too few data lie near the highest flow, or the bootstrap "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.report.capacity_findings import any_capacity, doubts
+from pedfd_jax.report.capacity_findings import any_capacity, doubts, waiting_areas
 from pedfd_jax.report.model_findings import leading_fit
 from pedfd_jax.report.slivers import slivers_by_floor
 from pedfd_jax.report.words import clip, count, listing
@@ -33,15 +33,19 @@ _WALLS_UNKNOWN = GridDoubt(
     "The capacity may be too low, since the walls are not known.",
     "The floor is measured in square cells, and one that reaches beyond a wall shows too little "
     "density and flow.",
-    "For a capacity to quote, give the walkable area (--walkable), or an area that spans the way "
-    "from wall to wall.",
+    "For a capacity to quote, give the walls with --walkable, or a way from wall to wall with "
+    "--area (in a study file, walkable and area).",
+)
+_CELLS_POOLED = GridDoubt(
+    "The capacity is that of the floor's cells together, and not of a door.",
+    "A door or another narrow place carries more per metre than the cell around it shows.",
+    "For such a place, count at a line across it with --line (in a study file, lines).",
 )
 _CELLS_SMALL = GridDoubt(
     "The capacity may be too high, since the cells are small.",
     "A few people who pass through one cell by chance give it a density and a flow that a whole "
     "way does not keep up.",
-    "For a capacity to quote, use cells of 2 m (--grid 2), or an area that spans the way from wall "
-    "to wall.",
+    "For a capacity to quote, pass --grid 2 (in a study file, grid = 2).",
 )
 
 
@@ -62,7 +66,11 @@ def of_data(measured: Measured, analysis: Analysis, runs: pl.DataFrame) -> list[
             "Files that could not be measured": [
                 why if file in why else f"{file}: {why}" for file, why in measured.failures.items()
             ],
-            "Capacities": [*doubts(analysis), *_of_slivers(measured)],
+            "Capacities": [
+                *_of_waiting(measured, analysis),
+                *_of_slivers(measured),
+                *doubts(analysis),
+            ],
             "Measuring": _of_windows(measured, runs),
             "Reading the files": [note for run in measured.runs for note in run.notes],
         }
@@ -118,9 +126,19 @@ def grid_doubts(measured: Measured, analysis: Analysis) -> list[GridDoubt]:
     found = []
     if any(walkable is None for _, walkable in grids):
         found.append(_WALLS_UNKNOWN)
+    elif grids:
+        found.append(_CELLS_POOLED)
     if any(side < _SMALL_CELL for side, _ in grids):
         found.append(_CELLS_SMALL)
     return found
+
+
+def _of_waiting(measured: Measured, analysis: Analysis) -> list[str]:
+    if not (names := waiting_areas(analysis)["area"].unique(maintain_order=True).to_list()):
+        return []
+    all_grids = all(run.sketch.grid for run in measured.runs if run.sketch)
+    where = f"{count(len(names), 'cell')} of the grid" if all_grids else listing(names)
+    return [f"Most people stand in {where}. The capacity and the two figures above leave them out."]
 
 
 def _of_slivers(measured: Measured) -> list[str]:

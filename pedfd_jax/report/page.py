@@ -38,6 +38,7 @@ _MOST_PLACES, _MOST_STATED_LINES = 4, 3
 _BYTES_FOR_FIGURES = 4_000_000
 _FIRST_TO_GO = ("predicted-by-nu2", "predicted-by-nu1", "areas", "curve", "map")
 """The kinds of figure that leave the page if it would grow too large."""
+_OPTION = re.compile(r"(?<=[ (])--[a-z][a-z-]{1,20}\b")
 _LEFTWARD = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
 _LEFTWARD_WORDS = re.compile(f"[{_LEFTWARD}]+(?: +[{_LEFTWARD}]+)*")
 
@@ -65,6 +66,7 @@ class Report:
     def answers(self, analysis: Analysis) -> list[str]:
         """The sentences that open the page, for a terminal."""
         sentences = [str(statement) for statement in capacity_findings.statements(analysis)]
+        sentences += capacity_findings.comparisons(analysis)
         for place in self._places[:1]:
             sentences += place_findings(place, None).sentences
         return sentences + self._line_sentences()
@@ -165,8 +167,12 @@ def _as_text(value: Any) -> Any:
 
 
 def _prose(sentence: str) -> Markup:
-    """Words in Arabic or Hebrew are set apart, or they would move the numbers beside them."""
-    return Markup(_LEFTWARD_WORDS.sub(r"<bdi>\g<0></bdi>", escape(printable(sentence))))
+    """With its options as code, which no line breaks.
+
+    Words in Arabic or Hebrew are set apart, or they would move the numbers beside them.
+    """
+    text = _OPTION.sub(r"<code>\g<0></code>", escape(printable(sentence)))
+    return Markup(_LEFTWARD_WORDS.sub(r"<bdi>\g<0></bdi>", text))
 
 
 def _templates() -> jinja2.Environment:

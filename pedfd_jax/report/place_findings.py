@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.geometry import describe_bounds
+from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.report.places import Place, well_recorded
 from pedfd_jax.report.run_clock import day_in_words
 from pedfd_jax.report.service_levels import LEVELS, LIMITS, shares_of_time
@@ -16,6 +17,7 @@ from pedfd_jax.report.words import Table, arrow, clip, length_of_time, number, p
 _MOST_NAMED, _MOST_CELLS = 50, {"walkway": 8, "queuing": 4}
 _MOST_STREAMS = 4
 """Beside each area."""
+_MUCH_TRIMMED = 0.05
 _CROWDED = LEVELS.index("D")
 _SIDES = {"right": 0, "up": 90, "left": 180, "down": 270}
 
@@ -65,17 +67,18 @@ def _listed_areas(place: Place) -> list[dict[str, Any]]:
     """All areas; of a large grid, the densest cells where people walk, and where they wait."""
     if place.grid is None or place.areas.height <= sum(_MOST_CELLS.values()):
         return _ranked(place).head(_MOST_NAMED).to_dicts()
-    return [
-        cell
-        for scale, most in _MOST_CELLS.items()
-        for cell in _ranked(place).filter(scale=scale).head(most).to_dicts()
-    ]
+    used = _ranked(place).filter(pl.col("density") > 0)
+    rank = pl.int_range(pl.len()).over("scale")
+    return used.filter(rank < pl.col("scale").replace_strict(_MOST_CELLS)).to_dicts()
+
+
+def _seconds(place: Place) -> float:
+    return sum({run.run: run.summary["duration"] for run in place.runs}.values())
 
 
 def _recorded(place: Place) -> str:
     clock = place.clock
-    seconds = sum({run.run: run.summary["duration"] for run in place.runs}.values())
-    text = f"{length_of_time(seconds)} of recording"
+    text = f"{length_of_time(_seconds(place))} of recording"
     if not clock.dated:
         return f"{text}. Times are seconds on the file's own clock."
     first, last = (
@@ -101,12 +104,24 @@ def _sentences(place: Place) -> list[str]:
         sentences.append(
             f"The busiest time was {place.clock.in_words(top['track'], top['start'], place.period)}"
             f", with {number(top['people'], 1)} people present on average, against "
-            f"{number(usual, 1)} over the whole recording."
+            f"{number(usual, 1)} over all the time measured.{_trimmed(place)}"
         )
     for scale, verb in (("walkway", "walk"), ("queuing", "stand")):
         if areas := _ranked(place).filter(scale=scale).to_dicts():
             sentences.append(f"Where people {verb}, {_of_crowding(place, areas, scale)}")
     return sentences
+
+
+def _trimmed(place: Place) -> str:
+    """A sentence on the ends of the recordings, if they are long enough to hide a busier time."""
+    trims = {run.run: run.settings.get("trim", WindowOptions.trim) for run in place.runs}
+    if 2 * sum(trims.values()) <= _MUCH_TRIMMED * _seconds(place):
+        return ""
+    longest = length_of_time(max(trims.values()))
+    return (
+        f" That leaves out {longest} at each end of a recording. To keep them, pass --trim 0 (in a "
+        "study file, trim = 0)."
+    )
 
 
 def _of_crowding(place: Place, areas: list[dict[str, Any]], scale: str) -> str:

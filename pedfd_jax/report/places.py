@@ -90,6 +90,7 @@ def _ratio(above: str, below: str) -> pl.Expr:
 
 def _by_area(measured: Measured, runs: list[RunRecord], flows: list[str]) -> pl.DataFrame:
     density = pl.col("density")
+    # By window and not by person, or one crowd that stops would make a way into a waiting area.
     has_standing = "standing" in scan(measured).collect_schema()
     standing = pl.col("standing") if has_standing else pl.lit(None, pl.Float64)
     means = means_over_time(
@@ -98,8 +99,8 @@ def _by_area(measured: Measured, runs: list[RunRecord], flows: list[str]) -> pl.
         density=density,
         flow=pl.col("flow"),
         timed=density * pl.col("flow").is_not_null(),
-        standing=density * standing,
-        judged=density * standing.is_not_null(),
+        standing=standing,
+        judged=standing.is_not_null(),
         **{name: pl.col(name) for name in flows},
         **beyond_limits(),
     )

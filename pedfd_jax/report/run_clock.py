@@ -30,6 +30,11 @@ def day_in_words(moment: datetime) -> str:
     return f"{moment:%a} {moment.day} {moment:%b %Y}"
 
 
+def _comes_twice(moment: datetime) -> bool:
+    """As in the hour in which clocks go back."""
+    return moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+
+
 @dataclass(frozen=True)
 class RunClock:
     """Runs with dates lie on one line of time. Each of the others has its own."""
@@ -66,6 +71,8 @@ class RunClock:
             return f"{stretch} of {clip(run, 60)}" if self.several else stretch
         first, last = self.dates([start, start + length])
         form = "%H:%M" if length % 60 == 0 and first.second == 0 else "%H:%M:%S"
+        if _comes_twice(first) or _comes_twice(last):
+            form += " %Z"
         return f"{day_in_words(first)}, {first:{form}}\xa0to\xa0{last:{form}}"
 
     def axis(self) -> TimeAxis:

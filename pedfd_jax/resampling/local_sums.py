@@ -36,7 +36,8 @@ def occupied_windows(windows: Any) -> pl.LazyFrame:
 def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
     """A row for each group, run, area, `block` of time, and `first` and `last` step in reach.
 
-    The sums are `windows`, `flow`, `standing`, and `standing_known`, which counts its terms.
+    The sums are `windows`, `density`, `flow`, `standing`, and `standing_known`, which counts
+    its terms.
     """
     table = _with_all_columns(table)
     blocks = _blocks(table)
@@ -51,7 +52,7 @@ def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
             last=((density + _REACH) * STEPS_A_UNIT).floor().cast(pl.Int32),
         )
         .agg(
-            pl.col("flow", "standing").sum(),
+            pl.col("density", "flow", "standing").sum(),
             windows=pl.len(),
             standing_known=pl.col("standing").count(),
         )

@@ -30,6 +30,7 @@ _COLUMNS = {
     "resample": pl.String,
     "units": pl.Int64,
     "why": pl.String,
+    "mean_density": pl.Float64,
 }
 _DIFFERENCES: dict[str, Any] = {"group": pl.String, "other": pl.String}
 _DIFFERENCES |= dict.fromkeys(("difference", "low", "high"), pl.Float64)
@@ -60,7 +61,8 @@ def observed_capacity(
         the `density` at which it is seen; whether it was `reached`, which it is if the local means
         go on for 0.5 per m² beyond it (if not, it is only a lower bound); the 95% interval from
         `low` to `high`; whether that comes from drawing runs or blocks (`resample`), and how
-        many of those `units` have windows near the peak; and `why` a place has no capacity.
+        many of those `units` have windows near the peak; `why` a place has no capacity; and the
+        `mean_density` of the windows in the peak's local mean.
     """
     names = [by] if isinstance(by, str) or not isinstance(by, Sequence) else list(by) or [""]
     names = list(dict.fromkeys(require_choice("kind of place", name, LABELS) for name in names))

@@ -26,6 +26,8 @@ class PlacePeak:
 
     capacity: float | None = None
     density: float | None = None
+    mean_density: float | None = None
+    """Of the windows in the peak's local mean. At the end of the data it is below `density`."""
     reached: bool | None = None
     why: str | None = None
     resample: str | None = None
@@ -42,30 +44,40 @@ class PlacePeak:
 
 
 def is_waiting(sums: pl.DataFrame) -> bool:
-    """Whether most people stand at every density that has a local mean, or overall if none has."""
-    windows, standing, known = (
-        by_step(sums, name)[0] for name in ("windows", "standing", "standing_known")
-    )
-    counted = windows >= _LEAST_WINDOWS
-    if not counted.any():
-        overall = sums.select(pl.sum("standing") > MOST_STAND * pl.sum("standing_known") + 1e-6)
-        return overall.item()
+    """Whether most people stand, both overall and at every density that has a local mean."""
+    counted = by_step(sums, "windows")[0] >= _LEAST_WINDOWS
+    overall = _most_stand(sums["standing"].sum(), sums["standing_known"].sum())
+    return bool(overall and _standing_steps(sums)[counted].all())
+
+
+def _most_stand(standing: Any, known: Any) -> Any:
     # The margin keeps the rounding of running sums from deciding a tie.
-    return bool((standing > MOST_STAND * known + 1e-6)[counted].all())
+    return standing > MOST_STAND * known + 1e-6
+
+
+def _standing_steps(sums: pl.DataFrame) -> np.ndarray:
+    return _most_stand(by_step(sums, "standing")[0], by_step(sums, "standing_known")[0])
 
 
 def find_peak(sums: pl.DataFrame) -> PlacePeak:
     """The highest local mean of a place's windows."""
-    means = _local_means(by_step(sums, "flow"), by_step(sums, "windows"))[0]
+    windows = by_step(sums, "windows")[0]
+    means = _local_means(by_step(sums, "flow")[0], windows)
     if is_waiting(sums):
         return PlacePeak(why=WAITING, means=means)
     if np.isnan(means).all():
         return PlacePeak(why=_TOO_FEW)
-    step, last = int(np.nanargmax(means)), int(np.flatnonzero(~np.isnan(means))[-1])
+    step = int(np.nanargmax(means))
+    known = ~np.isnan(means[step:])
+    # People who stand, at densities far from all traffic, have stopped for another reason than a
+    # full way. They do not show the flow falling.
+    unbroken = np.logical_and.accumulate(known)
+    beyond = np.flatnonzero(unbroken | known & ~_standing_steps(sums)[step:])[-1]
     return PlacePeak(
         capacity=float(means[step]),
         density=step / STEPS_A_UNIT,
-        reached=last - step >= _BEYOND * STEPS_A_UNIT,
+        mean_density=float(by_step(sums, "density")[0, step] / windows[step]),
+        reached=bool(beyond >= _BEYOND * STEPS_A_UNIT),
         means=means,
     )
 

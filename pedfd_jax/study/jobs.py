@@ -23,7 +23,9 @@ from pedfd_jax.tracks.run_names import joined_stem, part_name, run_name
 _READ_KEYS = [field.name for field in fields(ReadOptions) if field.name != "part"]
 _WINDOW_KEYS = [field.name for field in fields(WindowOptions)]
 _AREA_KEYS = ["area", "wall_ratio", "walkable"]
-KEYS = ["group", *_READ_KEYS, "join", *_AREA_KEYS, "areas", "grid", *_WINDOW_KEYS]
+FILE_KEYS = ["group", *_READ_KEYS, "join"]
+"""Those that say what some files are, and not how to measure."""
+KEYS = [*FILE_KEYS, *_AREA_KEYS, "areas", "grid", *_WINDOW_KEYS]
 
 
 @dataclass(frozen=True)

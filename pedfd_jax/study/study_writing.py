@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pedfd_jax.errors import OutputError
-from pedfd_jax.study.jobs import find_files
+from pedfd_jax.study.jobs import FILE_KEYS, find_files
 from pedfd_jax.tables.whole_files import write_text
 
 _PATH_KEYS = ("area", "walkable", "homography")
@@ -17,7 +17,7 @@ _HEAD = """\
 # Edit this file, and then in its folder: pedfd run study.toml --out .
 # Lengths are metres and times seconds. Paths start from this folder.
 # To compare places, or a simulation with real runs, list each one's files under a [[runs]] of its
-# own, with a line such as: group = "simulated"
+# own, and give every [[runs]] a name, with a line such as: group = "simulated"
 """
 
 
@@ -60,14 +60,15 @@ def study_text(
     if simulated:
         lines.append("simulated = true")
     lines += ["", "[measure]"]
+    of_files: list[str] = []  # or they would hold for the files that the user adds, too
     for key, value in settings.items():
         if key in _PATH_KEYS:
             value = _moved(value, folder)
         elif key == "areas":
             value = {name: _moved(shape, folder) for name, shape in value.items()}
-        lines.append(f"{key} = {_toml(value)}")
+        (of_files if key in FILE_KEYS else lines).append(f"{key} = {_toml(value)}")
     names = [f"    {_toml(_from_folder(name, folder))}," for name in files]
-    return "\n".join([*lines, "", "[[runs]]", "files = [", *names, "]", ""])
+    return "\n".join([*lines, "", "[[runs]]", *of_files, "files = [", *names, "]", ""])
 
 
 def write_study(path: Path, text: str) -> Path | None:

@@ -74,7 +74,7 @@ def check_speeds(source: Source, tally: Tally) -> list[str]:
     """Refuse speeds at which nobody walks; if the unit is stated, give a warning instead."""
     speed, name, unit = tally.speed(0.75, moving=True), source.name, source.units[0]
     shares = _shares_of_image(source, tally)
-    if speed is None or _SLOW <= speed <= FASTEST:
+    if speed is None or _SLOW <= speed <= FASTEST or _most_wait(tally):
         return [shares] if shares else []
     # A metre is about 1e-5 degrees.
     if 1e-7 < speed < 1e-4 and unit in (None, "m") and _within(tally, -180, 180):
@@ -84,6 +84,12 @@ def check_speeds(source: Source, tally: Tally) -> list[str]:
     reading = "" if unit == "px" else f"in {unit or 'm'}, "
     said = f"{name}: {reading}people walk at about {speed:.3g} m/s, which nobody does."
     return [f"{said} {_causes(source)}", *filter(None, [shares])]
+
+
+def _most_wait(tally: Tally) -> bool:
+    """Whether most stand still, as on a platform, while the few who walk show a right scale."""
+    usual, fastest = tally.speed(0.75, moving=True), tally.speed(0.98, moving=True)
+    return usual is not None and fastest is not None and usual < _SLOW and _CRAWL < fastest < _RUN
 
 
 def check_pace(run: RunFacts) -> list[str]:
@@ -100,7 +106,7 @@ def check_pace(run: RunFacts) -> list[str]:
         if source.units[0] is None and (in_feet := typical / PER_METRE["ft"]) > _CRAWL:
             said += f" If the positions are feet, which gives {in_feet:.2g} m/s, pass --unit ft."
         return [said]
-    if brisk >= _CRAWL:
+    if brisk >= _CRAWL or _most_wait(tally):
         return []
     if run.distances[0] > _ROOM:
         return [f"{said}, which is a crawl, though people have room. {_causes(source)}"]

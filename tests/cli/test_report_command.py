@@ -21,7 +21,9 @@ def test_a_short_clip_gets_a_report_and_a_study_file_that_repeats_it(
     for part in ("No area was given", "A recording is short", "The N–t curve", "Level of service"):
         assert part in page
     assert Path("out/study-before-1.toml").read_text() == "mine"
-    assert tomllib.loads(Path("out/study.toml").read_text())["runs"] == [{"files": ["../clip.csv"]}]
+    # The rate is that of this file, and must not hold for a simulation that is added beside it.
+    runs = tomllib.loads(Path("out/study.toml").read_text())["runs"]
+    assert runs == [{"files": ["../clip.csv"], "fps": 10}]
     assert pedfd.measure_study("out/study.toml").equals(pedfd.open_results("out").windows)
 
 

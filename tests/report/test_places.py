@@ -87,3 +87,20 @@ def test_a_sample_is_bounded_and_keeps_the_dense_windows(days, monkeypatch):
     study = changed(days, density=pl.col("density") * 3 + 0.05)
     sample = window_sample.sample_windows(study).study.windows
     assert sample.height < 1100 and (sample["density"] > 3).sum() == 180
+
+
+def test_a_way_in_which_a_crowd_stops_once_is_still_graded_as_a_way(days):
+    stopped = pl.col("density") > 0
+    density = pl.when(stopped).then(2.0).otherwise(0.005)  # the stop is most of the person-time
+    study = changed(days, density=density, standing=stopped.cast(float))
+    found = place_findings(describe_place(study, study.runs), None)
+    assert {row.scale for row in found.service} == {"walkway"}
+    assert "was crowded most often" in found.sentences[1]
+
+
+def test_the_hour_that_comes_twice_is_told_apart(days):
+    clock = describe_place(days, days.runs).clock
+    summer, winter, later = (clock.in_words("", START + h * 3600, 900) for h in (24.5, 25.5, 26.5))
+    assert summer == "Sun 25 Oct 2026, 02:30 CEST\xa0to\xa002:45 CEST"
+    assert winter == "Sun 25 Oct 2026, 02:30 CET\xa0to\xa002:45 CET"
+    assert later == "Sun 25 Oct 2026, 03:30\xa0to\xa003:45"

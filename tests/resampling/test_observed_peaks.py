@@ -139,3 +139,13 @@ def test_a_difference_has_an_interval_that_tells_groups_apart(days):
 def test_bad_input_is_refused(days, columns, options, message):
     with pytest.raises(InputError, match=message):
         pedfd.observed_capacity(days.with_columns(**columns), **options)
+
+
+@pytest.mark.parametrize(("standing", "reached"), [(1.0, False), (0.0, True)])
+def test_a_stoppage_far_from_all_traffic_does_not_show_the_capacity(standing, reached):
+    rows = [(0.2, 0.24, 0.0)] * 50 + [(0.3, 0.36, 0.0)] * 50 + [(1.5, 0.1, standing)] * 20
+    table = pl.DataFrame(rows, ["density", "flow", "standing"], orient="row")
+    (peak,) = pedfd.observed_capacity(table, replicates=0).to_dicts()
+    assert peak["reached"] is reached
+    assert (peak["capacity"], peak["density"]) == pytest.approx((0.36, 0.5))
+    assert peak["mean_density"] == pytest.approx(0.3)

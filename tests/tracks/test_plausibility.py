@@ -165,3 +165,12 @@ def test_real_crowds_get_no_warning(shared):
         assert join_warnings(jobs, summaries) == []
     for path in (shared / "data/formats").iterdir():
         assert not re.search(r"--[a-z]", told(path, fps=None))
+
+
+def test_a_platform_on_which_most_wait_is_no_sign_of_a_wrong_unit():
+    person, frame = (grid.ravel() for grid in np.meshgrid(np.arange(20), np.arange(600)))
+    walked = 1.2 * np.minimum(frame, 50) / 5  # for 10 s, and then they wait for 110 s
+    jitter = np.random.default_rng(0).normal(0, 0.002, len(frame))
+    table = pl.DataFrame({"id": person, "frame": frame, "x": walked + jitter, "y": person * 1.0})
+    assert told(table, unit="m") == ""
+    assert "which nobody does" in told(table, unit="cm")

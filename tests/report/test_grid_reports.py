@@ -26,10 +26,15 @@ def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, 
     carried = float(done.out.split("It carried ")[1].split()[0])
     assert carried == 8 / 10 / 2  # at most 8 in a window of 10 s, through a cell 2 m wide
     assert "Walls leave very little of 2 cells" in (tmp_path / "report.html").read_text()
-    assert "may be too" not in done.err
+    assert "may be too" not in done.err and "not of a door" in done.err
 
 
 def test_small_cells_and_unknown_walls_are_named_beside_the_capacity(command, walkers, tmp_path):
     done = command("report", *walkers, "--grid", 1)
     for doubt in ("too high, since the cells are small", "too low, since the walls are not known"):
         assert doubt in done.err and doubt in (tmp_path / "report.html").read_text()
+
+
+def test_the_busiest_time_says_what_the_trim_hides(command, walkers):
+    assert "leaves out 10 seconds at each end" in command("report", *walkers).out
+    assert "leaves out" not in command("report", *walkers, "--trim", 0).out
