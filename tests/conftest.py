@@ -37,9 +37,12 @@ class Outcome:
 
 
 @pytest.fixture
-def command(capsys):
+def command(capsys, monkeypatch):
     """Runs `pedfd ARGUMENTS` in this process."""
-    from pedfd_jax.cli import main
+    from pedfd_jax.cli import main, terminal
+
+    # Or a slow machine would add a line of progress to what the command says.
+    monkeypatch.setattr(terminal, "monotonic", lambda: 0.0)
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
