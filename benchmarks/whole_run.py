@@ -1,7 +1,9 @@
 """`pedfd run` on the study, beside the first release, which is taken from git's history."""
 
+import compileall
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -39,8 +41,13 @@ def main() -> None:
         sys.exit(f"This benchmark needs the study at {STUDY}.")
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        versions = {"release": folder / "release", "now": ROOT}
+        versions = {"release": folder / "release", "now": folder / "now"}
         unpack_release(versions["release"])
+        package = "pedfd_jax"
+        shutil.copytree(
+            ROOT / package, versions["now"] / package, ignore=shutil.ignore_patterns("__pycache__")
+        )
+        compileall.compile_dir(folder, quiet=1)  # as pip does when it installs
         # They take turns, so that noise hits both alike. The first round fills the kernels' caches.
         first, *rounds = (
             {

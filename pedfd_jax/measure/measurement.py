@@ -16,7 +16,7 @@ from pedfd_jax.measure.layout import HEADINGS, STEPS, Layout
 from pedfd_jax.measure.regions import Regions, resolve
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
-from pedfd_jax.measure.sketch import TrackSample
+from pedfd_jax.measure.sketch import SKETCH_TRACKS, TrackSample
 from pedfd_jax.measure.sums import Adder, Sums, batch_tiles
 from pedfd_jax.measure.window_frames import WindowFrames
 from pedfd_jax.measure.window_options import WindowOptions
@@ -83,7 +83,7 @@ class Measurement:
             rose=self.sketch,
             to_disk=self.to_disk,
         )
-        sample, crossings = TrackSample(), []
+        sample, crossings = TrackSample(SKETCH_TRACKS), []
         tilings = [*layout.tilings, EVERY_FRAME] if lines else layout.tilings
         for batches in a_pass.batches(tilings, batch_tiles(devices[0].platform)):
             for kind in (STEPS, HEADINGS):

@@ -9,7 +9,8 @@ from pedfd_jax.measure.window_frames import lag_frames
 from pedfd_jax.tracks.reading import Pass, Reading
 from pedfd_jax.tracks.tiles import Batch, Tiling
 
-_POINTS = 40
+SKETCH_TRACKS, SKETCH_POINTS = 48, 24
+"""Of each run of a study, which its report draws small."""
 _MOST_TICKS = 3000
 """Of one track. Whoever stays longer is drawn only so far."""
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
@@ -19,7 +20,7 @@ _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 class TrackSample:
     """The tracks that rank first. A rank is as good as random, but is the same in every pass."""
 
-    most: int = 60
+    most: int
     pieces: dict[int, dict[int, NDArray[np.float64]]] = field(default_factory=dict)
     """Rank -> first tick -> points."""
 
@@ -47,13 +48,13 @@ class TrackSample:
     def _keep_best(self) -> None:
         self.pieces = dict(sorted(self.pieces.items())[: self.most])
 
-    def tracks(self) -> list[NDArray[np.float64]]:
-        """Each track as up to 40 points (x, y), from its start to its end."""
+    def tracks(self, most_points: int = 40) -> list[NDArray[np.float64]]:
+        """Each track as up to so many points (x, y), from its start to its end."""
         tracks = []
         for pieces in self.pieces.values():
             points = np.concatenate([pieces[tick] for tick in sorted(pieces)])
-            if len(points) > _POINTS:
-                points = points[np.arange(_POINTS) * (len(points) - 1) // (_POINTS - 1)]
+            if len(points) > most_points:
+                points = points[np.arange(most_points) * (len(points) - 1) // (most_points - 1)]
             tracks.append(points)
         return tracks
 

@@ -20,24 +20,14 @@ from pedfd_jax.runtime.threads import usable_cores
 
 _MOST_PROCESSES = 2
 """Each takes memory of its own."""
-_MODULES = (
-    "pedfd_jax.report.render",
-    "pedfd_jax.report.time_figures",
-    "matplotlib.backends.backend_pdf",
-    "matplotlib.backends.backend_svg",
-)
-"""What drawing needs. None of them loads JAX."""
 
 
 def _prepare_process() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the first process reports it, and ends this one
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    if hasattr(os, "nice"):
-        os.nice(10)  # the first process makes the work for the others, so it must not wait
     gc.disable()
-    for module in _MODULES:
-        import_module(module)
-    import_module("pedfd_jax.report.small_font").font_families()
+    import_module("pedfd_jax.report.time_figures")  # and with it, all of `plot`
+    import_module("pedfd_jax.report.render").warm_up()
     gc.freeze()  # or each search for cycles goes through all that was just imported
     gc.set_threshold(50_000)
     gc.enable()
@@ -51,21 +41,24 @@ def _end_with_parent() -> None:
 
 
 def _render(plan: Planned, folder: Path) -> Picture:
-    from pedfd_jax.report.render import render  # late, since the first process seldom draws
+    from pedfd_jax.report.render import render  # late, so that this module loads quickly
 
     return render(plan, folder)
 
 
 class Drawing:
-    """Figures on their way into a folder. Use it in a `with` statement."""
+    """Figures on their way into a folder. Use it in a `with` statement.
+
+    The other processes take them from the front of the queue, and `finish` from its end.
+    """
 
     def __init__(self, folder: Path, *, in_parallel: bool) -> None:
         self._folder = folder
         self._plans: list[Planned] = []
         self._begun: dict[str, Future[Picture]] = {}
         self._pool: ProcessPoolExecutor | None = None
-        count = min(usable_cores(), _MOST_PROCESSES)
-        if in_parallel and count > 1:
+        count = min(usable_cores() - 1, _MOST_PROCESSES)
+        if in_parallel and count > 0:
             with suppress(OSError, NotImplementedError):  # a system without processes to spare
                 # A forked process would inherit the locks of JAX's and Polars' threads.
                 context = multiprocessing.get_context("spawn")
@@ -89,11 +82,14 @@ class Drawing:
                     self._begun[plan.name] = self._pool.submit(_render, plan, self._folder)
 
     def finish(self) -> list[tuple[Planned, Picture]]:
-        """All figures, in the order in which they were added."""
-        return [(plan, self._picture(plan)) for plan in self._plans]
+        """Draw what is left, and give all figures in the order in which they were added."""
+        own = {}
+        for plan in reversed(self._plans):
+            if plan.name not in self._begun or self._begun[plan.name].cancel():
+                own[plan.name] = _render(plan, self._folder)
+        return [(plan, own.get(plan.name) or self._from_other(plan)) for plan in self._plans]
 
-    def _picture(self, plan: Planned) -> Picture:
-        # Whatever went wrong in another process is met again here, and reported.
-        if (begun := self._begun.get(plan.name)) and begun.exception() is None:
-            return begun.result()
-        return _render(plan, self._folder)
+    def _from_other(self, plan: Planned) -> Picture:
+        """Whatever went wrong in the other process is met again here, and reported."""
+        begun = self._begun[plan.name]
+        return _render(plan, self._folder) if begun.exception() else begun.result()

@@ -85,11 +85,14 @@ class Report:
         """
         self.begin_fits(analysis)
         self._drawing.add(self._gallery.of_bootstraps(analysis))
+        # These need no picture, so they are made while the last ones are drawn.
+        templates, content = _templates(), self._content(analysis)
+        for name in templates.list_templates():
+            templates.get_template(name)
         drawn = self._drawing.finish()
         _remove_stale(self._folder / "figures", [picture for _, picture in drawn])
-        template = _templates().get_template("page.html")
-        page = template.render(
-            **self._content(analysis), **_pictures(drawn), choices=choices, links=links
+        page = templates.get_template("page.html").render(
+            **content, **_pictures(drawn), choices=choices, links=links
         )
         write_text(self._folder / REPORT, page)
         return self._folder / REPORT

@@ -25,6 +25,8 @@ _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "pedfd",
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,  # or Matplotlib 3.11 puts the font into a PDF twice
+    "text.hinting": "no_hinting",  # only the margins are measured in pixels, and hints slow that
 }
 _PRINT_DPI, _PAGE_DPI = 300, 150
 _MARGIN = 0.06
@@ -33,24 +35,33 @@ _MARGIN = 0.06
 
 def render(plan: Planned, folder: Path) -> Picture:
     """Draw a figure, and save it as SVG and PDF."""
-    style = _STYLE | {"font.family": font_families()}
-    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = Figure(figsize=plan.size)
-        ax = figure.add_subplot(projection="polar" if plan.kind == "rose" else None)
-        try:
-            plan.draw(ax=ax)
-        except InputError as error:
-            return Picture(plan.name, plan.about, problem=str(error))
-        _fit_margins(figure)
-        svg = _encode(figure, "svg", _PAGE_DPI)
-        _plain_points_as_vectors(ax)
-        pdf = _encode(figure, "pdf", _PRINT_DPI)
+    try:
+        svg, pdf = _draw(plan)
+    except InputError as error:
+        return Picture(plan.name, plan.about, problem=str(error))
     for kind, content in {"svg": svg, "pdf": pdf}.items():
         with whole_file(folder / f"{plan.name}.{kind}") as file:
             file.write(content)
     size = round(100 * plan.size[0]), round(100 * plan.size[1])
     return Picture(plan.name, plan.about, _data_uri(svg.decode()), size)
+
+
+def warm_up() -> None:
+    """Load the fonts and the writers, while there is no figure to draw yet."""
+    _draw(Planned("", "", "", (1, 1), lambda ax: ax.scatter([0], [0], rasterized=True)))
+
+
+def _draw(plan: Planned) -> tuple[bytes, bytes]:
+    style = _STYLE | {"font.family": font_families()}
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure = Figure(figsize=plan.size)
+        ax = figure.add_subplot(projection="polar" if plan.kind == "rose" else None)
+        plan.draw(ax=ax)
+        _fit_margins(figure)
+        svg = _encode(figure, "svg", _PAGE_DPI)
+        _plain_points_as_vectors(ax)
+        return svg, _encode(figure, "pdf", _PRINT_DPI)
 
 
 def _fit_margins(figure: Figure) -> None:

@@ -12,6 +12,7 @@ from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.crossings import crossings_table
 from pedfd_jax.measure.measurement import Gathered, Measurement
 from pedfd_jax.measure.schedule import Schedule
+from pedfd_jax.measure.sketch import SKETCH_POINTS
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.records import Sketch
 from pedfd_jax.tables.long_table import LongTable
@@ -53,7 +54,7 @@ def conclude(measurement: Measurement, gathered: Gathered) -> Outcome:
     if measurement.sketch:
         sketch = Sketch(
             rose=gathered.sums.rose.astype(int).tolist(),
-            tracks=[points.round(2).tolist() for points in gathered.sample.tracks()],
+            tracks=[points.round(2).tolist() for points in gathered.sample.tracks(SKETCH_POINTS)],
             areas=dict(zip(regions.names, shapely.to_wkt(regions.shapes).tolist(), strict=True)),
             walkable=None if regions.walkable is None else regions.walkable.wkt,
             grid=regions.grid,

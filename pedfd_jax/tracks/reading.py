@@ -48,7 +48,8 @@ def _peek(chunks: Chunks) -> tuple[Samples | None, bool, Chunks]:
         if sum(part.size for part in finite) >= _HEAD_ROWS:
             break
     head = join(finite) if any(part.size for part in finite) else None
-    return head, bool(seen) and seen[-1][1] < 1, chain(seen, chunks)
+    more, whole = bool(seen) and seen[-1][1] < 1, chain(seen, chunks)
+    return head, more, read_ahead(whole) if more else whole  # a thread would slow a small file
 
 
 class Reading:
@@ -163,10 +164,10 @@ class Reading:
         # Once glibc has freed a block this large, it reuses smaller ones in place of asking the
         # system for fresh pages, which cost more than the arithmetic on them.
         np.empty(30 * 2**20, np.uint8)
-        chunks, self._begun = self._begun or self._chunks(self.plan.in_order), None
+        chunks, self._begun = self._begun or read_ahead(self._chunks(self.plan.in_order)), None
         return (
             (group_by_person(self._in_frames(chunk)), share)
-            for chunk, share in read_ahead(chunks)
+            for chunk, share in chunks
             if chunk.size
         )
 
