@@ -1,6 +1,7 @@
 """`pedfd measure`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,12 +15,18 @@ from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.tables.whole_files import check_writable
 
 if TYPE_CHECKING:
-    from pedfd_jax.study.records import Measured
+    from pedfd_jax.study.records import Measured, RunRecord
     from pedfd_jax.study.study_file import Study
 
 
 def measure_with_progress(
-    study: "Study", pool: Pool, cache: Path | None, device: str | None, *, sketch: bool
+    study: "Study",
+    pool: Pool,
+    cache: Path | None,
+    device: str | None,
+    *,
+    sketch: bool,
+    on_run: "Callable[[RunRecord], None] | None" = None,
 ) -> "Measured":
     """Measure a study, and say what was skipped and what failed."""
     from pedfd_jax.study.cache import Store
@@ -28,7 +35,7 @@ def measure_with_progress(
     store = None if cache is None else Store(cache)
     with progress("Measuring") as update:
         measured, skipped = measure_batch(
-            study, pool, store=store, device=device, sketch=sketch, update=update
+            study, pool, store=store, device=device, sketch=sketch, update=update, on_run=on_run
         )
     if skipped:
         tell(

@@ -72,6 +72,9 @@ def _run_study(
 
     # First of all, so that its process loads while this one does.
     with Drawing(out / "figures", in_parallel=True) as drawing:
+        from pedfd_jax.report.floor_sketches import EarlySketches
+        from pedfd_jax.report.page import Report
+        from pedfd_jax.report.slivers import without_slivers
         from pedfd_jax.resampling.analysis import analyse
         from pedfd_jax.study.result_folder import CACHE, FITS, REPORT, save_measured
         from pedfd_jax.study.study_file import load_study
@@ -80,15 +83,15 @@ def _run_study(
         plan = load_study(study, data)
         check_writable(out)
         with open_pool(effort.workers, effort.scheduler) as pool:
-            measured = measure_with_progress(plan, pool, out / CACHE, effort.device, sketch=True)
+            on_run = EarlySketches(drawing, plan.simulated).add
+            measured = measure_with_progress(
+                plan, pool, out / CACHE, effort.device, sketch=True, on_run=on_run
+            )
             measured = save_measured(out, measured)
             release_freed_memory()  # a quarter of a GB after a fine grid, which drawing now needs
             # If stopped here, an earlier run's fits would pass for those of these windows.
             for name in (FITS, REPORT):
                 remove(out / name)
-
-            from pedfd_jax.report.page import Report
-            from pedfd_jax.report.slivers import without_slivers
 
             report = Report(out, measured, drawing)
             with progress("Fitting") as update:

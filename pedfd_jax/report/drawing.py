@@ -10,7 +10,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterable
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -56,6 +56,7 @@ class Drawing:
         self._folder = folder
         self._plans: list[Planned] = []
         self._begun: dict[str, Future[Picture]] = {}
+        self._made_from: dict[str, object] = {}
         self._pool: ProcessPoolExecutor | None = None
         count = min(usable_cores() - 1, _MOST_PROCESSES)
         if in_parallel and count > 0:
@@ -73,13 +74,23 @@ class Drawing:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
 
+    def begin(self, plan: Planned) -> None:
+        """Give a figure to another process, ahead of `add` if it is likely to be wanted."""
+        if (earlier := self._begun.pop(plan.name, None)) is not None:
+            if plan.made_from is not None and plan.made_from == self._made_from[plan.name]:
+                self._begun[plan.name] = earlier
+                return
+            wait([earlier])  # or its files could replace the new ones
+        if self._pool is not None:
+            with suppress(OSError, BrokenExecutor):
+                self._begun[plan.name] = self._pool.submit(_render, plan, self._folder)
+                self._made_from[plan.name] = plan.made_from
+
     def add(self, plans: Iterable[Planned]) -> None:
         """Have these figures drawn."""
         for plan in plans:
             self._plans.append(plan)
-            if self._pool is not None:
-                with suppress(OSError, BrokenExecutor):
-                    self._begun[plan.name] = self._pool.submit(_render, plan, self._folder)
+            self.begin(plan)
 
     def finish(self) -> list[tuple[Planned, Picture]]:
         """Draw what is left, and give all figures in the order in which they were added."""
@@ -87,6 +98,7 @@ class Drawing:
         for plan in reversed(self._plans):
             if plan.name not in self._begun or self._begun[plan.name].cancel():
                 own[plan.name] = _render(plan, self._folder)
+        wait(begun for name, begun in self._begun.items() if name not in own)
         return [(plan, own.get(plan.name) or self._from_other(plan)) for plan in self._plans]
 
     def _from_other(self, plan: Planned) -> Picture:

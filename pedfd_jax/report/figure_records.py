@@ -16,6 +16,8 @@ class Planned:
     size: tuple[float, float]
     draw: Callable[..., object]
     """Takes `ax`."""
+    made_from: object = None
+    """If given, two plans of one name are the same figure when this is equal."""
 
     @property
     def name(self) -> str:

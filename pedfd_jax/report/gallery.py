@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import polars as pl
 
 from pedfd_jax import plot
 from pedfd_jax.fitting.fit import Fit
-from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
@@ -21,11 +19,12 @@ from pedfd_jax.plot.headings import ROSE_SIZE
 from pedfd_jax.plot.misfit import size_by_run
 from pedfd_jax.report.capacity_findings import waiting_areas
 from pedfd_jax.report.figure_records import Planned
+from pedfd_jax.report.floor_sketches import MOST_SKETCHES, sketch_figure
 from pedfd_jax.report.line_counts import LineCount
 from pedfd_jax.report.model_findings import headline_fit, leading_fit
 from pedfd_jax.report.places import Place
 from pedfd_jax.report.time_figures import figures_of_line, figures_of_place
-from pedfd_jax.report.words import clip, count
+from pedfd_jax.report.words import clip
 from pedfd_jax.resampling.analysis import Analysis
 from pedfd_jax.study.records import Measured, RunRecord
 
@@ -35,7 +34,7 @@ OUR_FILES = re.compile(
     rf"|predicted-by-nu[12]-({'|'.join(DEFAULT_MODELS)})|map-\d+-({'|'.join(QUANTITIES)}))"
     r"\.(svg|pdf)"
 )
-_MOST_GROUPS, _MOST_SKETCHES, _MOST_LINES = 12, 16, 6
+_MOST_GROUPS, _MOST_LINES = 12, 6
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Gallery:
         """How many more there would be without the limits."""
         more = {
             "groups": len({run.group for run in self.measured.runs}) - _MOST_GROUPS,
-            "areas": len(floors(self.measured.runs, by_group=True)) - _MOST_SKETCHES,
+            "areas": len(floors(self.measured.runs, by_group=True)) - MOST_SKETCHES,
             "lines": len(self.lines) - _MOST_LINES,
         }
         return {kind: max(0, amount) for kind, amount in more.items()}
@@ -72,13 +71,9 @@ class Gallery:
             ("flow-types", "The windows in the plane of ν₁ and ν₂", plot.flow_type_plane),
         ):
             yield Planned(kind, "", about, style.SIZE, partial(function, sample))
-        setups = _every_group_first(floors(self.measured.runs, by_group=True), _MOST_SKETCHES)
+        setups = _every_group_first(floors(self.measured.runs, by_group=True), MOST_SKETCHES)
         for number, runs in enumerate(setups, 1):
-            about = count(len(runs), "run")
-            if runs[0].group != DEFAULT_GROUP:
-                about = f"{clip(runs[0].group)}, {about}"
-            draw = partial(plot.area_sketch, replace(sample, windows=pl.DataFrame(), runs=runs))
-            yield Planned("areas", str(number), about, style.SMALL, draw)
+            yield sketch_figure(runs, number, simulated)
         for number, place in enumerate(self.places, 1):
             yield from figures_of_place(place, number, simulated)
         for number, line in enumerate(self.lines[:_MOST_LINES], 1):

@@ -59,6 +59,11 @@ def _outcomes(
         yield index, measure_job(job, device, sketch, partial(meter.within, job), opened)
 
 
+def _record(job: Job, outcome: Outcome) -> RunRecord:
+    about = outcome.summary, outcome.notes, outcome.sketch, outcome.schedule, job.options.lines
+    return RunRecord(job.run, job.group, job.file, job.settings, *about)
+
+
 def _assemble(study: Study, done: dict[int, Outcome | str]) -> Measured[LongTable]:
     """The jobs' outcomes as one result, in the study's order. Their warnings are issued."""
     tables, crossings, runs, failures, summaries = [], [CROSSINGS_SCHEMA.to_frame()], [], {}, {}
@@ -70,8 +75,7 @@ def _assemble(study: Study, done: dict[int, Outcome | str]) -> Measured[LongTabl
         if outcome.crossings is not None:
             crossings.append(labelled(outcome.crossings, job.run, job.group))
         summaries[index] = outcome.summary
-        about = outcome.summary, outcome.notes, outcome.sketch, outcome.schedule, job.options.lines
-        runs.append(RunRecord(job.run, job.group, job.file, job.settings, *about))
+        runs.append(_record(job, outcome))
     notes = [*join_warnings(study.jobs, summaries), *(note for run in runs for note in run.notes)]
     for note in dict.fromkeys(notes):
         warn(note)
@@ -90,11 +94,13 @@ def measure_batch(
     device: str | None = None,
     sketch: bool = False,
     update: Update | None = None,
+    on_run: Callable[[RunRecord], None] | None = None,
 ) -> tuple[Measured[LongTable], int]:
     """The measured study, and how many of its files came from the store.
 
     With a store, the windows stay in its files until they are read, a part at a time.
-    It is a `BatchError` only if no file could be measured.
+    It is a `BatchError` only if no file could be measured. `on_run` is given each run that had to
+    be measured, as soon as it is.
     """
     find_devices(device if pool.client is None else None)
     jobs = dict(enumerate(study.jobs))
@@ -106,6 +112,8 @@ def measure_batch(
     for index, outcome in _outcomes(left, pool, device, sketch, meter):
         if store is not None and isinstance(outcome, Outcome):
             outcome = store.save(jobs[index], stamps[index], outcome)
+        if on_run is not None and isinstance(outcome, Outcome):
+            on_run(_record(jobs[index], outcome))
         done[index] = outcome
         meter.finished(jobs[index], outcome)
     return _assemble(study, done), skipped

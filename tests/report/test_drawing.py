@@ -4,8 +4,11 @@ import sys
 from functools import partial
 from multiprocessing import parent_process
 
+import pytest
+
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.figure_records import Planned
+from pedfd_jax.report.render import render
 
 
 def line(slope, ax):
@@ -41,3 +44,25 @@ from pedfd_jax import Bootstrap, load_fit, open_results, plot
 assert not {"jax", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def counted_line(tally, slope, ax):
+    with tally.open("a") as file:
+        file.write(f"{slope} ")
+    line(slope, ax)
+
+
+@pytest.mark.parametrize("wanted", [1, 2])
+def test_a_figure_begun_early_is_kept_only_if_it_is_the_one_wanted(tmp_path, wanted):
+    def plan(slope):
+        draw = partial(counted_line, tmp_path / "tally", slope)
+        return Planned("line", "0", "", (2, 2), draw, made_from=slope)
+
+    with Drawing(tmp_path / "early", in_parallel=True) as drawing:
+        drawing.begin(plan(1))
+        drawing.add([plan(wanted)])
+        ((_, picture),) = drawing.finish()
+    assert (tmp_path / "tally").read_text().split().count(str(wanted)) == 1
+    assert picture == render(plan(wanted), tmp_path / "plain")
+    early, plain = (tmp_path / folder / "line-0.svg" for folder in ("early", "plain"))
+    assert early.read_bytes() == plain.read_bytes()
