@@ -12,6 +12,8 @@ SIZE = (4.5, 4.1)
 SMALL = (3.3, 3.1)
 WIDE = (4.5, 3.3)
 """Inches."""
+_NARROW = 3
+"""Inches. Axes of up to this width get fewer ticks."""
 
 INK, GREY, PALE = "#222222", "#767676", "#dddddd"
 SHADES = "viridis"
@@ -66,9 +68,10 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE, projection: str | No
 def frame(ax: Axes, x: str, y: str, *title: str, simulated: bool) -> Axes:
     """Label the axes."""
     ax.set(xlabel=x, ylabel=y)
+    steps = 7 if ax.bbox.width > _NARROW * ax.figure.dpi else 5
     for axis in (ax.xaxis, ax.yaxis):
         if isinstance(ticks := axis.get_major_locator(), MaxNLocator):
-            ticks.set_params(nbins=7, steps=[1, 2, 5, 10])
+            ticks.set_params(nbins=steps, steps=[1, 2, 5, 10])
     ax.spines[["top", "right"]].set_visible(False)
     set_title(ax, *title, simulated=simulated)
     return ax

@@ -10,7 +10,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterable
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -59,6 +59,8 @@ class Drawing:
         self._made_from: dict[str, object] = {}
         self._pool: ProcessPoolExecutor | None = None
         count = min(usable_cores() - 1, _MOST_PROCESSES)
+        # The pool takes figures from its queue ahead of time, and then `finish` could not.
+        self._queue = ThreadPoolExecutor(max(count, 1))
         if in_parallel and count > 0:
             with suppress(OSError, NotImplementedError):  # a system without processes to spare
                 # A forked process would inherit the locks of JAX's and Polars' threads.
@@ -71,8 +73,9 @@ class Drawing:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._queue.shutdown(cancel_futures=True)
         if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.shutdown()
 
     def begin(self, plan: Planned) -> None:
         """Give a figure to another process, ahead of `add` if it is likely to be wanted."""
@@ -82,9 +85,11 @@ class Drawing:
                 return
             wait([earlier])  # or its files could replace the new ones
         if self._pool is not None:
-            with suppress(OSError, BrokenExecutor):
-                self._begun[plan.name] = self._pool.submit(_render, plan, self._folder)
-                self._made_from[plan.name] = plan.made_from
+            self._begun[plan.name] = self._queue.submit(self._send, self._pool, plan)
+            self._made_from[plan.name] = plan.made_from
+
+    def _send(self, pool: ProcessPoolExecutor, plan: Planned) -> Picture:
+        return pool.submit(_render, plan, self._folder).result()
 
     def add(self, plans: Iterable[Planned]) -> None:
         """Have these figures drawn."""
