@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -61,6 +62,9 @@ def set_up_process() -> None:
     """The settings for a whole process, which a library has no right to make."""
     keep_compilations()
     share_gpus()
+    # NumPy gets only small matrices from us. Its threads would spin after each one, which takes
+    # a twentieth of the time of `pedfd run` from the processes that work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and tracing make many objects that stay. Searching them less often saves a fifth
     # of the time that the imports take.
     gc.set_threshold(200_000, 20, 20)
