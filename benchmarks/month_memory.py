@@ -16,15 +16,6 @@ from pedfd_jax.demo.simulated_station import simulate_day
 DAYS = (3, 30)
 FLOOR = [2, -2.5, 22, 2.5]
 OPTIONS = ["--area", ",".join(map(str, FLOOR)), "--grid", 1, "--wall-ratio", 0]
-STUDY = f"""
-simulated = true
-
-[[runs]]
-files = "day-*.parquet"
-area = {FLOOR}
-grid = 1
-wall_ratio = 0
-"""
 
 
 def _case(name: str, arguments: list[object], table: Path) -> str:
@@ -38,9 +29,6 @@ def _cases(folder: Path, days: int) -> Iterator[str]:
     for day in range(days):
         simulate_day(day).write_parquet(folder / f"day-{day:02}.parquet")
     pl.scan_parquet(daily).sink_parquet(long)
-    (folder / "study.toml").write_text(STUDY)
-    run = ["run", folder / "study.toml", "--out", folder / "results", "--bootstrap", 0]
-    yield _case("`run`, a file a day", run, folder / "results" / "windows.parquet")
     yield _case("`measure -o`, one long file", ["measure", long, *OPTIONS, "-o", out], out)
     yield _case("`measure -o`, a file a day", ["measure", daily, *OPTIONS, "-o", out], out)
     simulate_day(days).write_parquet(folder / f"day-{days:02}.parquet")
