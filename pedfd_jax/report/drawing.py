@@ -1,6 +1,7 @@
-"""Drawing a report's figures, in other processes that work while the models are fitted.
+"""Drawing a report's figures, with a second process that works while the first measures and fits.
 
-This module loads quickly, so that they can start before the measuring does.
+This module loads quickly, so that the process can start before the measuring does. A third process
+would take a month's report over 2 GB.
 """
 
 import atexit
@@ -17,9 +18,6 @@ from pathlib import Path
 
 from pedfd_jax.report.figure_records import Picture, Planned
 from pedfd_jax.runtime.threads import usable_cores
-
-_MOST_PROCESSES = 2
-"""Each takes memory of its own."""
 
 
 def _prepare_process() -> None:
@@ -49,7 +47,7 @@ def _render(plan: Planned, folder: Path) -> Picture:
 class Drawing:
     """Figures on their way into a folder. Use it in a `with` statement.
 
-    The other processes take them from the front of the queue, and `finish` from its end.
+    The second process takes them from the front of the queue, and `finish` from its end.
     """
 
     def __init__(self, folder: Path, *, in_parallel: bool) -> None:
@@ -58,16 +56,14 @@ class Drawing:
         self._begun: dict[str, Future[Picture]] = {}
         self._made_from: dict[str, object] = {}
         self._pool: ProcessPoolExecutor | None = None
-        count = min(usable_cores() - 1, _MOST_PROCESSES)
         # The pool takes figures from its queue ahead of time, and then `finish` could not.
-        self._queue = ThreadPoolExecutor(max(count, 1))
-        if in_parallel and count > 0:
+        self._queue = ThreadPoolExecutor(1)
+        if in_parallel and usable_cores() > 1:
             with suppress(OSError, NotImplementedError):  # a system without processes to spare
                 # A forked process would inherit the locks of JAX's and Polars' threads.
                 context = multiprocessing.get_context("spawn")
-                self._pool = ProcessPoolExecutor(count, context, _prepare_process)
-                for _ in range(count):
-                    self._pool.submit(int)  # a process starts only for a task
+                self._pool = ProcessPoolExecutor(1, context, _prepare_process)
+                self._pool.submit(int)  # a process starts only for a task
 
     def __enter__(self) -> "Drawing":
         return self
@@ -78,7 +74,7 @@ class Drawing:
             self._pool.shutdown()
 
     def begin(self, plan: Planned) -> None:
-        """Give a figure to another process, ahead of `add` if it is likely to be wanted."""
+        """Give a figure to the second process, ahead of `add` if it is likely to be wanted."""
         if (earlier := self._begun.pop(plan.name, None)) is not None:
             if plan.made_from is not None and plan.made_from == self._made_from[plan.name]:
                 self._begun[plan.name] = earlier
