@@ -87,7 +87,7 @@ class Report:
         self._drawing.add(self._gallery.of_bootstraps(analysis))
         # These need no picture, so they are made while the last ones are drawn.
         templates, content = _templates(), self._content(analysis)
-        for name in templates.list_templates():
+        for name in templates.list_templates(extensions=["html", "css"]):
             templates.get_template(name)
         drawn = self._drawing.finish()
         _remove_stale(self._folder / "figures", [picture for _, picture in drawn])

@@ -12,7 +12,7 @@ _SHARE_OF_CELL, _LARGEST = 0.25, 1.0
 
 
 def sliver_names(sketch: Sketch) -> list[str]:
-    """None, if the floor has nothing else."""
+    """A floor that has nothing but such cells keeps them all."""
     if sketch.grid is None:
         return []
     limit = min(_SHARE_OF_CELL * sketch.grid**2, _LARGEST)
