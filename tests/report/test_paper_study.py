@@ -1,5 +1,6 @@
 """The study file for the paper's own data sets."""
 
+import shutil
 from pathlib import Path
 
 import polars as pl
@@ -11,14 +12,21 @@ import pedfd_jax as pedfd
 STUDY = Path(__file__).parents[2] / "scripts/paper/study.toml"
 
 
-def test_it_measures_the_runs_at_hand_and_misses_crossing_b(shared):
-    with pytest.warns(pedfd.PedfdWarning, match=r"crossing_90_\[de\]"):
-        windows = pedfd.measure_study(STUDY, data=shared / "data")
-    assert dict(windows.select("run", "group").unique().iter_rows()) == {
-        "traj_UNI_CORR_500_01": "unidirectional",
-        "bi_corr_400_b_03": "bidirectional",
-        "crossing_90_a_01": "crossing-A",
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+def test_it_measures_the_runs_at_hand(shared, tmp_path):
+    groups = {
+        "corridor_uni/traj_UNI_CORR_500_01.txt": "unidirectional",
+        "corridor_bi/bi_corr_400_b_03.txt": "bidirectional",
+        "crossing_90/crossing_90_a_01.csv": "crossing-A",
+        "crossing_two_way/crossing_90_d_2.txt": "crossing-B",
     }
+    for name in groups:
+        shutil.copy(shared / "data" / name, tmp_path)
+    windows = pedfd.measure_study(STUDY, data=tmp_path)
+    found = dict(windows.select("run", "group").unique().iter_rows())
+    assert found == {Path(name).stem: group for name, group in groups.items()}
+
+    windows = windows.filter(pl.col("group") != "crossing-B")  # which has no expected values
     columns = ["run", "start", "density", "flow", "nu1", "nu2", "wall_ratio"]
     expected = pl.read_csv(shared / "expected/windows.csv").join(windows, on="run", how="semi")
     found, expected = (table.select(columns).sort("run", "start") for table in (windows, expected))

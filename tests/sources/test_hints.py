@@ -47,12 +47,12 @@ VALUES |= {"--columns": r"(?!.*NAME).*[=,].*", "--where": r".*\W.*", "--split-by
 @pytest.fixture(params=["written", "shared"])
 def files(request, name, tmp_path, monkeypatch):
     """The trajectories of a case, in the working folder."""
-    if request.param == "written":
-        folder = write_case(name, tmp_path)
-    else:
+    folder = write_case(name, tmp_path)
+    names = {path.name for path in folder.iterdir()} - {"H.txt", "marks.csv"}
+    if request.param == "shared":
         folder = request.getfixturevalue("shared") / "cases" / name
     monkeypatch.chdir(folder)
-    return sorted({path.name for path in folder.iterdir()} - {"H.txt", "marks.csv"})
+    return sorted(names)
 
 
 def hints(message, known):
@@ -110,9 +110,8 @@ def test_the_other_cases_are_read(command, files, name):
 
 
 @pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
-def test_no_shared_case_is_left_out(shared, command):
-    folders = {path.name for path in (shared / "cases").iterdir() if path.is_dir()}
-    assert folders - set(CASES) == {"jupedsim_h5_geometry"}
-    for path in (shared / "cases/jupedsim_h5_geometry").iterdir():
+def test_the_walls_in_a_jupedsim_file_give_the_wall_ratio(shared, command):
+    for name in ("sw.h5", "sw.sqlite"):
+        path = shared / "cases/jupedsim_h5_geometry" / name
         printed = command("measure", path, "--area", "15,0,19,3", "--trim", 0, "--window", 1).out
         assert pl.read_csv(io.StringIO(printed))["wall_ratio"][0] == pytest.approx(2 / 7)

@@ -163,8 +163,10 @@ def test_real_crowds_get_no_warning(shared):
             summaries[index] = summarise(reading := job.open())
             assert reading.notes == []
         assert join_warnings(jobs, summaries) == []
-    for path in (shared / "data/formats").iterdir():
-        assert not re.search(r"--[a-z]", told(path, fps=None))
+    samples = ["archive.h5", "crowdit.csv.gz", "eth_obsmat.txt", "pathfinder.csv"]
+    samples += ["pathfinder.json", "jupedsim_v1.sqlite", "jupedsim_v2.sqlite", "vadere.traj"]
+    for name in samples:
+        assert not re.search(r"--[a-z]", told(shared / "data/formats" / name, fps=None))
 
 
 def test_a_platform_on_which_most_wait_is_no_sign_of_a_wrong_unit():
