@@ -1,4 +1,8 @@
-"""`format_1/` holds what release 6a2e292 wrote and offered. Never write those files again."""
+"""What each release wrote and offered. Never write those files again.
+
+`format_1/` is from release 6a2e292. `0c7e654/` has what that release added, and uses the data of
+`format_1/` too.
+"""
 
 import shutil
 import tarfile
@@ -6,12 +10,27 @@ from pathlib import Path
 
 import pytest
 
+HERE = Path(__file__).parent
+
+
+def unpack(release, tmp_path):
+    """A copy of a release's files, with its result folders unpacked."""
+    folder = shutil.copytree(HERE / release, tmp_path / "stored")
+    shutil.copytree(HERE / "format_1/data", folder / "data", dirs_exist_ok=True)
+    with tarfile.open(folder / "results.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
 
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
-    """A copy of the stored files, with the result folder unpacked, as the working folder."""
-    folder = shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "stored")
-    with tarfile.open(folder / "results.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    monkeypatch.chdir(folder)
-    return folder
+    """The files of 6a2e292, as the working folder."""
+    monkeypatch.chdir(unpack("format_1", tmp_path))
+    return Path.cwd()
+
+
+@pytest.fixture
+def stored_by_0c7e654(tmp_path, monkeypatch):
+    """The files of 0c7e654, as the working folder."""
+    monkeypatch.chdir(unpack("0c7e654", tmp_path))
+    return Path.cwd()

@@ -17,26 +17,31 @@ from pedfd_jax.cli import app
 from tests.crowds import assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
-SURFACE = json.loads((Path(__file__).parent / "format_1/surface.json").read_text())
+SURFACES = {
+    release: json.loads((Path(__file__).parent / release / "surface.json").read_text())
+    for release in ("format_1", "0c7e654")
+}
+SIGNATURES = [(release, name) for release in SURFACES for name in SURFACES[release]["signatures"]]
 WINDOWS = "results/windows.parquet"
 READ = "--fps 5 --unit cm --columns id=walker --time-unit s --max-gap 1"
 TWO_WAYS = {"nu1": 0.9, "nu2": 0.1, "wall_ratio": 0.5}
 
 
-@pytest.mark.parametrize("name", SURFACE["signatures"])
-def test_arguments_keep_their_names_places_and_defaults(name):
+@pytest.mark.parametrize(("release", "name"), SIGNATURES)
+def test_arguments_keep_their_names_places_and_defaults(release, name):
     now = inspect.signature(attrgetter(name)(pedfd)).parameters
     places = [p.name for p in now.values() if p.kind < p.KEYWORD_ONLY and p.name != "self"]
-    for place, (argument, kind, default) in enumerate(SURFACE["signatures"][name]):
-        assert kind == "KEYWORD_ONLY" or places[place] == argument
+    for place, (argument, kind, default) in enumerate(SURFACES[release]["signatures"][name]):
+        assert kind in ("KEYWORD_ONLY", "VAR_KEYWORD") or places[place] == argument
         assert now[argument].kind.name in (kind, "POSITIONAL_OR_KEYWORD")
         assert default in ("required", repr(now[argument].default))
 
 
-def test_every_name_and_flag_is_still_there():
-    assert set(SURFACE["names"]) <= set(pedfd.__all__)
+@pytest.mark.parametrize("release", SURFACES)
+def test_every_name_and_flag_is_still_there(release):
+    assert set(SURFACES[release]["names"]) <= set(pedfd.__all__)
     commands = typer.main.get_command(app).commands
-    for name, flags in SURFACE["flags"].items():
+    for name, flags in SURFACES[release]["flags"].items():
         assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}
 
 
