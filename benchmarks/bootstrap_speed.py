@@ -24,13 +24,13 @@ import polars as pl
 
 from benchmarks import bootstrap_baselines
 from benchmarks.bootstrap_baselines import scipy_fit
+from pedfd_jax.analysis.bootstrap import Settings, bootstrap_fit, plan_replicates
+from pedfd_jax.analysis.replicates import Replicates, solve_task
 from pedfd_jax.errors import PedfdWarning
-from pedfd_jax.fitting.least_squares import fit_sample
-from pedfd_jax.fitting.usable_windows import take_sample
-from pedfd_jax.models.built_in import MODELS
-from pedfd_jax.models.model import Model
-from pedfd_jax.resampling.bootstrap import Settings, bootstrap_fit, plan_replicates
-from pedfd_jax.resampling.replicates import Replicates, solve_task
+from pedfd_jax.fit.least_squares import fit_sample
+from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.models.model import Model
+from pedfd_jax.fit.usable_windows import take_sample
 
 EXPECTED = Path(__file__).resolve().parents[2] / "shared" / "expected"
 REPLICATES = {160: 50_000, 2_417: 20_000}

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from pedfd_jax.analysis.bootstrap import bootstrap_fit
+from pedfd_jax.analysis.observed_peaks import observed_capacity
 from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.errors import FitError, PedfdWarning
-from pedfd_jax.resampling.bootstrap import bootstrap_fit
-from pedfd_jax.resampling.observed_peaks import observed_capacity
 
 DATA_SETS = 200
 REPLICATES = 256

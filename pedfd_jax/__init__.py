@@ -8,25 +8,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pedfd_jax.analysis.bands import Bootstrap as Bootstrap
+    from pedfd_jax.analysis.bootstrap import bootstrap_fit as bootstrap_fit
+    from pedfd_jax.analysis.comparison import compare_models as compare_models
+    from pedfd_jax.analysis.observed_peaks import observed_capacity as observed_capacity
     from pedfd_jax.circular import angular_variance as angular_variance
     from pedfd_jax.errors import BatchError as BatchError
     from pedfd_jax.errors import FitError as FitError
     from pedfd_jax.errors import InputError as InputError
     from pedfd_jax.errors import OutputError as OutputError
     from pedfd_jax.errors import PedfdWarning as PedfdWarning
-    from pedfd_jax.fitting.fit import Fit as Fit
-    from pedfd_jax.fitting.least_squares import fit_diagram as fit_diagram
-    from pedfd_jax.fitting.saved_fit import load_fit as load_fit
+    from pedfd_jax.fit.fit import Fit as Fit
+    from pedfd_jax.fit.least_squares import fit_diagram as fit_diagram
+    from pedfd_jax.fit.models.flow_types import classify_flow as classify_flow
+    from pedfd_jax.fit.models.model import Model as Model
+    from pedfd_jax.fit.saved_fit import load_fit as load_fit
     from pedfd_jax.geometry import Area as Area
     from pedfd_jax.geometry import Grid as Grid
     from pedfd_jax.measure.crossings import count_crossings as count_crossings
     from pedfd_jax.measure.measurement import measure_windows as measure_windows
-    from pedfd_jax.models.flow_types import classify_flow as classify_flow
-    from pedfd_jax.models.model import Model as Model
-    from pedfd_jax.resampling.bands import Bootstrap as Bootstrap
-    from pedfd_jax.resampling.bootstrap import bootstrap_fit as bootstrap_fit
-    from pedfd_jax.resampling.comparison import compare_models as compare_models
-    from pedfd_jax.resampling.observed_peaks import observed_capacity as observed_capacity
     from pedfd_jax.study.measuring import measure_study as measure_study
     from pedfd_jax.study.result_folder import open_results as open_results
     from pedfd_jax.tracks.trajectories import Trajectories as Trajectories
@@ -41,15 +41,15 @@ _HOMES = {
     "OutputError": "errors",
     "PedfdWarning": "errors",
     "angular_variance": "circular",
-    "classify_flow": "models.flow_types",
-    "Model": "models.model",
-    "observed_capacity": "resampling.observed_peaks",
-    "Bootstrap": "resampling.bands",
-    "Fit": "fitting.fit",
-    "bootstrap_fit": "resampling.bootstrap",
-    "compare_models": "resampling.comparison",
-    "fit_diagram": "fitting.least_squares",
-    "load_fit": "fitting.saved_fit",
+    "classify_flow": "fit.models.flow_types",
+    "Model": "fit.models.model",
+    "observed_capacity": "analysis.observed_peaks",
+    "Bootstrap": "analysis.bands",
+    "Fit": "fit.fit",
+    "bootstrap_fit": "analysis.bootstrap",
+    "compare_models": "analysis.comparison",
+    "fit_diagram": "fit.least_squares",
+    "load_fit": "fit.saved_fit",
     "count_crossings": "measure.crossings",
     "measure_windows": "measure.measurement",
     "measure_study": "study.measuring",

@@ -3,11 +3,11 @@
 import polars as pl
 import pytest
 
+from pedfd_jax.analysis.bootstrap import bootstrap_fit
 from pedfd_jax.bench.simulated_windows import simulate_windows
-from pedfd_jax.fitting.least_squares import fit_diagram
-from pedfd_jax.fitting.usable_windows import take_sample
-from pedfd_jax.models.built_in import MODELS
-from pedfd_jax.resampling.bootstrap import bootstrap_fit
+from pedfd_jax.fit.least_squares import fit_diagram
+from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.usable_windows import take_sample
 
 
 def full_sample(table):

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pedfd_jax.fitting.published import ESTIMATES
-from pedfd_jax.models.built_in import MODELS
-from pedfd_jax.models.curve import Curve
+from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.models.curve import Curve
+from pedfd_jax.fit.published import ESTIMATES
 
 TRUTH = {name: estimate for name, (estimate, _) in ESTIMATES["full"].items()}
 

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from pedfd_jax.analysis.bootstrap import DEFAULT_REPLICATES
 from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
-from pedfd_jax.fitting.solver_batches import Batches, Goal
-from pedfd_jax.fitting.usable_windows import take_sample
-from pedfd_jax.models.built_in import MODELS
-from pedfd_jax.resampling.bootstrap import DEFAULT_REPLICATES
+from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.solver_batches import Batches, Goal
+from pedfd_jax.fit.usable_windows import take_sample
 
 
 class Workload(NamedTuple):

@@ -12,7 +12,7 @@ from pedfd_jax.cli.shared_options import Device, Scheduler, Workers
 from pedfd_jax.cli.terminal import progress, show, show_exactly, tell
 from pedfd_jax.errors import InputError
 from pedfd_jax.runtime.cluster import Pool, open_pool
-from pedfd_jax.tables.whole_files import check_writable
+from pedfd_jax.whole_files import check_writable
 
 if TYPE_CHECKING:
     from pedfd_jax.study.records import Measured, RunRecord
@@ -59,9 +59,9 @@ def measure(
     device: Device = None,
 ) -> None:
     """Measure density, flow and angular variance in windows of time."""
+    from pedfd_jax.read.tables.windows_file import as_csv, check_suffix, write_windows
     from pedfd_jax.study.jobs import files_named, make_jobs, name_runs
     from pedfd_jax.study.study_file import Study
-    from pedfd_jax.tables.windows_file import as_csv, check_suffix, write_windows
 
     if not settings.keys() & {"area", "areas", "grid"}:
         raise InputError("Say where to measure: pass --area X0,Y0,X1,Y1 or --grid METRES.")

@@ -11,7 +11,7 @@ from pedfd_jax.cli.terminal import progress, show, show_json
 from pedfd_jax.errors import FitError, InputError, warn
 
 if TYPE_CHECKING:
-    from pedfd_jax.fitting.fit import Fit
+    from pedfd_jax.fit.fit import Fit
 
 _MODELS = "congested, weidmann, sharp, or the paper's full, nu1, base or triangular"
 
@@ -44,9 +44,9 @@ def fit(
     scheduler: shared_options.Scheduler = None,
 ) -> None:
     """Fit a fundamental diagram to a table of windows."""
-    from pedfd_jax.fitting.least_squares import fit_diagram
-    from pedfd_jax.fitting.prediction import require_converged
-    from pedfd_jax.resampling.bootstrap import bootstrap_fit
+    from pedfd_jax.analysis.bootstrap import bootstrap_fit
+    from pedfd_jax.fit.least_squares import fit_diagram
+    from pedfd_jax.fit.prediction import require_converged
 
     if bootstrap:
         with progress("Bootstrap") as update:
@@ -105,8 +105,8 @@ def compare(
     device: shared_options.Device = None,
 ) -> None:
     """Compare models on windows that they were not fitted to."""
-    from pedfd_jax.fitting.printing import comparison_text
-    from pedfd_jax.resampling.comparison import LEFT_OUT, compare_models
+    from pedfd_jax.analysis.comparison import LEFT_OUT, compare_models
+    from pedfd_jax.fit.printing import comparison_text
 
     names = [name.strip() for name in ",".join(models).split(",")] if models else None
     with progress("Comparing") as update:
@@ -165,9 +165,9 @@ def predict(
     as_json: shared_options.AsJson = False,
 ) -> None:
     """Predict flow and capacity from a saved fit, or from published estimates."""
-    from pedfd_jax.fitting.prediction import curve_of
-    from pedfd_jax.fitting.saved_fit import load_fit
-    from pedfd_jax.models.conditions import variances_of_mix
+    from pedfd_jax.fit.models.conditions import variances_of_mix
+    from pedfd_jax.fit.prediction import curve_of
+    from pedfd_jax.fit.saved_fit import load_fit
 
     options = {"density": density, "nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio}
     for name, value in options.items():
@@ -203,8 +203,8 @@ def _flag(name: str) -> str:
 
 def _conditions(fit: "Fit", options: dict[str, Any]) -> dict[str, Any]:
     """The options as the fit's columns. For a model on courses, --nu1 and --nu2 are those."""
-    from pedfd_jax.fitting.prediction import model_of
-    from pedfd_jax.models.conditions import COURSE_OF
+    from pedfd_jax.fit.models.conditions import COURSE_OF
+    from pedfd_jax.fit.prediction import model_of
 
     at = {}
     for option, value in options.items():
@@ -218,7 +218,7 @@ def _conditions(fit: "Fit", options: dict[str, Any]) -> dict[str, Any]:
 
 def _peak(fit: "Fit", at: dict[str, Any]) -> tuple[float, float]:
     """The fit's peak, with only those warnings that its flow has not given already."""
-    from pedfd_jax.fitting.prediction import extrapolations_of
+    from pedfd_jax.fit.prediction import extrapolations_of
 
     capacity, density = fit.peak(**at, warn=False)
     if not extrapolations_of(fit, at):

@@ -11,7 +11,7 @@ from pedfd_jax.cli.setting_options import PLACES, READING, Files, Settings, take
 from pedfd_jax.cli.shared_options import AsJson
 from pedfd_jax.cli.terminal import show, show_json, tell
 from pedfd_jax.errors import InputError
-from pedfd_jax.tables.whole_files import check_writable, whole_file
+from pedfd_jax.whole_files import check_writable, whole_file
 
 if TYPE_CHECKING:
     from pedfd_jax.tracks.trajectories import Trajectories

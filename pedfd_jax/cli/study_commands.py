@@ -22,10 +22,10 @@ from pedfd_jax.cli.terminal import progress, show, tell
 from pedfd_jax.errors import InputError, require_count
 from pedfd_jax.runtime.cluster import open_pool
 from pedfd_jax.runtime.freed_memory import release_freed_memory
-from pedfd_jax.tables.whole_files import as_json, check_writable, remove, write_text
+from pedfd_jax.whole_files import as_json, check_writable, remove, write_text
 
 if TYPE_CHECKING:
-    from pedfd_jax.resampling.analysis import Analysis
+    from pedfd_jax.analysis.analysis import Analysis
     from pedfd_jax.study.records import Measured
 
 Out = Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder for the results.")]
@@ -45,7 +45,7 @@ class _Effort:
     device: str | None = None
 
     def check(self) -> None:
-        from pedfd_jax.resampling.analysis import analysis_settings
+        from pedfd_jax.analysis.analysis import analysis_settings
 
         require_count("bootstrap", self.bootstrap, 0, 10**9)
         analysis_settings(self.bootstrap, self.seed, self.device)
@@ -72,10 +72,10 @@ def _run_study(
 
     # First of all, so that its process loads while this one does.
     with Drawing(out / "figures", in_parallel=True) as drawing:
+        from pedfd_jax.analysis.analysis import analyse
         from pedfd_jax.report.floor_sketches import EarlySketches
         from pedfd_jax.report.page import Report
         from pedfd_jax.report.slivers import without_slivers
-        from pedfd_jax.resampling.analysis import analyse
         from pedfd_jax.study.result_folder import CACHE, FITS, REPORT, save_measured
         from pedfd_jax.study.study_file import load_study
 
@@ -112,8 +112,8 @@ def _run_study(
 
 
 def _show_fits(results: _Results) -> None:
-    from pedfd_jax.fitting.printing import comparison_text, fit_text
-    from pedfd_jax.fitting.published import published_fit
+    from pedfd_jax.fit.printing import comparison_text, fit_text
+    from pedfd_jax.fit.published import published_fit
 
     measured, analysis = results.measured, results.analysis
     windows = measured.windows.lazy().group_by("run", "group").len().collect(engine="streaming")

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from pedfd_jax.errors import OutputError
-from pedfd_jax.tables.whole_files import as_json
+from pedfd_jax.whole_files import as_json
 
 _LOG_SECONDS = 10
 # Control characters, and the marks that reorder text, could redraw what the terminal shows.

@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from pedfd_jax.tables.whole_files import whole_file
+from pedfd_jax.whole_files import whole_file
 
 ZONE = "Europe/Berlin"
 FIRST_DAY = datetime(2026, 6, 1, tzinfo=ZoneInfo(ZONE))

@@ -21,8 +21,8 @@ from pedfd_jax.measure.sums import Adder, Sums, batch_tiles
 from pedfd_jax.measure.window_frames import WindowFrames
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.measure.windows_table import windows_table
+from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.runtime.devices import find_devices
-from pedfd_jax.tables.long_table import LongTable
 from pedfd_jax.tracks.reading import Pass, Reading
 from pedfd_jax.tracks.trajectories import (
     Trajectories,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pedfd_jax.errors import InputError
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.sources.clock import frames_in, step_frames
+from pedfd_jax.read.clock import frames_in, step_frames
 from pedfd_jax.tracks.reading import Reading
 from pedfd_jax.tracks.row_loop import NEAR
 

@@ -14,8 +14,8 @@ from pedfd_jax.measure.layout import HEADINGS, STEPS
 from pedfd_jax.measure.regions import Regions
 from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.measure.sums import MAX_WINDOWS, Sums, too_many_windows
+from pedfd_jax.read.tables.long_table import PART_ROWS, LongTable
 from pedfd_jax.runtime.spill import Spill
-from pedfd_jax.tables.long_table import PART_ROWS, LongTable
 
 _LEAST_WALKED = 0.01
 """A huge table with people on a smaller share of its pages is taken to come from a stray time."""

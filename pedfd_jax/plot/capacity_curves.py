@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pedfd_jax.fitting.fit import Fit
-from pedfd_jax.fitting.published import published_weidmann
+from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.published import published_weidmann
 from pedfd_jax.plot import style
 from pedfd_jax.plot.points import draw_points, group_legend
 from pedfd_jax.plot.shown_windows import CURVE_POINTS, Shown, curves_by_group, show, span

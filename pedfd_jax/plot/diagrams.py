@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from pedfd_jax.fitting.fit import Fit
-from pedfd_jax.fitting.prediction import flow_at_penalty, has_one_curve_a_penalty, penalty_columns
+from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.prediction import flow_at_penalty, has_one_curve_a_penalty, penalty_columns
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.points import MOST_POINTS, draw_points, group_legend
 from pedfd_jax.plot.shown_windows import (
@@ -35,7 +36,6 @@ from pedfd_jax.plot.style import (
     color_bar,
     frame,
 )
-from pedfd_jax.resampling.bands import Bootstrap
 
 _PENALTY_CURVES = 6
 

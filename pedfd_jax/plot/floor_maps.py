@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
+from pedfd_jax.analysis.bands import Bootstrap
 from pedfd_jax.errors import InputError, require_choice
-from pedfd_jax.fitting.fit import Fit
-from pedfd_jax.fitting.prediction import capacity_columns
+from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.prediction import capacity_columns
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.shown_windows import by_chance, require_fit, scan
 from pedfd_jax.plot.time_totals import area_times, means_over_time, occupied
-from pedfd_jax.resampling.bands import Bootstrap
 from pedfd_jax.study.records import Measured, RunRecord
 
 _BUSY = 0.95

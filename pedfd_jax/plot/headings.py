@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.models.flow_types import EXAMPLES, nearest_example
+from pedfd_jax.fit.models.flow_types import EXAMPLES, nearest_example
 from pedfd_jax.plot.labels import set_title, shorten
 from pedfd_jax.plot.points import draw_points, group_legend
 from pedfd_jax.plot.shown_windows import require_measured, require_name, show

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from pedfd_jax.analysis.bands import Bootstrap
 from pedfd_jax.errors import require_choice
-from pedfd_jax.fitting.fit import Fit
+from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import as_typed, shorten
 from pedfd_jax.plot.points import draw_points, group_legend
 from pedfd_jax.plot.shown_windows import Shown, require_fit, show, span
 from pedfd_jax.plot.style import FLOW_UNIT, INK, axes, frame
-from pedfd_jax.resampling.bands import Bootstrap
 
 _RESIDUAL = f"Residual flow ({FLOW_UNIT})"
 _MOST_NAMED_RUNS = 70

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from pedfd_jax.analysis.bands import Bootstrap
 from pedfd_jax.errors import FitError, InputError, suggestion
-from pedfd_jax.fitting.fit import Fit
+from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot.style import Look, choose_looks
-from pedfd_jax.resampling.bands import Bootstrap
+from pedfd_jax.read.tables.windows_file import read_windows
 from pedfd_jax.study.records import Measured
-from pedfd_jax.tables.windows_file import read_windows
 
 UNGROUPED = "all windows"
 CURVE_POINTS = 80

@@ -4,7 +4,7 @@ import polars as pl
 
 from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.sources.clock import frames_in
+from pedfd_jax.read.clock import frames_in
 from pedfd_jax.study.records import Measured, RunRecord
 
 

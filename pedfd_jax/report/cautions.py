@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from pedfd_jax.analysis.analysis import Analysis
 from pedfd_jax.plot.shown_windows import scan
 from pedfd_jax.report.capacity_findings import any_capacity, doubts, waiting_areas
 from pedfd_jax.report.model_findings import leading_fit
 from pedfd_jax.report.slivers import slivers_by_floor
 from pedfd_jax.report.words import clip, count, listing
-from pedfd_jax.resampling.analysis import Analysis
 from pedfd_jax.study.records import Measured
 
 _LOW_COVERAGE = 0.95

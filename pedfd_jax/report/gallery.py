@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from pedfd_jax import plot
-from pedfd_jax.fitting.fit import Fit
-from pedfd_jax.models.built_in import DEFAULT_MODELS
+from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
 from pedfd_jax.plot.floor_maps import QUANTITIES
@@ -25,7 +26,6 @@ from pedfd_jax.report.model_findings import headline_fit, leading_fit
 from pedfd_jax.report.places import Place
 from pedfd_jax.report.time_figures import figures_of_line, figures_of_place
 from pedfd_jax.report.words import clip
-from pedfd_jax.resampling.analysis import Analysis
 from pedfd_jax.study.records import Measured, RunRecord
 
 OUR_FILES = re.compile(

@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from pedfd_jax.fitting.fit import Fit
-from pedfd_jax.fitting.prediction import model_of
+from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.prediction import model_of
 from pedfd_jax.report.capacity_findings import any_reached
 from pedfd_jax.report.words import between, listing, number
-from pedfd_jax.resampling.analysis import Analysis
 
 _PREFERENCE = ("full", "sharp", "nu1", "base", "triangular")
 _LEAST_R2 = 0.5

@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from pedfd_jax.analysis.analysis import Analysis
 from pedfd_jax.plot.labels import printable
 from pedfd_jax.plot.time_totals import schedule_of
 from pedfd_jax.report import (
@@ -29,10 +30,9 @@ from pedfd_jax.report.gallery import OUR_FILES, Gallery
 from pedfd_jax.report.place_findings import place_findings
 from pedfd_jax.report.places import describe_place, floors_with_findings
 from pedfd_jax.report.window_sample import sample_windows
-from pedfd_jax.resampling.analysis import Analysis
 from pedfd_jax.study.records import Measured
 from pedfd_jax.study.result_folder import REPORT
-from pedfd_jax.tables.whole_files import write_text
+from pedfd_jax.whole_files import write_text
 
 _MOST_PLACES, _MOST_STATED_LINES = 4, 3
 _BYTES_FOR_FIGURES = 4_000_000

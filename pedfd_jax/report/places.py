@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import shapely
 
-from pedfd_jax.models.flow_types import MOST_STAND
+from pedfd_jax.fit.models.flow_types import MOST_STAND
 from pedfd_jax.plot.floor_plan import floors, sketch_of
 from pedfd_jax.plot.shown_windows import scan
 from pedfd_jax.plot.time_totals import means_over_time, occupied, schedule_of

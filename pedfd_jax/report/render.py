@@ -15,7 +15,7 @@ from matplotlib.transforms import Bbox
 from pedfd_jax.errors import InputError
 from pedfd_jax.report.figure_records import Picture, Planned
 from pedfd_jax.report.small_font import font_families
-from pedfd_jax.tables.whole_files import whole_file
+from pedfd_jax.whole_files import whole_file
 
 # The SVG's text stays text, so that a browser finds a font for any script and an editor can change
 # a label. Its clouds of points are pixels, which keeps its size from growing with them.

@@ -13,13 +13,13 @@ import polars as pl
 
 from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.schedule import Schedule
+from pedfd_jax.read.tables.long_table import LongTable, scan_parquet
+from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.fingerprint import FINGERPRINT
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.one_job import Outcome
 from pedfd_jax.study.records import Sketch
-from pedfd_jax.tables.long_table import LongTable, scan_parquet
-from pedfd_jax.tables.whole_files import UNFINISHED, check_writable
-from pedfd_jax.tables.windows_file import write_windows
+from pedfd_jax.whole_files import UNFINISHED, check_writable
 
 _ABANDONED_SECONDS = 600
 _CROSSINGS = ".crossings.parquet"

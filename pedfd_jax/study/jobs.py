@@ -13,10 +13,10 @@ from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.geometry import Area, Grid, as_shape, is_wkt
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.sources.joined import natural_order, recognise_all
-from pedfd_jax.sources.read_options import ReadOptions
-from pedfd_jax.sources.selection import find_parts
-from pedfd_jax.sources.source import Source
+from pedfd_jax.read.joined import natural_order, recognise_all
+from pedfd_jax.read.read_options import ReadOptions
+from pedfd_jax.read.selection import find_parts
+from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.reading import Reading
 from pedfd_jax.tracks.run_names import joined_stem, part_name, run_name
 

@@ -11,6 +11,7 @@ import polars as pl
 from pedfd_jax.errors import BatchError, warn
 from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
 from pedfd_jax.measure.sums import MAX_WINDOWS, too_many_windows
+from pedfd_jax.read.tables.long_table import LongTable, stacked
 from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.threads import read_ahead
@@ -21,7 +22,6 @@ from pedfd_jax.study.one_job import Outcome, measure_job, open_if_small
 from pedfd_jax.study.records import CROSSINGS_SCHEMA, Measured, RunRecord
 from pedfd_jax.study.study_file import Study, load_study
 from pedfd_jax.study.unjoined import join_warnings
-from pedfd_jax.tables.long_table import LongTable, stacked
 
 Update = Callable[[float, float, str], None]
 """Is told how much is done, of how much, and a few words."""

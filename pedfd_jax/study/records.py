@@ -7,7 +7,7 @@ import polars as pl
 
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.tables.long_table import LongTable
+from pedfd_jax.read.tables.long_table import LongTable
 
 Windows = TypeVar("Windows", pl.DataFrame, pl.LazyFrame, LongTable)
 CROSSINGS_SCHEMA = pl.Schema(

@@ -11,11 +11,11 @@ import polars as pl
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import as_line
 from pedfd_jax.measure.schedule import Schedule
+from pedfd_jax.read.tables.encoding import read_text
+from pedfd_jax.read.tables.long_table import scan_parquet
+from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.study.records import CROSSINGS_SCHEMA, Measured, RunRecord, Sketch
-from pedfd_jax.tables.encoding import read_text
-from pedfd_jax.tables.long_table import scan_parquet
-from pedfd_jax.tables.whole_files import remove, write_text
-from pedfd_jax.tables.windows_file import write_windows
+from pedfd_jax.whole_files import remove, write_text
 
 FORMAT = 1
 WINDOWS, RUNS, FITS, REPORT = "windows.parquet", "runs.json", "fits.json", "report.html"

@@ -15,14 +15,14 @@ import numpy as np
 
 from pedfd_jax.errors import OutputError, warn
 from pedfd_jax.measure.measurement import Measurement
+from pedfd_jax.read.clock import step_frames
+from pedfd_jax.read.tables.opening import open_table
+from pedfd_jax.read.tables.table import Stretch, Table
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
-from pedfd_jax.sources.clock import step_frames
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.one_job import Outcome, begin, cause, conclude, measure_job
 from pedfd_jax.study.shared_files import SeenFile, look_at
 from pedfd_jax.study.stretch_pass import Contents, Share, Slice, measure_slice
-from pedfd_jax.tables.opening import open_table
-from pedfd_jax.tables.table import Stretch, Table
 from pedfd_jax.tracks.cleanup import ALL_FRAMES
 from pedfd_jax.tracks.reading import CHUNK_ROWS, Progress, Reading, WrongPlanError
 

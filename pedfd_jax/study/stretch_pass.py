@@ -5,9 +5,9 @@ import math
 from typing import NamedTuple
 
 from pedfd_jax.measure.measurement import Gathered, Measurement
-from pedfd_jax.sources.source import Seen
+from pedfd_jax.read.source import Seen
+from pedfd_jax.read.tables.table import Stretch
 from pedfd_jax.study.shared_files import SeenFile, require_same_files
-from pedfd_jax.tables.table import Stretch
 from pedfd_jax.tracks.reading import GroupedChunks, Pass, Reading
 from pedfd_jax.tracks.tally import Tally
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from pedfd_jax.errors import InputError, suggestion, warn
+from pedfd_jax.read.tables.encoding import read_text
 from pedfd_jax.study.jobs import KEYS, Job, find_files, make_jobs, name_runs
-from pedfd_jax.tables.encoding import read_text
 
 _TOP_KEYS = ["title", "simulated", "measure", "runs"]
 _NUMBER_KEYS = {"fps", "max_gap", "wall_ratio", "grid", "window", "stride", "trim", "orders"}

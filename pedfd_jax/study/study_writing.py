@@ -10,7 +10,7 @@ from typing import Any
 
 from pedfd_jax.errors import OutputError
 from pedfd_jax.study.jobs import FILE_KEYS, find_files
-from pedfd_jax.tables.whole_files import write_text
+from pedfd_jax.whole_files import write_text
 
 _PATH_KEYS = ("area", "walkable", "homography")
 _HEAD = """\

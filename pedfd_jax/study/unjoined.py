@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.sources.joined import natural_order
+from pedfd_jax.read.joined import natural_order
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.tracks.pieces import Summary, advice_to_join
 from pedfd_jax.tracks.summary import summarise

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.sources.clock import Clock
+from pedfd_jax.read.clock import Clock
 from pedfd_jax.tracks import row_loop
 from pedfd_jax.tracks.grouping import Grouped
 from pedfd_jax.tracks.ledger import Ledger

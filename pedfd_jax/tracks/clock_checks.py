@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError, as_typed
-from pedfd_jax.sources.column_roles import columns_hint
-from pedfd_jax.sources.formats import vadere
-from pedfd_jax.sources.samples import Samples, sort_samples
-from pedfd_jax.sources.source import Source
+from pedfd_jax.read.column_roles import columns_hint
+from pedfd_jax.read.formats import vadere
+from pedfd_jax.read.samples import Samples, sort_samples
+from pedfd_jax.read.source import Source
 
 _SOME_ROWS = 5000
 _ENOUGH_STEPS = 10

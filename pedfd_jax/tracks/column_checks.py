@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError, as_typed
-from pedfd_jax.sources.column_roles import columns_hint
-from pedfd_jax.sources.samples import Samples, sort_samples
-from pedfd_jax.sources.source import Source
-from pedfd_jax.sources.units import PER_METRE
-from pedfd_jax.sources.watched import STOREY, columns_about
-from pedfd_jax.tables.probing import may_spread
-from pedfd_jax.tables.table import Column
-from pedfd_jax.tables.values import numbers
+from pedfd_jax.read.column_roles import columns_hint
+from pedfd_jax.read.samples import Samples, sort_samples
+from pedfd_jax.read.source import Source
+from pedfd_jax.read.tables.probing import may_spread
+from pedfd_jax.read.tables.table import Column
+from pedfd_jax.read.tables.values import numbers
+from pedfd_jax.read.units import PER_METRE
+from pedfd_jax.read.watched import STOREY, columns_about
 from pedfd_jax.tracks.run_facts import RunFacts
 
 _TALLEST = 2.4

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.sources.row_filter import sql_name
-from pedfd_jax.sources.samples import Samples
-from pedfd_jax.sources.source import Source
-from pedfd_jax.tables.values import numbers
+from pedfd_jax.read.row_filter import sql_name
+from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.source import Source
+from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.tracks.pace_checks import scale_causes
 from pedfd_jax.tracks.run_facts import NEIGHBOURS, RunFacts, neighbour_distances
 from pedfd_jax.tracks.unwanted_rows import where_hint

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import OutputError
-from pedfd_jax.sources.samples import Samples, join
+from pedfd_jax.read.samples import Samples, join
 
 MEMORY_ROWS = 2**21
 _SAMPLES_A_BUCKET = 256

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.read.samples import Samples
 from pedfd_jax.runtime.compiled_loops import compiled
-from pedfd_jax.sources.samples import Samples
 
 _GROUP = np.dtype([("id", np.int64), ("start", np.int64), ("rows", np.int64)])
 _FIRST_GROUPS = 4096

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.sources.joined import recognise_all
-from pedfd_jax.sources.read_options import ReadOptions
-from pedfd_jax.sources.recognised import Recognised
-from pedfd_jax.sources.rows import run_title
-from pedfd_jax.sources.selection import find_parts
-from pedfd_jax.sources.source import Source
-from pedfd_jax.sources.units import FOR_PIXELS
+from pedfd_jax.read.joined import recognise_all
+from pedfd_jax.read.read_options import ReadOptions
+from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.rows import run_title
+from pedfd_jax.read.selection import find_parts
+from pedfd_jax.read.source import Source
+from pedfd_jax.read.units import FOR_PIXELS
 from pedfd_jax.tracks.pace_checks import FASTEST, check_pace
 from pedfd_jax.tracks.plausibility import CHECKS
 from pedfd_jax.tracks.reading import Reading

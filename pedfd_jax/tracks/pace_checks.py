@@ -1,9 +1,9 @@
 """Whether people walk at a walking pace. If not, the unit or the clock is likely wrong."""
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.sources.column_roles import degrees_error
-from pedfd_jax.sources.source import Source
-from pedfd_jax.sources.units import FOR_PIXELS, PER_METRE
+from pedfd_jax.read.column_roles import degrees_error
+from pedfd_jax.read.source import Source
+from pedfd_jax.read.units import FOR_PIXELS, PER_METRE
 from pedfd_jax.tracks.run_facts import RunFacts
 from pedfd_jax.tracks.tally import Tally
 

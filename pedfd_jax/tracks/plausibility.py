@@ -2,9 +2,9 @@
 wrong number."""
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.sources.clock import Clock
-from pedfd_jax.sources.samples import Samples
-from pedfd_jax.sources.source import Source
+from pedfd_jax.read.clock import Clock
+from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.clock_checks import clock_warnings
 from pedfd_jax.tracks.column_checks import check_height, check_thousands, check_usual_order
 from pedfd_jax.tracks.crowding_checks import check_density, check_one_point, check_starts

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.read.samples import Samples, by_person, join
+from pedfd_jax.read.source import Source
 from pedfd_jax.runtime.threads import read_ahead
-from pedfd_jax.sources.samples import Samples, by_person, join
-from pedfd_jax.sources.source import Source
 from pedfd_jax.tracks import row_loop
 from pedfd_jax.tracks.cleanup import ALL_FRAMES, BATCH_TILES, CleanUp, RowError
 from pedfd_jax.tracks.disk_sort import Chunks, in_time_order

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError, as_typed
-from pedfd_jax.sources.clock import Clock
-from pedfd_jax.sources.column_roles import columns_hint
-from pedfd_jax.sources.samples import Samples
-from pedfd_jax.sources.source import Source
-from pedfd_jax.tables.table import Column
+from pedfd_jax.read.clock import Clock
+from pedfd_jax.read.column_roles import columns_hint
+from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.source import Source
+from pedfd_jax.read.tables.table import Column
 from pedfd_jax.tracks.plan import MAX_SPAN
 from pedfd_jax.tracks.unwanted_rows import filter_hint
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.sources.clock import Clock
-from pedfd_jax.sources.samples import Samples
-from pedfd_jax.sources.source import Source
+from pedfd_jax.read.clock import Clock
+from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.tally import Tally
 
 NEIGHBOURS = 6

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from pedfd_jax.sources.read_options import ReadOptions
+from pedfd_jax.read.read_options import ReadOptions
 
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
 

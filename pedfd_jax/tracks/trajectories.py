@@ -8,10 +8,10 @@ from typing import Any, TypedDict, Unpack, overload
 import polars as pl
 
 from pedfd_jax.errors import warn
-from pedfd_jax.sources.joined import recognise_all
-from pedfd_jax.sources.read_options import Columns, ReadOptions
-from pedfd_jax.sources.selection import find_parts
-from pedfd_jax.sources.source import Source
+from pedfd_jax.read.joined import recognise_all
+from pedfd_jax.read.read_options import Columns, ReadOptions
+from pedfd_jax.read.selection import find_parts
+from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.clean_samples import clean_samples
 from pedfd_jax.tracks.reading import Reading
 from pedfd_jax.tracks.run_names import joined_stem, run_name

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError, as_typed
-from pedfd_jax.sources.column_names import parse_name
-from pedfd_jax.sources.column_roles import candidates, columns_hint
-from pedfd_jax.sources.row_filter import sql_name, sql_text
-from pedfd_jax.sources.selection import FILE_COLUMN
-from pedfd_jax.sources.source import Source
-from pedfd_jax.sources.watched import ANYBODY, NOT_ON_FOOT, ON_FOOT, Watched, storey
+from pedfd_jax.read.column_names import parse_name
+from pedfd_jax.read.column_roles import candidates, columns_hint
+from pedfd_jax.read.row_filter import sql_name, sql_text
+from pedfd_jax.read.selection import FILE_COLUMN
+from pedfd_jax.read.source import Source
+from pedfd_jax.read.watched import ANYBODY, NOT_ON_FOOT, ON_FOOT, Watched, storey
 from pedfd_jax.tracks.column_checks import floor_axis_for_y
 from pedfd_jax.tracks.run_facts import RunFacts
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import shapely
 
+from pedfd_jax.fit.models.flow_types import EXAMPLES
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.models.flow_types import EXAMPLES
 from pedfd_jax.study.records import Measured, RunRecord, Sketch
 
 TRUTH = {"u": 3.0, "c0": 1.8, "gamma1": 0.3, "gamma2": 0.0, "gamma_wall": 0.3}

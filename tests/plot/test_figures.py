@@ -16,11 +16,11 @@ from numpy.testing import assert_allclose
 
 import pedfd_jax as pedfd
 from pedfd_jax import plot
+from pedfd_jax.analysis.bootstrap import bootstrap_fit
 from pedfd_jax.errors import FitError, InputError
-from pedfd_jax.fitting.fit import Fit
+from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.points import MOST_POINTS
-from pedfd_jax.resampling.bootstrap import bootstrap_fit
 from tests.plot.studies import changed, make_study
 
 CONDITIONS = ("nu1", "nu2", "wall_ratio")

@@ -5,9 +5,9 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from pedfd_jax.fitting.estimates import Interval
+from pedfd_jax.analysis.analysis import analyse
+from pedfd_jax.fit.estimates import Interval
 from pedfd_jax.report import capacity_findings, cautions, model_findings, model_tables
-from pedfd_jax.resampling.analysis import analyse
 from tests.plot.studies import changed, make_study
 
 

@@ -10,11 +10,11 @@ import matplotlib
 import polars as pl
 import pytest
 
-from pedfd_jax.models.built_in import DEFAULT_MODELS
+from pedfd_jax.analysis.analysis import analyse
+from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot.labels import printable
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.page import Report
-from pedfd_jax.resampling.analysis import analyse
 from tests.plot.studies import changed, make_study
 
 NAMES = ("<script>alert(1)</script>", "$5 & $\\x 改札口\u202e\x1b מסדרון")

@@ -6,10 +6,10 @@ import pytest
 
 import pedfd_jax as pedfd
 from pedfd_jax.measure import sums, windows_table
+from pedfd_jax.read.tables import long_table
 from pedfd_jax.runtime import spill
 from pedfd_jax.study import measuring
 from pedfd_jax.study.cache import Store
-from pedfd_jax.tables import long_table
 from tests.crowds import BOX, OPTIONS, assert_same, crowd
 
 WALKERS = crowd(seconds=200, people=60)

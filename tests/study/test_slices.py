@@ -98,7 +98,7 @@ def test_warnings_have_the_counts_and_the_lines_of_the_whole_file(tmp_path, both
 def test_a_fault_has_the_message_of_the_whole_file(tmp_path, both, monkeypatch, fault):
     monkeypatch.setattr("pedfd_jax.tracks.reading.CHUNK_ROWS", 500)
     monkeypatch.setattr("pedfd_jax.tracks.reading._HEAD_ROWS", 500)
-    monkeypatch.setattr("pedfd_jax.sources.rows._GLANCE_ROWS", 500)
+    monkeypatch.setattr("pedfd_jax.read.rows._GLANCE_ROWS", 500)
     (tmp_path / "long.csv").write_text("".join([*LINES[:3500], fault, *LINES[3500:]]))
     whole, sliced, _ = both(tmp_path / "long.csv")
     assert sliced == whole and ("line 3501" in whole or "line 3502" in whole)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pedfd_jax.sources.samples import Samples
+from pedfd_jax.read.samples import Samples
 from pedfd_jax.tracks.grouping import group_by_person
 
 

@@ -1,0 +1,21 @@
+"""The XML trajectories of jpscore, the simulator of JuPedSim before its version 1."""
+
+import re
+from pathlib import Path
+
+from pedfd_jax.errors import InputError
+from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.tables.xml_table import XmlTable, xml_head
+
+
+def recognise(path: Path) -> Recognised:
+    table = XmlTable(path, moment="frame", clock="ID", clock_column="frame")
+    if "ID" not in table.names:
+        raise InputError(
+            f"{path} is XML, but has no <agent> in a <frame> as jpscore's trajectories do. "
+            "Save other trajectories as CSV or Parquet."
+        )
+    rates = re.findall(r"<frameRate>\s*(\d+\.?\d*)\s*<", xml_head(path))
+    # Early versions wrote xPos and yPos, times a factor that the file does not state.
+    unit = "m" if "x" in table.names else None
+    return Recognised(table, "jpscore XML", table.names, set(map(float, rates)), unit)

@@ -1,0 +1,84 @@
+import polars as pl
+import pytest
+
+from pedfd_jax.analysis import analysis
+from pedfd_jax.analysis.analysis import analyse
+from pedfd_jax.errors import InputError
+from pedfd_jax.fit.models.built_in import MODELS
+
+pytestmark = pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning")
+
+
+def test_every_model_is_fitted_bootstrapped_and_compared(dependent, spread):
+    shares = []
+    found = analyse(
+        dependent, replicates=1_200, seed=3, progress=lambda done, of: shares.append(done / of)
+    )
+    assert list(found.fits) == list(found.bootstraps) == list(MODELS)
+    assert found.fits["full"] == spread.fit
+    assert found.comparison["r2"].to_list() == [fit.r2 for fit in found.fits.values()]
+    assert (found.failures, found.no_comparison) == ({}, None)
+    assert shares == sorted(shares)
+    assert shares[-1] == 1
+
+
+def test_without_a_bootstrap_the_overlap_is_told_once(dependent):
+    found = analyse(dependent, replicates=0)
+    assert found.bootstraps == {}
+    assert ["overlap" in sentence for sentence in found.warnings] == [True]
+
+
+def test_what_cannot_be_done_costs_only_itself(dependent):
+    found = analyse(dependent.with_columns(nu2="wall_ratio").drop("run", "start"), replicates=200)
+    assert list(found.fits) == list(found.bootstraps) == ["base", "nu1", "congested", "weidmann"]
+    assert "singular" in found.failures["full"]
+    assert (found.comparison, "two runs" in found.no_comparison) == (None, True)
+
+
+def test_fits_stand_where_there_is_nothing_to_resample(dependent):
+    found = analyse(dependent.with_columns(group="run"), replicates=200)
+    assert (len(found.fits), found.bootstraps) == (7, {})
+    assert sum("no bootstrap errors" in sentence for sentence in found.warnings) == 1
+
+
+def test_unusable_windows_are_a_failure_and_bad_options_an_error(dependent):
+    found = analyse(dependent.with_columns(density=0.0, flow=0.0))
+    assert [*found.failures, *found.optional_failures] == list(MODELS)
+    for options in ({"replicates": -1}, {"device": "tpu"}, {"replicates": 0, "seed": -1}):
+        with pytest.raises(InputError):
+            analyse(dependent, **options)
+
+
+def test_a_new_model_that_fails_is_no_failure_of_the_study(dependent):
+    found = analyse(dependent.drop("course_nu1"), replicates=0)
+    assert (found.failures, list(found.optional_failures)) == ({}, ["congested"])
+    assert found.group_comparison["folds"].to_list() == [4] * 7
+
+
+def test_capacities_stand_where_no_model_can_be_fitted(dependent):
+    table = dependent.with_columns(flow=1.0, area=pl.col("start").mod(2).cast(pl.String))
+    found = analyse(table, replicates=200)
+    assert found.fits == {}
+    assert found.group_capacities["capacity"].to_list() == [1] * 4
+    assert (found.area_capacities.height, found.differences.height) == (8, 6)
+
+
+def test_of_very_many_windows_the_same_sample_is_fitted_with_or_without_the_empty_ones(
+    dependent, monkeypatch
+):
+    monkeypatch.setattr(analysis, "MOST_FITTED", 305)
+    empty = dependent.with_columns(density=0.0, flow=0.0, start=pl.col("start") + 8)
+    found, again = (analyse(t.lazy(), replicates=0) for t in (dependent, empty.vstack(dependent)))
+    assert 290 < found.fits["full"].n < 320
+    assert found.fits["full"].parameters == again.fits["full"].parameters
+    assert (found.fits["full"].left_out, again.fits["full"].left_out) == (0, 320)
+    assert any(f"a random {found.fits['full'].n} of the 320" in s for s in found.warnings)
+
+
+def test_a_waiting_area_is_left_out_of_the_fits(dependent):
+    way = dependent.with_columns(area=pl.lit("way"), standing=0.0)
+    platform = way.with_columns(pl.col("flow") / 10, area=pl.lit("platform"), standing=0.9)
+    found = analyse(way.vstack(platform), replicates=0)
+    assert found.fits["congested"].n == 320
+    assert any("most people stand: bidirectional / platform" in s for s in found.warnings)
+    assert any("leaves out the areas" in sentence for sentence in found.capacity_warnings)

@@ -1,0 +1,175 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+
+from pedfd_jax.analysis.bootstrap import bootstrap_fit
+from pedfd_jax.analysis.replicates import count_draws, draw_units
+from pedfd_jax.bench.simulated_windows import TRUTH
+from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
+from pedfd_jax.fit import solver_batches as batches
+from pedfd_jax.fit.least_squares import fit_diagram
+from pedfd_jax.fit.models import built_in
+from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.solver_batches import Batches, Goal, choose_layout, solve_batch
+
+TWO_DEVICES = """
+import json, sys, jax
+settings = dict(jax.config.values)
+from pedfd_jax.fit import solver_batches as batches
+from pedfd_jax.analysis.bootstrap import bootstrap_fit
+assert "jaxopt" not in sys.modules
+used, arguments = set(), batches.Batches.arguments
+def watched(self, device, starts, weights, goal):
+    if self.precision == "float32":
+        assert weights.devices() == {device}
+        used.add(device.id)
+    return arguments(self, device, starts, weights, goal)
+batches.Batches.arguments = watched
+draws = bootstrap_fit(sys.argv[1], replicates=1200, seed=3, device="cpu").draws
+assert settings.items() <= jax.config.values.items()
+assert "distributed" not in sys.modules
+print(json.dumps([sorted(used), draws.rows()]))
+"""
+
+
+@pytest.mark.parametrize("cached", ["false", "true"])
+def test_two_devices_give_what_one_does(spread, dependent, tmp_path, cached):
+    settings = {
+        "XLA_FLAGS": "--xla_force_host_platform_device_count=2",
+        "JAX_ENABLE_COMPILATION_CACHE": cached,
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+    }
+    dependent.write_parquet(tmp_path / "windows.parquet")
+    done = subprocess.run(
+        [sys.executable, "-W", "error::DeprecationWarning", "-c", TWO_DEVICES, "windows.parquet"],
+        env=os.environ | settings,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    used, draws = json.loads(done.stdout)
+    assert used == [0, 1]
+    assert any(tmp_path.glob("*.trace")) == (cached == "true")
+    np.testing.assert_array_equal(draws, spread.draws)
+
+
+def test_a_cluster_gives_what_one_process_does(spread, dependent):
+    told = []
+    result = bootstrap_fit(
+        dependent, replicates=1_200, seed=3, workers=2, progress=lambda done, _: told.append(done)
+    )
+    assert result.draws.equals(spread.draws)
+    assert told == list(range(75, 1_201, 75))
+
+
+def test_tables_of_about_one_length_and_models_of_one_formula_share_a_trace(
+    independent, monkeypatch
+):
+    traces = []
+
+    def counted(*branches, original=built_in.softmin):
+        traces.append(isinstance(branches[0], jax.Array))
+        return original(*branches)
+
+    monkeypatch.setattr(built_in, "softmin", counted)
+    fresh = replace(MODELS["full"].formula)
+    for name in ("base", "nu1", "full"):
+        monkeypatch.setattr(MODELS[name], "formula", fresh)
+    assert fit_diagram(independent).converged
+    first = sum(traces)
+    for model, rows in (("base", 320), ("nu1", 300), ("full", 290)):
+        assert fit_diagram(independent[:rows], model).converged
+    assert sum(traces) == first > 0
+
+
+@pytest.mark.parametrize("platform", ["cpu", "gpu"])
+@pytest.mark.parametrize("windows", [7, 160, 2_417, 4_097, 1_000_000, 30_000_000])
+def test_a_batch_is_bounded_and_mostly_not_padding(platform, windows):
+    batch, chunks, chunk = choose_layout(windows, platform, "float32", 10**7)
+    assert windows <= chunks * chunk <= 1.15 * windows + 32
+    assert batch == 1 or batch * chunks * chunk <= 1.02 * 2**24
+    assert choose_layout(windows, "gpu", "float32").batch >= batch
+
+
+def test_an_accelerators_layout_and_many_chunks_give_the_same_fits(fit, independent, monkeypatch):
+    formula, cpu = MODELS["full"].formula, jax.devices("cpu")
+    columns = independent["density", "nu1", "nu2", "wall_ratio", "flow"].to_numpy().T
+    weights = np.random.default_rng(0).poisson(1, (20, 320))
+    task = (cpu[0], np.tile(list(TRUTH.values()), (20, 1)), weights, Goal(np.ones(5, bool)))
+    usual = Batches(formula, columns, cpu).solve(*task)
+    monkeypatch.setattr(batches, "_CPU", batches._CPU._replace(chunk=128))
+    other = Batches(formula, columns, cpu)
+    other.kernel = partial(other.kernel, side_by_side=True, steps=50)
+    assert other.layout.chunks == 3
+    assert usual.converged.all()
+    np.testing.assert_allclose(other.solve(*task).parameters, usual.parameters, rtol=1e-9)
+
+
+def assert_lowers_for_cuda(kernel, *arguments, **static):
+    with jax.enable_x64(True):
+        lowered = jax.export.export(kernel.jitted, platforms=["cuda"])
+        module = lowered(*arguments, **static).mlir_module()
+    # A callback to Python, like a call to LAPACK, is a custom call.
+    for operation in ("custom_call", "infeed", "outfeed", "send", "recv"):
+        assert f"stablehlo.{operation}" not in module
+
+
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.parametrize("model", ["full", "triangular", "sharp", "congested", "weidmann"])
+def test_the_solver_lowers_for_cuda_with_no_host_callback(model, precision):
+    formula = MODELS[model].formula
+    size = len(formula.parameters)
+    batch, chunks, chunk = layout = choose_layout(2_417, "gpu", precision)
+    shapes = [
+        ((batch, size), precision),
+        ((batch,), bool),
+        (layout, "float32"),
+        ((chunks, len(formula.columns) + 1, chunk), precision),
+        ((size,), bool),
+        ((size, size), precision),
+        ((), precision),
+    ]
+    with jax.enable_x64(True):
+        arguments = [jax.ShapeDtypeStruct(tuple(shape), kind) for shape, kind in shapes]
+    assert_lowers_for_cuda(solve_batch, *arguments, formula=formula, side_by_side=True, steps=40)
+
+
+def test_the_draws_lower_for_cuda_with_no_host_callback():
+    units = np.ones(55, np.int32)
+    assert_lowers_for_cuda(draw_units, np.zeros(2, np.uint32), np.uint32(0), units, units, batch=64)
+    assert_lowers_for_cuda(count_draws, np.zeros((64, 55), np.int32), np.zeros((1, 320), np.int32))
+
+
+def test_the_timed_workload_solves_every_fit():
+    kernel, arguments, fits = bootstrap_workload(160, "float32", jax.devices("cpu")[0])
+    with jax.enable_x64(True):
+        found = np.asarray(kernel(*arguments))
+    assert found.shape == (fits, 5)
+    np.testing.assert_allclose(found.mean(axis=0), list(TRUTH.values()), rtol=0.5)
+
+
+@pytest.fixture
+def accelerated(monkeypatch):
+    """Batches on this CPU take an accelerator's shapes and loops."""
+    monkeypatch.setattr(batches, "_is_accelerator", lambda platform: True)
+
+
+@pytest.mark.parametrize("fits", [1, 4, 55, 200, 1_025, 2_000, 4_097, 10_000])
+def test_less_than_half_of_an_accelerators_lanes_are_padding(accelerated, fits):
+    for precision in ("float32", "float64"):
+        table = Batches(MODELS["full"].formula, np.zeros((5, 2_417)), jax.devices(), precision)
+        assert 0 <= table.padding(fits) < 0.5
+    assert bootstrap_padding(2_417, "float32", jax.devices()[0]) == 48 / 2_048
+
+
+def test_an_accelerators_bootstrap_gives_the_same_draws(spread, dependent, accelerated):
+    draws = bootstrap_fit(dependent, replicates=200, seed=3).draws
+    np.testing.assert_allclose(draws, spread.draws[:200], atol=1e-3)
