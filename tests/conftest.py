@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from pedfd_jax.options import Spelling, spelt_for
+
 # Strict promotion makes a silent change of rank in a kernel a failing test.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 
@@ -27,6 +29,13 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the real data are not at ../shared")
     return folder
+
+
+@pytest.fixture
+def command_hints():
+    """Messages of the library spell options as on the command line: --fps and not fps=."""
+    with spelt_for(Spelling(command=True)):
+        yield
 
 
 @dataclass

@@ -21,6 +21,7 @@ from pedfd_jax.errors import (
     OutputError,
     PedfdWarning,
 )
+from pedfd_jax.options import Spelling, spelt_for
 from pedfd_jax.runtime.cluster import WorkerLostError, share_gpus
 from pedfd_jax.runtime.compilation_cache import keep_compilations, replace_damaged_entries
 
@@ -91,7 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
         # A file or a pipe gets UTF-8 whatever the locale; a terminal, the letters that it has.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelt_for(Spelling(command=True)):
         warnings.simplefilter("always", PedfdWarning)
         warnings.showwarning = _show_warning
         replace_damaged_entries()

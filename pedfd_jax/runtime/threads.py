@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import islice
 from typing import TypeVar
 
@@ -23,9 +24,9 @@ def usable_cores() -> int:
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
     """The same items, of which the next few are made while one is worked on. None is no item."""
     with ThreadPoolExecutor(1) as reader:
-        coming = deque(reader.submit(next, items, None) for _ in range(_AHEAD))
+        coming = deque(reader.submit(copy_context().run, next, items, None) for _ in range(_AHEAD))
         while (item := coming.popleft().result()) is not None:
-            coming.append(reader.submit(next, items, None))
+            coming.append(reader.submit(copy_context().run, next, items, None))
             yield item
 
 
@@ -37,7 +38,7 @@ def map_ahead(
         coming: deque[tuple[Item, Future[Result]]] = deque()
         while True:
             for item in islice(items, ahead - len(coming)):
-                coming.append((item, workers.submit(function, item)))
+                coming.append((item, workers.submit(copy_context().run, function, item)))
             if not coming:
                 return
             item, future = coming.popleft()
