@@ -23,10 +23,15 @@ def usable_cores() -> int:
 
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
     """The same items, of which the next few are made while one is worked on. None is no item."""
+    context = copy_context()
+
+    def next_item() -> Item | None:
+        return context.run(lambda: next(items, None))
+
     with ThreadPoolExecutor(1) as reader:
-        coming = deque(reader.submit(copy_context().run, next, items, None) for _ in range(_AHEAD))
+        coming = deque(reader.submit(next_item) for _ in range(_AHEAD))
         while (item := coming.popleft().result()) is not None:
-            coming.append(reader.submit(copy_context().run, next, items, None))
+            coming.append(reader.submit(next_item))
             yield item
 
 
