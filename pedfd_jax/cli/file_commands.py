@@ -15,7 +15,7 @@ from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.whole_files import check_writable
 
 if TYPE_CHECKING:
-    from pedfd_jax.study.records import Measured, RunRecord
+    from pedfd_jax.measure.records import MeasuredStudy, RunRecord
     from pedfd_jax.study.study_file import Study
 
 
@@ -27,7 +27,7 @@ def measure_with_progress(
     *,
     sketch: bool,
     on_run: "Callable[[RunRecord], None] | None" = None,
-) -> "Measured":
+) -> "MeasuredStudy":
     """Measure a study, and say what was skipped and what failed."""
     from pedfd_jax.study.cache import Store
     from pedfd_jax.study.measuring import measure_batch

@@ -25,8 +25,8 @@ from pedfd_jax.runtime.freed_memory import release_freed_memory
 from pedfd_jax.whole_files import as_json, check_writable, remove, write_text
 
 if TYPE_CHECKING:
-    from pedfd_jax.analysis.analysis import Analysis
-    from pedfd_jax.study.records import Measured
+    from pedfd_jax.analysis.study_models import Analysis
+    from pedfd_jax.measure.records import MeasuredStudy
 
 Out = Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder for the results.")]
 Replicates = Annotated[int, Option(metavar="N", help="Bootstrap replicates; 0 for none.")]
@@ -45,14 +45,14 @@ class _Effort:
     device: str | None = None
 
     def check(self) -> None:
-        from pedfd_jax.analysis.analysis import analysis_settings
+        from pedfd_jax.analysis.study_models import analysis_settings
 
         require_count("bootstrap", self.bootstrap, 0, 10**9)
         analysis_settings(self.bootstrap, self.seed, self.device)
 
 
 class _Results(NamedTuple):
-    measured: "Measured"
+    measured: "MeasuredStudy"
     analysis: "Analysis"
     answers: list[str]
     page: Path
@@ -72,10 +72,10 @@ def _run_study(
 
     # First of all, so that its process loads while this one does.
     with Drawing(out / "figures", in_parallel=True) as drawing:
-        from pedfd_jax.analysis.analysis import analyse
+        from pedfd_jax.analysis.study_models import analyse
         from pedfd_jax.report.floor_sketches import EarlySketches
         from pedfd_jax.report.page import Report
-        from pedfd_jax.report.slivers import without_slivers
+        from pedfd_jax.analysis.places.floors import without_slivers
         from pedfd_jax.study.result_folder import CACHE, FITS, REPORT, save_measured
         from pedfd_jax.study.study_file import load_study
 
@@ -135,7 +135,7 @@ def _show_fits(results: _Results) -> None:
 
 
 def _show_results(results: _Results, *, with_fits: bool) -> None:
-    from pedfd_jax.report.cautions import grid_doubts
+    from pedfd_jax.analysis.findings.cautions import grid_doubts
 
     title = results.measured.title
     show(f"{title} (simulated data)" if results.measured.simulated else title)
@@ -173,8 +173,8 @@ def _report_files(
     files: Sequence[str], settings: Settings, out: Path, effort: _Effort, *, simulated: bool = False
 ) -> _Results:
     """Choose the settings that are missing, write the study file, and run it."""
-    from pedfd_jax.report.chosen_settings import choose_settings
-    from pedfd_jax.report.words import listing
+    from pedfd_jax.study.chosen_settings import choose_settings
+    from pedfd_jax.analysis.words import listing
     from pedfd_jax.study.jobs import files_named, make_jobs, name_runs
     from pedfd_jax.study.study_writing import study_text, write_study
 

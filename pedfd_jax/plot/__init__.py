@@ -3,7 +3,7 @@
 Every function draws on the Matplotlib `ax` that it is given, or else on a new pyplot figure, and
 returns that `ax`. None changes Matplotlib's settings.
 
-`windows` is a windows table (a data frame or a file) or a `Measured` study, as `open_results`
+`windows` is a windows table (a data frame or a file) or a `MeasuredStudy` study, as `open_results`
 gives. A figure of a simulated study says that it is simulated; a bare table cannot tell.
 """
 

@@ -13,7 +13,7 @@ from pedfd_jax.fit.published import published_weidmann
 from pedfd_jax.plot import style
 from pedfd_jax.plot.points import draw_points, group_legend
 from pedfd_jax.plot.shown_windows import CURVE_POINTS, Shown, curves_by_group, show, span
-from pedfd_jax.study.records import Measured
+from pedfd_jax.measure.records import MeasuredStudy
 
 _FAINT = 0.28
 _OVERSHOOT = 1.2
@@ -30,7 +30,7 @@ def density_to_show(peak: dict[str, Any]) -> Any:
     return peak["density"] if peak["reached"] else peak["mean_density"]
 
 
-def flow_with_peaks(measured: Measured, peaks: pl.DataFrame, fit: Fit | None, *, ax: Axes) -> Axes:
+def flow_with_peaks(measured: MeasuredStudy, peaks: pl.DataFrame, fit: Fit | None, *, ax: Axes) -> Axes:
     """Flow against density. `peaks` is what `observed_capacity` gives by group."""
     shown = show(measured).having("density", "flow")
     note = draw_points(ax, shown, "density", "flow", alpha=_FAINT)
@@ -58,7 +58,7 @@ def flow_with_peaks(measured: Measured, peaks: pl.DataFrame, fit: Fit | None, *,
     return style.frame(ax, style.DENSITY, style.FLOW, note, simulated=shown.simulated)
 
 
-def speed_density(measured: Measured, fit: Fit | None, *, ax: Axes) -> Axes:
+def speed_density(measured: MeasuredStudy, fit: Fit | None, *, ax: Axes) -> Axes:
     """Speed against density, with the same curves."""
     shown = show(measured).having("density", "speed")
     note = draw_points(ax, shown, "density", "speed", alpha=_FAINT)

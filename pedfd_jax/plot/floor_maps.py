@@ -13,8 +13,8 @@ from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.prediction import capacity_columns
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.shown_windows import by_chance, require_fit, scan
-from pedfd_jax.plot.time_totals import area_times, means_over_time, occupied
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.analysis.places.time_means import area_times, means_over_time, occupied
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _BUSY = 0.95
 """The quantile that stands for the busiest windows. The greatest value would be one outlier."""
@@ -29,7 +29,7 @@ QUANTITIES = {
 
 
 def floor_map(
-    measured: Measured,
+    measured: MeasuredStudy,
     *,
     quantity: str = "density",
     fit: Fit | Bootstrap | None = None,
@@ -75,7 +75,7 @@ def floor_map(
 
 
 def _values(
-    measured: Measured, runs: list[RunRecord], quantity: str, fit: Fit | Bootstrap | None
+    measured: MeasuredStudy, runs: list[RunRecord], quantity: str, fit: Fit | Bootstrap | None
 ) -> pl.DataFrame:
     if quantity == "density":
         return means_over_time(measured, runs, density=pl.col("density"))
@@ -88,12 +88,12 @@ def _values(
     return cells.agg(pl.mean(quantity)).collect(engine="streaming")
 
 
-def _require_column(measured: Measured, name: str) -> None:
+def _require_column(measured: MeasuredStudy, name: str) -> None:
     if name not in scan(measured).collect_schema():
         raise InputError(f"The windows have no column {name}, which this figure needs.")
 
 
-def _loads(measured: Measured, runs: list[RunRecord], fit: Fit) -> pl.DataFrame:
+def _loads(measured: MeasuredStudy, runs: list[RunRecord], fit: Fit) -> pl.DataFrame:
     columns = capacity_columns(fit)
     for name in columns:
         _require_column(measured, name)

@@ -15,7 +15,7 @@ from pedfd_jax.geometry import Line
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import as_typed, shorten
 from pedfd_jax.plot.shown_windows import require_measured, require_name
-from pedfd_jax.study.records import Measured, RunRecord, Sketch
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
 
 _MOST_NAMES = 8
 _WALL = "#e4e4e4"
@@ -44,7 +44,7 @@ def sketch_of(runs: list[RunRecord]) -> Sketch:
     return replace(sketches[0], areas=areas)
 
 
-def same_floor(measured: Measured, name: str | None, *, by_group: bool) -> list[RunRecord]:
+def same_floor(measured: MeasuredStudy, name: str | None, *, by_group: bool) -> list[RunRecord]:
     """The runs on the floor of this run, or of the first."""
     if name is not None:
         require_name("run", name, (run.run for run in require_measured(measured).runs))

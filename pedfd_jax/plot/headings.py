@@ -14,7 +14,7 @@ from pedfd_jax.plot.labels import set_title, shorten
 from pedfd_jax.plot.points import draw_points, group_legend
 from pedfd_jax.plot.shown_windows import require_measured, require_name, show
 from pedfd_jax.plot.style import GREY, INK, LOOKS, OTHERS, PALE, axes, frame, nu_name
-from pedfd_jax.study.records import Measured
+from pedfd_jax.measure.records import MeasuredStudy
 
 ROSE_SIZE = (2.2, 2.3)
 _NAME_PLACES = {
@@ -26,7 +26,7 @@ _NAME_PLACES = {
 """Each name is in its corner, outside the unit square, where no window can lie."""
 
 
-def heading_rose(measured: Measured, *, group: str | None = None, ax: Axes | None = None) -> Axes:
+def heading_rose(measured: MeasuredStudy, *, group: str | None = None, ax: Axes | None = None) -> Axes:
     """The headings of a group, or of the whole study, over the mean ν1 to ν4 of its windows.
 
     A wedge's area is its share of the headings. Runs may lie any way round in their files, so

@@ -12,7 +12,7 @@ from pedfd_jax.errors import FitError, InputError, suggestion
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot.style import Look, choose_looks
 from pedfd_jax.read.tables.windows_file import read_windows
-from pedfd_jax.study.records import Measured
+from pedfd_jax.measure.records import MeasuredStudy
 
 UNGROUPED = "all windows"
 CURVE_POINTS = 80
@@ -49,7 +49,7 @@ class Shown:
         return replace(self, table=table)
 
 
-def scan(measured: Measured) -> pl.LazyFrame:
+def scan(measured: MeasuredStudy) -> pl.LazyFrame:
     """A study's windows, which may be too many for memory. Collect only sums or samples of them."""
     return measured.windows.lazy()
 
@@ -61,7 +61,7 @@ def by_chance(share: float | pl.Expr) -> pl.Expr:
 
 def show(windows: Any) -> Shown:
     """The windows of a table, a file or a measured study."""
-    study = isinstance(windows, Measured)
+    study = isinstance(windows, MeasuredStudy)
     table = scan(windows).collect() if study else read_windows(windows)
     group = pl.col("group").fill_null("no group") if "group" in table.columns else pl.lit(UNGROUPED)
     table = table.with_columns(group=group)
@@ -82,9 +82,9 @@ def require_fit(fit: Any) -> Fit:
     return fit
 
 
-def require_measured(measured: Any) -> Measured:
+def require_measured(measured: Any) -> MeasuredStudy:
     """`measured`, if it is a study and not only its windows."""
-    if not isinstance(measured, Measured):
+    if not isinstance(measured, MeasuredStudy):
         raise InputError(
             f"This figure needs more than a {type(measured).__name__} holds. Pass what "
             "open_results gives for a result folder of `pedfd run`."

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from pedfd_jax.geometry import as_shape
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.labels import set_legend, shorten
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _MOST_TRACKS = 400
 _MOST_SKETCHED_RUNS, _MOST_SKETCHED_TRACKS = 6, 48
@@ -81,7 +81,7 @@ def _draw_by_direction(ax: Axes, sample: list[np.ndarray]) -> None:
     ax.add_collection(lines)
 
 
-def area_sketch(measured: Measured, *, run: str | None = None, ax: Axes | None = None) -> Axes:
+def area_sketch(measured: MeasuredStudy, *, run: str | None = None, ax: Axes | None = None) -> Axes:
     """The measurement areas, the counting lines and the walls, over a sample of the tracks.
 
     It shows `run`, by default the first, with the runs of its group that have the same areas and

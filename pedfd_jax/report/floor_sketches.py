@@ -10,8 +10,8 @@ from pedfd_jax.plot import style
 from pedfd_jax.plot.floor_plan import floors
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.figure_records import Planned
-from pedfd_jax.report.words import clip, count
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.analysis.words import clip, count
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 MOST_SKETCHES = 16
 
@@ -21,7 +21,7 @@ def sketch_figure(runs: list[RunRecord], number: int, simulated: bool) -> Planne
     about = count(len(runs), "run")
     if runs[0].group != DEFAULT_GROUP:
         about = f"{clip(runs[0].group)}, {about}"
-    draw = partial(plot.area_sketch, Measured("", simulated, pl.DataFrame(), runs, {}))
+    draw = partial(plot.area_sketch, MeasuredStudy("", simulated, pl.DataFrame(), runs, {}))
     return Planned("areas", str(number), about, style.SMALL, draw, made_from=runs)
 
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from pedfd_jax import plot
-from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.analysis.study_models import Analysis
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot import style
@@ -18,15 +18,15 @@ from pedfd_jax.plot.floor_maps import QUANTITIES
 from pedfd_jax.plot.floor_plan import floors
 from pedfd_jax.plot.headings import ROSE_SIZE
 from pedfd_jax.plot.misfit import size_by_run
-from pedfd_jax.report.capacity_findings import waiting_areas
+from pedfd_jax.analysis.findings.capacity import waiting_areas
 from pedfd_jax.report.figure_records import Planned
 from pedfd_jax.report.floor_sketches import MOST_SKETCHES, sketch_figure
-from pedfd_jax.report.line_counts import LineCount
-from pedfd_jax.report.model_findings import headline_fit, leading_fit
-from pedfd_jax.report.places import Place
+from pedfd_jax.analysis.lines import LineCount
+from pedfd_jax.analysis.findings.models import headline_fit, leading_fit
+from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.report.time_figures import figures_of_line, figures_of_place
-from pedfd_jax.report.words import clip
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.analysis.words import clip
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 OUR_FILES = re.compile(
     r"((rose|curve|areas|profile|calendar|directions|count|line-flow)-\d+|flow-(density|types)"
@@ -44,8 +44,8 @@ class Gallery:
     Each figure is given no more of the study than it needs, since it may go to another process.
     """
 
-    measured: Measured
-    sample: Measured
+    measured: MeasuredStudy
+    sample: MeasuredStudy
     """With the windows to show as points, and no runs."""
     places: list[Place]
     lines: list[LineCount]

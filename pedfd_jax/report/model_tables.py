@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.analysis.study_models import Analysis
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.printing import describe_spread, parameters_of, units_of
 from pedfd_jax.fit.published import R2, published_fit
-from pedfd_jax.report.words import Table, between, clip, count, number
+from pedfd_jax.analysis.words import Table, between, clip, count, number
 
 OUR_MODELS = {
     "congested": "flow = u·ρ / (1 + (ρ/ρh)ⁿ)",

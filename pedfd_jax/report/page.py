@@ -11,9 +11,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.analysis.study_models import Analysis
 from pedfd_jax.plot.labels import printable
-from pedfd_jax.plot.time_totals import schedule_of
+from pedfd_jax.analysis.places.time_means import schedule_of
 from pedfd_jax.report import (
     capacity_findings,
     cautions,
@@ -27,10 +27,10 @@ from pedfd_jax.report import (
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.figure_records import Picture, Planned
 from pedfd_jax.report.gallery import OUR_FILES, Gallery
-from pedfd_jax.report.place_findings import place_findings
-from pedfd_jax.report.places import describe_place, floors_with_findings
-from pedfd_jax.report.window_sample import sample_windows
-from pedfd_jax.study.records import Measured
+from pedfd_jax.analysis.findings.places import place_findings
+from pedfd_jax.analysis.places.place import describe_place, floors_with_findings
+from pedfd_jax.analysis.window_sample import sample_windows
+from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.study.result_folder import REPORT
 from pedfd_jax.whole_files import write_text
 
@@ -46,7 +46,7 @@ _LEFTWARD_WORDS = re.compile(f"[{_LEFTWARD}]+(?: +[{_LEFTWARD}]+)*")
 class Report:
     """The report of a measured study. The figures that need no fit are begun at once."""
 
-    def __init__(self, folder: Path, measured: Measured, drawing: Drawing) -> None:
+    def __init__(self, folder: Path, measured: MeasuredStudy, drawing: Drawing) -> None:
         self._folder, self._measured, self._drawing = folder, measured, drawing
         floors = floors_with_findings(measured.runs)
         self._places = [describe_place(measured, runs) for runs in floors[:_MOST_PLACES]]

@@ -7,8 +7,8 @@ from importlib.metadata import version
 
 import polars as pl
 
-from pedfd_jax.report.words import Table, clip, number
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.analysis.words import Table, clip, number
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _PACKAGES = ("pedfd-jax", "jax", "jaxlib", "jaxopt", "numpy", "scipy", "polars", "shapely")
 _MOST_FILES, _MOST_SETTINGS, _LONGEST_SETTINGS = 1_000, 60, 4_000
@@ -50,7 +50,7 @@ def settings(runs: list[RunRecord]) -> Settings:
     return Settings(text(common), own if len(sets) > 1 else [], len(sets) - len(own))
 
 
-def file_table(measured: Measured, tally: pl.DataFrame) -> Table:
+def file_table(measured: MeasuredStudy, tally: pl.DataFrame) -> Table:
     """A row for each file: how it was read, and what came of it."""
     head = ["File", "Group", "Format", "Unit", "Settings", "fps", "Rows", "People"]
     head += ["Duration (s)", "Typical speed (m/s)", "Filled", "Split", "Dropped"]

@@ -11,10 +11,10 @@ from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.time_courses import TimeAxis, Trace, calendar, time_of_day, traces_in_time
 from pedfd_jax.report.figure_records import Planned
-from pedfd_jax.report.line_counts import LineCount, count_traces, flow_traces
-from pedfd_jax.report.places import Place, well_recorded
-from pedfd_jax.report.run_clock import DAY
-from pedfd_jax.report.words import arrow, clip, length_of_time
+from pedfd_jax.analysis.lines import LineCount, count_traces, flow_traces
+from pedfd_jax.analysis.places.place import Place, well_recorded
+from pedfd_jax.analysis.places.clock import DAY
+from pedfd_jax.analysis.words import arrow, clip, length_of_time
 
 _PEOPLE = "People present"
 _MOST_RUNS, _MOST_DAYS = 7, 400

@@ -18,7 +18,7 @@ from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.fingerprint import FINGERPRINT
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.one_job import Outcome
-from pedfd_jax.study.records import Sketch
+from pedfd_jax.measure.records import Sketch
 from pedfd_jax.whole_files import UNFINISHED, check_writable
 
 _ABANDONED_SECONDS = 600

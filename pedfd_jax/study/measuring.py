@@ -19,7 +19,7 @@ from pedfd_jax.study.cache import Store
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.on_cluster import outcomes_on_cluster
 from pedfd_jax.study.one_job import Outcome, measure_job, open_if_small
-from pedfd_jax.study.records import CROSSINGS_SCHEMA, Measured, RunRecord
+from pedfd_jax.measure.records import CROSSINGS_SCHEMA, MeasuredStudy, RunRecord
 from pedfd_jax.study.study_file import Study, load_study
 from pedfd_jax.study.unjoined import join_warnings
 
@@ -64,7 +64,7 @@ def _record(job: Job, outcome: Outcome) -> RunRecord:
     return RunRecord(job.run, job.group, job.file, job.settings, *about)
 
 
-def _assemble(study: Study, done: dict[int, Outcome | str]) -> Measured[LongTable]:
+def _assemble(study: Study, done: dict[int, Outcome | str]) -> MeasuredStudy[LongTable]:
     """The jobs' outcomes as one result, in the study's order. Their warnings are issued."""
     tables, crossings, runs, failures, summaries = [], [CROSSINGS_SCHEMA.to_frame()], [], {}, {}
     for index, job in enumerate(study.jobs):
@@ -83,7 +83,7 @@ def _assemble(study: Study, done: dict[int, Outcome | str]) -> Measured[LongTabl
         raise BatchError(failures)
     schema = common_schema([table.schema for table in tables])
     windows = stacked([table.map(partial(in_schema, schema=schema)) for table in tables])
-    return Measured(study.title, study.simulated, windows, runs, failures, pl.concat(crossings))
+    return MeasuredStudy(study.title, study.simulated, windows, runs, failures, pl.concat(crossings))
 
 
 def measure_batch(
@@ -95,7 +95,7 @@ def measure_batch(
     sketch: bool = False,
     update: Update | None = None,
     on_run: Callable[[RunRecord], None] | None = None,
-) -> tuple[Measured[LongTable], int]:
+) -> tuple[MeasuredStudy[LongTable], int]:
     """The measured study, and how many of its files came from the store.
 
     With a store, the windows stay in its files until they are read, a part at a time.

@@ -15,7 +15,7 @@ from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.measure.sketch import SKETCH_POINTS
 from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.study.records import Sketch
+from pedfd_jax.measure.records import Sketch
 from pedfd_jax.tracks.reading import Progress, Reading
 from pedfd_jax.tracks.summary import remarks, summarise
 

@@ -14,7 +14,7 @@ from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.read.tables.encoding import read_text
 from pedfd_jax.read.tables.long_table import scan_parquet
 from pedfd_jax.read.tables.windows_file import write_windows
-from pedfd_jax.study.records import CROSSINGS_SCHEMA, Measured, RunRecord, Sketch
+from pedfd_jax.measure.records import CROSSINGS_SCHEMA, MeasuredStudy, RunRecord, Sketch
 from pedfd_jax.whole_files import remove, write_text
 
 FORMAT = 1
@@ -28,7 +28,7 @@ def _as_saved(run: RunRecord) -> dict[str, Any]:
     return vars(run) | {"sketch": sketch, "schedule": schedule}
 
 
-def save_measured(folder: Path, measured: Measured[Any]) -> Measured[pl.LazyFrame]:
+def save_measured(folder: Path, measured: MeasuredStudy[Any]) -> MeasuredStudy[pl.LazyFrame]:
     """Write the tables and the runs' records. Gives the same study, with its windows in there."""
     write_windows(measured.windows.lazy(), folder / WINDOWS)
     if any(run.lines for run in measured.runs):
@@ -53,7 +53,7 @@ def _run_record(saved: dict[str, Any]) -> RunRecord:
     return RunRecord(**saved | parts)
 
 
-def open_results(folder: str | os.PathLike[str]) -> Measured[pl.DataFrame]:
+def open_results(folder: str | os.PathLike[str]) -> MeasuredStudy[pl.DataFrame]:
     """What `pedfd run` measured.
 
     It has `title`, `simulated`, `windows`, `runs`, `failures` and `crossings`.
@@ -71,7 +71,7 @@ def open_results(folder: str | os.PathLike[str]) -> Measured[pl.DataFrame]:
         crossings = CROSSINGS_SCHEMA.to_frame()
         if any(run.lines for run in runs):
             crossings = pl.read_parquet((folder / CROSSINGS).read_bytes())
-        return Measured(
+        return MeasuredStudy(
             about["title"], about["simulated"], windows, runs, about["failures"], crossings
         )
     except (json.JSONDecodeError, KeyError, TypeError, OSError, pl.exceptions.PolarsError) as error:

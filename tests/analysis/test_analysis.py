@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
-from pedfd_jax.analysis import analysis
-from pedfd_jax.analysis.analysis import analyse
+from pedfd_jax.analysis import study_models as analysis
+from pedfd_jax.analysis.study_models import analyse
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.models.built_in import MODELS
 

@@ -8,7 +8,7 @@ import shapely
 
 from pedfd_jax.fit.models.flow_types import EXAMPLES
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.study.records import Measured, RunRecord, Sketch
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
 
 TRUTH = {"u": 3.0, "c0": 1.8, "gamma1": 0.3, "gamma2": 0.0, "gamma_wall": 0.3}
 STREAMS = ((0,), (0, 18), (0, 9, 18, 27), (0, 9))
@@ -69,7 +69,7 @@ def make_study(groups=tuple(EXAMPLES), runs=5, windows=20, cells=0, simulated=Fa
             settings = {"window": 10, "area": [0, 0, 4, 4], "wall_ratio": wall}
             about = settings, summary, [], sketch, Schedule(0, 10, 10, windows)
             records.append(RunRecord(name, group, f"{name}.txt", *about))
-    return Measured("A study", simulated, pl.concat(tables), records, {})
+    return MeasuredStudy("A study", simulated, pl.concat(tables), records, {})
 
 
 def changed(study, **columns):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from pedfd_jax.analysis.analysis import analyse
+from pedfd_jax.analysis.study_models import analyse
 from pedfd_jax.fit.estimates import Interval
 from pedfd_jax.report import capacity_findings, cautions, model_findings, model_tables
 from tests.plot.studies import changed, make_study

@@ -7,11 +7,11 @@ import polars as pl
 import pytest
 
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.plot.time_totals import schedule_of
-from pedfd_jax.report import window_sample
-from pedfd_jax.report.line_counts import count_lines, line_table
-from pedfd_jax.report.place_findings import place_findings
-from pedfd_jax.report.places import describe_place
+from pedfd_jax.analysis.places.time_means import schedule_of
+from pedfd_jax.analysis import window_sample
+from pedfd_jax.analysis.lines import count_lines, line_table
+from pedfd_jax.analysis.findings.places import place_findings
+from pedfd_jax.analysis.places.place import describe_place
 from pedfd_jax.report.time_figures import figures_of_place
 from tests.plot.studies import changed, make_study
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from pedfd_jax.geometry import Line
 from pedfd_jax.plot.time_courses import Trace
-from pedfd_jax.report.run_clock import RunClock, span_of
-from pedfd_jax.report.words import FLOW_WORDS, Table, arrow, clip, length_of_time, number
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.analysis.places.clock import RunClock, span_of
+from pedfd_jax.analysis.words import FLOW_WORDS, Table, arrow, clip, length_of_time, number
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 TO_AND_FRO = 5
 """Seconds. One person's crossings that follow each other within this count as their sum."""
@@ -57,7 +57,7 @@ def passages(crossings: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def count_lines(measured: Measured) -> tuple[list[LineCount], int]:
+def count_lines(measured: MeasuredStudy) -> tuple[list[LineCount], int]:
     """The lines, and how many more there are. Runs of a group add up where a line is the same."""
     gathered: dict[tuple[str, str, Line], dict[str, RunRecord]] = {}
     for run in measured.runs:

@@ -5,7 +5,7 @@ import polars as pl
 from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.plot.shown_windows import scan
 from pedfd_jax.read.clock import frames_in
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 
 def schedule_of(run: RunRecord) -> Schedule:
@@ -19,7 +19,7 @@ def schedule_of(run: RunRecord) -> Schedule:
     return Schedule(run.summary.get("start", 0) + trim / fps, stride / fps, length / fps, count)
 
 
-def occupied(measured: Measured, runs: list[RunRecord]) -> pl.LazyFrame:
+def occupied(measured: MeasuredStudy, runs: list[RunRecord]) -> pl.LazyFrame:
     """These runs' windows with somebody inside."""
     areas = {area for run in runs if run.sketch for area in run.sketch.areas}
     return scan(measured).filter(
@@ -41,7 +41,7 @@ def area_times(runs: list[RunRecord]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def means_over_time(measured: Measured, runs: list[RunRecord], **values: pl.Expr) -> pl.DataFrame:
+def means_over_time(measured: MeasuredStudy, runs: list[RunRecord], **values: pl.Expr) -> pl.DataFrame:
     """For each `area`, the mean of each value over all its time. In an empty window it is 0."""
     sums = (
         occupied(measured, runs)

@@ -54,7 +54,7 @@ class RunRecord:
 
 
 @dataclass(frozen=True)
-class Measured(Generic[Windows]):
+class MeasuredStudy(Generic[Windows]):
     """A measured study."""
 
     title: str

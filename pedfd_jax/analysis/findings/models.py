@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.analysis.study_models import Analysis
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.prediction import model_of
-from pedfd_jax.report.capacity_findings import any_reached
-from pedfd_jax.report.words import between, listing, number
+from pedfd_jax.analysis.findings.capacity import any_reached
+from pedfd_jax.analysis.words import between, listing, number
 
 _PREFERENCE = ("full", "sharp", "nu1", "base", "triangular")
 _LEAST_R2 = 0.5

@@ -10,7 +10,7 @@ import shapely
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Grid, describe_bounds
 from pedfd_jax.measure.sketch import sample_tracks
-from pedfd_jax.report.words import length_of_time
+from pedfd_jax.analysis.words import length_of_time
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.tracks.summary import summarise
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import polars as pl
 
-from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.analysis.study_models import Analysis
 from pedfd_jax.analysis.place_peak import WAITING
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.plot.capacity_curves import density_to_show, has_useful_interval
-from pedfd_jax.report.words import FLOW_WORDS, Table, between, clip, count, listing, number
+from pedfd_jax.analysis.words import FLOW_WORDS, Table, between, clip, count, listing, number
 
 _MOST_STATED, _MOST_LISTED, _MOST_COMPARED = 8, 200, 3
 _FEW_RUNS = 4

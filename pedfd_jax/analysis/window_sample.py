@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from pedfd_jax.plot.shown_windows import by_chance
-from pedfd_jax.report.slivers import without_slivers
-from pedfd_jax.study.records import Measured
+from pedfd_jax.analysis.places.floors import without_slivers
+from pedfd_jax.measure.records import MeasuredStudy
 
 MOST_SHOWN = 60_000
 _STEP = 0.1
@@ -17,7 +17,7 @@ _STEP = 0.1
 class WindowSample:
     """A study cut down to windows that fit in memory, and to no runs."""
 
-    study: Measured
+    study: MeasuredStudy
     occupied: int
     """How many windows have somebody inside."""
 
@@ -26,7 +26,7 @@ class WindowSample:
         return self.study.windows.height < self.occupied
 
 
-def sample_windows(measured: Measured) -> WindowSample:
+def sample_windows(measured: MeasuredStudy) -> WindowSample:
     """The windows with somebody inside.
 
     Where they are too many, each group's commonest densities are thinned. The dense windows, which
@@ -43,4 +43,4 @@ def sample_windows(measured: Measured) -> WindowSample:
         sized = classed.join(classes.lazy(), on=["group", "_class"], maintain_order="left")
         windows = sized.filter(by_chance(most / pl.col("_size"))).drop("_class", "_size")
     table = windows.collect(engine="streaming").rechunk()
-    return WindowSample(Measured(measured.title, measured.simulated, table, [], {}), occupied)
+    return WindowSample(MeasuredStudy(measured.title, measured.simulated, table, [], {}), occupied)

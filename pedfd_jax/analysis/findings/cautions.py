@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pedfd_jax.analysis.analysis import Analysis
+from pedfd_jax.analysis.study_models import Analysis
 from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.report.capacity_findings import any_capacity, doubts, waiting_areas
-from pedfd_jax.report.model_findings import leading_fit
-from pedfd_jax.report.slivers import slivers_by_floor
-from pedfd_jax.report.words import clip, count, listing
-from pedfd_jax.study.records import Measured
+from pedfd_jax.analysis.findings.capacity import any_capacity, doubts, waiting_areas
+from pedfd_jax.analysis.findings.models import leading_fit
+from pedfd_jax.analysis.places.floors import slivers_by_floor
+from pedfd_jax.analysis.words import clip, count, listing
+from pedfd_jax.measure.records import MeasuredStudy
 
 _LOW_COVERAGE = 0.95
 _OPEN, _MOST = 4, 300
@@ -59,7 +59,7 @@ class Cautions:
     more: int
 
 
-def of_data(measured: Measured, analysis: Analysis, runs: pl.DataFrame) -> list[Cautions]:
+def of_data(measured: MeasuredStudy, analysis: Analysis, runs: pl.DataFrame) -> list[Cautions]:
     """The warnings that bear on every finding, the gravest first. `runs` is from `tally_runs`."""
     return _gathered(
         {
@@ -82,7 +82,7 @@ def of_models(analysis: Analysis) -> list[Cautions]:
     return _gathered({"Fits that failed": _of_failures(analysis), "Estimates": analysis.warnings})
 
 
-def tally_runs(measured: Measured) -> pl.DataFrame:
+def tally_runs(measured: MeasuredStudy) -> pl.DataFrame:
     """For each `run` with somebody in a window: how many are `occupied`, and its `coverage`."""
     density, coverage = pl.col("density"), pl.col("coverage")
     return (
@@ -118,7 +118,7 @@ def _of_failures(analysis: Analysis) -> list[str]:
     return notes
 
 
-def grid_doubts(measured: Measured, analysis: Analysis) -> list[GridDoubt]:
+def grid_doubts(measured: MeasuredStudy, analysis: Analysis) -> list[GridDoubt]:
     """How the cells of a grid may bias the capacity."""
     if not any_capacity(analysis):
         return []
@@ -133,7 +133,7 @@ def grid_doubts(measured: Measured, analysis: Analysis) -> list[GridDoubt]:
     return found
 
 
-def _of_waiting(measured: Measured, analysis: Analysis) -> list[str]:
+def _of_waiting(measured: MeasuredStudy, analysis: Analysis) -> list[str]:
     if not (names := waiting_areas(analysis)["area"].unique(maintain_order=True).to_list()):
         return []
     all_grids = all(run.sketch.grid for run in measured.runs if run.sketch)
@@ -141,7 +141,7 @@ def _of_waiting(measured: Measured, analysis: Analysis) -> list[str]:
     return [f"Most people stand in {where}. The capacity and the two figures above leave them out."]
 
 
-def _of_slivers(measured: Measured) -> list[str]:
+def _of_slivers(measured: MeasuredStudy) -> list[str]:
     if not (cells := sum(len(names) for _, names in slivers_by_floor(measured.runs))):
         return []
     return [
@@ -150,7 +150,7 @@ def _of_slivers(measured: Measured) -> list[str]:
     ]
 
 
-def _of_windows(measured: Measured, runs: pl.DataFrame) -> list[str]:
+def _of_windows(measured: MeasuredStudy, runs: pl.DataFrame) -> list[str]:
     notes = []
     if (low := runs.filter(pl.col("coverage") < _LOW_COVERAGE).sort("coverage", "run")).height:
         names = [f"{run} ({int(100 * share)}%)" for run, _, share in low.iter_rows()]

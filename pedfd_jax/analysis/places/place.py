@@ -12,11 +12,11 @@ import shapely
 from pedfd_jax.fit.models.flow_types import MOST_STAND
 from pedfd_jax.plot.floor_plan import floors, sketch_of
 from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.plot.time_totals import means_over_time, occupied, schedule_of
-from pedfd_jax.report.run_clock import RunClock
-from pedfd_jax.report.service_levels import beyond_limits
-from pedfd_jax.report.slivers import sliver_names
-from pedfd_jax.study.records import Measured, RunRecord
+from pedfd_jax.analysis.places.time_means import means_over_time, occupied, schedule_of
+from pedfd_jax.analysis.places.clock import RunClock
+from pedfd_jax.analysis.places.service_levels import beyond_limits
+from pedfd_jax.analysis.places.floors import sliver_names
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _LONG = 1800
 """Seconds. A recording of this length has busy and quiet times, with or without dates."""
@@ -57,7 +57,7 @@ def floors_with_findings(runs: list[RunRecord]) -> list[list[RunRecord]]:
     ]
 
 
-def describe_place(measured: Measured, runs: list[RunRecord]) -> Place:
+def describe_place(measured: MeasuredStudy, runs: list[RunRecord]) -> Place:
     """A few passes over the windows, none of which holds them in memory."""
     sketch, clock, streams = sketch_of(runs), RunClock.of(runs), _streams(measured, runs)
     shapes = shapely.from_wkt(list(sketch.areas.values()))
@@ -74,7 +74,7 @@ def describe_place(measured: Measured, runs: list[RunRecord]) -> Place:
     return Place(runs, clock, sketch.grid, streams, areas, period, periods, busiest)
 
 
-def _streams(measured: Measured, runs: list[RunRecord]) -> dict[str, float]:
+def _streams(measured: MeasuredStudy, runs: list[RunRecord]) -> dict[str, float]:
     columns = scan(measured).collect_schema()
     given = [run.settings.get("streams") or {} for run in runs]
     return {
@@ -88,7 +88,7 @@ def _ratio(above: str, below: str) -> pl.Expr:
     return pl.when(pl.col(below) > 0).then(pl.col(above) / pl.col(below))
 
 
-def _by_area(measured: Measured, runs: list[RunRecord], flows: list[str]) -> pl.DataFrame:
+def _by_area(measured: MeasuredStudy, runs: list[RunRecord], flows: list[str]) -> pl.DataFrame:
     density = pl.col("density")
     # By window and not by person, or one crowd that stops would make a way into a waiting area.
     has_standing = "standing" in scan(measured).collect_schema()
@@ -129,7 +129,7 @@ def _period_start(start: pl.Expr, duration: pl.Expr, period: float) -> pl.Expr:
 
 
 def _in_periods(
-    measured: Measured, runs: list[RunRecord], clock: RunClock, period: float
+    measured: MeasuredStudy, runs: list[RunRecord], clock: RunClock, period: float
 ) -> pl.LazyFrame:
     strides = {run.run: schedule_of(run).stride for run in runs}
     return occupied(measured, runs).with_columns(

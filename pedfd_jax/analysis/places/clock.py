@@ -9,8 +9,8 @@ import polars as pl
 
 from pedfd_jax.measure.schedule import as_dates
 from pedfd_jax.plot.time_courses import TimeAxis
-from pedfd_jax.report.words import clip
-from pedfd_jax.study.records import RunRecord
+from pedfd_jax.analysis.words import clip
+from pedfd_jax.measure.records import RunRecord
 
 DAY = 86_400
 _PERIODS = (10, 60, 300, 900)

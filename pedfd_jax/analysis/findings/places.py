@@ -9,10 +9,10 @@ import polars as pl
 
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.report.places import Place, well_recorded
-from pedfd_jax.report.run_clock import day_in_words
-from pedfd_jax.report.service_levels import LEVELS, LIMITS, shares_of_time
-from pedfd_jax.report.words import Table, arrow, clip, length_of_time, number, percent
+from pedfd_jax.analysis.places.place import Place, well_recorded
+from pedfd_jax.analysis.places.clock import day_in_words
+from pedfd_jax.analysis.places.service_levels import LEVELS, LIMITS, shares_of_time
+from pedfd_jax.analysis.words import Table, arrow, clip, length_of_time, number, percent
 
 _MOST_NAMED, _MOST_CELLS = 50, {"walkway": 8, "queuing": 4}
 _MOST_STREAMS = 4

@@ -5,7 +5,7 @@ import shapely
 
 from pedfd_jax.plot.floor_plan import floors, sketch_of
 from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.study.records import Measured, RunRecord, Sketch
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
 
 _SHARE_OF_CELL, _LARGEST = 0.25, 1.0
 """A sliver is smaller than both: that share of a whole cell, and so many m²."""
@@ -27,7 +27,7 @@ def slivers_by_floor(runs: list[RunRecord]) -> list[tuple[list[RunRecord], list[
     return [(floor, names) for floor, names in found if names]
 
 
-def without_slivers(measured: Measured) -> pl.LazyFrame:
+def without_slivers(measured: MeasuredStudy) -> pl.LazyFrame:
     """The windows that capacities and models rest on."""
     windows = scan(measured)
     for floor, names in slivers_by_floor(measured.runs):
