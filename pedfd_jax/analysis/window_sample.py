@@ -1,46 +1,54 @@
-"""The windows that the report's figures show as points."""
+"""A sample of a study's windows that fits in memory, for figures that show them as points."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
-from pedfd_jax.plot.shown_windows import by_chance
-from pedfd_jax.analysis.places.floors import without_slivers
-from pedfd_jax.measure.records import MeasuredStudy
-
 MOST_SHOWN = 60_000
-_STEP = 0.1
-"""The width of a class of density, in people per m²."""
+_CLASS_WIDTH = 0.1
+"""Windows are thinned in classes of density, each so many people per m² wide."""
 
 
 @dataclass(frozen=True)
 class WindowSample:
-    """A study cut down to windows that fit in memory, and to no runs."""
+    """Some or all of the windows with somebody inside."""
 
-    study: MeasuredStudy
+    windows: pl.DataFrame
     occupied: int
-    """How many windows have somebody inside."""
+    """How many windows of the study have somebody inside."""
 
     @property
     def thinned(self) -> bool:
-        return self.study.windows.height < self.occupied
+        """Whether some are left out."""
+        return self.windows.height < self.occupied
 
 
-def sample_windows(measured: MeasuredStudy) -> WindowSample:
-    """The windows with somebody inside.
+def by_chance(share: float | pl.Expr) -> pl.Expr:
+    """Picks this share of the windows, and the same ones whatever other windows there are."""
+    chance = pl.struct("run", "area", "start").hash(0) / 2.0**64
+    return chance <= share
+
+
+def sample_windows(windows: pl.LazyFrame) -> WindowSample:
+    """The windows with somebody inside, up to about `MOST_SHOWN`.
 
     Where they are too many, each group's commonest densities are thinned. The dense windows, which
     are rare and show the capacity, all stay.
     """
-    windows = without_slivers(measured).filter(pl.col("density") > 0)
-    classed = windows.with_columns(_class=(pl.col("density") / _STEP).floor())
+    windows = windows.filter(pl.col("density") > 0)
+    classed = windows.with_columns(_class=(pl.col("density") / _CLASS_WIDTH).floor())
     classes = classed.group_by("group", "_class").len("_size").collect(engine="streaming")
     occupied = int(classes["_size"].sum())
     if occupied > MOST_SHOWN:
-        most = MOST_SHOWN
-        while most > 1 and classes["_size"].clip(upper_bound=most).sum() > MOST_SHOWN:
-            most = most * 9 // 10
+        kept_share = _most_in_a_class(classes["_size"]) / pl.col("_size")
         sized = classed.join(classes.lazy(), on=["group", "_class"], maintain_order="left")
-        windows = sized.filter(by_chance(most / pl.col("_size"))).drop("_class", "_size")
-    table = windows.collect(engine="streaming").rechunk()
-    return WindowSample(MeasuredStudy(measured.title, measured.simulated, table, [], {}), occupied)
+        windows = sized.filter(by_chance(kept_share)).drop("_class", "_size")
+    return WindowSample(windows.collect(engine="streaming").rechunk(), occupied)
+
+
+def _most_in_a_class(sizes: pl.Series) -> int:
+    """How many windows each class may keep, so that all together stay within the limit."""
+    most = MOST_SHOWN
+    while most > 1 and sizes.clip(upper_bound=most).sum() > MOST_SHOWN:
+        most = most * 9 // 10
+    return most

@@ -1,49 +1,42 @@
-"""Numbers and names as the page prints them."""
+"""Numbers and names as sentences and tables print them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 FLOW_WORDS = "people per metre per second"
+NO_BREAK = "\xa0"
+"""A space at which the page does not break a line."""
+NO_VALUE = "–"
+
 _ARROWS = "→↗↑↖←↙↓↘"
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells of text."""
-
-    head: list[str]
-    rows: list[list[str]]
-    words: tuple[int, ...] = (0,)
-    """The columns that are set left; numbers are set right."""
-    more: int = 0
-    """How many rows are left out."""
+_LARGER_UNITS = {"minute": 60, "hour": 3_600, "day": 86_400}
 
 
 def number(value: float | None, decimals: int = 3) -> str:
     """A number with a true minus sign, or a dash for none."""
     if value is None:
-        return "–"
+        return NO_VALUE
     form = f"z,.{decimals}f" if abs(value) < 1e7 else ".1g"
-    return f"{value:{form}}".replace("-", "−")
+    return format(value, form).replace("-", "−")
 
 
 def percent(share: float | None) -> str:
     """A share. A rare thing is not rounded to never, nor a usual one to always."""
     if share is None:
-        return "–"
+        return NO_VALUE
+    just_below_one = 1 - 1e-9
     if 0 < share < 0.0005:
         return "<0.1%"
-    if 0.9995 <= share < 1 - 1e-9:
+    if 0.9995 <= share < just_below_one:
         return ">99.9%"
-    near_an_end = 0 < share < 0.1 or 0.99 < share < 1 - 1e-9
+    near_an_end = 0 < share < 0.1 or 0.99 < share < just_below_one
     return f"{share:.1%}" if near_an_end else f"{share:.0%}"
 
 
 def between(low: float | None, high: float | None, decimals: int = 3) -> str:
     """An interval that does not break across lines, or a dash for none."""
     if low is None or high is None:
-        return "–"
-    return f"{number(low, decimals)}\xa0to\xa0{number(high, decimals)}"
+        return NO_VALUE
+    return NO_BREAK.join([number(low, decimals), "to", number(high, decimals)])
 
 
 def count(amount: int, noun: str) -> str:
@@ -53,21 +46,28 @@ def count(amount: int, noun: str) -> str:
 
 def length_of_time(seconds: float) -> str:
     """Such as "10 seconds", "15 minutes" or "3.5 days"."""
-    unit, amount = "second", round(seconds, 1)
-    for larger, size in (("minute", 60), ("hour", 3_600), ("day", 86_400)):
-        if seconds >= 2 * size or seconds == size:
-            unit, amount = larger, round(seconds / size, 1)
-    return f"1\xa0{unit}" if amount == 1 else f"{amount:,g}\xa0{unit}s"
+    unit = "second"
+    amount = round(seconds, 1)
+    for larger_unit, its_seconds in _LARGER_UNITS.items():
+        if seconds >= 2 * its_seconds or seconds == its_seconds:
+            unit = larger_unit
+            amount = round(seconds / its_seconds, 1)
+    if amount == 1:
+        return f"1{NO_BREAK}{unit}"
+    return f"{amount:,g}{NO_BREAK}{unit}s"
 
 
 def arrow(degrees: float) -> str:
     """The arrow that is nearest to a direction on the plan."""
-    return _ARROWS[round(degrees / 45) % 8]
+    return _ARROWS[round(degrees / 45) % len(_ARROWS)]
 
 
 def clip(text: str, most: int = 120) -> str:
     """Text of bounded length, with both its ends."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2) :]}"
+    if len(text) <= most:
+        return text
+    half = most // 2
+    return f"{text[:half]}…{text[-half:]}"
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
@@ -75,4 +75,11 @@ def listing(names: Sequence[str], most: int = 8) -> str:
     parts = [clip(name) for name in names[:most]]
     if len(names) > most:
         parts.append(f"{len(names) - most:,} more")
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    if len(parts) <= 1:
+        return "".join(parts)
+    return ", ".join(parts[:-1]) + " and " + parts[-1]
+
+
+def with_plain_spaces(sentence: str) -> str:
+    """The sentence for a terminal or a program, which have no use for `NO_BREAK`."""
+    return sentence.replace(NO_BREAK, " ")

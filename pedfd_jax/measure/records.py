@@ -1,18 +1,30 @@
-"""What measuring a study gives: the windows, and a record of each run."""
+"""What measuring a study gives: its tables, and one record of each run.
+
+The same `RunRecord` goes into the cache, into `runs.json`, and to users as `results.runs`.
+"""
 
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from pedfd_jax.geometry import Line
+from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.read.tables.long_table import LongTable
+from pedfd_jax.options import ForWindows
+from pedfd_jax.read.clock import frames_in
 
-Windows = TypeVar("Windows", pl.DataFrame, pl.LazyFrame, LongTable)
+if TYPE_CHECKING:
+    from pedfd_jax.tracks.summary import RunSummary
+
 CROSSINGS_SCHEMA = pl.Schema(
-    dict.fromkeys(("run", "group", "line"), pl.String)
-    | {"id": pl.Int64, "time": pl.Float64, "direction": pl.Int64}
+    {
+        "run": pl.String,
+        "group": pl.String,
+        "line": pl.String,
+        "id": pl.Int64,
+        "time": pl.Float64,
+        "direction": pl.Int64,
+    }
 )
 
 
@@ -28,41 +40,103 @@ class Sketch:
     areas: dict[str, str]
     """The WKT of each name in the windows' `area` column."""
     walkable: str | None
+    """The WKT of the walkable area, if it is known."""
     grid: float | None
     """The side of a cell, if the areas are a grid."""
 
 
 @dataclass(frozen=True)
 class RunRecord:
-    """One measured file."""
+    """One measured run."""
 
     run: str
+    """Its name in the windows' `run` column."""
     group: str
+    """Its name in the windows' `group` column."""
     file: str
     """As the study file or the command line names it."""
     settings: dict[str, Any]
     """The options that it was read and measured with, by their keys in a study file."""
-    summary: dict[str, Any]
-    """What `Trajectories.summary` gives: format, fps, unit, rows, people, duration, filled ..."""
+    summary: "RunSummary"
+    """What reading it has found, as `Trajectories.summary` gives it."""
     notes: list[str]
     """Warnings, each a sentence that names the file."""
     sketch: Sketch | None
-    schedule: Schedule | None = None
-    """None in a result folder from before it was kept."""
+    """None where only the windows were asked for."""
+    schedule: Schedule
+    """When its windows start."""
     lines: dict[str, Line] = field(default_factory=dict)
-    """Those whose crossings were counted."""
+    """The lines whose crossings were counted, by name."""
+
+    @property
+    def dated(self) -> bool:
+        """Whether its times are dates."""
+        return self.summary.get("dated", False)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """When the recording begins and ends, in seconds on its file's clock."""
+        start = self.summary.get("start", 0.0)
+        return start, start + self.summary["duration"]
+
+
+def record_as_json(record: RunRecord) -> dict[str, Any]:
+    """The record as plain values, as it is stored."""
+    saved = dict(vars(record))
+    saved["sketch"] = None if record.sketch is None else vars(record.sketch)
+    saved["schedule"] = vars(record.schedule)
+    return saved
+
+
+def record_from_json(saved: dict[str, Any]) -> RunRecord:
+    """A stored record. Those of the first release have neither a schedule nor lines."""
+    if saved.get("schedule") is None:
+        schedule = _schedule_from_settings(saved["settings"], saved["summary"])
+    else:
+        schedule = Schedule(**saved["schedule"])
+    return RunRecord(
+        run=saved["run"],
+        group=saved["group"],
+        file=saved["file"],
+        settings=saved["settings"],
+        summary=saved["summary"],
+        notes=saved["notes"],
+        sketch=None if saved["sketch"] is None else Sketch(**saved["sketch"]),
+        schedule=schedule,
+        lines={name: as_line(ends) for name, ends in saved.get("lines", {}).items()},
+    )
+
+
+def _schedule_from_settings(settings: dict[str, Any], summary: "RunSummary") -> Schedule:
+    fps = summary["fps"]
+    window = settings.get("window", ForWindows.window)
+    length = frames_in(window, fps)
+    trim = frames_in(settings.get("trim", ForWindows.trim), fps)
+    stride = frames_in(settings.get("stride") or window, fps)
+    trimmed_frames = frames_in(summary["duration"], fps) - 2 * trim
+    return Schedule(
+        start=summary.get("start", 0) + trim / fps,
+        stride=stride / fps,
+        duration=length / fps,
+        count=(trimmed_frames - length) // stride + 1,
+    )
 
 
 @dataclass(frozen=True)
-class MeasuredStudy(Generic[Windows]):
-    """A measured study."""
+class MeasuredStudy:
+    """A study whose files have been measured."""
 
     title: str
     simulated: bool
-    windows: Windows
-    """A data frame for users. The commands leave it on disk, and use only its `lazy()`."""
+    """Whether the data are from a simulation, which every figure then says."""
+    windows: pl.DataFrame | pl.LazyFrame
+    """The windows table. It is lazy where it may be too long for memory."""
     runs: list[RunRecord]
     failures: dict[str, str]
-    """File -> why it could not be measured."""
+    """For each file that could not be measured, the cause."""
     crossings: pl.DataFrame = field(default_factory=CROSSINGS_SCHEMA.to_frame)
-    """A row for each crossing of a line, as `count_crossings` gives them."""
+    """A row for each crossing of a line."""
+
+    def scan(self) -> pl.LazyFrame:
+        """The windows, which may be too many for memory. Collect only sums or samples of them."""
+        return self.windows.lazy()

@@ -1,36 +1,88 @@
-"""Cells of a grid that a wall cuts down to a corner. One person in such a cell is a crowd."""
+"""Which runs share a floor, and which cells of its grid are too small to count.
+
+A floor is a layout of measurement areas and walls. A wall may cut a cell of a grid down to a
+sliver, in which one person would look like a crowd.
+"""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 import shapely
 
-from pedfd_jax.plot.floor_plan import floors, sketch_of
-from pedfd_jax.plot.shown_windows import scan
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
 
-_SHARE_OF_CELL, _LARGEST = 0.25, 1.0
-"""A sliver is smaller than both: that share of a whole cell, and so many m²."""
+# A sliver is smaller than both of these.
+_SLIVER_SHARE_OF_CELL = 0.25
+_SLIVER_SQUARE_METRES = 1.0
+
+
+def floors(runs: Iterable[RunRecord], *, by_group: bool) -> list[list[RunRecord]]:
+    """The runs that have a sketch, gathered by their areas and walls, and perhaps their group."""
+    gathered: dict[Hashable, list[RunRecord]] = {}
+    for run in runs:
+        if run.sketch is None:
+            continue
+        group = run.group if by_group else None
+        key = (group, run.sketch.walkable, _layout(run, run.sketch))
+        gathered.setdefault(key, []).append(run)
+    return list(gathered.values())
+
+
+def _layout(run: RunRecord, sketch: Sketch) -> Hashable:
+    """Days of one site share a floor even if each day's grid covers only that day's tracks."""
+    grid_follows_tracks = sketch.grid is not None and "area" not in run.settings
+    if run.dated and grid_follows_tracks:
+        return sketch.grid
+    return tuple(sketch.areas.items())
+
+
+def sketch_of(runs: list[RunRecord]) -> Sketch:
+    """The first sketch of a floor's runs, with the areas of all."""
+    sketches = [run.sketch for run in runs if run.sketch]
+    areas: dict[str, str] = {}
+    for sketch in sketches:
+        areas.update(sketch.areas)
+    return replace(sketches[0], areas=areas)
+
+
+def area_sizes(sketch: Sketch) -> dict[str, float]:
+    """The size of each area, in m²."""
+    shapes = shapely.from_wkt(list(sketch.areas.values()))
+    return dict(zip(sketch.areas, shapely.area(shapes).tolist(), strict=True))
 
 
 def sliver_names(sketch: Sketch) -> list[str]:
-    """A floor that has nothing but such cells keeps them all."""
+    """The cells that are slivers. A floor that has nothing but such cells keeps them all."""
     if sketch.grid is None:
         return []
-    limit = min(_SHARE_OF_CELL * sketch.grid**2, _LARGEST)
-    sizes = shapely.area(shapely.from_wkt(list(sketch.areas.values())))
-    names = [name for name, size in zip(sketch.areas, sizes, strict=True) if size < limit]
-    return names if len(names) < len(sizes) else []
+    limit = min(_SLIVER_SHARE_OF_CELL * sketch.grid**2, _SLIVER_SQUARE_METRES)
+    names = [name for name, size in area_sizes(sketch).items() if size < limit]
+    return names if len(names) < len(sketch.areas) else []
 
 
-def slivers_by_floor(runs: list[RunRecord]) -> list[tuple[list[RunRecord], list[str]]]:
-    """The runs of each floor that has slivers, with their names."""
-    found = [(floor, sliver_names(sketch_of(floor))) for floor in floors(runs, by_group=True)]
-    return [(floor, names) for floor, names in found if names]
+class Slivers(NamedTuple):
+    """The slivers of one floor."""
+
+    runs: list[str]
+    areas: list[str]
 
 
-def without_slivers(measured: MeasuredStudy) -> pl.LazyFrame:
+def find_slivers(runs: list[RunRecord]) -> list[Slivers]:
+    """An entry for each floor that has slivers."""
+    found = []
+    for floor in floors(runs, by_group=True):
+        names = sliver_names(sketch_of(floor))
+        if names:
+            found.append(Slivers(runs=[run.run for run in floor], areas=names))
+    return found
+
+
+def without_slivers(measured: MeasuredStudy, slivers: list[Slivers]) -> pl.LazyFrame:
     """The windows that capacities and models rest on."""
-    windows = scan(measured)
-    for floor, names in slivers_by_floor(measured.runs):
-        on_floor = pl.col("run").is_in([run.run for run in floor])
-        windows = windows.filter(~(on_floor & pl.col("area").is_in(names)))
+    windows = measured.scan()
+    for floor in slivers:
+        in_sliver = pl.col("run").is_in(floor.runs) & pl.col("area").is_in(floor.areas)
+        windows = windows.filter(~in_sliver)
     return windows

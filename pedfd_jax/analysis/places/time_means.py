@@ -1,28 +1,22 @@
-"""Totals over time that count the empty windows, whether or not `skip_empty` left them out."""
+"""Means over time that count the empty windows, whether or not `skip_empty` left them out.
+
+They add up the windows with somebody inside, and divide by the time that the runs' schedules give.
+"""
 
 import polars as pl
 
-from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.read.clock import frames_in
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
-
-def schedule_of(run: RunRecord) -> Schedule:
-    """A run's windows in time. For a result folder that does not keep it, it is worked out."""
-    if run.schedule is not None:
-        return run.schedule
-    fps, window = run.summary["fps"], run.settings.get("window", 10)
-    length, trim = frames_in(window, fps), frames_in(run.settings.get("trim", 10), fps)
-    stride = frames_in(run.settings.get("stride") or window, fps)
-    count = (frames_in(run.summary["duration"], fps) - 2 * trim - length) // stride + 1
-    return Schedule(run.summary.get("start", 0) + trim / fps, stride / fps, length / fps, count)
+_TIMES_SCHEMA = {"run": pl.String, "area": pl.String, "windows": pl.Int64, "stride": pl.Float64}
 
 
 def occupied(measured: MeasuredStudy, runs: list[RunRecord]) -> pl.LazyFrame:
     """These runs' windows with somebody inside."""
-    areas = {area for run in runs if run.sketch for area in run.sketch.areas}
-    return scan(measured).filter(
+    areas: set[str] = set()
+    for run in runs:
+        if run.sketch:
+            areas.update(run.sketch.areas)
+    return measured.scan().filter(
         pl.col("density") > 0,
         pl.col("run").is_in({run.run for run in runs}),
         pl.col("area").is_in(areas),
@@ -30,18 +24,18 @@ def occupied(measured: MeasuredStudy, runs: list[RunRecord]) -> pl.LazyFrame:
 
 
 def area_times(runs: list[RunRecord]) -> pl.DataFrame:
-    """For each run and area, its number of `windows`, and the `stride` that each stands for."""
-    rows = [
-        (run.run, area, schedule.count, schedule.stride)
-        for run, schedule in zip(runs, map(schedule_of, runs), strict=True)
-        if run.sketch
-        for area in run.sketch.areas
-    ]
-    schema = {"run": pl.String, "area": pl.String, "windows": pl.Int64, "stride": pl.Float64}
-    return pl.DataFrame(rows, schema, orient="row")
+    """For each `run` and `area`, its number of `windows`, and the `stride` that each stands for."""
+    rows = []
+    for run in runs:
+        if run.sketch:
+            for area in run.sketch.areas:
+                rows.append((run.run, area, run.schedule.count, run.schedule.stride))
+    return pl.DataFrame(rows, _TIMES_SCHEMA, orient="row")
 
 
-def means_over_time(measured: MeasuredStudy, runs: list[RunRecord], **values: pl.Expr) -> pl.DataFrame:
+def means_over_time(
+    measured: MeasuredStudy, runs: list[RunRecord], values: dict[str, pl.Expr]
+) -> pl.DataFrame:
     """For each `area`, the mean of each value over all its time. In an empty window it is 0."""
     sums = (
         occupied(measured, runs)
@@ -50,9 +44,10 @@ def means_over_time(measured: MeasuredStudy, runs: list[RunRecord], **values: pl
         .collect(engine="streaming")
     )
     stride = pl.col("stride")
+    seconds = (pl.col("windows") * stride).sum()
     return (
         area_times(runs)
         .join(sums, on=["run", "area"], how="left", maintain_order="left")
         .group_by("area", maintain_order=True)
-        .agg((pl.col(name) * stride).sum() / (pl.col("windows") * stride).sum() for name in values)
+        .agg((pl.col(name) * stride).sum() / seconds for name in values)
     )

@@ -1,0 +1,1 @@
+"""What a study shows, in sentences. The page, the terminal and Python all give these."""
