@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from pedfd_jax.measure.crossings import count_crossings as count_crossings
     from pedfd_jax.measure.measurement import measure_windows as measure_windows
     from pedfd_jax.study.measuring import measure_study as measure_study
-    from pedfd_jax.study.result_folder import open_results as open_results
+    from pedfd_jax.study.pipeline import analyse as analyse
+    from pedfd_jax.study.results import Results as Results
+    from pedfd_jax.study.results import open_results as open_results
     from pedfd_jax.tracks.trajectories import Trajectories as Trajectories
     from pedfd_jax.tracks.trajectories import read_trajectories as read_trajectories
 
@@ -53,7 +55,9 @@ _HOMES = {
     "count_crossings": "measure.crossings",
     "measure_windows": "measure.measurement",
     "measure_study": "study.measuring",
-    "open_results": "study.result_folder",
+    "analyse": "study.pipeline",
+    "Results": "study.results",
+    "open_results": "study.results",
     "Trajectories": "tracks.trajectories",
     "read_trajectories": "tracks.trajectories",
 }

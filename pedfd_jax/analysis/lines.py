@@ -1,35 +1,66 @@
-"""People over counting lines, by direction: the table, the N–t curves and the flow per metre."""
+"""People over counting lines, by direction: counts, flows per metre, and the N–t curves."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from pedfd_jax.analysis.places.clock import RunClock
+from pedfd_jax.analysis.places.time_series import TimeSeries
+from pedfd_jax.analysis.words import arrow
 from pedfd_jax.geometry import Line
-from pedfd_jax.plot.time_courses import Trace
-from pedfd_jax.analysis.places.clock import RunClock, span_of
-from pedfd_jax.analysis.words import FLOW_WORDS, Table, arrow, clip, length_of_time, number
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
-TO_AND_FRO = 5
-"""Seconds. One person's crossings that follow each other within this count as their sum."""
-_MOST_LINES, _MOST_RUNS, _CURVE_POINTS = 100, 12, 400
+SWAY_SECONDS = 5
+"""One person's crossings that follow each other within this count as their sum."""
+FORWARD = 1
+BACKWARD = -1
+
+_MOST_TIMELINES = 12
+_CURVE_POINTS = 400
+
+
+class BusiestStretch(NamedTuple):
+    """The minute in which a line carried most, or the ten seconds of a short run."""
+
+    flow: float
+    """Of both directions together, in people per metre per second."""
+    seconds: int
+    start: float | None
+    """On the file's clock. None if nobody crossed."""
+    in_words: str | None
 
 
 @dataclass(frozen=True)
 class LineCount:
-    """One line of one group."""
+    """One line of one group. Its counts are worked out when they are first asked for."""
 
+    group: str
     name: str
+    label: str
+    """The name, with the group if several groups have lines."""
     ends: Line
     runs: list[RunRecord]
-    clock: RunClock
-    passages: pl.DataFrame
-    """`track` (the run, or "" for all dated runs), `time` and `direction`, in the order of time."""
+    study_crossings: pl.DataFrame
+    """Those of all the study's lines."""
+
+    @cached_property
+    def clock(self) -> RunClock:
+        return RunClock.of(self.runs)
+
+    @cached_property
+    def passes(self) -> pl.DataFrame:
+        """The `timeline`, `time` and `direction` of each person who passed, in order of time."""
+        of_runs = pl.col("run").is_in([run.run for run in self.runs])
+        crossings = self.study_crossings.filter(of_runs, line=self.name)
+        return without_sway(crossings).select("time", "direction", timeline=self.clock.timeline)
 
     @property
     def width(self) -> float:
+        """The line's length, in metres."""
         return math.dist(*self.ends)
 
     @property
@@ -37,125 +68,116 @@ class LineCount:
         """Each direction as it points on the plan."""
         (x0, y0), (x1, y1) = self.ends
         along = math.degrees(math.atan2(y1 - y0, x1 - x0))
-        return {1: arrow(along - 90), -1: arrow(along + 90)}
+        return {FORWARD: arrow(along - 90), BACKWARD: arrow(along + 90)}
 
-    def people(self, direction: int) -> int:
-        return int((self.passages["direction"] == direction).sum())
+    @property
+    def forward(self) -> int:
+        """How many passed in the direction 1."""
+        return self.passes.filter(direction=FORWARD).height
+
+    @property
+    def backward(self) -> int:
+        """How many passed in the direction −1."""
+        return self.passes.filter(direction=BACKWARD).height
+
+    @property
+    def net(self) -> int:
+        return self.forward - self.backward
+
+    @property
+    def mean_flow(self) -> float:
+        """Of both directions over the whole recordings, in people per metre per second."""
+        seconds = sum(run.summary["duration"] for run in self.runs)
+        return self.passes.height / seconds / self.width
+
+    @cached_property
+    def busiest(self) -> BusiestStretch:
+        seconds = min(60, self.clock.period)
+        best = BusiestStretch(flow=0.0, seconds=seconds, start=None, in_words=None)
+        for passes in self.passes.partition_by("timeline"):
+            times = passes["time"].to_numpy()
+            people_from_each = np.searchsorted(times, times + seconds) - np.arange(len(times))
+            flow = float(people_from_each.max() / seconds / self.width)
+            if flow > best.flow:
+                start = float(times[people_from_each.argmax()])
+                in_words = self.clock.in_words(passes["timeline"][0], math.floor(start), seconds)
+                best = BusiestStretch(flow, seconds, start, in_words)
+        return best
+
+    def people_so_far(self) -> list[TimeSeries]:
+        """The N–t curves: how many have crossed by each time, in each direction."""
+        series = []
+        for timeline, (start, end) in self._timelines().items():
+            time = np.linspace(start, end, _CURVE_POINTS)
+            for direction, its_arrow in self.arrows.items():
+                so_far = np.searchsorted(self._times(timeline, direction), time, side="right")
+                series.append(TimeSeries(f"going {its_arrow}", time, so_far))
+        return series
+
+    def flow_in_periods(self) -> list[TimeSeries]:
+        """The flow per metre in each of the clock's periods, in each direction."""
+        period = self.clock.period
+        series = []
+        for timeline, (start, end) in self._timelines().items():
+            edges = np.arange(math.floor(start / period), math.ceil(end / period) + 1) * period
+            middles = edges[:-1] + period / 2
+            seconds = self._recorded_seconds(timeline, edges)
+            for direction, its_arrow in self.arrows.items():
+                people, _ = np.histogram(self._times(timeline, direction), edges)
+                flow = people / seconds / self.width
+                series.append(TimeSeries(f"going {its_arrow}", middles, flow))
+        return series
+
+    def _timelines(self) -> dict[str, tuple[float, float]]:
+        """The first few, each with its start and its end."""
+        if self.clock.dated:
+            return {"": (self.clock.start, self.clock.end)}
+        return {run.run: run.span for run in self.runs[:_MOST_TIMELINES]}
+
+    def _times(self, timeline: str, direction: int) -> np.ndarray:
+        return self.passes.filter(timeline=timeline, direction=direction)["time"].to_numpy()
+
+    def _recorded_seconds(self, timeline: str, edges: np.ndarray) -> np.ndarray:
+        """Between each two edges. NaN for a gap between recordings, and for a stub at an end."""
+        seconds = np.zeros(len(edges) - 1)
+        for run in self.runs:
+            if self.clock.dated or run.run == timeline:
+                seconds += np.diff(np.clip(edges, *run.span))
+        seconds[seconds < seconds.max(initial=0) / 2] = np.nan
+        return seconds
 
 
-def passages(crossings: pl.DataFrame) -> pl.DataFrame:
+def without_sway(crossings: pl.DataFrame) -> pl.DataFrame:
     """One line's crossings, without the quick to and fro of somebody who sways on it."""
-    other = (pl.col("run") != pl.col("run").shift()) | (pl.col("id") != pl.col("id").shift())
-    begins = (other | (pl.col("time").diff() > TO_AND_FRO)).fill_null(True)
+    other_run = pl.col("run") != pl.col("run").shift()
+    other_person = other_run | (pl.col("id") != pl.col("id").shift())
+    after_a_pause = pl.col("time").diff() > SWAY_SECONDS
+    begins_a_pass = (other_person | after_a_pause).fill_null(True)
     return (
         crossings.sort("run", "id", "time")
-        .group_by(bout=begins.cum_sum())
+        .group_by(number=begins_a_pass.cum_sum())
         .agg(pl.col("run", "time").first(), pl.sum("direction").sign())
         .filter(pl.col("direction") != 0)
-        .sort("time", "bout")
-        .drop("bout")
+        .sort("time", "number")
+        .drop("number")
     )
 
 
-def count_lines(measured: MeasuredStudy) -> tuple[list[LineCount], int]:
-    """The lines, and how many more there are. Runs of a group add up where a line is the same."""
-    gathered: dict[tuple[str, str, Line], dict[str, RunRecord]] = {}
+def count_lines(measured: MeasuredStudy) -> list[LineCount]:
+    """Every line of the study. Runs of a group add up where a line has the same name and ends."""
+    runs_of_lines: dict[tuple[str, str, Line], dict[str, RunRecord]] = {}
     for run in measured.runs:
         for name, ends in run.lines.items():
-            gathered.setdefault((run.group, name, ends), {})[run.run] = run
-    several = len({group for group, _, _ in gathered}) > 1
-    counts = []
-    for (group, name, ends), runs in list(gathered.items())[:_MOST_LINES]:
-        clock = RunClock.of(list(runs.values()))
-        own = measured.crossings.lazy().filter(pl.col("run").is_in(list(runs)), line=name)
-        table = passages(own.select("run", "id", "time", "direction").collect())
-        table = table.select("time", "direction", track=pl.lit("") if clock.dated else "run")
-        label = f"{name} ({group})" if several else name
-        counts.append(LineCount(label, ends, list(runs.values()), clock, table))
-    return counts, len(gathered) - len(counts)
-
-
-def _busiest(line: LineCount) -> tuple[float, str]:
-    """The highest flow per metre in any minute, or any ten seconds of a short run; and when."""
-    length, most, when = min(60, line.clock.period), 0, "–"
-    for (track,), own in line.passages.partition_by("track", as_dict=True).items():
-        times = own["time"].to_numpy()
-        within = np.searchsorted(times, times + length) - np.arange(len(times))
-        if within.max() > most:
-            most = within.max()
-            when = line.clock.in_words(track, math.floor(times[within.argmax()]), length)
-    return most / length / line.width, when
-
-
-def line_table(lines: list[LineCount], more: int) -> Table:
-    """Counts by direction, and the flow of both directions together."""
-    head = ["Line", "Length (m)", "One way", "The other way", "Net", "Mean flow", "Highest flow"]
-    rows = []
-    for line in lines:
-        there, back = line.people(1), line.people(-1)
-        seconds = sum(run.summary["duration"] for run in line.runs)
-        highest, when = _busiest(line)
-        net = f"{abs(there - back):,}\xa0{line.arrows[1 if there > back else -1]}"
-        rows.append(
-            [
-                clip(line.name),
-                number(line.width, 1),
-                f"{there:,}\xa0{line.arrows[1]}",
-                f"{back:,}\xa0{line.arrows[-1]}",
-                "0" if there == back else net,
-                number((there + back) / seconds / line.width),
-                number(highest, 2),
-                when,
-            ]
+            runs_of_lines.setdefault((run.group, name, ends), {})[run.run] = run
+    groups = {group for group, _, _ in runs_of_lines}
+    return [
+        LineCount(
+            group=group,
+            name=name,
+            label=f"{name} ({group})" if len(groups) > 1 else name,
+            ends=ends,
+            runs=list(runs.values()),
+            study_crossings=measured.crossings,
         )
-    return Table([*head, "When"], rows, words=(0, 7), more=more)
-
-
-def line_sentence(line: LineCount) -> str:
-    """For the top of the page."""
-    there, back = line.people(1), line.people(-1)
-    if not there + back:
-        return f"Nobody crossed the line “{clip(line.name)}”."
-    stretch = "minute" if line.clock.period >= 60 else length_of_time(line.clock.period)
-    return (
-        f"The line “{clip(line.name)}” was crossed {there + back:,} times: {there:,} one way "
-        f"({line.arrows[1]}) and {back:,} the other ({line.arrows[-1]}). In its busiest "
-        f"{stretch} it carried {number(_busiest(line)[0], 2)} {FLOW_WORDS}."
-    )
-
-
-def _stretches(line: LineCount) -> list[tuple[str, float, float]]:
-    if line.clock.dated:
-        return [("", line.clock.start, line.clock.end)]
-    return [(run.run, *span_of(run)) for run in line.runs[:_MOST_RUNS]]
-
-
-def _times(line: LineCount, track: str, direction: int) -> np.ndarray:
-    return line.passages.filter(track=track, direction=direction)["time"].to_numpy()
-
-
-def count_traces(line: LineCount) -> list[Trace]:
-    """How many have crossed by each time, in each direction."""
-    traces = []
-    for track, start, end in _stretches(line):
-        time = np.linspace(start, end, _CURVE_POINTS)
-        for direction, name in line.arrows.items():
-            so_far = np.searchsorted(_times(line, track, direction), time, side="right")
-            traces.append(Trace(f"going {name}", time, so_far))
-    return traces
-
-
-def flow_traces(line: LineCount) -> list[Trace]:
-    """The flow per metre in each of the clock's periods, in each direction."""
-    traces, period = [], line.clock.period
-    for track, start, end in _stretches(line):
-        edges = np.arange(math.floor(start / period), math.ceil(end / period) + 1) * period
-        spans = [span_of(run) for run in line.runs if line.clock.dated or run.run == track]
-        seconds = np.sum([np.diff(np.clip(edges, *span)) for span in spans], axis=0)
-        # A gap between recordings is no quiet time, and a stub at an end is no period.
-        seconds[seconds < seconds.max(initial=0) / 2] = np.nan
-        for direction, name in line.arrows.items():
-            crossed, _ = np.histogram(_times(line, track, direction), edges)
-            flow = crossed / seconds / line.width
-            traces.append(Trace(f"going {name}", edges[:-1] + period / 2, flow))
-    return traces
+        for (group, name, ends), runs in runs_of_lines.items()
+    ]

@@ -1,208 +1,209 @@
-"""The whole statistics of a study: observed capacities, and every model fitted and compared."""
+"""Every built-in model on a whole study: fitted first, then bootstrapped and compared.
 
-from collections.abc import Callable
+Only a bad option or cluster is an error here. What the windows cannot give is recorded in the
+result, since a report must still be written.
+"""
+
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import polars as pl
 
 from pedfd_jax.analysis.bands import Bootstrap
-from pedfd_jax.analysis.bootstrap import DEFAULT_REPLICATES, Settings, bootstrap_sample
-from pedfd_jax.analysis.comparison import Field, Outcomes, fit_all
-from pedfd_jax.analysis.local_sums import LABELS, occupied_windows, sum_windows
-from pedfd_jax.analysis.observed_peaks import observe
-from pedfd_jax.analysis.place_peak import WAITING
-from pedfd_jax.analysis.runs_and_blocks import some_names
+from pedfd_jax.analysis.bootstrap import Settings, bootstrap_sample
+from pedfd_jax.analysis.comparison import Field, fit_all
+from pedfd_jax.analysis.study_capacities import StudyCapacities
+from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.least_squares import with_overlap_warning
-from pedfd_jax.fit.models.built_in import DEFAULT_MODELS, MODELS
+from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.solver_batches import Progress
 from pedfd_jax.fit.usable_windows import Candidates, read_candidates
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
-from pedfd_jax.runtime.devices import find_devices
 
 MOST_FITTED = 100_000
 """Of more windows than this, the models are fitted to a random sample of about so many."""
+_LEAST_HEADLINE_R2 = 0.5
+_PAPER_PREFERENCE = ("full", "sharp", "nu1", "base", "triangular")
+"""The paper's figures show the first of these that has a fit."""
+_STEPS_A_STAGE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
-    """Each built-in model is in `fits`, in `failures` or in `optional_failures`."""
+class StudyModels:
+    """The models of a study. Each built-in one is in `fits` or in `failures`."""
 
     fits: dict[str, Fit] = field(default_factory=dict)
-    """The converged fits, each with its `bootstrap` errors if it has any."""
+    """The converged fits, each with its `bootstrap` errors once it has any."""
+    failures: dict[str, str] = field(default_factory=dict)
+    """For each other model, why it has no fit."""
+    windows: Candidates | None = None
+    """Those that the models were fitted to, if there are any."""
     bootstraps: dict[str, Bootstrap] = field(default_factory=dict)
     """The draws and bands. Why a model has none, if they were asked for, is among the warnings."""
-    failures: dict[str, str] = field(default_factory=dict)
-    """One of the default models -> why it has no fit. These make the exit status 1."""
-    optional_failures: dict[str, str] = field(default_factory=dict)
-    """The same for the other models, which leave the exit status alone."""
-    comparison: pl.DataFrame | None = None
+    by_runs: pl.DataFrame | None = None
     """What `compare_models` gives by runs."""
-    no_comparison: str | None = None
-    """Why there is no comparison."""
-    group_comparison: pl.DataFrame | None = None
+    by_groups: pl.DataFrame | None = None
     """What `compare_models` gives by groups, if there are two or more."""
-    group_capacities: pl.DataFrame | None = None
-    """What `observed_capacity` gives by group. None if every window is empty."""
-    area_capacities: pl.DataFrame | None = None
-    """The same by group and area, if some group has several areas."""
-    local_means: pl.DataFrame | None = None
-    """The curves whose peaks the groups' capacities are: `group`, `density`, `flow`."""
-    differences: pl.DataFrame | None = None
-    """For each pair of groups with a capacity: `group` (the higher), `other`, `difference`, and
-    its 95% interval from `low` to `high`. Of more than 20 groups, the 20 highest are compared."""
-    capacity_warnings: list[str] = field(default_factory=list)
-    """What `observed_capacity` warns of, by group."""
-    warnings: list[str] = field(default_factory=list)
-    """Of the models: distinct sentences, none of them issued."""
+    no_comparison: str | None = None
+    """Why `by_runs` is missing."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings that belong to no single fit."""
 
+    @property
+    def warnings(self) -> list[str]:
+        """The fits' warnings and the notes, each once. None of them has been issued."""
+        of_fits = [sentence for fit in self.fits.values() for sentence in fit.warnings]
+        return list(dict.fromkeys([*of_fits, *self.notes]))
 
-def analysis_settings(replicates: int, seed: int, device: str | None) -> Settings | None:
-    """The bootstrap's settings, None for no bootstrap. Call it early to refuse bad options."""
-    find_devices(device)
-    settings = Settings(replicates or DEFAULT_REPLICATES, seed=seed, device=device)
-    return settings if replicates else None
+    @property
+    def paper_fit(self) -> Fit | None:
+        """The fit that the paper's figures rest on: the paper's own model, unless it failed."""
+        for name in _PAPER_PREFERENCE:
+            if name in self.fits:
+                return self.fits[name]
+        return None
 
-
-def analyse(
-    windows: pl.DataFrame | pl.LazyFrame,
-    *,
-    replicates: int = DEFAULT_REPLICATES,
-    seed: int = 0,
-    device: str | None = None,
-    pool: Pool | None = None,
-    progress: Progress | None = None,
-    on_fits: Callable[[Analysis], None] | None = None,
-) -> Analysis:
-    """Observe the capacities, fit every model, bootstrap unless `replicates` is 0, and compare.
-
-    Only a bad option or cluster is an error. What the windows cannot give is recorded in the
-    result. A lazy table is never held in memory whole. `on_fits` is given the capacities and the
-    fits, before the bootstrap and the comparison.
-    """
-    settings = analysis_settings(replicates, seed, device)
-    found = Analysis()
-    try:
-        found = _observed(windows.lazy(), replicates, seed)
-        traffic, notes = _without_waiting(windows.lazy(), found)
-        candidates, sampled = _candidates(traffic, seed)
-        notes += sampled
-    except InputError as error:
-        found = replace(found, no_comparison=str(error))
-        return _with_failures(found, dict.fromkeys(MODELS, str(error)))
-    outcomes = fit_all(candidates, list(MODELS.values()), device)
-    fits = {name: fit for name, fit in outcomes.items() if isinstance(fit, Fit)}
-    if on_fits is not None:
-        on_fits(replace(found, fits=dict(fits)))
-    stages = 1 if settings is None else len(fits) + 1
-
-    def stage(index: int) -> Progress | None:
-        if progress is None:
+    @property
+    def headline_fit(self) -> Fit | None:
+        """The congested fit, unless it follows the windows too poorly to be among the findings."""
+        fit = self.fits.get("congested")
+        if fit is None or fit.r2 is None or fit.r2 < _LEAST_HEADLINE_R2:
             return None
-        return lambda done, total: progress(1000 * index + 1000 * done // total, 1000 * stages)
-
-    bootstraps = {}
-    for index, (name, fit) in enumerate(fits.items()):
-        sample = candidates.sample(MODELS[name])
-        fits[name] = with_overlap_warning(fit, sample)
-        if settings is None:
-            continue
-        try:
-            bootstraps[name] = bootstrap_sample(sample, fit, settings, pool or Pool(), stage(index))
-        except ClusterError:
-            raise
-        except (InputError, FitError, WorkerLostError) as error:
-            notes.append(f"There are no bootstrap errors. {error}")
-        else:
-            fits[name] = bootstraps[name].fit
-    of_fits = [sentence for fit in fits.values() for sentence in fit.warnings]
-    found = replace(found, fits=fits, bootstraps=bootstraps, warnings=[*of_fits, *notes])
-    found = _with_comparisons(found, candidates, outcomes, device, stage(stages - 1))
-    return _with_failures(replace(found, warnings=list(dict.fromkeys(found.warnings))), outcomes)
+        return fit
 
 
-def _observed(windows: pl.LazyFrame, replicates: int, seed: int) -> Analysis:
-    sums = sum_windows(occupied_windows(windows))
-    groups, areas = observe(sums, ["group"], replicates, seed), None
-    if sums.n_unique(["group", "area"]) > len(groups.peaks):
-        areas = observe(sums, ["group", "area"], replicates, seed).table()
-    return Analysis(
-        group_capacities=groups.table(),
-        area_capacities=areas,
-        local_means=groups.local_means(),
-        differences=groups.differences(),
-        capacity_warnings=groups.warnings,
+def fit_models(
+    windows: pl.LazyFrame, capacities: StudyCapacities, seed: int, device: str | None
+) -> StudyModels:
+    """Fit every built-in model to the windows in which people walk."""
+    if capacities.failure is not None:
+        return _all_failed(capacities.failure)
+    traffic, left_out_notes = _without_waiting(windows, capacities)
+    try:
+        candidates, sample_notes = _windows_to_fit(traffic, seed)
+    except InputError as error:
+        return _all_failed(str(error))
+    outcomes = fit_all(candidates, list(MODELS.values()), device)
+    return StudyModels(
+        fits={name: fit for name, fit in outcomes.items() if isinstance(fit, Fit)},
+        failures={name: why for name, why in outcomes.items() if isinstance(why, str)},
+        windows=candidates,
+        notes=[*left_out_notes, *sample_notes],
     )
 
 
-def _without_waiting(windows: pl.LazyFrame, found: Analysis) -> tuple[pl.LazyFrame, list[str]]:
-    """People who wait are no traffic, and would pull every curve down. Some place must remain."""
-    places = found.group_capacities if found.area_capacities is None else found.area_capacities
-    assert places is not None
-    waiting = places.filter(why=WAITING).select(name for name in LABELS if name in places.columns)
-    if waiting.height in (0, places.height):
+def _all_failed(cause: str) -> StudyModels:
+    return StudyModels(failures=dict.fromkeys(MODELS, cause), no_comparison=cause)
+
+
+def _without_waiting(
+    windows: pl.LazyFrame, capacities: StudyCapacities
+) -> tuple[pl.LazyFrame, list[str]]:
+    """People who wait are no traffic, and would pull every curve down. Some area must remain."""
+    waiting = capacities.waiting
+    areas = capacities.by_group if capacities.by_area is None else capacities.by_area
+    if waiting.height in (0, areas.height):
         return windows, []
-    names = [" / ".join(filter(None, place)) for place in waiting.rows()]
+    names = [" / ".join(filter(None, labels)) for labels in waiting.rows()]
+    note = f"The models leave out the places in which most people stand: {listing(names)}."
     keys = [name for name in waiting.columns if name in windows.collect_schema()]
-    sentence = f"The models leave out the places in which most people stand: {some_names(names)}."
     kept = windows.join(waiting.lazy(), keys, "anti", nulls_equal=True, maintain_order="left")
-    return kept, [sentence]
+    return kept, [note]
 
 
-def _candidates(windows: pl.LazyFrame, seed: int) -> tuple[Candidates, list[str]]:
-    """The windows to fit, and a sentence if they are only a sample."""
+def _windows_to_fit(windows: pl.LazyFrame, seed: int) -> tuple[Candidates, list[str]]:
+    """The windows with somebody inside, and a note if they are only a sample."""
     is_occupied = pl.col("density") > 0
     counts = windows.select(pl.len(), is_occupied.sum()).collect(engine="streaming")
     total, occupied = counts.row(0)
-    kept, notes = windows.filter(is_occupied), []
+    kept = windows.filter(is_occupied)
     if occupied > MOST_FITTED:
-        # By what names a window, not by its row, which `skip_empty` would change.
-        names = [name for name in (*LABELS, "start") if name in windows.collect_schema()]
+        # A window is picked by what names it, and not by its row, which `skip_empty` would change.
+        columns = windows.collect_schema()
+        names = [name for name in ("group", "run", "area", "start") if name in columns]
         chance = pl.struct(*names, "density").hash(seed) / 2.0**64
         kept = kept.filter(chance < MOST_FITTED / occupied)
     candidates = read_candidates(kept.collect(engine="streaming"), list(MODELS.values()))
+    notes = []
     if occupied > MOST_FITTED:
         notes.append(
             f"The models are fitted to a random {candidates.table.height:,} of the {occupied:,} "
             "windows with somebody inside. The observed capacities come from all of them."
         )
-    return replace(candidates, total=candidates.total + total - occupied), notes
+    empty = total - occupied
+    return replace(candidates, total=candidates.total + empty), notes
 
 
-def _with_comparisons(
-    found: Analysis,
-    candidates: Candidates,
-    outcomes: Outcomes,
+def resample_models(
+    fitted: StudyModels,
+    *,
+    replicates: int,
+    seed: int,
     device: str | None,
-    progress: Progress | None,
-) -> Analysis:
-    if not found.fits:
-        return replace(found, no_comparison="No model could be fitted.")
+    pool: Pool,
+    progress: Progress | None = None,
+) -> StudyModels:
+    """Bootstrap each fit, unless `replicates` is 0, and compare the models."""
+    if fitted.windows is None:
+        return fitted
+    if not fitted.fits:
+        return replace(fitted, no_comparison="No model could be fitted.")
+    stages = len(fitted.fits) + 1 if replicates else 1
+    fits = {}
+    bootstraps = {}
+    notes = list(fitted.notes)
+    for stage, (name, fit) in enumerate(fitted.fits.items()):
+        sample = fitted.windows.sample(MODELS[name])
+        fits[name] = with_overlap_warning(fit, sample)
+        if not replicates:
+            continue
+        settings = Settings(replicates, seed=seed, device=device)
+        try:
+            bootstrap = bootstrap_sample(
+                sample, fit, settings, pool, _of_stage(progress, stage, stages)
+            )
+        except ClusterError:
+            raise
+        except (InputError, FitError, WorkerLostError) as error:
+            notes.append(f"There are no bootstrap errors. {error}")
+        else:
+            bootstraps[name] = bootstrap
+            fits[name] = bootstrap.fit
+    compared = _compared(fitted, fitted.windows, device, _of_stage(progress, stages - 1, stages))
+    return replace(compared, fits=fits, bootstraps=bootstraps, notes=[*notes, *compared.notes])
+
+
+def _of_stage(progress: Progress | None, stage: int, stages: int) -> Progress | None:
+    """Reports the progress of one stage as a part of that of all."""
+    if progress is None:
+        return None
+
+    def report(done: int, total: int) -> None:
+        steps = _STEPS_A_STAGE * stage + _STEPS_A_STAGE * done // total
+        progress(steps, _STEPS_A_STAGE * stages)
+
+    return report
+
+
+def _compared(
+    fitted: StudyModels, windows: Candidates, device: str | None, progress: Progress | None
+) -> StudyModels:
+    """The models with their comparisons, and with only the comparison's own notes."""
+    fitted = replace(fitted, notes=[])
+    outcomes = {name: fitted.fits.get(name) or fitted.failures[name] for name in MODELS}
     try:
-        rivals = Field.of(candidates, outcomes, device)
+        rivals = Field.of(windows, outcomes, device)
     except InputError as error:
-        return replace(found, no_comparison=str(error))
+        return replace(fitted, no_comparison=str(error))
 
-    def leaving_out(unit: str, progress: Progress | None) -> Any:
+    def has_several(column: str) -> bool:
         table = rivals.sample.table
-        if unit not in table.columns or table[unit].n_unique() < 2:
-            return None
-        return rivals.leave_out(unit, progress)
+        return column in table.columns and table[column].n_unique() > 1
 
-    by_groups, by_runs = leaving_out("group", None), leaving_out("run", progress)
-    if by_runs is None:
+    if has_several("group"):
+        fitted = replace(fitted, by_groups=rivals.leave_out("group", None))
+    if not has_several("run"):
         why = "Comparing models out of sample needs two runs or more."
-        return replace(found, group_comparison=by_groups, no_comparison=why)
-    warnings = [*found.warnings, *rivals.warnings]
-    return replace(found, comparison=by_runs, group_comparison=by_groups, warnings=warnings)
-
-
-def _with_failures(found: Analysis, outcomes: Outcomes) -> Analysis:
-    failed = {name: why for name, why in outcomes.items() if isinstance(why, str)}
-    return replace(
-        found,
-        failures={name: why for name, why in failed.items() if name in DEFAULT_MODELS},
-        optional_failures={name: why for name, why in failed.items() if name not in DEFAULT_MODELS},
-    )
+        return replace(fitted, no_comparison=why)
+    return replace(fitted, by_runs=rivals.leave_out("run", progress), notes=list(rivals.warnings))

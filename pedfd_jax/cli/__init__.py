@@ -6,12 +6,16 @@ import io
 import os
 import sys
 import warnings
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import pedfd_jax
+from pedfd_jax.cli.bench_command import bench
+from pedfd_jax.cli.fit_commands import CommandWithModels, compare, fit, predict
+from pedfd_jax.cli.inspect_command import inspect
+from pedfd_jax.cli.measure_command import measure
+from pedfd_jax.cli.study_commands import demo, report, run
 from pedfd_jax.cli.terminal import show, tell
 from pedfd_jax.errors import (
     BatchError,
@@ -25,23 +29,25 @@ from pedfd_jax.options import Spelling, spelt_for
 from pedfd_jax.runtime.cluster import WorkerLostError, share_gpus
 from pedfd_jax.runtime.compilation_cache import keep_compilations, replace_damaged_entries
 
+_WORK_FAILED = 1
+_BAD_INPUT = 2
+_MOST_CAUSES = 10
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_MOST_CAUSES = 10
-_COMMANDS = {
-    "study_commands": ["demo", "report", "run"],
-    "inspect_command": ["inspect"],
-    "file_commands": ["measure"],
-    "fit_commands": ["fit", "compare", "predict"],
-    "bench_command": ["bench"],
-}
-for _module, _names in _COMMANDS.items():
-    for _name in _names:
-        app.command()(getattr(import_module(f"pedfd_jax.cli.{_module}"), _name))
+app.command()(demo)
+app.command()(report)
+app.command()(run)
+app.command()(inspect)
+app.command()(measure)
+app.command(cls=CommandWithModels)(fit)
+app.command(cls=CommandWithModels)(compare)
+app.command(cls=CommandWithModels)(predict)
+app.command()(bench)
 
 
 def _show_version(wanted: bool) -> None:
@@ -57,6 +63,30 @@ def _pedfd(
     ] = False,
 ) -> None:
     """Pedestrian fundamental diagrams for every flow type, from trajectories."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command, and exit: 2 for bad input, 1 for work that failed."""
+    set_up_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file or a pipe gets UTF-8 whatever the locale; a terminal, the letters that it has.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    with warnings.catch_warnings(), spelt_for(Spelling(command=True)):
+        warnings.simplefilter("always", PedfdWarning)
+        warnings.showwarning = _show_warning
+        replace_damaged_entries()
+        try:
+            app(arguments, prog_name="pedfd")
+        except BatchError as error:
+            _tell_first_causes(list(error.failures.values()))
+            sys.exit(_BAD_INPUT)
+        except (InputError, OutputError) as error:
+            tell(f"error: {error}")
+            sys.exit(_BAD_INPUT)
+        except (FitError, DeviceError, WorkerLostError) as error:
+            tell(f"error: {error}")
+            sys.exit(_WORK_FAILED)
 
 
 def set_up_process() -> None:
@@ -83,24 +113,3 @@ def _tell_first_causes(causes: list[str]) -> None:
         tell(f"error: {cause}")
     if len(causes) > _MOST_CAUSES:
         tell(f"error: None of the other {len(causes) - _MOST_CAUSES:,} files could be measured.")
-
-
-def main(arguments: list[str] | None = None) -> None:
-    """Run one command, and exit: 2 for bad input, 1 for work that failed."""
-    set_up_process()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A file or a pipe gets UTF-8 whatever the locale; a terminal, the letters that it has.
-        encoding = None if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    with warnings.catch_warnings(), spelt_for(Spelling(command=True)):
-        warnings.simplefilter("always", PedfdWarning)
-        warnings.showwarning = _show_warning
-        replace_damaged_entries()
-        try:
-            app(arguments, prog_name="pedfd")
-        except BatchError as error:
-            _tell_first_causes(list(error.failures.values()))
-            sys.exit(2)
-        except (InputError, OutputError, FitError, DeviceError, WorkerLostError) as error:
-            tell(f"error: {error}")
-            sys.exit(2 if isinstance(error, InputError | OutputError) else 1)

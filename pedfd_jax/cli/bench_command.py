@@ -1,6 +1,6 @@
 """`pedfd bench`."""
 
-from pedfd_jax.cli.shared_options import AsJson, Device
+from pedfd_jax.cli.flags import AsJson, Given, takes_flags
 from pedfd_jax.cli.terminal import progress, show, show_json
 
 _HEAD = (
@@ -13,7 +13,8 @@ _ROW = (
 )
 
 
-def bench(device: Device = None, as_json: AsJson = False) -> None:
+@takes_flags("device")
+def bench(given: Given, as_json: AsJson = False) -> None:
     """Time the kernels on one device, on simulated data."""
     import jax
 
@@ -21,11 +22,13 @@ def bench(device: Device = None, as_json: AsJson = False) -> None:
     from pedfd_jax.runtime.devices import find_devices
 
     jax.config.update("jax_enable_compilation_cache", False)  # or it would time reading a file
-    chosen, cases = find_devices(device)[0], []
+    chosen = find_devices(given.get("device"))[0]
+    all_cases = 2 * (len(device_timing.ROWS) + len(device_timing.WINDOWS))  # in two precisions
+    cases = []
     with progress("Timing") as update:
         for case in device_timing.cases(chosen):
             cases.append(case)
-            update(len(cases), 2 * (len(device_timing.ROWS) + len(device_timing.WINDOWS)))
+            update(len(cases), all_cases)
     about = device_timing.describe(chosen)
     if as_json:
         show_json(about | {"cases": cases})

@@ -1,10 +1,73 @@
 """What `pedfd inspect` prints about one run."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from pedfd_jax.geometry import describe_bounds
+
+Facts = Mapping[str, Any]
+"""What `pedfd inspect --json` prints. A value that could not be found is None."""
+
+
+def fact_sheet(facts: Facts) -> str:
+    """A line for each fact, then the warnings and the problems."""
+    lines = [(label, text or "not known") for label, text in _facts_as_text(facts).items()]
+    lines += [("warning", sentence) for sentence in facts["warnings"]]
+    lines += [("problem", sentence) for sentence in facts["problems"]]
+    return "\n".join(f"{label:<15}{text}" for label, text in lines)
+
+
+def _facts_as_text(facts: Facts) -> dict[str, str | None]:
+    def formatted(key: str, form: str) -> str | None:
+        return None if facts[key] is None else form.format(facts[key])
+
+    columns = facts["columns"] or {}
+    rate = "{:g} fps, interpolated from uneven times" if facts["interpolated"] else "{:g} fps"
+    dropped = "{:,} rows with no position, " + f"{facts['repeated']} repeated"
+    lines = {
+        "file": facts["file"],
+        "format": facts["format"],
+        "header": ", ".join(facts["header"] or ["none"]),
+        "columns": ", ".join(f"{role} = {name}" for role, name in columns.items()),
+        "frame rate": formatted("fps", rate),
+        "unit": facts["unit"],
+        "rows": formatted("rows", "{:,}"),
+        "people": formatted("people", "{:,}"),
+        **_times(facts),
+        "extent": _extent(facts),
+        "typical speed": formatted("typical_speed", "{:g} m/s"),
+        "walkable area": "in the file" if facts["walkable"] else "not in the file",
+        "filled": formatted("filled", "{:,} missing frames"),
+        "split": formatted("split", "{:,} times, at a gap or a jump"),
+        "dropped": formatted("dropped", dropped),
+    }
+    left_out = facts.get("left_out")
+    if left_out:
+        lines["left out"] = ", ".join(f"{rows:,} rows as {what}" for what, rows in left_out.items())
+    return lines
+
+
+def _extent(facts: Facts) -> str | None:
+    if not facts["extent"]:
+        return None
+    unit = "in metres" if facts["unit"] else "in the file's unit"
+    return f"{describe_bounds(facts['extent'])}, {unit}"
+
+
+def _times(facts: Facts) -> dict[str, str | None]:
+    start = facts["start"]
+    if start is None:
+        return {"start": None, "duration": None}
+    duration = f"{facts['duration']:,.2f} s"
+    if not facts.get("dated"):
+        return {"start": f"{start:.2f} s", "duration": duration}
+    return {
+        "start": _date(start, facts["timezone"]),
+        "end": _date(start + facts["duration"], facts["timezone"]),
+        "duration": duration,
+    }
 
 
 def _date(seconds: float, timezone: str | None) -> str:
@@ -13,53 +76,8 @@ def _date(seconds: float, timezone: str | None) -> str:
         moment = datetime.fromtimestamp(round(seconds, 2), ZoneInfo(timezone) if timezone else UTC)
     except (OverflowError, ValueError, OSError):
         return f"{seconds:.2f} s"
-    said = f"{moment:%Y-%m-%d %H:%M:%S}.{moment.microsecond // 10_000:02}".removesuffix(".00")
-    return f"{said} {timezone}" if timezone else said
-
-
-def _times(facts: dict[str, Any]) -> dict[str, str | None]:
-    start, duration = facts["start"], facts["duration"]
-    if start is None:
-        return {"start": None, "duration": None}
-    length = f"{duration:,.2f} s"
-    if not facts.get("dated"):
-        return {"start": f"{start:.2f} s", "duration": length}
-    zone = facts["timezone"]
-    return {"start": _date(start, zone), "end": _date(start + duration, zone), "duration": length}
-
-
-def _facts_as_text(facts: dict[str, Any]) -> dict[str, str | None]:
-    def spelt(key: str, form: str) -> str | None:
-        return None if facts[key] is None else form.format(facts[key])
-
-    columns, extent = facts["columns"], facts["extent"]
-    place = "in metres" if facts["unit"] else "in the file's unit"
-    rate = "{:g} fps, interpolated from uneven times" if facts["interpolated"] else "{:g} fps"
-    lines = {
-        "file": facts["file"],
-        "format": facts["format"],
-        "header": ", ".join(facts["header"] or ["none"]),
-        "columns": columns and ", ".join(f"{role} = {name}" for role, name in columns.items()),
-        "frame rate": spelt("fps", rate),
-        "unit": facts["unit"],
-        "rows": spelt("rows", "{:,}"),
-        "people": spelt("people", "{:,}"),
-        **_times(facts),
-        "extent": extent and f"{describe_bounds(extent)}, {place}",
-        "typical speed": spelt("typical_speed", "{:g} m/s"),
-        "walkable area": "in the file" if facts["walkable"] else "not in the file",
-        "filled": spelt("filled", "{:,} missing frames"),
-        "split": spelt("split", "{:,} times, at a gap or a jump"),
-        "dropped": spelt("dropped", f"{{:,}} rows with no position, {facts['repeated']} repeated"),
-    }
-    if left_out := facts.get("left_out"):
-        lines["left out"] = ", ".join(f"{n:,} rows as {what}" for what, n in left_out.items())
-    return lines
-
-
-def fact_sheet(facts: dict[str, Any]) -> str:
-    """A line for each fact, then the warnings and the problems."""
-    lines = [(label, text or "not known") for label, text in _facts_as_text(facts).items()]
-    lines += [("warning", sentence) for sentence in facts["warnings"]]
-    lines += [("problem", sentence) for sentence in facts["problems"]]
-    return "\n".join(f"{label:<15}{text}" for label, text in lines)
+    text = f"{moment:%Y-%m-%d %H:%M:%S}"
+    hundredths = moment.microsecond // 10_000
+    if hundredths:
+        text += f".{hundredths:02}"
+    return f"{text} {timezone}" if timezone else text

@@ -5,24 +5,41 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
-from pedfd_jax.cli import shared_options
+from pedfd_jax.cli.flags import AsJson, Given, takes_flags
 from pedfd_jax.cli.terminal import progress, show, show_json
 from pedfd_jax.errors import FitError, InputError, warn
+from pedfd_jax.options import ForComputing, hint
 
 if TYPE_CHECKING:
     from pedfd_jax.fit.fit import Fit
 
-_MODELS = "congested, weidmann, sharp, or the paper's full, nu1, base or triangular"
+_MODELS = "<models>"
+"""In a flag's help, it stands for the names of the built-in models."""
 
 Windows = Annotated[
     Path, Argument(metavar="WINDOWS", help="A CSV or Parquet table, as `pedfd measure` writes it.")
 ]
 
 
+class CommandWithModels(TyperCommand):
+    """A command whose help names the built-in models. They are loaded only when it is shown."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from pedfd_jax.fit.models.built_in import MODELS
+
+        flags: list[Any] = self.params
+        for flag in flags:
+            flag.help = flag.help and flag.help.replace(_MODELS, ", ".join(MODELS))
+        super().format_help(ctx, formatter)
+
+
+@takes_flags("seed", ForComputing)
 def fit(
     windows: Windows,
-    model: Annotated[str, Option(metavar="NAME", help=f"{_MODELS}.")] = "full",
+    given: Given,
+    model: Annotated[str, Option(metavar="NAME", help=f"One of {_MODELS}.")] = "full",
     bootstrap: Annotated[
         int, Option(metavar="N", help="Add errors from N bootstrap replicates, such as 2000.")
     ] = 0,
@@ -37,42 +54,29 @@ def fit(
         str | None,
         Option(metavar="widened|percentile", help="The bootstrap's interval. Default: widened."),
     ] = None,
-    seed: shared_options.Seed = 0,
-    as_json: shared_options.AsJson = False,
-    device: shared_options.Device = None,
-    workers: shared_options.Workers = None,
-    scheduler: shared_options.Scheduler = None,
+    as_json: AsJson = False,
 ) -> None:
     """Fit a fundamental diagram to a table of windows."""
     from pedfd_jax.analysis.bootstrap import bootstrap_fit
     from pedfd_jax.fit.least_squares import fit_diagram
     from pedfd_jax.fit.prediction import require_converged
 
+    if resample is not None:
+        given["resample"] = resample
+    if interval is not None:
+        given["interval"] = interval
     if bootstrap:
         with progress("Bootstrap") as update:
             result = bootstrap_fit(
-                windows,
-                model,
-                replicates=bootstrap,
-                resample=resample,
-                seed=seed,
-                interval="widened" if interval is None else interval,
-                device=device,
-                workers=workers,
-                scheduler=scheduler,
-                progress=update,
+                windows, model, replicates=bootstrap, progress=update, **given
             ).fit
     else:
-        given = {
-            "resample": resample,
-            "interval": interval,
-            "workers": workers,
-            "scheduler": scheduler,
-        }
-        for name, value in given.items():
-            if value is not None:
-                raise InputError(f"--{name} applies to the bootstrap only. Add --bootstrap 2000.")
-        result = fit_diagram(windows, model, device=device)
+        for name in ("resample", "interval", "workers", "scheduler"):
+            if name in given:
+                raise InputError(
+                    f"{hint(name)} applies to the bootstrap only. Add --bootstrap 2000."
+                )
+        result = fit_diagram(windows, model, device=given.get("device"))
     if as_json:
         show_json(result.to_dict())
     elif result.converged:
@@ -80,8 +84,10 @@ def fit(
     require_converged(result)
 
 
+@takes_flags("seed", "device")
 def compare(
     windows: Windows,
+    given: Given,
     protocol: Annotated[
         str,
         Option(
@@ -100,9 +106,7 @@ def compare(
     splits: Annotated[
         int, Option(metavar="N", help="How often to repeat the paper's split.")
     ] = 200,
-    seed: shared_options.Seed = 0,
-    as_json: shared_options.AsJson = False,
-    device: shared_options.Device = None,
+    as_json: AsJson = False,
 ) -> None:
     """Compare models on windows that they were not fitted to."""
     from pedfd_jax.analysis.comparison import LEFT_OUT, compare_models
@@ -111,19 +115,14 @@ def compare(
     names = [name.strip() for name in ",".join(models).split(",")] if models else None
     with progress("Comparing") as update:
         table = compare_models(
-            windows,
-            protocol,
-            models=names,
-            seed=seed,
-            splits=splits,
-            device=device,
-            progress=update,
+            windows, protocol, models=names, splits=splits, progress=update, **given
         )
     if as_json:
         show_json({row.pop("model"): row for row in table.to_dicts()})
     else:
         show(comparison_text(table, LEFT_OUT.get(protocol, "run")))
-    if failed := table.drop_nulls("failure")["model"].to_list():
+    failed = table.drop_nulls("failure")["model"].to_list()
+    if failed:
         raise FitError(f"These models have no test R²: {', '.join(failed)}.")
 
 
@@ -162,7 +161,7 @@ def predict(
     hard: Annotated[
         bool, Option("--hard", help="Take the plain minimum of free flow and capacity.")
     ] = False,
-    as_json: shared_options.AsJson = False,
+    as_json: AsJson = False,
 ) -> None:
     """Predict flow and capacity from a saved fit, or from published estimates."""
     from pedfd_jax.fit.models.conditions import variances_of_mix
@@ -172,7 +171,7 @@ def predict(
     options = {"density": density, "nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio}
     for name, value in options.items():
         if value is not None and math.isnan(value):
-            raise InputError(f"{_flag(name)} must be a number, not nan.")
+            raise InputError(f"{hint(name)} must be a number, not nan.")
     of_mix = {}
     if mix is not None:
         if nu1 is not None or nu2 is not None:
@@ -197,10 +196,6 @@ def predict(
         show(_prediction_text(result, of_mix))
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _conditions(fit: "Fit", options: dict[str, Any]) -> dict[str, Any]:
     """The options as the fit's columns. For a model on courses, --nu1 and --nu2 are those."""
     from pedfd_jax.fit.models.conditions import COURSE_OF
@@ -211,7 +206,7 @@ def _conditions(fit: "Fit", options: dict[str, Any]) -> dict[str, Any]:
         column = COURSE_OF[option] if COURSE_OF.get(option) in model_of(fit).columns else option
         if value is None and column in fit.columns:
             other = ", or the directions as in --mix 0:70,180:30" if option in COURSE_OF else ""
-            raise InputError(f"This fit depends on {column}. Pass {_flag(option)}{other}.")
+            raise InputError(f"This fit depends on {column}. Pass {hint(option)}{other}.")
         at[column] = value
     return at
 

@@ -1,105 +1,131 @@
 """`pedfd inspect`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Exit, Option
 
-from pedfd_jax.cli.setting_options import PLACES, READING, Files, Settings, takes_settings
-from pedfd_jax.cli.shared_options import AsJson
+from pedfd_jax.cli.flags import AsJson, Files, Given, takes_flags
 from pedfd_jax.cli.terminal import show, show_json, tell
 from pedfd_jax.errors import InputError
-from pedfd_jax.whole_files import check_writable, whole_file
+from pedfd_jax.options import ForReading
+from pedfd_jax.whole_files import claimed_file, whole_file
 
 if TYPE_CHECKING:
+    from pedfd_jax.read.read_options import ReadOptions
     from pedfd_jax.tracks.trajectories import Trajectories
 
 _PICTURES = (".png", ".pdf", ".svg")
 _MOST_PANELS = 12
-_PANEL_INCHES = (7, 5.5)
+_PANEL_WIDTH = 7
+_PANEL_HEIGHT = 5.5
+"""In inches."""
+
+Picture = Annotated[
+    Path | None, Option(metavar="OUT.png", help="Draw the tracks, with any --area and --walkable.")
+]
 
 
-def _places(settings: Settings) -> dict[str, Any]:
-    """The arguments of `plot.tracks` that the options give."""
-    from pedfd_jax.study.jobs import areas_of, shape_of
+class _Inspected(NamedTuple):
+    """What was made of all the files."""
 
-    walkable = shape_of(settings.get("walkable"), Path(), "walkable area")
-    area = areas_of(settings, Path()) if settings.keys() & {"area", "areas"} else None
-    return {"area": area, "walkable": walkable}
+    facts: list[Any]
+    """Of each run."""
+    to_draw: "list[Trajectories]"
+    any_failed: bool
 
 
-def _draw(runs: Sequence["Trajectories"], places: dict[str, Any], path: Path) -> None:
+@takes_flags(ForReading, "join", "area", "walkable")
+def inspect(files: Files, given: Given, plot: Picture = None, as_json: AsJson = False) -> None:
+    """Show what pedfd makes of each file, and what is missing."""
+    from pedfd_jax.study.given_runs import files_named
+    from pedfd_jax.study.jobs import recordings
+    from pedfd_jax.study.settings import (
+        areas_of,
+        files_in_settings,
+        read_options,
+        says_where,
+        shape_of,
+    )
+    from pedfd_jax.tracks.pieces import advice_to_join
+
+    options = read_options(given, Path())
+    paths = files_named(files, given)
+    joined = recordings(paths, given.get("join", False))
+    walkable = shape_of(given.get("walkable"), Path(), "walkable area")
+    areas = areas_of(given, Path()) if says_where(given) else None
+    if plot is None and (areas is not None or walkable is not None):
+        raise InputError("--area and --walkable are for the picture. Add --plot OUT.png.")
+    if plot is not None and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot takes a name that ends in {', '.join(_PICTURES)}; not {plot}.")
+
+    inputs = [*paths.values(), *files_in_settings(given, Path())]
+    with nullcontext() if plot is None else claimed_file(plot, inputs, _is_plot):
+        most_to_draw = 0 if plot is None else _MOST_PANELS
+        inspected = _inspect_all(joined.values(), options, most_to_draw, quietly=as_json)
+        if as_json and inspected.facts:
+            is_one_run = len(joined) == 1 and options.split_by is None
+            show_json(inspected.facts[0] if is_one_run else inspected.facts)
+        if options.split_by is None:
+            for advice in advice_to_join(list(joined), inspected.facts):
+                tell(f"warning: {advice}")
+        if plot is not None:
+            _draw(inspected, plot, areas, walkable)
+    if inspected.any_failed:
+        raise Exit(2)
+
+
+def _inspect_all(
+    recordings: Iterable[Sequence[Path]], options: "ReadOptions", most_to_draw: int, quietly: bool
+) -> _Inspected:
+    """Unless `quietly`, each run's facts are printed as soon as they are known."""
+    from pedfd_jax.cli.fact_sheet import fact_sheet
+    from pedfd_jax.tracks.inspection import inspect_files
+
+    all_facts: list[Any] = []
+    to_draw: list[Trajectories] = []
+    any_failed = False
+    for paths in recordings:
+        try:
+            runs = inspect_files(paths, options)
+        except InputError as error:
+            tell(f"error: {error}")
+            any_failed = True
+            continue
+        for facts, run in runs:
+            if not quietly:
+                show(f"\n{fact_sheet(facts)}" if all_facts else fact_sheet(facts))
+            all_facts.append(facts)
+            if run is not None and len(to_draw) < most_to_draw:
+                to_draw.append(run)
+    return _Inspected(all_facts, to_draw, any_failed)
+
+
+def _draw(inspected: _Inspected, path: Path, areas: Any, walkable: Any) -> None:
     from matplotlib.figure import Figure
 
     from pedfd_jax import plot
 
+    runs = inspected.to_draw
+    if not runs:
+        raise InputError("There are no tracks in metres to draw. Mend the problem first.")
     columns = math.ceil(math.sqrt(len(runs)))
-    rows, (width, height) = math.ceil(len(runs) / columns), _PANEL_INCHES
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    rows = math.ceil(len(runs) / columns)
+    figure = Figure(figsize=(_PANEL_WIDTH * columns, _PANEL_HEIGHT * rows), layout="constrained")
     for number, run in enumerate(runs, 1):
-        plot.tracks(run, **places, ax=figure.add_subplot(rows, columns, number))
+        ax = figure.add_subplot(rows, columns, number)
+        plot.tracks(run, area=areas, walkable=walkable, ax=ax)
     with whole_file(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")
 
-
-def _check_picture(path: Path, files: Sequence[Path]) -> None:
-    if path.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot takes a name that ends in {', '.join(_PICTURES)}; not {path}.")
-    if path.resolve() in {file.resolve() for file in files}:
-        raise InputError(f"{path} is one of the files to inspect. Draw the tracks elsewhere.")
-    check_writable(path.parent)
+    all_runs = len(inspected.facts)
+    which = f", of {len(runs)} of the {all_runs:,} runs," if len(runs) < all_runs else ""
+    tell(f"Drew the tracks{which} in {path}.")
 
 
-@takes_settings(READING, PLACES)
-def inspect(
-    files: Files,
-    settings: Settings,
-    plot: Annotated[
-        Path | None,
-        Option(metavar="OUT.png", help="Draw the tracks, with any --area and --walkable."),
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Show what pedfd makes of each file, and what is missing."""
-    from pedfd_jax.cli.fact_sheet import fact_sheet
-    from pedfd_jax.study.jobs import files_named, read_options, recordings
-    from pedfd_jax.tracks.inspection import inspect_files
-    from pedfd_jax.tracks.pieces import advice_to_join
-
-    options, paths = read_options(settings, Path()), files_named(files)
-    groups, places = recordings(paths, settings.get("join", False)), _places(settings)
-    if plot is not None:
-        _check_picture(plot, list(paths.values()))
-    elif any(place is not None for place in places.values()):
-        raise InputError("--area and --walkable are for the picture. Add --plot OUT.png.")
-    sheets: list[dict[str, Any]] = []
-    runs: list[Trajectories] = []
-    failed = False
-    for group in groups.values():
-        try:
-            inspected = inspect_files(group, options)
-        except InputError as error:
-            tell(f"error: {error}")
-            failed = True
-            continue
-        for facts, run in inspected:
-            if not as_json:
-                show(f"\n{fact_sheet(facts)}" if sheets else fact_sheet(facts))
-            sheets.append(facts)
-            if plot is not None and run is not None and len(runs) < _MOST_PANELS:
-                runs.append(run)
-    if as_json and sheets:
-        show_json(sheets[0] if len(groups) == 1 and options.split_by is None else sheets)
-    if options.split_by is None:
-        for advice in advice_to_join(list(groups), sheets):
-            tell(f"warning: {advice}")
-    if plot is not None:
-        if not runs:
-            raise InputError("There are no tracks in metres to draw. Mend the problem first.")
-        _draw(runs, places, plot)
-        some = f", of {len(runs)} of the {len(sheets):,} runs," if len(runs) < len(sheets) else ""
-        tell(f"Drew the tracks{some} in {plot}.")
-    if failed:
-        raise Exit(2)
+def _is_plot(path: Path) -> bool:
+    """Whether Matplotlib made a file. No release has signed its pictures in another way."""
+    return b"Matplotlib" in path.read_bytes()

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from pedfd_jax.errors import OutputError
+from pedfd_jax.study.listener import Listener
 from pedfd_jax.whole_files import as_json
 
 _LOG_SECONDS = 10
@@ -20,12 +21,16 @@ _REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 
 def _harmless(text: str) -> str:
-    def shown(letter: str) -> str:
-        control = unicodedata.category(letter) in ("Cc", "Cs") and letter != "\n"
-        unsafe = control or unicodedata.bidirectional(letter) in _REORDERING
-        return letter.encode("unicode_escape").decode() if unsafe else letter
+    """The text, with escapes such as \\x1b for the letters that could redraw the terminal."""
+    return "".join(
+        letter.encode("unicode_escape").decode() if _is_unsafe(letter) else letter
+        for letter in text
+    )
 
-    return "".join(map(shown, text))
+
+def _is_unsafe(letter: str) -> bool:
+    is_control = unicodedata.category(letter) in ("Cc", "Cs") and letter != "\n"
+    return is_control or unicodedata.bidirectional(letter) in _REORDERING
 
 
 def show_exactly(text: str) -> None:
@@ -58,17 +63,7 @@ def tell(text: str) -> None:
 def progress(label: str) -> Iterator[Callable[..., None]]:
     """Gives `update(done, total, detail="")`. It draws a bar, or in a log a line now and then."""
     if not sys.stderr.isatty():
-        marks = [(monotonic(), 0.0)]
-
-        def log(done: float, total: float, detail: str = "") -> None:
-            if done and monotonic() - marks[-1][0] >= _LOG_SECONDS:
-                marks.append((monotonic(), done))
-                # The pace is taken from the first line on: the time before it goes on compiling.
-                seconds, gained = marks[-1][0] - marks[1][0], done - marks[1][1]
-                left = f"{seconds * max(total - done, 0) / gained:.0f} s left" if gained > 0 else ""
-                tell(", ".join(filter(None, [f"{label}: {done / total:.0%}", detail, left])))
-
-        yield log
+        yield _ProgressLog(label).update
         return
     columns = (
         TextColumn(label, markup=False),
@@ -78,6 +73,50 @@ def progress(label: str) -> Iterator[Callable[..., None]]:
     )
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=None)
-        yield lambda done, total, detail="": bar.update(
-            task, completed=done, total=total, description=detail
-        )
+
+        def update(done: float, total: float, detail: str = "") -> None:
+            bar.update(task, completed=done, total=total, description=detail)
+
+        yield update
+
+
+class _ProgressLog:
+    """Prints a line of progress every so many seconds."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._last_time = monotonic()
+        # The pace is taken from the first line on, since the time before it goes on compiling.
+        self._first_line: tuple[float, float] | None = None
+
+    def update(self, done: float, total: float, detail: str = "") -> None:
+        now = monotonic()
+        if not done or now - self._last_time < _LOG_SECONDS:
+            return
+        self._last_time = now
+        if self._first_line is None:
+            self._first_line = (now, done)
+        first_time, first_done = self._first_line
+
+        parts = [f"{self._label}: {done / total:.0%}"]
+        if detail:
+            parts.append(detail)
+        if done > first_done:
+            seconds_left = (now - first_time) * max(total - done, 0) / (done - first_done)
+            parts.append(f"{seconds_left:.0f} s left")
+        tell(", ".join(parts))
+
+
+class TerminalListener(Listener):
+    """Prints what a study's work is doing."""
+
+    def tell(self, sentence: str) -> None:
+        tell(sentence)
+
+    def failed(self, cause: str) -> None:
+        tell(f"error: {cause}")
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Callable[..., None]]:
+        with progress(label) as update:
+            yield update

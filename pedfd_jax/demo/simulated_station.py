@@ -7,6 +7,7 @@ Nobody really walked these tracks: the rules are only good enough to show the re
 """
 
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -14,7 +15,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from pedfd_jax.whole_files import whole_file
+from pedfd_jax.whole_files import require_replaceable, whole_file
 
 ZONE = "Europe/Berlin"
 FIRST_DAY = datetime(2026, 6, 1, tzinfo=ZoneInfo(ZONE))
@@ -36,47 +37,65 @@ _STEP = 0.5
 """Seconds between two positions."""
 _HEADWAY = 900
 """Seconds between two trains. The people of one train meet those of no other."""
-_FIRST_TRAIN, _LAST_TRAIN = 5 * 3600, 23.5 * 3600
-_LENGTH, _STAIRS = 22.0, 19.0
-_STAIR_SPEED, _JAM_DENSITY, _LEAST_SPEED = 0.8, 5.4, 0.2
+_FIRST_TRAIN = 5 * 3600
+_LAST_TRAIN = 23.5 * 3600
+_LENGTH = 22.0
+_STAIRS = 19.0
+_JAM_DENSITY = 5.4
+# As shares of a person's own speed.
+_STAIR_SPEED = 0.8
+_LEAST_SPEED = 0.2
 _DISPLAY = np.array([[2.2, 5.2], [5.8, 6.8]])
+"""Two corners of the floor in front of it."""
 _SLICES = 24
 """Of one metre along the hall, in each of which the density is taken."""
 
 
 class _People(NamedTuple):
+    """Everybody of one day. Each array has a value for each person."""
+
     train: np.ndarray
+    """The number of the train that they leave or board."""
     enters: np.ndarray
-    """Seconds from the train's arrival."""
+    """When they enter the hall, in seconds from their train's arrival."""
     way: np.ndarray
     """+1 to the platform, −1 from it."""
     lane: np.ndarray
     """From −1 at one wall to 1 at the other."""
     speed: np.ndarray
+    """In m/s, when nobody is in their way."""
     waits: np.ndarray
     """Seconds at the display."""
     spot: np.ndarray
+    """Where they would wait: x and y."""
 
 
 def _half_width(x: np.ndarray) -> np.ndarray:
+    """Of the hall, which narrows into the passage."""
     return np.interp(x, (8, 12), (5, 1.5))
 
 
 def _draw_people(arrivals: np.ndarray, weekend: bool, random: np.random.Generator) -> _People:
     def rush(hour: float, width: float) -> np.ndarray:
+        """For each train, from 1 at this hour to 0 long before and after."""
         return np.exp(-(((arrivals / 3600 - hour) / width) ** 2))
 
     if weekend:
-        leaving, boarding = 6 + 45 * rush(13, 4), 4 + 25 * rush(17, 4)
+        leaving = 6 + 45 * rush(13, 4)
+        boarding = 4 + 25 * rush(17, 4)
     else:
         leaving = 4 + 330 * rush(8, 1) + 25 * rush(13, 4) + 40 * rush(17.5, 1.5)
         boarding = 4 + 15 * rush(8, 1.5) + 10 * rush(13, 4) + 240 * rush(17.3, 1.2)
-    counts = random.poisson(np.concatenate([leaving, boarding]))
-    party = np.repeat(np.arange(len(counts)), counts)
-    size, boards = len(party), party >= len(arrivals)
+
+    # Each train has two parties: those who leave it, and those who board it.
+    party_sizes = random.poisson(np.concatenate([leaving, boarding]))
+    party = np.repeat(np.arange(len(party_sizes)), party_sizes)
+    size = len(party)
+    boards = party >= len(arrivals)
     # The train stands for a minute or two, and most who board come at the last moment.
     enters = np.where(boards, random.triangular(-50, 50, 90, size), random.uniform(0, 125, size))
-    waits = np.where(boards & (random.random(size) < 0.08), random.uniform(30, 180, size), 0)
+    stops_at_display = boards & (random.random(size) < 0.08)
+    waits = np.where(stops_at_display, random.uniform(30, 180, size), 0)
     way = np.where(boards, 1, -1)
     return _People(
         train=party % len(arrivals),
@@ -89,45 +108,87 @@ def _draw_people(arrivals: np.ndarray, weekend: bool, random: np.random.Generato
     )
 
 
-def _walk(people: _People, random: np.random.Generator) -> pl.DataFrame:
-    """The `person`, the `seconds` from their train's arrival, and `x` and `y`."""
-    x = np.where(people.way > 0, 0.01, _LENGTH - 0.01)
-    y = np.where(people.waits > 0, 4.0, people.lane * _half_width(x))
-    waits, room = people.waits.copy(), 2 * _half_width(np.arange(_SLICES) + 0.5)
-    trains, rows = people.train.max() + 1, []
-    for now in np.arange(np.floor(people.enters.min()), _HEADWAY / 3, _STEP):
-        here = np.flatnonzero((people.enters <= now) & (x > 0) & (x < _LENGTH))
-        rows.append((here, np.full(len(here), now), x[here], y[here]))
-        waiting, walking = here[waits[here] > 0], here[waits[here] <= 0]
+class _Crowd:
+    """Where everybody is. The people of all trains move at once, each on their train's clock."""
 
-        gap = people.spot[waiting] - np.column_stack([x[waiting], y[waiting]])
-        distance = np.hypot(*gap.T)
+    def __init__(self, people: _People, random: np.random.Generator) -> None:
+        self._people = people
+        self._random = random
+        self._wait_left = people.waits.copy()
+        self.x = np.where(people.way > 0, 0.01, _LENGTH - 0.01)
+        self.y = np.where(people.waits > 0, 4.0, people.lane * _half_width(self.x))
+
+    def present(self, now: float) -> np.ndarray:
+        """The numbers of those who are in the hall."""
+        return np.flatnonzero((self._people.enters <= now) & (self.x > 0) & (self.x < _LENGTH))
+
+    def step(self, present: np.ndarray) -> None:
+        """Move them on by one step of time."""
+        is_waiting = self._wait_left[present] > 0
+        self._wait(present[is_waiting])
+        self._walk(present[~is_waiting])
+
+    def _wait(self, who: np.ndarray) -> None:
+        """They go to their spots at 1 m/s, and wait there."""
+        dx = self._people.spot[who, 0] - self.x[who]
+        dy = self._people.spot[who, 1] - self.y[who]
+        distance = np.hypot(dx, dy)
         share = np.minimum(1, _STEP / np.maximum(distance, 1e-9))
-        x[waiting] += share * gap[:, 0]
-        y[waiting] += share * gap[:, 1]
-        waits[waiting[distance < 0.1]] -= _STEP
+        self.x[who] += share * dx
+        self.y[who] += share * dy
+        self._wait_left[who[distance < 0.1]] -= _STEP
 
-        way, own = people.way[walking], people.train[walking] * _SLICES + x[walking].astype(int)
-        count = np.bincount(own, minlength=trains * _SLICES)
-        density = (count[own] + count[own + way] - 1) / (2 * room[own % _SLICES])
-        slack = 1 / np.maximum(density, 0.01) - 1 / _JAM_DENSITY
-        speed = people.speed[walking] * np.maximum(1 - np.exp(-1.9 * slack), _LEAST_SPEED)
-        speed *= np.where((way > 0) & (x[walking] > _STAIRS + 1), _STAIR_SPEED, 1)
-        x[walking] += way * speed * _STEP
-        drift = people.lane[walking] * _half_width(x[walking]) - y[walking]
-        y[walking] += np.clip(drift, -0.45, 0.45) + random.normal(0, 0.02, len(walking))
-        limit = np.interp(x[walking], (7, 8, 12), (6.9, 4.9, 1.4))
-        y[walking] = np.clip(y[walking], 0.1 - _half_width(x[walking]), limit)
-    columns = map(np.concatenate, zip(*rows, strict=True))
-    return pl.DataFrame(dict(zip(("person", "seconds", "x", "y"), columns, strict=True)))
+    def _walk(self, who: np.ndarray) -> None:
+        """Along the hall at Weidmann's speed for the density ahead, and across it to their lane."""
+        way = self._people.way[who]
+        spare_room = 1 / np.maximum(self._density_ahead(who), 0.01) - 1 / _JAM_DENSITY
+        speed = self._people.speed[who] * np.maximum(1 - np.exp(-1.9 * spare_room), _LEAST_SPEED)
+        speed *= np.where((way > 0) & (self.x[who] > _STAIRS + 1), _STAIR_SPEED, 1)
+        self.x[who] += way * speed * _STEP
+
+        x = self.x[who]
+        to_lane = self._people.lane[who] * _half_width(x) - self.y[who]
+        self.y[who] += np.clip(to_lane, -0.45, 0.45) + self._random.normal(0, 0.02, len(who))
+        upper_wall = np.interp(x, (7, 8, 12), (6.9, 4.9, 1.4))
+        self.y[who] = np.clip(self.y[who], 0.1 - _half_width(x), upper_wall)
+
+    def _density_ahead(self, who: np.ndarray) -> np.ndarray:
+        """Of the others of their train, in their own slice of the hall and the next."""
+        along = self.x[who].astype(int)
+        own_slice = self._people.train[who] * _SLICES + along
+        trains = self._people.train.max() + 1
+        in_slices = np.bincount(own_slice, minlength=trains * _SLICES)
+        others = in_slices[own_slice] + in_slices[own_slice + self._people.way[who]] - 1
+        slice_size = 2 * _half_width(along + 0.5)
+        return others / (2 * slice_size)
+
+
+def _positions(people: _People, random: np.random.Generator) -> pl.DataFrame:
+    """The `person`, the `seconds` from their train's arrival, and `x` and `y`."""
+    crowd = _Crowd(people, random)
+    moments = []
+    for now in np.arange(np.floor(people.enters.min()), _HEADWAY / 3, _STEP):
+        present = crowd.present(now)
+        moments.append(
+            {
+                "person": present,
+                "seconds": np.full(len(present), now),
+                "x": crowd.x[present],
+                "y": crowd.y[present],
+            }
+        )
+        crowd.step(present)
+    columns = {name: np.concatenate([moment[name] for moment in moments]) for name in moments[0]}
+    return pl.DataFrame(columns)
 
 
 def simulate_day(number: int) -> pl.DataFrame:
     """A day from `FIRST_DAY` on, as `id`, `time`, `x` and `y` in metres, in the order of time."""
-    day, random = FIRST_DAY + timedelta(days=number), np.random.default_rng([2405, number])
+    day = FIRST_DAY + timedelta(days=number)
+    random = np.random.default_rng([2405, number])
     arrivals = np.arange(_FIRST_TRAIN, _LAST_TRAIN + 1, _HEADWAY)
     people = _draw_people(arrivals, day.weekday() >= 5, random)
-    rows = _walk(people, random)
+    rows = _positions(people, random)
     seconds = day.timestamp() + arrivals[people.train[rows["person"]]] + rows["seconds"].to_numpy()
     time = pl.Series((1000 * seconds).astype(np.int64)).cast(pl.Datetime("ms", ZONE))
     table = rows.select(id=pl.col("person") + 100_000 * number, time=time, x="x", y="y")
@@ -138,7 +199,18 @@ def write_station(folder: Path, days: int = 1) -> list[Path]:
     """A Parquet file for each day."""
     paths = []
     for number in range(days):
-        paths.append(folder / f"station-{FIRST_DAY + timedelta(days=number):%Y-%m-%d}.parquet")
-        with whole_file(paths[-1]) as file:
-            simulate_day(number).write_parquet(file)
+        path = folder / f"station-{FIRST_DAY + timedelta(days=number):%Y-%m-%d}.parquet"
+        table = simulate_day(number)
+        require_replaceable(path, partial(_holds, table))
+        with whole_file(path) as file:
+            table.write_parquet(file)
+        paths.append(path)
     return paths
+
+
+def _holds(table: pl.DataFrame, path: Path) -> bool:
+    """Whether a file is this simulated day, as an earlier demo wrote it."""
+    try:
+        return pl.read_parquet(path.read_bytes()).equals(table)
+    except (OSError, pl.exceptions.PolarsError):
+        return False

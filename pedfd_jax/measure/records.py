@@ -122,7 +122,7 @@ def _schedule_from_settings(settings: dict[str, Any], summary: "RunSummary") -> 
     )
 
 
-@dataclass(frozen=True)
+@dataclass
 class MeasuredStudy:
     """A study whose files have been measured."""
 
@@ -130,7 +130,7 @@ class MeasuredStudy:
     simulated: bool
     """Whether the data are from a simulation, which every figure then says."""
     windows: pl.DataFrame | pl.LazyFrame
-    """The windows table. It is lazy where it may be too long for memory."""
+    """The windows table. It is lazy if it is long, and is then set anew when its file moves."""
     runs: list[RunRecord]
     failures: dict[str, str]
     """For each file that could not be measured, the cause."""

@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.published import published_weidmann
+from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.plot import style
 from pedfd_jax.plot.points import draw_points, group_legend
 from pedfd_jax.plot.shown_windows import CURVE_POINTS, Shown, curves_by_group, show, span
-from pedfd_jax.measure.records import MeasuredStudy
 
 _FAINT = 0.28
 _OVERSHOOT = 1.2
@@ -30,7 +30,9 @@ def density_to_show(peak: dict[str, Any]) -> Any:
     return peak["density"] if peak["reached"] else peak["mean_density"]
 
 
-def flow_with_peaks(measured: MeasuredStudy, peaks: pl.DataFrame, fit: Fit | None, *, ax: Axes) -> Axes:
+def flow_with_peaks(
+    measured: MeasuredStudy, peaks: pl.DataFrame, fit: Fit | None, *, ax: Axes
+) -> Axes:
     """Flow against density. `peaks` is what `observed_capacity` gives by group."""
     shown = show(measured).having("density", "flow")
     note = draw_points(ax, shown, "density", "flow", alpha=_FAINT)

@@ -8,13 +8,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
 from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.places.time_means import area_times, means_over_time, occupied
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.prediction import capacity_columns
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.shown_windows import by_chance, require_fit, scan
-from pedfd_jax.analysis.places.time_means import area_times, means_over_time, occupied
-from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _BUSY = 0.95
 """The quantile that stands for the busiest windows. The greatest value would be one outlier."""

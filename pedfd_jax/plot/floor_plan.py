@@ -12,10 +12,10 @@ from shapely.plotting import patch_from_polygon
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Line
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import as_typed, shorten
 from pedfd_jax.plot.shown_windows import require_measured, require_name
-from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
 
 _MOST_NAMES = 8
 _WALL = "#e4e4e4"

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.models.flow_types import EXAMPLES, nearest_example
+from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.plot.labels import set_title, shorten
 from pedfd_jax.plot.points import draw_points, group_legend
 from pedfd_jax.plot.shown_windows import require_measured, require_name, show
 from pedfd_jax.plot.style import GREY, INK, LOOKS, OTHERS, PALE, axes, frame, nu_name
-from pedfd_jax.measure.records import MeasuredStudy
 
 ROSE_SIZE = (2.2, 2.3)
 _NAME_PLACES = {
@@ -26,7 +26,9 @@ _NAME_PLACES = {
 """Each name is in its corner, outside the unit square, where no window can lie."""
 
 
-def heading_rose(measured: MeasuredStudy, *, group: str | None = None, ax: Axes | None = None) -> Axes:
+def heading_rose(
+    measured: MeasuredStudy, *, group: str | None = None, ax: Axes | None = None
+) -> Axes:
     """The headings of a group, or of the whole study, over the mean ν1 to ν4 of its windows.
 
     A wedge's area is its share of the headings. Runs may lie any way round in their files, so

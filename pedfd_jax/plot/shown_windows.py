@@ -10,9 +10,9 @@ import polars as pl
 from pedfd_jax.analysis.bands import Bootstrap
 from pedfd_jax.errors import FitError, InputError, suggestion
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.plot.style import Look, choose_looks
 from pedfd_jax.read.tables.windows_file import read_windows
-from pedfd_jax.measure.records import MeasuredStudy
 
 UNGROUPED = "all windows"
 CURVE_POINTS = 80

@@ -10,9 +10,9 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.lines import Line2D
 
 from pedfd_jax.geometry import as_shape
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.labels import set_legend, shorten
-from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _MOST_TRACKS = 400
 _MOST_SKETCHED_RUNS, _MOST_SKETCHED_TRACKS = 6, 48

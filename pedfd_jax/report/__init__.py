@@ -1,1 +1,1 @@
-"""The report: one page that loads nothing from elsewhere, and its figures as files."""
+"""The page and its figures. They show a `StudyAnalysis`, and work out no number of their own."""

@@ -10,21 +10,104 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterable
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from importlib import import_module
-from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
-from pedfd_jax.report.figure_records import Picture, Planned
+from pedfd_jax.report.section import FigurePlan
+from pedfd_jax.runtime.processes import without_the_main_script
 from pedfd_jax.runtime.threads import usable_cores
+
+if TYPE_CHECKING:
+    from pedfd_jax.report.render import Picture
+
+
+class _Begun(NamedTuple):
+    """A figure that is in the second process's queue, or has been drawn there."""
+
+    made_from: object
+    picture: "Future[Picture]"
+
+
+class Drawing:
+    """Draws figures on two cores. Use it in a `with` statement, for one report or several.
+
+    The second process takes figures from the front of the queue, and `finish` from its end.
+    """
+
+    def __init__(self, *, in_parallel: bool = True) -> None:
+        self._plans: list[FigurePlan] = []
+        self._begun: dict[str, _Begun] = {}
+        self._process = _start_process() if in_parallel and usable_cores() > 1 else None
+        # The process pool takes figures from its own queue ahead of time, and then `finish` could
+        # not. So they wait in this thread's queue, which hands them over one by one.
+        self._queue = ThreadPoolExecutor(1)
+
+    def __enter__(self) -> "Drawing":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._queue.shutdown(cancel_futures=True)
+        if self._process is not None:
+            self._process.shutdown()
+
+    def add(self, plan: FigurePlan) -> None:
+        """Have this figure drawn."""
+        self._plans.append(plan)
+        self.begin(plan)
+
+    def begin(self, plan: FigurePlan) -> None:
+        """Give a figure to the second process, ahead of `add` if it is likely to be wanted."""
+        if self._process is None:
+            return
+        earlier = self._begun.get(plan.name)
+        if earlier is not None:
+            if plan.made_from is not None and plan.made_from == earlier.made_from:
+                return
+            earlier.picture.cancel()
+        picture = self._queue.submit(_render_in, self._process, plan)
+        self._begun[plan.name] = _Begun(plan.made_from, picture)
+
+    def finish(self) -> "list[Picture]":
+        """Draw what is left, and give all the figures in the order in which they were added."""
+        pictures = {}
+        for plan in reversed(self._plans):
+            begun = self._begun.get(plan.name)
+            if begun is None or begun.picture.cancel():
+                pictures[plan.name] = _render(plan)
+        for plan in self._plans:
+            if plan.name not in pictures:
+                pictures[plan.name] = self._from_second_process(plan)
+        in_order = [pictures[plan.name] for plan in self._plans]
+        self._plans = []
+        self._begun = {}
+        return in_order
+
+    def _from_second_process(self, plan: FigurePlan) -> "Picture":
+        """Whatever went wrong in that process is met again here, and reported."""
+        picture = self._begun[plan.name].picture
+        return _render(plan) if picture.exception() else picture.result()
+
+
+def _start_process() -> ProcessPoolExecutor | None:
+    """None on a system that has no processes to spare, and in a process that may start none."""
+    if multiprocessing.current_process().daemon:
+        return None
+    with suppress(OSError, NotImplementedError), without_the_main_script():
+        # A forked process would inherit the locks of JAX's and Polars' threads.
+        context = multiprocessing.get_context("spawn")
+        process = ProcessPoolExecutor(1, context, initializer=_prepare_process)
+        process.submit(int)  # it starts only once it has a task
+        return process
+    return None
 
 
 def _prepare_process() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the first process reports it, and ends this one
     threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()
-    import_module("pedfd_jax.report.time_figures")  # and with it, all of `plot`
+    import_module("pedfd_jax.plot")
     import_module("pedfd_jax.report.render").warm_up()
     gc.freeze()  # or each search for cycles goes through all that was just imported
     gc.set_threshold(50_000)
@@ -33,76 +116,17 @@ def _prepare_process() -> None:
 
 
 def _end_with_parent() -> None:
-    if (parent := multiprocessing.parent_process()) is not None:
+    parent = multiprocessing.parent_process()
+    if parent is not None:
         parent.join()
         os._exit(1)
 
 
-def _render(plan: Planned, folder: Path) -> Picture:
+def _render_in(process: ProcessPoolExecutor, plan: FigurePlan) -> "Picture":
+    return process.submit(_render, plan).result()
+
+
+def _render(plan: FigurePlan) -> "Picture":
     from pedfd_jax.report.render import render  # late, so that this module loads quickly
 
-    return render(plan, folder)
-
-
-class Drawing:
-    """Figures on their way into a folder. Use it in a `with` statement.
-
-    The second process takes them from the front of the queue, and `finish` from its end.
-    """
-
-    def __init__(self, folder: Path, *, in_parallel: bool) -> None:
-        self._folder = folder
-        self._plans: list[Planned] = []
-        self._begun: dict[str, Future[Picture]] = {}
-        self._made_from: dict[str, object] = {}
-        self._pool: ProcessPoolExecutor | None = None
-        # The pool takes figures from its queue ahead of time, and then `finish` could not.
-        self._queue = ThreadPoolExecutor(1)
-        if in_parallel and usable_cores() > 1:
-            with suppress(OSError, NotImplementedError):  # a system without processes to spare
-                # A forked process would inherit the locks of JAX's and Polars' threads.
-                context = multiprocessing.get_context("spawn")
-                self._pool = ProcessPoolExecutor(1, context, _prepare_process)
-                self._pool.submit(int)  # a process starts only for a task
-
-    def __enter__(self) -> "Drawing":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._queue.shutdown(cancel_futures=True)
-        if self._pool is not None:
-            self._pool.shutdown()
-
-    def begin(self, plan: Planned) -> None:
-        """Give a figure to the second process, ahead of `add` if it is likely to be wanted."""
-        if (earlier := self._begun.pop(plan.name, None)) is not None:
-            if plan.made_from is not None and plan.made_from == self._made_from[plan.name]:
-                self._begun[plan.name] = earlier
-                return
-            wait([earlier])  # or its files could replace the new ones
-        if self._pool is not None:
-            self._begun[plan.name] = self._queue.submit(self._send, self._pool, plan)
-            self._made_from[plan.name] = plan.made_from
-
-    def _send(self, pool: ProcessPoolExecutor, plan: Planned) -> Picture:
-        return pool.submit(_render, plan, self._folder).result()
-
-    def add(self, plans: Iterable[Planned]) -> None:
-        """Have these figures drawn."""
-        for plan in plans:
-            self._plans.append(plan)
-            self.begin(plan)
-
-    def finish(self) -> list[tuple[Planned, Picture]]:
-        """Draw what is left, and give all figures in the order in which they were added."""
-        own = {}
-        for plan in reversed(self._plans):
-            if plan.name not in self._begun or self._begun[plan.name].cancel():
-                own[plan.name] = _render(plan, self._folder)
-        wait(begun for name, begun in self._begun.items() if name not in own)
-        return [(plan, own.get(plan.name) or self._from_other(plan)) for plan in self._plans]
-
-    def _from_other(self, plan: Planned) -> Picture:
-        """Whatever went wrong in the other process is met again here, and reported."""
-        begun = self._begun[plan.name]
-        return _render(plan, self._folder) if begun.exception() else begun.result()
+    return render(plan)

@@ -1,186 +1,143 @@
-"""The page: what goes into it, and writing it."""
+"""The page as a whole: it finds its sections, has their figures drawn, and fills in the templates.
 
+A report is made in two steps, so that figures are drawn while the bootstrap runs:
+
+    begin_report(analysis, drawing)
+    analysis.resample(pool, progress)
+    report = finish_report(analysis, drawing)
+"""
+
+import pkgutil
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
 
-from pedfd_jax.analysis.study_models import Analysis
+from pedfd_jax.analysis import words
+from pedfd_jax.analysis.findings.opening import opening_findings
+from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.plot.labels import printable
-from pedfd_jax.analysis.places.time_means import schedule_of
-from pedfd_jax.report import (
-    capacity_findings,
-    cautions,
-    line_counts,
-    model_findings,
-    model_tables,
-    service_levels,
-    study_inputs,
-    words,
-)
+from pedfd_jax.report import sections
 from pedfd_jax.report.drawing import Drawing
-from pedfd_jax.report.figure_records import Picture, Planned
-from pedfd_jax.report.gallery import OUR_FILES, Gallery
-from pedfd_jax.analysis.findings.places import place_findings
-from pedfd_jax.analysis.places.place import describe_place, floors_with_findings
-from pedfd_jax.analysis.window_sample import sample_windows
-from pedfd_jax.measure.records import MeasuredStudy
-from pedfd_jax.study.result_folder import REPORT
-from pedfd_jax.whole_files import write_text
+from pedfd_jax.report.render import Picture, render
+from pedfd_jax.report.section import Section
+from pedfd_jax.report.sections.findings import lead_figure
 
-_MOST_PLACES, _MOST_STATED_LINES = 4, 3
 _BYTES_FOR_FIGURES = 4_000_000
 _FIRST_TO_GO = ("predicted-by-nu2", "predicted-by-nu1", "areas", "curve", "map")
 """The kinds of figure that leave the page if it would grow too large."""
-_OPTION = re.compile(r"(?<=[ (])--[a-z][a-z-]{1,20}\b")
-_LEFTWARD = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
-_LEFTWARD_WORDS = re.compile(f"[{_LEFTWARD}]+(?: +[{_LEFTWARD}]+)*")
+_FLAG = re.compile(r"(?<=[ (])--[a-z][a-z-]{1,20}\b")
+_RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
+_RIGHT_TO_LEFT_WORDS = re.compile(f"[{_RIGHT_TO_LEFT}]+(?: +[{_RIGHT_TO_LEFT}]+)*")
 
 
-class Report:
-    """The report of a measured study. The figures that need no fit are begun at once."""
+class Report(NamedTuple):
+    """The files of a report."""
 
-    def __init__(self, folder: Path, measured: MeasuredStudy, drawing: Drawing) -> None:
-        self._folder, self._measured, self._drawing = folder, measured, drawing
-        floors = floors_with_findings(measured.runs)
-        self._places = [describe_place(measured, runs) for runs in floors[:_MOST_PLACES]]
-        self._more_places = len(floors) - len(self._places)
-        self._lines, self._more_lines = line_counts.count_lines(measured)
-        self._sample = sample_windows(measured)
-        self._gallery = Gallery(measured, self._sample.study, self._places, self._lines)
-        self._fits_begun = False
-        drawing.add(self._gallery.of_measurements())
-
-    def begin_fits(self, analysis: Analysis) -> None:
-        """Begin the figures that need no bootstrap, unless they are begun."""
-        if not self._fits_begun:
-            self._fits_begun = True
-            self._drawing.add(self._gallery.of_fits(analysis))
-
-    def answers(self, analysis: Analysis) -> list[str]:
-        """The sentences that open the page, for a terminal."""
-        sentences = [str(statement) for statement in capacity_findings.statements(analysis)]
-        sentences += capacity_findings.comparisons(analysis)
-        for place in self._places[:1]:
-            sentences += place_findings(place, None).sentences
-        return sentences + self._line_sentences()
-
-    def _line_sentences(self) -> list[str]:
-        return [line_counts.line_sentence(line) for line in self._lines[:_MOST_STATED_LINES]]
-
-    def write(
-        self, analysis: Analysis, choices: Sequence[str] = (), links: Mapping[str, str] = {}
-    ) -> Path:
-        """Write the page and the rest of the figures, and return the page's path.
-
-        Args:
-            choices: Sentences on the settings that were chosen for the user.
-            links: Words -> the path of a related page.
-        """
-        self.begin_fits(analysis)
-        self._drawing.add(self._gallery.of_bootstraps(analysis))
-        # These need no picture, so they are made while the last ones are drawn.
-        templates, content = _templates(), self._content(analysis)
-        for name in templates.list_templates(extensions=["html", "css"]):
-            templates.get_template(name)
-        drawn = self._drawing.finish()
-        _remove_stale(self._folder / "figures", [picture for _, picture in drawn])
-        page = templates.get_template("page.html").render(
-            **content, **_pictures(drawn), choices=choices, links=links
-        )
-        write_text(self._folder / REPORT, page)
-        return self._folder / REPORT
-
-    def _content(self, analysis: Analysis) -> dict[str, Any]:
-        measured, fit = self._measured, model_findings.leading_fit(analysis)
-        tally, shown = cautions.tally_runs(measured), self._sample.study.windows
-        lengths = sorted({round(schedule_of(run).duration, 1) for run in measured.runs})
-        return {
-            "measured": measured,
-            "analysis": analysis,
-            "sample": self._sample,
-            "window_lengths": [words.length_of_time(length) for length in lengths],
-            "groups": len({run.group for run in measured.runs}),
-            "statements": capacity_findings.statements(analysis),
-            "any_capacity": capacity_findings.any_capacity(analysis),
-            "unreached": capacity_findings.any_unreached(analysis),
-            "capacities": capacity_findings.capacity_table(analysis),
-            "comparisons": capacity_findings.comparisons(analysis),
-            "differences": capacity_findings.difference_table(analysis),
-            "grid_doubts": cautions.grid_doubts(measured, analysis),
-            "data_cautions": cautions.of_data(measured, analysis, tally),
-            "places": [place_findings(place, analysis.area_capacities) for place in self._places],
-            "levels": service_levels.LEVELS,
-            "limits": service_levels.LIMITS,
-            "lines": self._lines and line_counts.line_table(self._lines, self._more_lines),
-            "line_sentences": self._line_sentences(),
-            "to_and_fro": line_counts.TO_AND_FRO,
-            "left_out": self._gallery.left_out() | {"places": self._more_places},
-            "fit": fit,
-            "headline_fit": model_findings.headline_fit(analysis),
-            "reached": capacity_findings.any_reached(analysis),
-            "paper_effects": model_findings.effects(fit, analysis, shown),
-            "course_effects": model_findings.effects(
-                analysis.fits.get("congested"), analysis, shown
-            ),
-            "best_models": model_findings.best_models(analysis),
-            "models": model_tables.model_tables(analysis, simulated=measured.simulated),
-            "comparison": model_tables.comparison_table(analysis, simulated=measured.simulated),
-            "model_cautions": cautions.of_models(analysis),
-            "versions": study_inputs.versions(),
-            "settings": study_inputs.settings(measured.runs),
-            "files": study_inputs.file_table(measured, tally),
-        }
+    page: bytes
+    figures: dict[str, bytes]
+    """By the names that they get in the folder figures/."""
 
 
-def _pictures(drawn: list[tuple[Planned, Picture]]) -> dict[str, Any]:
-    """The pictures by kind and by name. Those that the page has no room for stay in their files."""
-    named = {plan.name: picture for plan, picture in drawn}
-    excess = sum(len(picture.source) for picture in named.values()) - _BYTES_FOR_FIGURES
-    for kind in _FIRST_TO_GO:
-        for plan, picture in reversed(drawn):
-            if plan.kind == kind and excess > 0 and picture.source:
-                excess -= len(picture.source)
-                where = f"The page has no room for it. Open figures/{plan.name}.svg."
-                named[plan.name] = replace(picture, source="", problem=where)
-    kinds = defaultdict(list)
-    for plan, _ in drawn:
-        kinds[plan.kind].append(named[plan.name])
-    return {"pictures": kinds, "named": named}
+def find_sections() -> dict[str, Section]:
+    """Every section by the name of its file, in the page's order."""
+    names = [module.name for module in pkgutil.iter_modules(sections.__path__)]
+    found = {name: import_module(f"{sections.__name__}.{name}").SECTION for name in names}
+    return dict(sorted(found.items(), key=lambda entry: entry[1].position))
 
 
-def _remove_stale(folder: Path, pictures: list[Picture]) -> None:
-    """Remove the figures that an earlier report left."""
-    written = {picture.name for picture in pictures if picture.source}
-    for path in folder.glob("*"):
-        if OUR_FILES.fullmatch(path.name) and path.stem not in written:
-            with suppress(OSError):
-                path.unlink()
+def begin_report(analysis: StudyAnalysis, drawing: Drawing) -> None:
+    """Begin the figures that need no model. Then fit the models, and begin their figures."""
+    for section in find_sections().values():
+        for plan in section.figures(analysis):
+            drawing.add(plan)
+    for section in find_sections().values():
+        for plan in section.figures_of_fits(analysis):
+            drawing.add(plan)
 
 
-def _as_text(value: Any) -> Any:
-    """Every value on the page passes here, so that no name can disturb the text around it."""
-    return printable(value) if type(value) is str else value
+def finish_report(
+    analysis: StudyAnalysis, drawing: Drawing, links: Mapping[str, str] | None = None
+) -> Report:
+    """Draw the last figures, and fill in the page.
 
-
-def _prose(sentence: str) -> Markup:
-    """With its options as code, which no line breaks.
-
-    Words in Arabic or Hebrew are set apart, or they would move the numbers beside them.
+    Args:
+        links: Words, and the path of the related page that they lead to.
     """
-    text = _OPTION.sub(r"<code>\g<0></code>", escape(printable(sentence)))
-    return Markup(_LEFTWARD_WORDS.sub(r"<bdi>\g<0></bdi>", text))
+    all_sections = find_sections()
+    for section in all_sections.values():
+        for plan in section.figures_of_bootstraps(analysis):
+            drawing.add(plan)
+
+    # These steps need no picture, so they are done while the last ones are drawn.
+    templates = _templates()
+    for name in templates.list_templates(extensions=["html", "css"]):
+        templates.get_template(name)
+    contents = {name: section.content(analysis) for name, section in all_sections.items()}
+
+    pictures = drawing.finish()
+    shared = {
+        "measured": analysis.measured,
+        "groups": len({run.group for run in analysis.measured.runs}),
+        **_by_kind_and_name(_within_the_limit(pictures)),
+    }
+    shown = []
+    for name, content in contents.items():
+        if content is not None:
+            html = templates.get_template(f"{name}.html").render(**shared, **content)
+            shown.append({"id": name, "title": all_sections[name].title, "html": Markup(html)})
+    page = templates.get_template("page.html").render(**shared, sections=shown, links=links or {})
+
+    figures = {}
+    for picture in pictures:
+        if picture.svg:
+            figures[f"{picture.name}.svg"] = picture.svg
+            figures[f"{picture.name}.pdf"] = picture.pdf
+    return Report(page.encode(errors="backslashreplace"), figures)
+
+
+def notebook_html(analysis: StudyAnalysis) -> str:
+    """The opening findings and the lead figure, for a notebook."""
+    plan = lead_figure(analysis)
+    template = _templates().get_template("notebook.html")
+    return template.render(
+        measured=analysis.measured,
+        findings=opening_findings(analysis).sentences(),
+        picture=None if plan is None else render(plan),
+    )
+
+
+def _within_the_limit(pictures: list[Picture]) -> list[Picture]:
+    """The same pictures. Those that the page has no room for only point to their files."""
+    excess = sum(len(picture.source) for picture in pictures) - _BYTES_FOR_FIGURES
+    shown = {picture.name: picture for picture in pictures}
+    for kind in _FIRST_TO_GO:
+        for picture in reversed(pictures):
+            if excess > 0 and picture.kind == kind and picture.source:
+                excess -= len(picture.source)
+                where = f"The page has no room for it. Open figures/{picture.name}.svg."
+                shown[picture.name] = replace(picture, source="", problem=where)
+    return list(shown.values())
+
+
+def _by_kind_and_name(pictures: list[Picture]) -> dict[str, Any]:
+    """The two ways in which a template finds its pictures."""
+    by_kind = defaultdict(list)
+    for picture in pictures:
+        by_kind[picture.kind].append(picture)
+    return {"pictures": by_kind, "named": {picture.name: picture for picture in pictures}}
 
 
 def _templates() -> jinja2.Environment:
+    folders = [Path(__file__).with_name("templates"), *sections.__path__]
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("pedfd_jax.report", "templates"),
+        loader=jinja2.FileSystemLoader(folders),
         autoescape=True,
         finalize=_as_text,
         undefined=jinja2.StrictUndefined,
@@ -194,6 +151,27 @@ def _templates() -> jinja2.Environment:
         number=words.number,
         percent=words.percent,
         lasting=words.length_of_time,
+        distinct=_distinct,
         prose=_prose,
     )
     return templates
+
+
+def _distinct(sentences: list[str]) -> list[str]:
+    return list(dict.fromkeys(sentences))
+
+
+def _as_text(value: Any) -> Any:
+    """Every value on the page passes here, so that no name can disturb the text around it."""
+    return printable(value) if type(value) is str else value
+
+
+def _prose(sentence: str) -> Markup:
+    """A sentence with its flags as code, which no line breaks.
+
+    Words in Arabic or Hebrew are set apart, or they would move the numbers beside them.
+    """
+    html = str(escape(printable(sentence)))
+    html = _FLAG.sub(r"<code>\g<0></code>", html)
+    html = _RIGHT_TO_LEFT_WORDS.sub(r"<bdi>\g<0></bdi>", html)
+    return Markup(html)

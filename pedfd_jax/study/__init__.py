@@ -1,1 +1,1 @@
-"""The study file, and batches of files that can be resumed and spread over a cluster."""
+"""From a study file, or from files and options, to `Results` and their folder."""

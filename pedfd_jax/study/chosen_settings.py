@@ -1,171 +1,246 @@
-"""The settings that `pedfd report` chooses where the user gives none, each with a sentence."""
+"""The settings that are chosen where the user gives none, each with a sentence that says so."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import shapely
 
+from pedfd_jax.analysis.words import length_of_time
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Grid, describe_bounds
 from pedfd_jax.measure.sketch import sample_tracks
-from pedfd_jax.analysis.words import length_of_time
-from pedfd_jax.study.jobs import Job
-from pedfd_jax.tracks.summary import summarise
+from pedfd_jax.options import ForWindows, hint
+from pedfd_jax.study.jobs import Job, blank_job
+from pedfd_jax.study.settings import Settings
+from pedfd_jax.study.study_file import Study
+from pedfd_jax.tracks.summary import RunSummary, summarise
 
-Box = tuple[float, float, float, float]
+_PREVIEW_TRACKS = 200
 
-_TRACKS = 200
-_CELL, _MOST_CELLS = 2.0, 400
+# The grid, in metres.
+_CELL = 2.0
 """A smaller cell holds so few people that its density is mostly noise."""
-_WIDEST_CORRIDOR, _ELBOW_ROOM = 6, np.array([[-0.2], [0.2]])
-_WINDOW, _TRIM, _SHORT = 10, 10, 60
-_LONG_WINDOW, _LONG = 60, 6 * 3600
-_STRIDES, _ENOUGH_WINDOWS = (1, 2, 5), 4000
-_WAYS = ("right", "up", "left", "down")
+_MOST_CELLS = 400
+_WIDEST_CORRIDOR = 6
+_ELBOW_ROOM = 0.2
 
+# The times, in seconds.
+_SHORT_RECORDING = 60
+_LONG_RECORDING = 6 * 3600
+_LONG_WINDOW = 60
+_STRIDES = (1, 2, 5)
+_ENOUGH_WINDOWS = 4000
 
-class Glimpse(NamedTuple):
-    """What one pass over a run shows."""
-
-    duration: float
-    dated: bool
-    box: Box
-    walkable: Any
-    moves: np.ndarray
-    """Of a sample of tracks, as x + iy."""
+# The streams.
+_SIDES = ("right", "up", "left", "down")
+_CLEAR_ALIGNMENT = 0.3
+"""How well the moves must line up with four directions, from 0 to 1, for those to be turned."""
+_TURN_STEP_DEGREES = 15
 
 
 @dataclass(frozen=True)
-class Chosen:
+class RunPreview:
+    """What one pass over a run shows."""
+
+    summary: RunSummary
+    box: np.ndarray
+    """Where people walk: the lowest x and y in one row, and the highest in the other."""
+    walkable: Any
+    """A polygon, or None."""
+    moves: np.ndarray
+    """Of a sample of tracks, as complex numbers x + iy."""
+
+
+@dataclass
+class Choices:
     """Keys of a study file, and what the page says of them."""
 
-    settings: dict[str, Any]
-    sentences: list[str]
+    settings: Settings = field(default_factory=dict)
+    sentences: list[str] = field(default_factory=list)
+
+    def add(self, sentence: str, **settings: Any) -> None:
+        self.settings |= settings
+        self.sentences.append(sentence)
 
 
-def glimpse(job: Job) -> Glimpse:
-    """Look through a run once."""
+def with_chosen_settings(study: Study) -> Study:
+    """The study, with settings that suit its runs in place of those that the user left out."""
+    given = study.jobs[0].settings
+    runs = _previews(study.jobs)
+    choices = Choices()
+    areas = _choose_grid(runs, given, choices)
+    window = _choose_window(runs, given, choices)
+    _choose_trim(runs, given, window, choices)
+    _choose_starts(runs, given, window, areas, choices)
+    _choose_streams(runs, given, choices)
+
+    chosen = blank_job(given | choices.settings, study.start)
+    jobs = [
+        replace(job, areas=chosen.areas, options=chosen.options, settings=chosen.settings)
+        for job in study.jobs
+    ]
+    return replace(study, jobs=jobs, choices=choices.sentences)
+
+
+def _previews(jobs: list[Job]) -> list[RunPreview]:
+    """A run that cannot be read is passed over here. Measuring it will say why."""
+    previews = []
+    errors = []
+    for job in jobs:
+        try:
+            previews.append(_preview(job))
+        except InputError as error:
+            errors.append(error)
+    if not previews:
+        raise errors[0]
+    return previews
+
+
+def _preview(job: Job) -> RunPreview:
     reading = job.open()
-    tracks = [track for track in sample_tracks(reading, _TRACKS) if len(track) > 1]
+    tracks = [track for track in sample_tracks(reading, _PREVIEW_TRACKS) if len(track) > 1]
     summary = summarise(reading)
     box = np.reshape(summary["extent"], (2, 2))
     moves = np.empty((0, 2))
     if tracks:
-        # A few stray positions far away must not stretch the grid.
-        usual = np.quantile(np.concatenate(tracks), (0.002, 0.998), axis=0)
-        stray = np.abs(box - usual) > 1 + 0.25 * (usual[1] - usual[0])
-        box = np.where(stray, usual, box)
-        # A corridor's tracks fan out at its ends. Its walls are just beside where most people walk.
-        lane = np.quantile(np.concatenate(tracks), (0.025, 0.975), axis=0) + _ELBOW_ROOM
-        sides = box[1] - box[0]
-        is_across = (sides < _WIDEST_CORRIDOR) & (2 * sides < sides.max())
-        box = np.where(is_across & (lane[1] - lane[0] < sides), lane, box)
+        box = _used_part(box, np.concatenate(tracks))
         moves = np.concatenate([np.diff(track[::4], axis=0) for track in tracks])
     walkable: Any = job.areas.walkable if isinstance(job.areas, Grid) else None
     if walkable is None:
         walkable = shapely.from_wkt(reading.source.found.walkable)
-    x0, y0, x1, y1 = box.ravel().tolist()
-    return Glimpse(
-        summary["duration"], summary["dated"], (x0, y0, x1, y1), walkable, moves @ (1, 1j)
-    )
+    return RunPreview(summary, box, walkable, moves[:, 0] + 1j * moves[:, 1])
 
 
-def choose_settings(jobs: list[Job], given: dict[str, Any]) -> Chosen:
-    """A run that cannot be read is passed over here. Measuring it will say why."""
-    runs, errors = [], []
-    for job in jobs:
-        try:
-            runs.append(glimpse(job))
-        except InputError as error:
-            errors.append(error)
-    if not runs:
-        raise errors[0]
-    grid, areas = _choose_grid(runs, given)
-    choices = [grid, _choose_times(runs, given, areas), _choose_streams(runs, given)]
-    return Chosen(
-        {key: value for choice in choices for key, value in choice.settings.items()},
-        [sentence for choice in choices for sentence in choice.sentences],
-    )
+def _used_part(extent: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The part of a run's extent that a grid should cover."""
+    # A few stray positions far away must not stretch the grid.
+    usual = np.quantile(points, (0.002, 0.998), axis=0)
+    is_stray = np.abs(extent - usual) > 1 + 0.25 * (usual[1] - usual[0])
+    box = np.where(is_stray, usual, extent)
+
+    # A corridor's tracks fan out at its ends. Its walls are just beside where most people walk.
+    lane = np.quantile(points, (0.025, 0.975), axis=0) + np.array([[-_ELBOW_ROOM], [_ELBOW_ROOM]])
+    sides = box[1] - box[0]
+    is_across_a_corridor = (sides < _WIDEST_CORRIDOR) & (2 * sides < sides.max())
+    is_narrower = lane[1] - lane[0] < sides
+    return np.where(is_across_a_corridor & is_narrower, lane, box)
 
 
-def _choose_grid(runs: list[Glimpse], given: dict[str, Any]) -> tuple[Chosen, int]:
-    """With about the number of areas."""
-    boxes = np.array([run.box for run in runs])
-    low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
+def _choose_grid(runs: list[RunPreview], given: Settings, choices: Choices) -> int:
+    """Choose a grid if no area is given. Returns about the number of areas, either way."""
+    low = np.min([run.box[0] for run in runs], axis=0)
+    high = np.max([run.box[1] for run in runs], axis=0)
     sides = np.maximum(high - low, 1)
     if "grid" in given:
-        return Chosen({}, []), math.ceil(sides.prod() / given["grid"] ** 2)
-    if "area" in given or "areas" in given:
-        return Chosen({}, []), len(given.get("areas", [None]))
+        return math.ceil(sides.prod() / given["grid"] ** 2)
+    if "areas" in given:
+        return len(given["areas"])
+    if "area" in given:
+        return 1
+
     if all(run.walkable is not None for run in runs):
         ground = max(run.walkable.area for run in runs)
         size = max(_CELL, math.ceil(math.sqrt(ground / _MOST_CELLS)))
-        said = f"No area was given, so a grid of {size:g} m cells covers the walkable area."
-        return Chosen({"grid": size}, [said]), math.ceil(ground / size**2)
-    # Whole cells span the narrow way, since a cell that is half wall shows half the density.
-    wanted = max(_CELL, math.sqrt(sides.prod() / _MOST_CELLS))
-    size = math.ceil(10 * sides.min() / max(1, math.floor(sides.min() / wanted))) / 10
-    if sides.max() / size > _MOST_CELLS:
-        size = math.ceil(sides.max() / _MOST_CELLS)
+        sentence = f"No area was given, so a grid of {size:g} m cells covers the walkable area."
+        choices.add(sentence, grid=size)
+        return math.ceil(ground / size**2)
+
+    size = _cell_size(sides)
     cells = np.maximum(1, np.round(sides / size))
     corner = np.round((low + high - cells * size) / 2, 1)
-    x0, y0, x1, y1 = (np.round([*corner, *(corner + cells * size)], 1) + 0.0).tolist()
-    said = (
+    bounds = np.round([*corner, *(corner + cells * size)], 1) + 0.0  # which turns −0 into 0
+    sentence = (
         f"No area was given, so a grid of {cells[0]:.0f} × {cells[1]:.0f} cells of {size:g} m "
-        f"covers the tracks, at {describe_bounds((x0, y0, x1, y1))}."
+        f"covers the tracks, at {describe_bounds(tuple(bounds))}."
     )
-    return Chosen({"area": [x0, y0, x1, y1], "grid": size}, [said]), int(cells.prod())
+    choices.add(sentence, area=bounds.tolist(), grid=size)
+    return int(cells.prod())
 
 
-def _choose_times(runs: list[Glimpse], given: dict[str, Any], areas: int) -> Chosen:
-    shortest, total = min(run.duration for run in runs), sum(run.duration for run in runs)
-    longest = max(run.duration for run in runs)
-    settings: dict[str, Any] = {}
-    sentences = []
-    if "window" not in given and longest >= _LONG and shortest >= 3 * _LONG_WINDOW:
-        settings["window"] = _LONG_WINDOW
-        sentences.append(
+def _cell_size(sides: np.ndarray) -> float:
+    """Whole cells span the narrow way, since a cell that is half wall shows half the density."""
+    wanted = max(_CELL, math.sqrt(sides.prod() / _MOST_CELLS))
+    cells_across = max(1, math.floor(sides.min() / wanted))
+    size = math.ceil(10 * sides.min() / cells_across) / 10
+    if sides.max() / size > _MOST_CELLS:
+        return math.ceil(sides.max() / _MOST_CELLS)
+    return size
+
+
+def _durations(runs: list[RunPreview]) -> list[float]:
+    return [run.summary["duration"] for run in runs]
+
+
+def _choose_window(runs: list[RunPreview], given: Settings, choices: Choices) -> float:
+    """Choose the length of a window for very long or short recordings. Returns it either way."""
+    if "window" in given:
+        return given["window"]
+    usual = ForWindows.window
+    shortest = min(_durations(runs))
+    if max(_durations(runs)) >= _LONG_RECORDING and shortest >= 3 * _LONG_WINDOW:
+        sentence = (
             f"Each window lasts {length_of_time(_LONG_WINDOW)}, since the recording is long. "
-            f"Peaks that are shorter are evened out; --window {_WINDOW} shows them."
+            f"Peaks that are shorter are evened out; {hint('window', usual)} shows them."
         )
-    elif "window" not in given and shortest < 2 * _WINDOW:
-        settings["window"] = max(1, math.floor(shortest / 2))
-        sentences.append(
-            f"Each window lasts only {length_of_time(settings['window'])}, since a recording is "
-            f"as short as {length_of_time(shortest)}."
+        choices.add(sentence, window=_LONG_WINDOW)
+        return _LONG_WINDOW
+    if shortest < 2 * usual:
+        window = max(1, math.floor(shortest / 2))
+        sentence = (
+            f"Each window lasts only {length_of_time(window)}, since a recording is as short as "
+            f"{length_of_time(shortest)}."
         )
-    window = given.get("window", settings.get("window", _WINDOW))
-    if "trim" not in given and shortest < max(_SHORT, window + 2 * _TRIM):
-        trim = settings["trim"] = max(0, math.floor(min(shortest / 15, (shortest - window) / 2)))
-        left_out = length_of_time(trim) if trim else "nothing"
-        sentences.append(
-            f"A recording is short, so the report leaves out {left_out} at each end, in place of "
-            f"the usual {_TRIM} seconds."
-        )
-    strides = [s for s in _STRIDES if s < window and areas * total / s <= _ENOUGH_WINDOWS]
+        choices.add(sentence, window=window)
+        return window
+    return usual
+
+
+def _choose_trim(runs: list[RunPreview], given: Settings, window: float, choices: Choices) -> None:
+    """Trim a short recording less: by a fifteenth at most, and so that a window remains."""
+    usual = ForWindows.trim
+    shortest = min(_durations(runs))
+    if "trim" in given or shortest >= max(_SHORT_RECORDING, window + 2 * usual):
+        return
+    trim = max(0, math.floor(min(shortest / 15, (shortest - window) / 2)))
+    left_out = length_of_time(trim) if trim else "nothing"
+    sentence = (
+        f"A recording is short, so the report leaves out {left_out} at each end, in place of the "
+        f"usual {usual:g} seconds."
+    )
+    choices.add(sentence, trim=trim)
+
+
+def _choose_starts(
+    runs: list[RunPreview], given: Settings, window: float, areas: int, choices: Choices
+) -> None:
+    """Let windows overlap where they are few, and start at round times where there are dates."""
+    seconds_in_all_areas = areas * sum(_durations(runs))
+    strides = [s for s in _STRIDES if s < window and seconds_in_all_areas / s <= _ENOUGH_WINDOWS]
     if "stride" not in given and strides:
-        settings["stride"] = strides[0]
-        sentences.append(
+        sentence = (
             f"Windows start {length_of_time(strides[0])} apart. They overlap, so that few data "
             "still show the whole curve."
         )
-    if "align" not in given and all(run.dated for run in runs) and shortest >= 4 * window:
-        settings["align"] = True
-        sentences.append("Windows start at round times on the clock, so that days line up.")
-    return Chosen(settings, sentences)
+        choices.add(sentence, stride=strides[0])
+    all_dated = all(run.summary["dated"] for run in runs)
+    if "align" not in given and all_dated and min(_durations(runs)) >= 4 * window:
+        choices.add("Windows start at round times on the clock, so that days line up.", align=True)
 
 
-def _choose_streams(runs: list[Glimpse], given: dict[str, Any]) -> Chosen:
+def _choose_streams(runs: list[RunPreview], given: Settings, choices: Choices) -> None:
     """Four directions at right angles, turned to lie along the main ways of walking."""
     if "streams" in given:
-        return Chosen({}, [])
+        return
     moves = np.concatenate([run.moves for run in runs])
-    fourfold = np.sum(np.abs(moves) * np.exp(4j * np.angle(moves)))
-    clear = abs(fourfold) > 0.3 * np.abs(moves).sum()
-    turn = 15 * round(np.degrees(np.angle(fourfold)) / 4 / 15) if clear else 0
-    streams = {name: (turn + 90 * at) % 360 for at, name in enumerate(_WAYS)}
-    said = "Flow is split into four directions: right, up, left and down on the plan"
-    said += f", all turned by {turn}° to follow the tracks." if turn else "."
-    return Chosen({"streams": streams}, [said])
+    # With every angle taken four times, directions at right angles to each other become one.
+    resultant = np.sum(np.abs(moves) * np.exp(4j * np.angle(moves)))
+    turn = 0
+    if abs(resultant) > _CLEAR_ALIGNMENT * np.abs(moves).sum():
+        degrees = np.degrees(np.angle(resultant)) / 4
+        turn = _TURN_STEP_DEGREES * round(degrees / _TURN_STEP_DEGREES)
+    streams = {side: (turn + 90 * quarter) % 360 for quarter, side in enumerate(_SIDES)}
+    sentence = "Flow is split into four directions: right, up, left and down on the plan"
+    sentence += f", all turned by {turn}° to follow the tracks." if turn else "."
+    choices.add(sentence, streams=streams)

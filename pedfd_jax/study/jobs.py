@@ -1,37 +1,43 @@
 """A job is one run, with all that is needed to measure it. Study files and options give jobs."""
 
-import glob
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pedfd_jax.errors import InputError, require_choice
-from pedfd_jax.geometry import Area, Grid, as_shape, is_wkt
-from pedfd_jax.measure.several_runs import DEFAULT_GROUP
+from pedfd_jax.errors import InputError
+from pedfd_jax.geometry import Area, Grid
 from pedfd_jax.measure.window_options import WindowOptions
+from pedfd_jax.options import ForRuns
 from pedfd_jax.read.joined import natural_order, recognise_all
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.selection import find_parts
 from pedfd_jax.read.source import Source
+from pedfd_jax.study.settings import (
+    Settings,
+    areas_of,
+    files_in_settings,
+    group_of,
+    read_options,
+    window_options,
+)
 from pedfd_jax.tracks.reading import Reading
 from pedfd_jax.tracks.run_names import joined_stem, part_name, run_name
+from pedfd_jax.tracks.trajectories import Trajectories, reading_of
 
-_READ_KEYS = [field.name for field in fields(ReadOptions) if field.name != "part"]
-_WINDOW_KEYS = [field.name for field in fields(WindowOptions)]
-_AREA_KEYS = ["area", "wall_ratio", "walkable"]
-FILE_KEYS = ["group", *_READ_KEYS, "join"]
-"""Those that say what some files are, and not how to measure."""
-KEYS = [*FILE_KEYS, *_AREA_KEYS, "areas", "grid", *_WINDOW_KEYS]
+Paths = tuple[Path, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
-    paths: tuple[Path, ...]
-    """One file, or those that are joined."""
+    """One run that is to be measured."""
+
+    paths: Paths
+    """One file, or those that are joined. A run in memory has none."""
+    in_memory: Trajectories | None = None
     file: str
     """As the user names it."""
     run: str
@@ -39,9 +45,15 @@ class Job:
     read: ReadOptions
     areas: dict[str, Area] | Grid
     options: WindowOptions
-    settings: dict[str, Any]
+    settings: Settings
+    """What those three were made from. The jobs of one entry in a study file share the object."""
+    setting_files: Paths = ()
+    """The files that the settings name, such as a homography."""
 
     def open(self) -> Reading:
+        """Begin to read the run."""
+        if self.in_memory is not None:
+            return reading_of(self.in_memory)
         found = recognise_all(self.paths)
         if self.read.split_by is not None and self.read.part is None:
             find_parts(found, self.read)  # raises why it could not be split
@@ -50,16 +62,14 @@ class Job:
 
     @property
     def path(self) -> Path:
-        return self.paths[0]
+        """What messages call it."""
+        return self.paths[0] if self.paths else Path(self.file)
 
     @property
     def identity(self) -> list[str]:
         """Tells a job from a study's others, and stays the same when its settings change."""
-        rows = [part_name(self.read), self.read.where or ""]
-        return [str(self.path.resolve()), *rows, *self.area_names]
-
-    def with_absolute_path(self) -> "Job":
-        return replace(self, paths=tuple(path.absolute() for path in self.paths))
+        which_rows = [part_name(self.read), self.read.where or ""]
+        return [str(self.path.resolve()), *which_rows, *self.area_names]
 
     @property
     def area_names(self) -> list[str]:
@@ -73,71 +83,38 @@ class Job:
         except OSError:
             return 1
 
-
-def find_files(pattern: str, folder: Path) -> list[Path]:
-    """The file of this name or else those that match it, from `folder`; `**` goes down folders."""
-    for spelling in (pattern, pattern.replace("\\", "/")):
-        spelling = os.path.expanduser(spelling)  # noqa: PTH111
-        if os.path.exists(folder / spelling):  # noqa: PTH110
-            return [folder / spelling]
-        names = glob.glob(spelling, root_dir=folder, recursive=True)  # noqa: PTH207
-        if found := [folder / name for name in sorted(names) if not (folder / name).is_dir()]:
-            return found
-    return []
+    def with_absolute_paths(self) -> "Job":
+        """The job for a worker, which has a working folder of its own."""
+        return replace(self, paths=tuple(path.absolute() for path in self.paths))
 
 
-def files_named(names: Sequence[str]) -> dict[str, Path]:
-    """The files that a command line names. One that is missing fails later, and by itself."""
-    return {str(path): path for name in names for path in find_files(name, Path()) or [Path(name)]}
+def blank_job(settings: Settings, folder: Path) -> Job:
+    """A job with these settings, checked, and no run yet. Paths in them start from `folder`."""
+    return Job(
+        paths=(),
+        file="",
+        run="",
+        read=read_options(settings, folder),
+        options=window_options(settings),
+        areas=areas_of(settings, folder),
+        group=group_of(settings),
+        settings=settings,
+        setting_files=tuple(files_in_settings(settings, folder)),
+    )
 
 
-def shape_of(given: Any, folder: Path, what: str) -> Any:
-    """Text that is neither WKT nor a box names a file of WKT."""
-    if (
-        isinstance(given, str)
-        and given.strip("0123456789.;+-[] ")
-        and not is_wkt(given)
-        and given.count(",") < 2
-        and "(" not in given[:20]
-    ):
-        given = (find_files(given, folder) or [folder / given])[0]
-    return None if given is None else as_shape(given, what)
+def make_jobs(files: Mapping[str, Path], settings: Settings, folder: Path) -> list[Job]:
+    """A job for each run in these files. Paths in the settings start from `folder`."""
+    blank = blank_job(settings, folder)
+    jobs = []
+    for file, paths in recordings(files, settings.get("join", ForRuns.join)).items():
+        for read in _parts(paths, blank.read):
+            name = file if read.part is None else f"{file} ({part_name(read)})"
+            jobs.append(replace(blank, paths=paths, file=name, run=joined_stem(paths), read=read))
+    return jobs
 
 
-def areas_of(settings: Mapping[str, Any], folder: Path) -> dict[str, Area] | Grid:
-    walls = {"wall_ratio": settings.get("wall_ratio")}
-    walls["walkable"] = shape_of(settings.get("walkable"), folder, "walkable area")
-    shape, named = shape_of(settings.get("area"), folder, "area"), settings.get("areas")
-    if named is not None and (shape is not None or "grid" in settings):
-        raise InputError("Named areas go with neither an unnamed area nor a grid.")
-    if "grid" in settings:
-        return Grid(settings["grid"], within=shape, **walls)
-    if shape is not None:
-        return {"area": Area(shape, **walls)}
-    if not isinstance(named, Mapping) or not named:
-        raise InputError("Say where to measure, with an area, named areas or a grid.")
-    areas = {}
-    for name, given in named.items():
-        own = dict(given) if isinstance(given, Mapping) else {"area": given}
-        for key in own:
-            require_choice(f"key of the area {name!r}:", key, _AREA_KEYS)
-        shared = walls if own.keys() <= {"area"} else {"walkable": walls["walkable"]}
-        try:
-            areas[name] = areas_of(shared | own, folder)["area"]  # type: ignore[index]
-        except InputError as error:
-            raise InputError(f"In the named area {name!r}: {error}") from error
-    return areas
-
-
-def read_options(settings: Mapping[str, Any], folder: Path) -> ReadOptions:
-    """The settings that say how to read. A homography's file is looked for from `folder`."""
-    given = {key: settings[key] for key in _READ_KEYS if key in settings}
-    if isinstance(name := given.get("homography"), str):
-        given["homography"] = (find_files(name, folder) or [folder / name])[0]
-    return ReadOptions(**given)
-
-
-def recordings(files: Mapping[str, Path], join: object) -> dict[str, tuple[Path, ...]]:
+def recordings(files: Mapping[str, Path], join: Any) -> dict[str, Paths]:
     """Each file by itself, or with `join` all as one, under the first one's name."""
     if not isinstance(join, bool):
         raise InputError(f"join is true or false, not {join!r}.")
@@ -147,53 +124,12 @@ def recordings(files: Mapping[str, Path], join: object) -> dict[str, tuple[Path,
     return {names[0]: tuple(files[name] for name in names)}
 
 
-def _parts(paths: Sequence[Path], read: ReadOptions) -> list[ReadOptions]:
+def _parts(paths: Paths, read: ReadOptions) -> list[ReadOptions]:
+    """The options for each run that `split_by` makes of a recording."""
     if read.split_by is not None:
         with suppress(InputError):  # a file that cannot be split fails later, and by itself
             return find_parts(recognise_all(paths), read)
     return [read]
-
-
-def make_jobs(files: Mapping[str, Path], settings: dict[str, Any], folder: Path) -> list[Job]:
-    """A job for each run. `settings` has some of `KEYS`; paths in them start from `folder`."""
-    read = read_options(settings, folder)
-    options = WindowOptions(**{key: settings[key] for key in _WINDOW_KEYS if key in settings})
-    group, areas = settings.get("group", DEFAULT_GROUP), areas_of(settings, folder)
-    if not isinstance(group, str | int | float):
-        raise InputError(f"group must be a name, not {group!r}.")
-    jobs = []
-    for file, paths in recordings(files, settings.get("join", False)).items():
-        for part in _parts(paths, read):
-            name = file if part.part is None else f"{file} ({part_name(part)})"
-            jobs.append(
-                Job(paths, name, joined_stem(paths), str(group), part, areas, options, settings)
-            )
-    return jobs
-
-
-def _longer_names(paths: Sequence[Path]) -> list[str]:
-    names = [joined_stem(paths), paths[0].name]
-    parts = paths[0].parts[1:-1]
-    return [
-        "/".join([*parts[len(parts) - depth :], name])
-        for depth in range(len(parts) + 1)
-        for name in names
-    ]
-
-
-def _require_once(jobs: Sequence[Job], absolute: Sequence[tuple[Path, ...]]) -> None:
-    measured = Counter(
-        (path, job.read.where, job.read.part, area)
-        for job, paths in zip(jobs, absolute, strict=True)
-        for path in paths
-        for area in job.area_names
-    )
-    for (path, _, _, area), count in measured.items():
-        if count > 1:
-            raise InputError(
-                f"{path} is listed {count} times, so its windows would count {count} times. "
-                f"To measure it in more than {area!r}, give each area a name of its own."
-            )
 
 
 def name_runs(jobs: Sequence[Job]) -> list[Job]:
@@ -201,18 +137,58 @@ def name_runs(jobs: Sequence[Job]) -> list[Job]:
 
     Where one file gives several runs, the filter or the value that it is split by follows.
     """
-    absolute = [tuple(Path(os.path.abspath(path)) for path in job.paths) for job in jobs]  # noqa: PTH100
-    _require_once(jobs, absolute)
-    names = {paths: _longer_names(paths) for paths in absolute}
-    uses = Counter(name for choices in names.values() for name in set(choices))
-    chosen = {p: next((n for n in names[p] if uses[n] == 1), str(p[0])) for p in names}
-    filters = Counter(
-        paths for paths, _ in {(p, j.read.where) for p, j in zip(absolute, jobs, strict=True)}
-    )
+    _require_each_once(jobs)
+    names = _distinct_names({_absolute(job) for job in jobs})
+    filters: dict[Paths, set[str | None]] = {}
+    for job in jobs:
+        filters.setdefault(_absolute(job), set()).add(job.read.where)
+
     named = []
-    for job, paths in zip(jobs, absolute, strict=True):
-        name = chosen[paths]
-        if filters[paths] > 1 and job.read.where is not None:
+    for job in jobs:
+        name = names[_absolute(job)]
+        if job.read.where is not None and len(filters[_absolute(job)]) > 1:
             name = f"{name}/{job.read.where}"
         named.append(replace(job, run=run_name(name, job.read)))
     return named
+
+
+def _absolute(job: Job) -> Paths:
+    """Links are not followed, since a link's own name is the one that the user knows."""
+    return tuple(Path(os.path.abspath(path)) for path in job.paths)  # noqa: PTH100
+
+
+def _require_each_once(jobs: Sequence[Job]) -> None:
+    listed = Counter[tuple[Path, Any, str]]()
+    for job in jobs:
+        which_rows = (job.read.where, job.read.part)
+        for path in _absolute(job):
+            listed.update((path, which_rows, area) for area in job.area_names)
+    for (path, _, area), times in listed.items():
+        if times > 1:
+            raise InputError(
+                f"{path} is listed {times} times, so its windows would count {times} times. "
+                f"To measure it in more than {area!r}, give each area a name of its own."
+            )
+
+
+def _distinct_names(all_recordings: set[Paths]) -> dict[Paths, str]:
+    """For each recording, the shortest of its names that no other one has."""
+    choices = {paths: _names_by_length(paths) for paths in all_recordings}
+    uses = Counter[str]()
+    for names in choices.values():
+        uses.update(set(names))
+    distinct = {}
+    for paths, names in choices.items():
+        unique = [name for name in names if uses[name] == 1]
+        distinct[paths] = unique[0] if unique else str(paths[0])
+    return distinct
+
+
+def _names_by_length(paths: Paths) -> list[str]:
+    """Such as run, run.txt, day1/run, day1/run.txt, data/day1/run, and so on."""
+    folders = paths[0].parts[1:-1]
+    names = []
+    for first in range(len(folders), -1, -1):
+        for name in (joined_stem(paths), paths[0].name):
+            names.append("/".join([*folders[first:], name]))
+    return names

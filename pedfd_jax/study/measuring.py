@@ -1,122 +1,53 @@
 """Many jobs: skipping those that are done, storing each as it ends, and outliving failures."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 import polars as pl
 
-from pedfd_jax.errors import BatchError, warn
+from pedfd_jax.errors import BatchError, InputError, warn
+from pedfd_jax.measure.records import CROSSINGS_SCHEMA, MeasuredStudy, RunRecord
 from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
 from pedfd_jax.measure.sums import MAX_WINDOWS, too_many_windows
+from pedfd_jax.options import spelt_for
+from pedfd_jax.read.joined import natural_order
 from pedfd_jax.read.tables.long_table import LongTable, stacked
 from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.threads import read_ahead
-from pedfd_jax.study.cache import Store
+from pedfd_jax.study.cache import JobCache
 from pedfd_jax.study.jobs import Job
+from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.on_cluster import outcomes_on_cluster
-from pedfd_jax.study.one_job import Outcome, measure_job, open_if_small
-from pedfd_jax.measure.records import CROSSINGS_SCHEMA, MeasuredStudy, RunRecord
+from pedfd_jax.study.one_job import MeasuredRun, Outcome, measure_job, open_if_small
 from pedfd_jax.study.study_file import Study, load_study
-from pedfd_jax.study.unjoined import join_warnings
+from pedfd_jax.tracks.pieces import advice_to_join
+from pedfd_jax.tracks.summary import RunSummary, summarise
+from pedfd_jax.whole_files import claimed_folder
 
 Update = Callable[[float, float, str], None]
 """Is told how much is done, of how much, and a few words."""
 
-
-class _Meter:
-    """Progress by the files' bytes, since their rows are not known beforehand."""
-
-    def __init__(self, jobs: Sequence[Job], skipped: int, update: Update | None) -> None:
-        self._update, self._start = update, monotonic()
-        self._total, self._count = sum(job.size for job in jobs), len(jobs) + skipped
-        self._bytes, self._rows, self._files = 0, 0, skipped
-
-    def within(self, job: Job, share: float, rows: int) -> None:
-        if self._update is not None:
-            rate = (self._rows + rows) / max(monotonic() - self._start, 1e-3)
-            detail = f"{self._files:,} of {self._count:,} files, {rate:,.0f} rows/s"
-            self._update(self._bytes + share * job.size, self._total, detail)
-
-    def finished(self, job: Job, outcome: Outcome | str) -> None:
-        self._bytes, self._files = self._bytes + job.size, self._files + 1
-        self._rows += outcome.summary["rows"] if isinstance(outcome, Outcome) else 0
-        self.within(job, 0, 0)
+# Files that failed are read again, to see whether they are pieces of one recording.
+_MOST_READ_AGAIN = 8
+_MOST_BYTES_READ_AGAIN = 2**22
 
 
-def _outcomes(
-    jobs: dict[int, Job], pool: Pool, device: str | None, sketch: bool, meter: _Meter
-) -> Iterator[tuple[int, Outcome | str]]:
-    if pool.client is not None:
-        yield from outcomes_on_cluster(jobs, pool, device, sketch, meter.within)
-        return
-    # The next files are parsed while this one is measured, or its kernels compiled.
-    coming = read_ahead((index, job, open_if_small(job)) for index, job in jobs.items())
-    for index, job, opened in coming:
-        yield index, measure_job(job, device, sketch, partial(meter.within, job), opened)
+@dataclass(frozen=True)
+class MeasuredBatch:
+    """What measuring a study gives."""
 
-
-def _record(job: Job, outcome: Outcome) -> RunRecord:
-    about = outcome.summary, outcome.notes, outcome.sketch, outcome.schedule, job.options.lines
-    return RunRecord(job.run, job.group, job.file, job.settings, *about)
-
-
-def _assemble(study: Study, done: dict[int, Outcome | str]) -> MeasuredStudy[LongTable]:
-    """The jobs' outcomes as one result, in the study's order. Their warnings are issued."""
-    tables, crossings, runs, failures, summaries = [], [CROSSINGS_SCHEMA.to_frame()], [], {}, {}
-    for index, job in enumerate(study.jobs):
-        if isinstance(outcome := done[index], str):
-            failures[job.file] = outcome
-            continue
-        tables.append(outcome.windows.map(partial(labelled, run=job.run, group=job.group)))
-        if outcome.crossings is not None:
-            crossings.append(labelled(outcome.crossings, job.run, job.group))
-        summaries[index] = outcome.summary
-        runs.append(_record(job, outcome))
-    notes = [*join_warnings(study.jobs, summaries), *(note for run in runs for note in run.notes)]
-    for note in dict.fromkeys(notes):
-        warn(note)
-    if not tables:
-        raise BatchError(failures)
-    schema = common_schema([table.schema for table in tables])
-    windows = stacked([table.map(partial(in_schema, schema=schema)) for table in tables])
-    return MeasuredStudy(study.title, study.simulated, windows, runs, failures, pl.concat(crossings))
-
-
-def measure_batch(
-    study: Study,
-    pool: Pool,
-    *,
-    store: Store | None = None,
-    device: str | None = None,
-    sketch: bool = False,
-    update: Update | None = None,
-    on_run: Callable[[RunRecord], None] | None = None,
-) -> tuple[MeasuredStudy[LongTable], int]:
-    """The measured study, and how many of its files came from the store.
-
-    With a store, the windows stay in its files until they are read, a part at a time.
-    It is a `BatchError` only if no file could be measured. `on_run` is given each run that had to
-    be measured, as soon as it is.
-    """
-    find_devices(device if pool.client is None else None)
-    jobs = dict(enumerate(study.jobs))
-    stamps = {index: store.stamp(job) for index, job in jobs.items()} if store else {}
-    stored = {i: store.load(jobs[i], stamp, sketch) for i, stamp in stamps.items() if store}
-    done: dict[int, Outcome | str] = {index: found for index, found in stored.items() if found}
-    skipped, left = len(done), {index: job for index, job in jobs.items() if index not in done}
-    meter = _Meter(list(left.values()), skipped, update)
-    for index, outcome in _outcomes(left, pool, device, sketch, meter):
-        if store is not None and isinstance(outcome, Outcome):
-            outcome = store.save(jobs[index], stamps[index], outcome)
-        if on_run is not None and isinstance(outcome, Outcome):
-            on_run(_record(jobs[index], outcome))
-        done[index] = outcome
-        meter.finished(jobs[index], outcome)
-    return _assemble(study, done), skipped
+    study: MeasuredStudy
+    windows: LongTable
+    """The study's windows, a part at a time. With a cache, they are read from its files."""
+    from_cache: int
+    """How many runs did not have to be measured."""
 
 
 def measure_study(
@@ -128,24 +59,222 @@ def measure_study(
     scheduler: str | None = None,
     device: str | None = None,
 ) -> pl.DataFrame:
-    """The windows of all the runs in a study file.
+    """Measure all the runs in a study file, and give only their windows.
 
-    If some files cannot be measured, the others still are, and a `BatchError` has their windows.
+    For capacities, findings and the page as well, use `analyse`.
 
     Args:
         path: The study file.
         data: The folder that its `files` are relative to. By default its own.
-        cache: A folder that keeps each file's result, so that another call skips what is done.
+        cache: A folder that keeps each file's result, so that another call skips what is done. If
+            another process is using it, this call waits.
         workers: Start a local Dask cluster of so many processes.
         scheduler: Use the Dask cluster at this address.
         device: "cpu" or "gpu". By default JAX's choice.
+
+    Returns:
+        The windows of all the runs, in the study's order, with the columns of `measure_windows`.
+
+    Raises:
+        InputError: The study file has a mistake.
+        BatchError: Some files cannot be measured. The others are, and the error has their windows.
+
+    Example:
+        >>> windows = pedfd.measure_study("pedfd_jax/demo/study.toml")
+        >>> windows["run"].n_unique(), windows["group"].n_unique()
+        (34, 4)
     """
-    study, store = load_study(path, data), None if cache is None else Store(Path(cache))
-    with open_pool(workers, scheduler) as pool:
-        measured, _ = measure_batch(study, pool, store=store, device=device)
-    if measured.windows.height > MAX_WINDOWS * len(measured.runs):
-        raise too_many_windows(str(path))
-    windows = measured.windows.collect()
-    if measured.failures:
-        raise BatchError(measured.failures, windows)
+    study = load_study(path, data)
+    with ExitStack() as stack:
+        job_cache = None
+        if cache is not None:
+            stack.enter_context(claimed_folder(Path(cache), wait=True))
+            job_cache = JobCache(Path(cache))
+        pool = stack.enter_context(open_pool(workers, scheduler))
+        batch = measure_batch(study, pool, cache=job_cache, device=device)
+        if batch.windows.height > MAX_WINDOWS * len(batch.study.runs):
+            with spelt_for(study.spelling):
+                raise too_many_windows(str(path))
+        windows = batch.windows.collect()
+    if batch.study.failures:
+        raise BatchError(batch.study.failures, windows)
     return windows
+
+
+def measure_and_tell(
+    study: Study, pool: Pool, listener: Listener, cache: JobCache | None = None, **options: Any
+) -> MeasuredBatch:
+    """`measure_batch`, which takes the options, with word of what was skipped and what failed."""
+    with listener.progress("Measuring") as update:
+        batch = measure_batch(study, pool, cache=cache, update=update, **options)
+    if cache is not None and batch.from_cache:
+        listener.tell(
+            f"{batch.from_cache:,} of {len(study.jobs):,} files were done already, and are kept in "
+            f"{cache.folder}."
+        )
+    for cause in batch.study.failures.values():
+        listener.failed(cause)
+    return batch
+
+
+def measure_batch(
+    study: Study,
+    pool: Pool,
+    *,
+    cache: JobCache | None = None,
+    device: str | None = None,
+    sketch: bool = False,
+    update: Update | None = None,
+    on_run: Callable[[RunRecord], None] | None = None,
+) -> MeasuredBatch:
+    """Measure a study's jobs, and issue their warnings.
+
+    Args:
+        sketch: Whether to keep what a report draws of each run.
+        on_run: Is given each run that had to be measured, as soon as it is.
+
+    Raises:
+        BatchError: No file at all could be measured.
+    """
+    if any(job.in_memory is not None for job in study.jobs):
+        pool = Pool()  # workers read files, and the cache knows a run by its file
+        cache = None
+    find_devices(device if pool.client is None else None)  # refuses a bad one before the work
+    jobs = dict(enumerate(study.jobs))
+    with spelt_for(study.spelling):
+        stamps: dict[int, str] = {}
+        outcomes: dict[int, Outcome] = {}
+        if cache is not None:
+            stamps = {number: cache.stamp(job) for number, job in jobs.items()}
+            for number, job in jobs.items():
+                cached = cache.load(job, stamps[number], sketch)
+                if cached is not None:
+                    outcomes[number] = cached
+        from_cache = len(outcomes)
+
+        to_do = {number: job for number, job in jobs.items() if number not in outcomes}
+        progress = _BatchProgress(list(to_do.values()), from_cache, update)
+        for number, outcome in _measure_jobs(to_do, pool, device, sketch, progress):
+            if isinstance(outcome, MeasuredRun):
+                if cache is not None:
+                    outcome = cache.save(jobs[number], stamps[number], outcome)
+                if on_run is not None:
+                    on_run(outcome.record)
+            outcomes[number] = outcome
+            progress.finished(jobs[number], outcome)
+        return _put_together(study, outcomes, from_cache)
+
+
+class _BatchProgress:
+    """Progress by the files' bytes, since their rows are not known beforehand."""
+
+    def __init__(self, jobs: Sequence[Job], from_cache: int, update: Update | None) -> None:
+        self._update = update
+        self._start = monotonic()
+        self._all_bytes = sum(job.size for job in jobs)
+        self._all_files = len(jobs) + from_cache
+        self._bytes = 0
+        self._rows = 0
+        self._files = from_cache
+
+    def within(self, job: Job, share: float, rows: int) -> None:
+        """A job has got through this share of its file, and so many rows."""
+        if self._update is not None:
+            rate = (self._rows + rows) / max(monotonic() - self._start, 1e-3)
+            detail = f"{self._files:,} of {self._all_files:,} files, {rate:,.0f} rows/s"
+            self._update(self._bytes + share * job.size, self._all_bytes, detail)
+
+    def finished(self, job: Job, outcome: Outcome) -> None:
+        self._bytes += job.size
+        self._files += 1
+        if isinstance(outcome, MeasuredRun):
+            self._rows += outcome.record.summary["rows"]
+        self.within(job, 0, 0)
+
+
+def _measure_jobs(
+    jobs: dict[int, Job], pool: Pool, device: str | None, sketch: bool, progress: _BatchProgress
+) -> Iterator[tuple[int, Outcome]]:
+    """Each job's number and outcome, as it finishes."""
+    if pool.client is not None:
+        yield from outcomes_on_cluster(jobs, pool, device, sketch, progress.within)
+        return
+    # The next files are parsed while this one is measured, or its kernels compiled.
+    coming = read_ahead((number, job, open_if_small(job)) for number, job in jobs.items())
+    for number, job, opened in coming:
+        yield number, measure_job(job, device, sketch, partial(progress.within, job), opened)
+
+
+def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -> MeasuredBatch:
+    """The jobs' outcomes as one result, in the study's order. Their warnings are issued."""
+    runs: dict[int, MeasuredRun] = {}
+    failures = {}
+    for number, job in enumerate(study.jobs):
+        outcome = outcomes[number]
+        if isinstance(outcome, MeasuredRun):
+            runs[number] = outcome
+        else:
+            failures[job.file] = outcome
+
+    notes = join_warnings(study.jobs, {number: run.record.summary for number, run in runs.items()})
+    for run in runs.values():
+        notes += run.record.notes
+    for note in dict.fromkeys(notes):
+        warn(note)
+    if not runs:
+        raise BatchError(failures)
+
+    tables = []
+    crossings = [CROSSINGS_SCHEMA.to_frame()]
+    for run in runs.values():
+        with_labels = partial(labelled, run=run.record.run, group=run.record.group)
+        tables.append(run.windows.map(with_labels))
+        if run.crossings is not None:
+            crossings.append(with_labels(run.crossings))
+    schema = common_schema([table.schema for table in tables])
+    windows = stacked([table.map(partial(in_schema, schema=schema)) for table in tables])
+    measured = MeasuredStudy(
+        title=study.title,
+        simulated=study.simulated,
+        windows=windows.lazy(),
+        runs=[run.record for run in runs.values()],
+        failures=failures,
+        crossings=pl.concat(crossings),
+    )
+    return MeasuredBatch(measured, windows, from_cache)
+
+
+def join_warnings(jobs: Sequence[Job], summaries: Mapping[int, RunSummary]) -> list[str]:
+    """The advice to join files, for each entry of the study whose files look like one recording.
+
+    Args:
+        summaries: Those of the jobs that were measured, by their numbers.
+    """
+    entries: dict[int, dict[int, Job]] = {}
+    for number, job in enumerate(jobs):
+        if job.paths and "join" not in job.settings and job.read.split_by is None:
+            entries.setdefault(id(job.settings), {})[number] = job
+    warnings = []
+    for entry in entries.values():
+        if len(entry) > 1:
+            files = [job.file for job in entry.values()]
+            warnings += advice_to_join(files, _summaries_in_order(entry, summaries))
+    return warnings
+
+
+def _summaries_in_order(
+    jobs: Mapping[int, Job], known: Mapping[int, RunSummary]
+) -> list[RunSummary]:
+    """A piece is often too short to measure, so some of those that failed are read again."""
+    summaries = []
+    read_again = 0
+    for number in sorted(jobs, key=lambda number: natural_order(jobs[number].path)):
+        if number in known:
+            summaries.append(known[number])
+            continue
+        read_again += 1
+        if read_again > _MOST_READ_AGAIN or jobs[number].size > _MOST_BYTES_READ_AGAIN:
+            break
+        with suppress(InputError):
+            summaries.append(summarise(jobs[number].open()))
+    return summaries

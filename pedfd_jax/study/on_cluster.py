@@ -15,12 +15,43 @@ from pedfd_jax.study.slices import count_slices, measure_in_slices
 
 
 class _Task(NamedTuple):
+    """A job that one worker measures whole."""
+
     number: int
     job: Job
     files: list[SeenFile]
 
 
-def _measure_on_worker(task: _Task, device: str | None, sketch: bool) -> Outcome | str:
+def outcomes_on_cluster(
+    jobs: dict[int, Job],
+    pool: Pool,
+    device: str | None,
+    sketch: bool,
+    progress: Callable[[Job, float, int], None],
+) -> Iterator[tuple[int, Outcome]]:
+    """Each job's number and outcome, as it finishes."""
+    sent = {number: job.with_absolute_paths() for number, job in jobs.items()}
+    sliced = _jobs_to_slice(sent, pool.size)
+    largest_first = sorted(sent.keys() - sliced, key=lambda number: -sent[number].size)
+    tasks = (_Task(number, sent[number], look_at(sent[number].paths)) for number in largest_first)
+    work = partial(_measure_on_worker, device=device, sketch=sketch)
+    for task, outcome in pool.map(work, tasks, _lost):
+        yield task.number, _with_given_names(outcome, jobs[task.number])
+    for number in sliced:
+        job = sent[number]
+        outcome = measure_in_slices(job, device, sketch, pool, partial(progress, job))
+        yield number, _with_given_names(outcome, jobs[number])
+
+
+def _jobs_to_slice(jobs: dict[int, Job], workers: int) -> list[int]:
+    """Files are sliced one after the other. That must keep as many workers busy as whole files."""
+    slices = {number: count_slices(job) for number, job in jobs.items()}
+    large = [number for number in jobs if slices[number] > 1]
+    busy_with_whole_files = min(len(large), workers)
+    return [number for number in large if slices[number] >= busy_with_whole_files]
+
+
+def _measure_on_worker(task: _Task, device: str | None, sketch: bool) -> Outcome:
     require_same_files(task.files)
     outcome = measure_job(task.job, device, sketch)
     if isinstance(outcome, str):
@@ -34,7 +65,7 @@ def _lost(task: _Task) -> str:
     return f"{task.job.path}: {WorkerLostError.__doc__}"
 
 
-def _with_given_names(outcome: Outcome | str, job: Job) -> Outcome | str:
+def _with_given_names(outcome: Outcome, job: Job) -> Outcome:
     """With the files named in its messages as the user names them."""
 
     def renamed(text: str) -> str:
@@ -44,29 +75,5 @@ def _with_given_names(outcome: Outcome | str, job: Job) -> Outcome | str:
 
     if isinstance(outcome, str):
         return renamed(outcome)
-    return replace(outcome, notes=[renamed(note) for note in outcome.notes])
-
-
-def outcomes_on_cluster(
-    jobs: dict[int, Job],
-    pool: Pool,
-    device: str | None,
-    sketch: bool,
-    progress: Callable[[Job, float, int], None],
-) -> Iterator[tuple[int, Outcome | str]]:
-    """Each job's number and outcome, as it finishes."""
-    # Workers have working folders of their own.
-    sent = {number: job.with_absolute_path() for number, job in jobs.items()}
-    large = {number: count for number, job in sent.items() if (count := count_slices(job)) > 1}
-    # Files are sliced one after the other, which must not keep fewer workers busy than whole files.
-    busy = min(len(large), pool.size)
-    sliced = [number for number, count in large.items() if count >= busy]
-    whole = sorted(sent.keys() - sliced, key=lambda number: -sent[number].size)
-    tasks = (_Task(number, sent[number], look_at(sent[number].paths)) for number in whole)
-    work = partial(_measure_on_worker, device=device, sketch=sketch)
-    for task, outcome in pool.map(work, tasks, _lost):
-        yield task.number, _with_given_names(outcome, jobs[task.number])
-    for number in sliced:
-        job = sent[number]
-        outcome = measure_in_slices(job, device, sketch, pool, partial(progress, job))
-        yield number, _with_given_names(outcome, jobs[number])
+    notes = [renamed(note) for note in outcome.record.notes]
+    return replace(outcome, record=replace(outcome.record, notes=notes))

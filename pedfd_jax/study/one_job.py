@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import polars as pl
 import shapely
@@ -11,11 +10,10 @@ from pedfd_jax.errors import InputError, OutputError
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.crossings import crossings_table
 from pedfd_jax.measure.measurement import Gathered, Measurement
-from pedfd_jax.measure.schedule import Schedule
+from pedfd_jax.measure.records import RunRecord, Sketch
 from pedfd_jax.measure.sketch import SKETCH_POINTS
 from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.measure.records import Sketch
 from pedfd_jax.tracks.reading import Progress, Reading
 from pedfd_jax.tracks.summary import remarks, summarise
 
@@ -23,60 +21,17 @@ _SMALL_BYTES = 2**23
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What a job gives."""
+class MeasuredRun:
+    """What a job gives: the run's record, and its tables without `run` and `group`."""
 
+    record: RunRecord
     windows: LongTable
-    """Without `run` and `group`, which depend on the other jobs."""
-    summary: dict[str, Any]
-    notes: list[str]
-    sketch: Sketch | None
-    schedule: Schedule
     crossings: pl.DataFrame | None
     """None if no line was given."""
 
 
-def open_if_small(job: Job) -> Reading | None:
-    """A small file's reading, which has then done the parsing. Its errors are left for later."""
-    with suppress(Exception):
-        return job.open() if job.size < _SMALL_BYTES else None
-    return None
-
-
-def begin(job: Job, device: str | None, sketch: bool, opened: Reading | None = None) -> Measurement:
-    reading = opened or job.open()
-    return replace(Measurement.of(reading, job.areas, job.options, device, sketch), to_disk=True)
-
-
-def conclude(measurement: Measurement, gathered: Gathered) -> Outcome:
-    windows, notes = measurement.windows(gathered.sums)
-    regions, sketch = measurement.regions, None
-    if measurement.sketch:
-        sketch = Sketch(
-            rose=gathered.sums.rose.astype(int).tolist(),
-            tracks=[points.round(2).tolist() for points in gathered.sample.tracks(SKETCH_POINTS)],
-            areas=dict(zip(regions.names, shapely.to_wkt(regions.shapes).tolist(), strict=True)),
-            walkable=None if regions.walkable is None else regions.walkable.wkt,
-            grid=regions.grid,
-        )
-    reading = measurement.reading
-    crossings = crossings_table(gathered.crossings, reading) if gathered.crossings else None
-    if crossings is not None:
-        uncrossed = [name for name in measurement.options.lines if name not in crossings["line"]]
-        notes += [
-            f"{reading.source.name}: nobody crosses the line {name!r}. The data lie at "
-            f"{describe_bounds(reading.counted().extent)}, in metres."
-            for name in uncrossed
-        ]
-    notes = remarks(reading) + notes
-    return Outcome(windows, summarise(reading), notes, sketch, measurement.schedule(), crossings)
-
-
-def cause(job: Job, error: Exception) -> str:
-    """Why a job failed, in a sentence that names its file."""
-    expected = isinstance(error, InputError | OutputError)
-    message = str(error) if expected else f"unexpected {type(error).__name__}: {error}"
-    return message if str(job.path) in message else f"{job.path}: {message}"
+Outcome = MeasuredRun | str
+"""The measured run, or why there is none."""
 
 
 def measure_job(
@@ -85,10 +40,75 @@ def measure_job(
     sketch: bool,
     progress: Progress | None = None,
     opened: Reading | None = None,
-) -> Outcome | str:
-    """The outcome, or why there is none. No file, however broken, may cost a batch its others."""
+) -> Outcome:
+    """Measure a job. No file, however broken, may cost a batch its others, so nothing is raised.
+
+    Args:
+        sketch: Whether to keep what a report draws of the run.
+        opened: What `open_if_small` gave for it.
+    """
     try:
         measurement = begin(job, device, sketch, opened)
-        return conclude(measurement, measurement.reading.consume(measurement.gather, progress))
+        return conclude(job, measurement, measurement.reading.consume(measurement.gather, progress))
     except Exception as error:
         return cause(job, error)
+
+
+def open_if_small(job: Job) -> Reading | None:
+    """A small file's reading, which has then done the parsing. Its errors are left for later."""
+    if job.size < _SMALL_BYTES:
+        with suppress(Exception):
+            return job.open()
+    return None
+
+
+def begin(job: Job, device: str | None, sketch: bool, opened: Reading | None = None) -> Measurement:
+    """Everything before the pass over the rows."""
+    reading = opened or job.open()
+    return replace(Measurement.of(reading, job.areas, job.options, device, sketch), to_disk=True)
+
+
+def conclude(job: Job, measurement: Measurement, gathered: Gathered) -> MeasuredRun:
+    """Everything after the pass over the rows."""
+    reading = measurement.reading
+    windows, notes = measurement.windows(gathered.sums)
+    crossings = None
+    if gathered.crossings:
+        crossings = crossings_table(gathered.crossings, reading)
+        uncrossed = [name for name in job.options.lines if name not in crossings["line"]]
+        notes += [
+            f"{reading.source.name}: nobody crosses the line {name!r}. The data lie at "
+            f"{describe_bounds(reading.counted().extent)}, in metres."
+            for name in uncrossed
+        ]
+    record = RunRecord(
+        run=job.run,
+        group=job.group,
+        file=job.file,
+        settings=job.settings,
+        summary=summarise(reading),
+        notes=remarks(reading) + notes,
+        sketch=_sketch(measurement, gathered) if measurement.sketch else None,
+        schedule=measurement.schedule(),
+        lines=job.options.lines,
+    )
+    return MeasuredRun(record, windows, crossings)
+
+
+def _sketch(measurement: Measurement, gathered: Gathered) -> Sketch:
+    regions = measurement.regions
+    return Sketch(
+        rose=gathered.sums.rose.astype(int).tolist(),
+        tracks=[points.round(2).tolist() for points in gathered.sample.tracks(SKETCH_POINTS)],
+        areas=dict(zip(regions.names, shapely.to_wkt(regions.shapes).tolist(), strict=True)),
+        walkable=None if regions.walkable is None else regions.walkable.wkt,
+        grid=regions.grid,
+    )
+
+
+def cause(job: Job, error: Exception) -> str:
+    """Why a job failed, in a sentence that names its file."""
+    message = str(error)
+    if not isinstance(error, InputError | OutputError):
+        message = f"unexpected {type(error).__name__}: {error}"
+    return message if str(job.path) in message else f"{job.path}: {message}"

@@ -4,85 +4,78 @@ import os
 import re
 import tomllib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pedfd_jax.errors import InputError, suggestion, warn
+from pedfd_jax.options import STUDY_KEYS, Spelling, current_spelling, spelt_for
 from pedfd_jax.read.tables.encoding import read_text
-from pedfd_jax.study.jobs import KEYS, Job, find_files, make_jobs, name_runs
+from pedfd_jax.study.jobs import Job, make_jobs, name_runs
+from pedfd_jax.study.settings import Settings, find_files
 
 _TOP_KEYS = ["title", "simulated", "measure", "runs"]
-_NUMBER_KEYS = {"fps", "max_gap", "wall_ratio", "grid", "window", "stride", "trim", "orders"}
-# An entry that has one of a set's keys takes none of that set from [measure].
 _ALTERNATIVES = ({"area", "areas"}, {"areas", "grid"}, {"unit", "scale", "homography"})
+"""An entry that has one of a set's keys takes none of that set from [measure]."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Study:
-    title: str
-    simulated: bool
+    """Runs that are to be measured together."""
+
+    title: str = ""
+    simulated: bool = False
     jobs: list[Job]
+    path: Path | None = None
+    """The study file. None if the runs were given on the command line or in Python."""
+    files: list[str] = field(default_factory=list)
+    """Without a study file: the files as they were given, for writing one."""
+    start: Path = field(default_factory=Path.cwd)
+    """The working folder, from which those start."""
+    choices: list[str] = field(default_factory=list)
+    """Sentences on the settings that were chosen for the user."""
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that is read."""
+        paths = [] if self.path is None else [self.path]
+        for job in self.jobs:
+            paths += [*job.paths, *job.setting_files]
+        return [self.start / path for path in dict.fromkeys(paths)]
+
+    @property
+    def spelling(self) -> Spelling:
+        """How hints about this study spell its options."""
+        return current_spelling()._replace(study_file=self.path is not None)
 
 
-def _number(value: Any) -> Any:
-    """A number, also where it is in quotes or has a needless ".0"."""
-    if isinstance(value, str):
-        with suppress(ValueError):
-            value = float(value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def load_study(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> Study:
+    """The study in a file. Its `files` are looked for in `data`, by default the file's folder."""
+    path = Path(path)
+    parsed = _parse(path)
+    section = ""  # where an error is
+    try:
+        top = _checked_table(parsed, _TOP_KEYS)
+        simulated = _take_flag(top, "simulated")
+        entries = top.get("runs", [])
+        if not isinstance(entries, list):  # [runs] for [[runs]]
+            entries = [entries]
 
+        section = ", [measure]"
+        defaults = _checked_table(top.get("measure", {}), list(STUDY_KEYS))
+        jobs = []
+        with spelt_for(current_spelling()._replace(study_file=True)):
+            for number, entry in enumerate(entries, 1):
+                section = f", [[runs]] number {number}"
+                jobs += _jobs_of_entry(entry, defaults, path.parent, Path(data or path.parent))
 
-def _table(given: Any, known: list[str]) -> dict[str, Any]:
-    """With the keys as we spell them: an option's name, such as wall-ratio, does as well."""
-    if not isinstance(given, dict):
-        raise InputError(f"Expected a table of keys, not {given!r}.")
-    table: dict[str, Any] = {}
-    for written, value in given.items():
-        key = written.lower().replace("-", "_")
-        if key not in known:
-            misplaced = key in KEYS and "It belongs under [measure] or [[runs]]."
-            raise InputError(f"Unknown key {written!r}. {misplaced or suggestion(key, known)}")
-        if key in table:
-            raise InputError(f"The key {key!r} is given twice.")
-        table[key] = _number(value) if key in _NUMBER_KEYS else value
-    return table
-
-
-def _flag(table: dict[str, Any], key: str) -> bool:
-    if not isinstance(value := table.pop(key, False), bool):
-        raise InputError(f"{key} is true or false, not {value!r}.")
-    return value
-
-
-def _files(patterns: Any, folder: Path, optional: bool) -> dict[str, Path]:
-    patterns = [patterns] if isinstance(patterns, str) else patterns
-    if (
-        not isinstance(patterns, list)
-        or not patterns
-        or not all(p and isinstance(p, str) for p in patterns)
-    ):
-        raise InputError('files must be a name, a pattern such as "runs/*.txt", or a list of them.')
-    files: dict[str, Path] = {}
-    for pattern in patterns:
-        found = find_files(pattern, folder)
-        if not found and not optional:
-            raise InputError(f"No file in {folder} matches {pattern!r}.")
-        files |= {str(p.relative_to(folder) if p.is_relative_to(folder) else p): p for p in found}
-    if not files:
-        warn(f"No file in {folder} matches {' or '.join(map(repr, patterns))}.")
-    return files
-
-
-def _entry_jobs(given: Any, defaults: dict[str, Any], home: Path, data: Path) -> list[Job]:
-    entry = _table(given, ["files", "optional", *KEYS])
-    optional = _flag(entry, "optional")
-    files = _files(entry.pop("files", None), data, optional)
-    replaced = {key for keys in _ALTERNATIVES if keys & entry.keys() for key in keys}
-    if "walkable" in entry:
-        replaced.add("wall_ratio")
-    inherited = {key: value for key, value in defaults.items() if key not in replaced}
-    return make_jobs(files, inherited | entry, home)
+        section = ""
+        if not jobs:
+            raise InputError("It has no files to measure. List them under [[runs]].")
+        title = str(top.get("title", path.stem))
+        return Study(title=title, simulated=simulated, jobs=name_runs(jobs), path=path)
+    except InputError as error:
+        raise InputError(f"{path}{section}: {error}") from error
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -91,27 +84,79 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = ' Use straight quotes, ", not curly ones.' if set("“”‘’") & set(text) else ""
-        if not hint and "\\" in text:
-            hint = " Write / in paths, not \\."
-        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
+        advice = ""
+        if any(quote in text for quote in "“”‘’"):
+            advice = ' Use straight quotes, ", not curly ones.'
+        elif "\\" in text:
+            advice = " Write / in paths, not \\."
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from error
 
 
-def load_study(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> Study:
-    """The study in a file. Its `files` are looked for in `data`, by default the file's folder."""
-    path = Path(path)
-    parsed, place, jobs = _parse(path), "", []
-    try:
-        top = _table(parsed, _TOP_KEYS)
-        simulated, entries = _flag(top, "simulated"), top.get("runs", [])
-        place = ", [measure]"
-        defaults = _table(top.get("measure", {}), KEYS)
-        for number, entry in enumerate(entries if isinstance(entries, list) else [entries], 1):
-            place = f", [[runs]] number {number}"
-            jobs += _entry_jobs(entry, defaults, path.parent, Path(data or path.parent))
-        place = ""
-        if not jobs:
-            raise InputError("It has no files to measure. List them under [[runs]].")
-        return Study(str(top.get("title", path.stem)), simulated, name_runs(jobs))
-    except InputError as error:
-        raise InputError(f"{path}{place}: {error}") from error
+def _checked_table(given: Any, known: list[str]) -> dict[str, Any]:
+    """With the keys as we spell them: a flag's name, such as wall-ratio, does as well."""
+    if not isinstance(given, dict):
+        raise InputError(f"Expected a table of keys, not {given!r}.")
+    table: dict[str, Any] = {}
+    for written, value in given.items():
+        key = written.lower().replace("-", "_")
+        if key in STUDY_KEYS and key not in known:
+            raise InputError(f"Unknown key {written!r}. It belongs under [measure] or [[runs]].")
+        if key not in known:
+            raise InputError(f"Unknown key {written!r}. {suggestion(key, known)}")
+        if key in table:
+            raise InputError(f"The key {key!r} is given twice.")
+        takes_a_number = key in STUDY_KEYS and STUDY_KEYS[key].kind in (int, float)
+        table[key] = _number(value) if takes_a_number else value
+    return table
+
+
+def _number(value: Any) -> Any:
+    """A number, also where it is in quotes or has a needless ".0"."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value)
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
+
+
+def _take_flag(table: dict[str, Any], key: str) -> bool:
+    """Remove a key that is true or false from the table, and give its value."""
+    value = table.pop(key, False)
+    if not isinstance(value, bool):
+        raise InputError(f"{key} is true or false, not {value!r}.")
+    return value
+
+
+def _jobs_of_entry(given: Any, defaults: Settings, home: Path, data: Path) -> list[Job]:
+    """The jobs of one [[runs]]. Its files start from `data`, and its other paths from `home`."""
+    entry = _checked_table(given, ["files", "optional", *STUDY_KEYS])
+    optional = _take_flag(entry, "optional")
+    files = _matching_files(entry.pop("files", None), data, optional=optional)
+
+    not_inherited = {"wall_ratio"} if "walkable" in entry else set()
+    for alternatives in _ALTERNATIVES:
+        if alternatives & entry.keys():
+            not_inherited |= alternatives
+    inherited = {key: value for key, value in defaults.items() if key not in not_inherited}
+    return make_jobs(files, inherited | entry, home)
+
+
+def _matching_files(patterns: Any, folder: Path, *, optional: bool) -> dict[str, Path]:
+    """The files, by their names from `folder`."""
+    if isinstance(patterns, str):
+        patterns = [patterns]
+    is_a_list = isinstance(patterns, list) and len(patterns) > 0
+    if not is_a_list or not all(isinstance(pattern, str) and pattern for pattern in patterns):
+        raise InputError('files must be a name, a pattern such as "runs/*.txt", or a list of them.')
+    files: dict[str, Path] = {}
+    for pattern in patterns:
+        found = find_files(pattern, folder)
+        if not found and not optional:
+            raise InputError(f"No file in {folder} matches {pattern!r}.")
+        for path in found:
+            name = path.relative_to(folder) if path.is_relative_to(folder) else path
+            files[str(name)] = path
+    if not files:
+        warn(f"No file in {folder} matches {' or '.join(map(repr, patterns))}.")
+    return files

@@ -1,18 +1,18 @@
-"""Writing a study file, for the user to edit and run again."""
+"""The study file of files that were given with no such file, for the user to edit and run again."""
 
-import itertools
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pedfd_jax.errors import OutputError
-from pedfd_jax.study.jobs import FILE_KEYS, find_files
-from pedfd_jax.whole_files import write_text
+from pedfd_jax.options import STUDY_KEYS, ForReading, ForRuns, options_of
+from pedfd_jax.study.settings import names_a_file
+from pedfd_jax.study.study_file import Study
 
-_PATH_KEYS = ("area", "walkable", "homography")
+_KEYS_OF_FILES = options_of(ForRuns, ForReading)
+"""These go under [[runs]], or they would also hold for the files that the user adds."""
 _HEAD = """\
 # Edit this file, and then in its folder: pedfd run study.toml --out .
 # Lengths are metres and times seconds. Paths start from this folder.
@@ -21,10 +21,47 @@ _HEAD = """\
 """
 
 
+def study_text(study: Study, folder: Path) -> str:
+    """The text of a study file that lies in `folder`."""
+    top = [f"title = {_toml(study.title)}"]
+    if study.simulated:
+        top.append("simulated = true")
+    measure = ["[measure]"]
+    runs = ["[[runs]]"]
+    for key, value in study.jobs[0].settings.items():
+        if STUDY_KEYS[key].may_name_a_file:
+            value = _with_moved_paths(value, study.start, folder)
+        section = runs if key in _KEYS_OF_FILES else measure
+        section.append(f"{key} = {_toml(value)}")
+    runs.append("files = [")
+    runs += [f"    {_toml(_moved_path(name, study.start, folder))}," for name in study.files]
+    runs.append("]")
+    return "\n".join([_HEAD, *top, "", *measure, "", *runs, ""])
+
+
+def _with_moved_paths(value: Any, start: Path, folder: Path) -> Any:
+    if isinstance(value, Mapping):  # named areas
+        return {name: _with_moved_paths(each, start, folder) for name, each in value.items()}
+    return _moved_path(value, start, folder) if names_a_file(value, start) else value
+
+
+def _moved_path(name: str, start: Path, folder: Path) -> str:
+    """A path that was typed in the folder `start`, as seen from another."""
+    path = Path(name).expanduser()
+    if path.is_absolute():
+        return path.as_posix()
+    path = (start / path).parent.resolve() / path.name
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
 def _toml(value: Any) -> str:
-    """JSON spells text, numbers and truth as TOML does."""
+    """A value as TOML, which spells text, numbers and truth as JSON does."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+        entries = [f"{_toml_key(key)} = {_toml(each)}" for key, each in value.items()]
+        return "{ " + ", ".join(entries) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, float) and value.is_integer():
@@ -32,53 +69,5 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _key(name: str) -> str:
+def _toml_key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
-
-
-def _from_folder(name: str, folder: Path) -> str:
-    """A path or a pattern that was typed in the working folder, as seen from another."""
-    path = Path(name).expanduser()
-    if path.is_absolute():
-        return path.as_posix()
-    try:
-        return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return path.absolute().as_posix()
-
-
-def _moved(value: Any, folder: Path) -> Any:
-    names_a_file = isinstance(value, str) and len(value) < 1000 and find_files(value, Path())
-    return _from_folder(value, folder) if names_a_file else value
-
-
-def study_text(
-    folder: Path, title: str, files: Sequence[str], settings: Mapping[str, Any], *, simulated: bool
-) -> str:
-    """A study file for `folder`, of files and settings as they were given on the command line."""
-    lines = [_HEAD, f"title = {_toml(title)}"]
-    if simulated:
-        lines.append("simulated = true")
-    lines += ["", "[measure]"]
-    of_files: list[str] = []  # or they would hold for the files that the user adds, too
-    for key, value in settings.items():
-        if key in _PATH_KEYS:
-            value = _moved(value, folder)
-        elif key == "areas":
-            value = {name: _moved(shape, folder) for name, shape in value.items()}
-        (of_files if key in FILE_KEYS else lines).append(f"{key} = {_toml(value)}")
-    names = [f"    {_toml(_from_folder(name, folder))}," for name in files]
-    return "\n".join([*lines, "", "[[runs]]", *of_files, "files = [", *names, "]", ""])
-
-
-def write_study(path: Path, text: str) -> Path | None:
-    """Write a study file. One that is there and differs gets another name, which is returned."""
-    kept = None
-    try:
-        if path.is_file() and path.read_bytes() != text.encode(errors="backslashreplace"):
-            names = (path.with_name(f"{path.stem}-before-{n}.toml") for n in itertools.count(1))
-            kept = path.rename(next(name for name in names if not name.exists()))
-    except OSError as error:
-        raise OutputError(f"Cannot replace {path}: {error.strerror or error}.") from error
-    write_text(path, text)
-    return kept

@@ -7,8 +7,8 @@ import polars as pl
 import shapely
 
 from pedfd_jax.fit.models.flow_types import EXAMPLES
-from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
+from pedfd_jax.measure.schedule import Schedule
 
 TRUTH = {"u": 3.0, "c0": 1.8, "gamma1": 0.3, "gamma2": 0.0, "gamma_wall": 0.3}
 STREAMS = ((0,), (0, 18), (0, 9, 18, 27), (0, 9))

@@ -5,14 +5,14 @@ from datetime import UTC, datetime
 
 import polars as pl
 import pytest
-
-from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.analysis.places.time_means import schedule_of
-from pedfd_jax.analysis import window_sample
-from pedfd_jax.analysis.lines import count_lines, line_table
-from pedfd_jax.analysis.findings.places import place_findings
-from pedfd_jax.analysis.places.place import describe_place
 from pedfd_jax.report.time_figures import figures_of_place
+
+from pedfd_jax.analysis import window_sample
+from pedfd_jax.analysis.findings.places import place_findings
+from pedfd_jax.analysis.lines import count_lines, line_table
+from pedfd_jax.analysis.places.place import describe_place
+from pedfd_jax.analysis.places.time_means import schedule_of
+from pedfd_jax.measure.schedule import Schedule
 from tests.plot.studies import changed, make_study
 
 START = datetime(2026, 10, 24, tzinfo=UTC).timestamp()

@@ -1,204 +1,272 @@
-"""When and where people were: the means of a place by area and by period of time.
+"""When and where people were in one place: its means by area and by period of time.
 
-A place is a floor and a group. Every mean counts the empty windows.
+A place is one group's runs on one floor. Every mean counts the empty windows. Each table takes one
+pass over the windows, and none holds them in memory.
 """
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
-import shapely
 
-from pedfd_jax.fit.models.flow_types import MOST_STAND
-from pedfd_jax.plot.floor_plan import floors, sketch_of
-from pedfd_jax.plot.shown_windows import scan
-from pedfd_jax.analysis.places.time_means import means_over_time, occupied, schedule_of
 from pedfd_jax.analysis.places.clock import RunClock
-from pedfd_jax.analysis.places.service_levels import beyond_limits
-from pedfd_jax.analysis.places.floors import sliver_names
+from pedfd_jax.analysis.places.floors import area_sizes, sketch_of, sliver_names
+from pedfd_jax.analysis.places.service_levels import with_shares_of_time, worse_than_levels
+from pedfd_jax.analysis.places.time_means import means_over_time, occupied
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
-_LONG = 1800
-"""Seconds. A recording of this length has busy and quiet times, with or without dates."""
-_BUSIEST = 5
+_LONG_SECONDS = 1800
+"""A recording of this length has busy and quiet times, with or without dates."""
+_BUSIEST_PERIODS = 5
+_SIDES = {"right": 0, "up": 90, "left": 180, "down": 270}
+_PERIOD_KEYS = ["timeline", "start"]
+
+# Only the people in windows that have a flow have a known speed.
+_TIMED_DENSITY = pl.col("density") * pl.col("flow").is_not_null()
 
 
-@dataclass(frozen=True)
 class Place:
-    """What happened on one floor."""
+    """What happened on one floor. Each table is worked out when it is first asked for.
 
-    runs: list[RunRecord]
-    clock: RunClock
-    grid: float | None
-    streams: dict[str, float]
-    """Name -> degrees, of those that every run has."""
-    areas: pl.DataFrame
-    """`area`, `size`, `density`, `highest`, `speed`, `flow`, `standing`, `scale`, `sliver`, a
-    `flow_NAME` for each stream, and the means of `beyond_limits`."""
-    period: float
-    periods: pl.DataFrame
-    """`track` (the run, or "" for all dated runs), `start`, `seconds` of recording, the mean
-    number of `people`, `speed`, and the floor's mean `flow_NAME`."""
-    busiest: pl.DataFrame
-    """The periods with the most people, each with its `densest` area and that area's `density`."""
+    Args:
+        measured: The whole study.
+        runs: Those of one group on one floor.
+        waiting: The `group` and `area` of the study's areas in which people wait.
+    """
+
+    def __init__(self, measured: MeasuredStudy, runs: list[RunRecord], waiting: pl.DataFrame):
+        self._measured = measured
+        self.runs = runs
+        self.group = runs[0].group
+        self.sketch = sketch_of(runs)
+        self.clock = RunClock.of(runs)
+        self._waiting_areas = waiting.filter(group=self.group)["area"].to_list()
 
     @property
-    def group(self) -> str:
-        return self.runs[0].group
+    def has_times_or_areas(self) -> bool:
+        """Whether there is something to say of when and where: not for one short experiment."""
+        if len(self.sketch.areas) > 1:
+            return True
+        return any(run.dated or run.summary["duration"] >= _LONG_SECONDS for run in self.runs)
 
+    @property
+    def seconds(self) -> float:
+        """How long the recordings last together."""
+        durations = {run.run: run.summary["duration"] for run in self.runs}
+        return sum(durations.values())
 
-def floors_with_findings(runs: list[RunRecord]) -> list[list[RunRecord]]:
-    """Those with a clock, a long recording or several areas."""
-    return [
-        floor
-        for floor in floors(runs, by_group=True)
-        if len(sketch_of(floor).areas) > 1
-        or any(run.summary.get("dated") or run.summary["duration"] >= _LONG for run in floor)
-    ]
+    @cached_property
+    def streams(self) -> dict[str, float]:
+        """The direction in degrees of each stream that every run has."""
+        columns = self._measured.scan().collect_schema()
+        of_runs = [run.settings.get("streams") or {} for run in self.runs]
+        streams = {}
+        for name, degrees in of_runs[0].items():
+            if f"flow_{name}" in columns and all(name in other for other in of_runs):
+                streams[name] = float(degrees)
+        return streams
 
+    @property
+    def _stream_flows(self) -> list[str]:
+        return [f"flow_{name}" for name in self.streams]
 
-def describe_place(measured: MeasuredStudy, runs: list[RunRecord]) -> Place:
-    """A few passes over the windows, none of which holds them in memory."""
-    sketch, clock, streams = sketch_of(runs), RunClock.of(runs), _streams(measured, runs)
-    shapes = shapely.from_wkt(list(sketch.areas.values()))
-    sizes = dict(zip(sketch.areas, shapely.area(shapes).tolist(), strict=True))
-    flows = [f"flow_{name}" for name in streams]
-    areas = _by_area(measured, runs, flows).with_columns(size=pl.col("area").replace_strict(sizes))
-    areas = areas.with_columns(sliver=pl.col("area").is_in(sliver_names(sketch)))
-    schedules = [schedule_of(run) for run in runs]
-    period = max(clock.period, *(round(max(s.duration, s.stride)) for s in schedules))
-    windows = _in_periods(measured, runs, clock, period)
-    periods = _by_period(windows, _recorded(runs, clock, period), sizes, flows)
-    whole = areas.filter(~pl.col("sliver"))["area"].to_list()
-    busiest = _busiest(windows.filter(pl.col("area").is_in(whole)), periods)
-    return Place(runs, clock, sketch.grid, streams, areas, period, periods, busiest)
+    @cached_property
+    def period(self) -> float:
+        """The seconds over which means in time are taken. It is no shorter than a window."""
+        longest = max(max(run.schedule.duration, run.schedule.stride) for run in self.runs)
+        return max(self.clock.period, round(longest))
 
+    @cached_property
+    def areas(self) -> pl.DataFrame:
+        """A row for each `area`.
 
-def _streams(measured: MeasuredStudy, runs: list[RunRecord]) -> dict[str, float]:
-    columns = scan(measured).collect_schema()
-    given = [run.settings.get("streams") or {} for run in runs]
-    return {
-        name: float(degrees)
-        for name, degrees in given[0].items()
-        if f"flow_{name}" in columns and all(name in other for other in given)
-    }
-
-
-def _ratio(above: str, below: str) -> pl.Expr:
-    return pl.when(pl.col(below) > 0).then(pl.col(above) / pl.col(below))
-
-
-def _by_area(measured: MeasuredStudy, runs: list[RunRecord], flows: list[str]) -> pl.DataFrame:
-    density = pl.col("density")
-    # By window and not by person, or one crowd that stops would make a way into a waiting area.
-    has_standing = "standing" in scan(measured).collect_schema()
-    standing = pl.col("standing") if has_standing else pl.lit(None, pl.Float64)
-    means = means_over_time(
-        measured,
-        runs,
-        density=density,
-        flow=pl.col("flow"),
-        timed=density * pl.col("flow").is_not_null(),
-        standing=standing,
-        judged=standing.is_not_null(),
-        **{name: pl.col(name) for name in flows},
-        **beyond_limits(),
-    )
-    highest = occupied(measured, runs).group_by("area").agg(highest=density.max())
-    # People whose speed is not known are taken to walk like the others.
-    everybody = _ratio("density", "timed").fill_null(pl.when(density == 0).then(0))
-    return (
-        means.join(highest.collect(engine="streaming"), "area", "left", maintain_order="left")
-        .with_columns(
-            *(pl.col(name) * everybody for name in ("flow", *flows)),
-            highest=pl.col("highest").fill_null(0),
+        It has the `size`, the means `density`, `speed`, `flow`, `flow_NAME` and `standing`, the
+        `highest_density` of one window, whether it is a `sliver`, Fruin's `scale`, and the shares
+        of time of `with_shares_of_time`.
+        """
+        means = means_over_time(self._measured, self.runs, self._terms_of_areas())
+        highest = (
+            occupied(self._measured, self.runs)
+            .group_by("area")
+            .agg(highest_density=pl.max("density"))
+            .collect(engine="streaming")
+        )
+        # People whose speed is not known are taken to walk like the others.
+        to_everybody = _ratio("density", "timed").fill_null(pl.when(pl.col("density") == 0).then(0))
+        waits = pl.col("area").is_in(self._waiting_areas)
+        areas = means.join(highest, "area", "left", maintain_order="left").with_columns(
+            *(pl.col(name) * to_everybody for name in ("flow", *self._stream_flows)),
+            size=pl.col("area").replace_strict(area_sizes(self.sketch)),
+            highest_density=pl.col("highest_density").fill_null(0),
             speed=_ratio("flow", "timed"),
-            standing=_ratio("standing", "judged"),
+            standing=_ratio("standing", "standing_known"),
+            sliver=pl.col("area").is_in(sliver_names(self.sketch)),
+            scale=pl.when(waits).then(pl.lit("queuing")).otherwise(pl.lit("walkway")),
         )
-        .with_columns(
-            scale=pl.when(pl.col("standing") > MOST_STAND)
-            .then(pl.lit("queuing"))
-            .otherwise(pl.lit("walkway"))
+        return with_shares_of_time(areas.drop("timed", "standing_known"))
+
+    def _terms_of_areas(self) -> dict[str, pl.Expr]:
+        """What each window adds to its area's means."""
+        standing = pl.col("standing")
+        if "standing" not in self._measured.scan().collect_schema():  # as in the first release
+            standing = pl.lit(None, pl.Float64)
+        return {
+            **{name: pl.col(name) for name in ("density", "flow", *self._stream_flows)},
+            "timed": _TIMED_DENSITY,
+            "standing": standing,
+            "standing_known": standing.is_not_null(),
+            **worse_than_levels(),
+        }
+
+    @property
+    def areas_by_density(self) -> pl.DataFrame:
+        """The areas that are no slivers, the densest first."""
+        whole = self.areas.filter(~pl.col("sliver"))
+        return whole.sort(-pl.col("density").round(12), "area")
+
+    @cached_property
+    def periods(self) -> pl.DataFrame:
+        """A row for each `timeline` and `start` of a period.
+
+        It has the `seconds` of recording, the mean number of `people` in all areas, their `speed`,
+        and the floor's mean `flow_NAME`.
+        """
+        sizes = area_sizes(self.sketch)
+        size = pl.col("area").replace_strict(sizes, default=None, return_dtype=pl.Float64)
+        weight = pl.col("weight")
+        sums = (
+            self._windows_in_periods()
+            .with_columns(weight=size * pl.col("stride"))
+            .select(
+                *_PERIOD_KEYS,
+                *(pl.col(name) * weight for name in ("density", "flow", *self._stream_flows)),
+                timed=_TIMED_DENSITY * weight,
+            )
+            .group_by(_PERIOD_KEYS)
+            .sum()
+            .collect(engine="streaming")
         )
-    )
-
-
-def _period_start(start: pl.Expr, duration: pl.Expr, period: float) -> pl.Expr:
-    """A window belongs to the period of its middle. The margin keeps rounding out of a tie."""
-    return ((start + duration / 2 + 1e-3) / period).floor() * period
-
-
-def _in_periods(
-    measured: MeasuredStudy, runs: list[RunRecord], clock: RunClock, period: float
-) -> pl.LazyFrame:
-    strides = {run.run: schedule_of(run).stride for run in runs}
-    return occupied(measured, runs).with_columns(
-        track=pl.lit("") if clock.dated else pl.col("run"),
-        start=_period_start(pl.col("start"), pl.col("duration"), period),
-        stride=pl.col("run").replace_strict(strides, default=None, return_dtype=pl.Float64),
-    )
-
-
-def _recorded(runs: list[RunRecord], clock: RunClock, period: float) -> pl.DataFrame:
-    """How many seconds the windows of each period stand for, empty or not."""
-    parts = []
-    for run, schedule in {run.run: schedule_of(run) for run in runs}.items():
-        starts = pl.DataFrame(
-            {"start": schedule.start + schedule.stride * np.arange(schedule.count)}
+        seconds = pl.col("seconds")
+        to_everybody = _ratio("density", "timed").fill_null(0)
+        floor_size = sum(sizes.values())
+        return (
+            self._recorded_seconds()
+            .join(sums, on=_PERIOD_KEYS, how="left")
+            .fill_null(0)
+            .select(
+                *_PERIOD_KEYS,
+                seconds,
+                *(
+                    pl.col(flow) * to_everybody / seconds / floor_size
+                    for flow in self._stream_flows
+                ),
+                people=pl.col("density") / seconds,
+                speed=_ratio("flow", "timed"),
+            )
+            .sort(_PERIOD_KEYS)
         )
-        start = _period_start(pl.col("start"), pl.lit(schedule.duration), period)
-        part = starts.group_by(start).agg(seconds=pl.len() * schedule.stride)
-        parts.append(part.with_columns(track=pl.lit("" if clock.dated else run)))
-    return pl.concat(parts).group_by("track", "start").agg(pl.sum("seconds"))
 
+    @property
+    def whole_periods(self) -> pl.DataFrame:
+        """The periods without the stubs at the ends of a recording, which rest on a moment."""
+        return self.periods.filter(pl.col("seconds") >= pl.col("seconds").median() / 2)
 
-def _by_period(
-    windows: pl.LazyFrame, recorded: pl.DataFrame, sizes: dict[str, float], flows: list[str]
-) -> pl.DataFrame:
-    size = pl.col("area").replace_strict(sizes, default=None, return_dtype=pl.Float64)
-    sums = (
-        windows.with_columns(weight=size * pl.col("stride"))
-        .select(
-            "track",
-            "start",
-            *(pl.col(name) * pl.col("weight") for name in ("density", "flow", *flows)),
-            timed=pl.col("density") * pl.col("weight") * pl.col("flow").is_not_null(),
+    def mean_of_periods(self, column: str) -> float:
+        """The mean of a column of `periods` over all the time measured."""
+        return float(np.average(self.periods[column], weights=self.periods["seconds"]))
+
+    @cached_property
+    def busiest(self) -> pl.DataFrame:
+        """The periods with the most people, each with its densest `area` and that `density`."""
+        with_people = self.whole_periods.filter(pl.col("people") > 0)
+        top = with_people.sort(-pl.col("people").round(9), *_PERIOD_KEYS).head(_BUSIEST_PERIODS)
+        windows = self._windows_in_periods().filter(
+            pl.col("area").is_in(self.areas_by_density["area"].to_list()),
+            pl.col("start").is_in(top["start"].to_list()),
         )
-        .group_by("track", "start")
-        .sum()
-        .collect(engine="streaming")
-    )
-    seconds, everybody = pl.col("seconds"), _ratio("density", "timed").fill_null(0)
-    return (
-        recorded.join(sums, on=["track", "start"], how="left")
-        .fill_null(0)
-        .select(
-            "track",
-            "start",
-            "seconds",
-            *(pl.col(name) * everybody / seconds / sum(sizes.values()) for name in flows),
-            people=pl.col("density") / seconds,
-            speed=_ratio("flow", "timed"),
+        densest = self._densities_in_periods(windows).unique(_PERIOD_KEYS, keep="first")
+        return top.join(densest, on=_PERIOD_KEYS, maintain_order="left")
+
+    def busiest_of_areas(self) -> pl.DataFrame:
+        """For each `area` that anybody entered, the period with its highest mean `density`."""
+        return self._densities_in_periods(self._windows_in_periods()).unique("area", keep="first")
+
+    def _densities_in_periods(self, windows: pl.LazyFrame) -> pl.DataFrame:
+        """The mean `density` of each `area` in each whole period, the highest first."""
+        return (
+            windows.group_by(*_PERIOD_KEYS, "area")
+            .agg(density=(pl.col("density") * pl.col("stride")).sum())
+            .collect(engine="streaming")
+            .join(self.whole_periods.select(*_PERIOD_KEYS, "seconds"), on=_PERIOD_KEYS)
+            .select(*_PERIOD_KEYS, "area", pl.col("density") / pl.col("seconds"))
+            .sort(-pl.col("density").round(9), "area", *_PERIOD_KEYS)
         )
-        .sort("track", "start")
-    )
+
+    def flows_of_streams(self) -> pl.DataFrame:
+        """A row for each `stream`.
+
+        It has its `degrees`, its `mean_flow` over all areas, its `share` of all the streams' flow,
+        and the `highest_flow` of a period, with that period's `timeline` and `start`.
+        """
+        means = {name: self.mean_of_periods(f"flow_{name}") for name in self.streams}
+        total = sum(means.values())
+        rows = []
+        for name, degrees in self.streams.items():
+            flow = f"flow_{name}"
+            ranked = self.whole_periods.sort(-pl.col(flow).round(12), *_PERIOD_KEYS)
+            top = ranked.row(0, named=True)
+            rows.append(
+                {
+                    "stream": name,
+                    "degrees": degrees,
+                    "mean_flow": means[name],
+                    "share": means[name] / total if total else None,
+                    "highest_flow": top[flow],
+                    "timeline": top["timeline"],
+                    "start": top["start"],
+                }
+            )
+        return pl.DataFrame(rows)
+
+    def shares_of_sides(self) -> pl.DataFrame | None:
+        """Each `side` of the plan, its `degrees`, and its `share` of the headings, if any."""
+        rose = np.sum([run.sketch.rose for run in self.runs if run.sketch], axis=0)
+        if not rose.any():
+            return None
+        # Turned by an eighth, each quarter of the bins lies around one side.
+        quarters = np.roll(rose, len(rose) // 8).reshape(len(_SIDES), -1)
+        shares = quarters.sum(axis=1) / rose.sum()
+        columns = {"side": list(_SIDES), "degrees": list(_SIDES.values()), "share": shares}
+        return pl.DataFrame(columns)
+
+    def _period_start(self, start: pl.Expr, duration: pl.Expr) -> pl.Expr:
+        """A window belongs to the period of its middle. The margin keeps rounding out of a tie."""
+        middle = start + duration / 2 + 1e-3
+        return (middle / self.period).floor() * self.period
+
+    def _windows_in_periods(self) -> pl.LazyFrame:
+        """The windows with somebody inside, with their period and the `stride` they stand for."""
+        strides = {run.run: run.schedule.stride for run in self.runs}
+        return occupied(self._measured, self.runs).with_columns(
+            timeline=self.clock.timeline,
+            start=self._period_start(pl.col("start"), pl.col("duration")),
+            stride=pl.col("run").replace_strict(strides, default=None, return_dtype=pl.Float64),
+        )
+
+    def _recorded_seconds(self) -> pl.DataFrame:
+        """How many `seconds` the windows of each period stand for, empty or not."""
+        schedules = {run.run: run.schedule for run in self.runs}
+        parts = []
+        for name, schedule in schedules.items():
+            starts = schedule.start + schedule.stride * np.arange(schedule.count)
+            period_start = self._period_start(pl.col("start"), pl.lit(schedule.duration))
+            periods = pl.DataFrame({"start": starts}).group_by(period_start)
+            seconds = periods.agg(seconds=pl.len() * schedule.stride)
+            parts.append(seconds.with_columns(run=pl.lit(name)))
+        recorded = pl.concat(parts).with_columns(timeline=self.clock.timeline)
+        return recorded.group_by(_PERIOD_KEYS).agg(pl.sum("seconds"))
 
 
-def well_recorded(periods: pl.DataFrame) -> pl.DataFrame:
-    """Without the stubs at the ends of a recording, whose means rest on a moment."""
-    return periods.filter(pl.col("seconds") >= pl.col("seconds").median() / 2)
-
-
-def _busiest(windows: pl.LazyFrame, periods: pl.DataFrame) -> pl.DataFrame:
-    ranked = well_recorded(periods).filter(pl.col("people") > 0)
-    top = ranked.sort(-pl.col("people").round(9), "track", "start").head(_BUSIEST)
-    densest = (
-        windows.filter(pl.col("start").is_in(top["start"].to_list()))
-        .group_by("track", "start", densest="area")
-        .agg(density=(pl.col("density") * pl.col("stride")).sum())
-        .collect(engine="streaming")
-        .sort(-pl.col("density").round(9), "densest")
-        .unique(["track", "start"], keep="first")
-    )
-    top = top.join(densest, on=["track", "start"], maintain_order="left")
-    return top.with_columns(pl.col("density") / pl.col("seconds"))
+def _ratio(numerator: str, denominator: str) -> pl.Expr:
+    """Null where the denominator is 0."""
+    return pl.when(pl.col(denominator) > 0).then(pl.col(numerator) / pl.col(denominator))

@@ -1,28 +1,52 @@
-"""Fruin's levels of service: grades from A to F, by the floor space that each person has."""
+"""Fruin's levels of service: grades from A to F, by the floor space that each person has.
+
+An area in which people wait is graded on his queuing scale, and any other on his walkway scale.
+"""
 
 import polars as pl
 
 LEVELS = "ABCDEF"
+LAST_UNCROWDED = "C"
+"""The levels after it are called crowded."""
+
 _SQUARE_FOOT = 0.3048**2
-_SPACES = {"walkway": (35, 25, 15, 10, 5), "queuing": (13, 10, 7, 3, 2)}
-"""The least square feet a person in the levels A to E."""
-
-LIMITS = {
-    scale: [1 / (space * _SQUARE_FOOT) for space in spaces] for scale, spaces in _SPACES.items()
-}
-"""The highest density of the levels A to E, in people per m²."""
+_LEAST_SQUARE_FEET = {"walkway": (35, 25, 15, 10, 5), "queuing": (13, 10, 7, 3, 2)}
+"""For each person, in the levels A to E."""
 
 
-def beyond_limits() -> dict[str, pl.Expr]:
-    """For each scale and each level but the last, whether a window is worse than it."""
-    return {
-        f"{scale} {level}": pl.col("density") > limit
-        for scale, limits in LIMITS.items()
-        for level, limit in zip(LEVELS, limits, strict=False)
-    }
+def _highest_densities(scale: str) -> dict[str, float]:
+    spaces = zip(LEVELS, _LEAST_SQUARE_FEET[scale], strict=False)
+    return {level: 1 / (space * _SQUARE_FOOT) for level, space in spaces}
 
 
-def shares_of_time(area: dict[str, float], scale: str) -> list[float]:
-    """The share of time in each level, from an area's means over time of `beyond_limits`."""
-    beyond = [1.0, *(area[f"{scale} {level}"] for level in LEVELS[:-1]), 0.0]
-    return [beyond[at] - beyond[at + 1] for at in range(len(LEVELS))]
+LIMITS = {scale: _highest_densities(scale) for scale in _LEAST_SQUARE_FEET}
+"""For each scale, the highest density of the levels A to E, in people per m²."""
+
+
+def worse_than_levels() -> dict[str, pl.Expr]:
+    """Whether a window is worse than a level, under names such as "walkway A"."""
+    columns = {}
+    for scale, limits in LIMITS.items():
+        for level, limit in limits.items():
+            columns[f"{scale} {level}"] = pl.col("density") > limit
+    return columns
+
+
+def with_shares_of_time(areas: pl.DataFrame) -> pl.DataFrame:
+    """Turn the means over time of `worse_than_levels` into shares of time on each area's `scale`.
+
+    The new columns are `level_A` to `level_F`, and `crowded` for the crowded levels together.
+    """
+
+    def worse_than(level: str) -> pl.Expr:
+        is_queue = pl.col("scale") == "queuing"
+        return pl.when(is_queue).then(f"queuing {level}").otherwise(f"walkway {level}")
+
+    shares = {}
+    this_or_worse = pl.lit(1.0)
+    for level in LEVELS[:-1]:
+        shares[f"level_{level}"] = this_or_worse - worse_than(level)
+        this_or_worse = worse_than(level)
+    shares[f"level_{LEVELS[-1]}"] = this_or_worse
+    shares["crowded"] = worse_than(LAST_UNCROWDED)
+    return areas.with_columns(**shares).drop(worse_than_levels().keys())

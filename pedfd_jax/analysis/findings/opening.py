@@ -1,0 +1,37 @@
+"""The sentences that open the page, which the terminal prints and `Results.findings` gives."""
+
+from dataclasses import dataclass
+
+from pedfd_jax.analysis.findings.capacity import Statement, comparisons, statements
+from pedfd_jax.analysis.findings.places import line_sentence, place_sentences
+from pedfd_jax.analysis.study_analysis import StudyAnalysis
+from pedfd_jax.analysis.words import with_plain_spaces
+
+_MOST_LINES = 3
+
+
+@dataclass(frozen=True)
+class OpeningFindings:
+    """The main answers of a study, by their subject."""
+
+    capacities: list[Statement]
+    comparisons: list[str]
+    first_place: list[str]
+    """When and where it was crowded in the first place of which that can be said."""
+    lines: list[str]
+
+    def sentences(self) -> list[str]:
+        """All of them, as plain text."""
+        parts = [*map(str, self.capacities), *self.comparisons, *self.first_place, *self.lines]
+        return [with_plain_spaces(part) for part in parts]
+
+
+def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
+    """They rest on no model."""
+    places = analysis.places_with_findings
+    return OpeningFindings(
+        capacities=statements(analysis.capacities),
+        comparisons=comparisons(analysis.capacities),
+        first_place=place_sentences(places[0]) if places else [],
+        lines=[line_sentence(line) for line in analysis.lines[:_MOST_LINES]],
+    )

@@ -1,0 +1,136 @@
+"""Everything that is worked out from a measured study. Python, the terminal and the page show it.
+
+Each part is worked out when it is first asked for, and then kept. So the page can draw the floors
+while the models are still to be fitted, and a program that wants only the capacities fits none.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import polars as pl
+
+from pedfd_jax.analysis.lines import LineCount, count_lines
+from pedfd_jax.analysis.places.floors import Slivers, find_slivers, floors, without_slivers
+from pedfd_jax.analysis.places.place import Place
+from pedfd_jax.analysis.study_capacities import StudyCapacities, find_capacities
+from pedfd_jax.analysis.window_sample import WindowSample, sample_windows
+from pedfd_jax.measure.records import MeasuredStudy
+from pedfd_jax.options import ForResampling, Spelling, current_spelling
+from pedfd_jax.runtime.cluster import Pool
+
+if TYPE_CHECKING:
+    from pedfd_jax.analysis.study_models import StudyModels
+    from pedfd_jax.fit.solver_batches import Progress
+
+
+class StudySize(NamedTuple):
+    """How many runs, groups and windows the windows table has."""
+
+    runs: int
+    groups: int
+    windows: int
+
+
+@dataclass
+class StudyAnalysis:
+    """A measured study, with all its answers."""
+
+    measured: MeasuredStudy
+    resampling: ForResampling = field(default_factory=ForResampling)
+    device: str | None = None
+    choices: list[str] = field(default_factory=list)
+    """Sentences on the settings that were chosen for the user."""
+    spelling: Spelling = field(default_factory=current_spelling)
+    """How advice spells the options."""
+
+    @cached_property
+    def size(self) -> StudySize:
+        """Of the windows table."""
+        runs = self.measured.scan().group_by("run", "group").len().collect(engine="streaming")
+        return StudySize(runs["run"].n_unique(), runs["group"].n_unique(), int(runs["len"].sum()))
+
+    @cached_property
+    def slivers(self) -> list[Slivers]:
+        """The cells that walls cut too small to count."""
+        return find_slivers(self.measured.runs)
+
+    @property
+    def counted_windows(self) -> pl.LazyFrame:
+        """The windows that capacities, models and diagrams rest on."""
+        return without_slivers(self.measured, self.slivers)
+
+    @cached_property
+    def capacities(self) -> StudyCapacities:
+        """What the windows show with no model."""
+        resampling = self.resampling
+        return find_capacities(self.counted_windows, resampling.bootstrap, resampling.seed)
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """Each group's runs on each floor."""
+        waiting = self.capacities.waiting
+        on_floors = floors(self.measured.runs, by_group=True)
+        return [Place(self.measured, runs, waiting) for runs in on_floors]
+
+    @property
+    def places_with_findings(self) -> list[Place]:
+        """Those of which there is something to say about when and where."""
+        return [place for place in self.places if place.has_times_or_areas]
+
+    @cached_property
+    def lines(self) -> list[LineCount]:
+        """The counts at each line."""
+        return count_lines(self.measured)
+
+    @cached_property
+    def sample(self) -> WindowSample:
+        """The windows that figures show as points."""
+        return sample_windows(self.counted_windows)
+
+    @cached_property
+    def occupied_runs(self) -> pl.DataFrame:
+        """For each `run` with somebody in a window: how many are `occupied`, and its `coverage`."""
+        density = pl.col("density")
+        coverage = pl.col("coverage")
+        return (
+            self.measured.scan()
+            .filter(density > 0)
+            .group_by("run")
+            .agg(
+                occupied=pl.len(),
+                tracked=(coverage * density).sum(),
+                counted=(density * coverage.is_not_null()).sum(),
+            )
+            .select("run", "occupied", coverage=(pl.col("tracked") / pl.col("counted")).round(9))
+            .collect(engine="streaming")
+        )
+
+    @cached_property
+    def fitted(self) -> "StudyModels":
+        """The models, before any bootstrap or comparison."""
+        from pedfd_jax.analysis.study_models import fit_models  # late, since it loads JAX
+
+        return fit_models(self.counted_windows, self.capacities, self.resampling.seed, self.device)
+
+    @cached_property
+    def models(self) -> "StudyModels":
+        """The models with their bootstraps and comparisons."""
+        return self._resampled(Pool(), None)
+
+    def resample(self, pool: Pool, progress: "Progress | None") -> None:
+        """Work out `models` now, on this pool, unless that is done."""
+        if "models" not in vars(self):
+            self.models = self._resampled(pool, progress)
+
+    def _resampled(self, pool: Pool, progress: "Progress | None") -> "StudyModels":
+        from pedfd_jax.analysis.study_models import resample_models  # late, since it loads JAX
+
+        return resample_models(
+            self.fitted,
+            replicates=self.resampling.bootstrap,
+            seed=self.resampling.seed,
+            device=self.device,
+            pool=pool,
+            progress=progress,
+        )

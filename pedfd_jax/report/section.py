@@ -1,0 +1,73 @@
+"""What a section of the page is made of: its content, its figures and its tables."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # this module must load quickly, for `drawing`
+    from pedfd_jax.analysis.study_analysis import StudyAnalysis
+
+
+@dataclass(frozen=True, kw_only=True)
+class FigurePlan:
+    """A figure that is yet to be drawn.
+
+    It may be sent to another process, so give `draw` no more of the study than it needs.
+    """
+
+    kind: str
+    """The start of its files' names, by which a template finds all figures of a kind."""
+    suffix: str = ""
+    """The rest of those names, which never holds a user's words."""
+    about: str
+    """What it shows, for readers who cannot see it."""
+    size: tuple[float, float]
+    """In inches."""
+    draw: Callable[..., object]
+    """Takes `ax`."""
+    made_from: object = None
+    """If given, two plans of one name are the same figure when this is equal."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}-{self.suffix}" if self.suffix else self.kind
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A table whose cells are ready to print."""
+
+    head: list[str]
+    rows: list[list[str]]
+    text_columns: tuple[int, ...] = (0,)
+    """Those that are set left. The others hold numbers, and are set right."""
+    more: int = 0
+    """How many rows are left out."""
+
+
+Figures = Callable[["StudyAnalysis"], Iterable[FigurePlan]]
+
+
+def _no_figures(analysis: "StudyAnalysis") -> list[FigurePlan]:
+    return []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """One section of the page.
+
+    Its figures are listed by what they wait for, since they are drawn while the rest is worked out.
+    """
+
+    title: str
+    """In the page's list of contents."""
+    position: int
+    """Sections with a lower one come first."""
+    content: Callable[["StudyAnalysis"], dict[str, Any] | None]
+    """Gives the variables of the template, or None to leave the section out."""
+    figures: Figures = _no_figures
+    """Those that need no model."""
+    figures_of_fits: Figures = _no_figures
+    """Those that need `analysis.fitted`."""
+    figures_of_bootstraps: Figures = _no_figures
+    """Those that need `analysis.models`."""

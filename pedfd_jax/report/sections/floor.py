@@ -1,0 +1,88 @@
+"""The section "The floor": a sketch of each layout of areas, over some of its tracks."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from pedfd_jax import plot
+from pedfd_jax.analysis.places.floors import floors
+from pedfd_jax.analysis.study_analysis import StudyAnalysis
+from pedfd_jax.analysis.words import clip, count
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
+from pedfd_jax.options import ForRuns
+from pedfd_jax.plot import style
+from pedfd_jax.report.drawing import Drawing
+from pedfd_jax.report.section import FigurePlan, Section
+
+_MOST_SKETCHES = 16
+
+
+def content(analysis: StudyAnalysis) -> dict[str, Any]:
+    return {
+        "not_shown": max(0, len(analysis.places) - _MOST_SKETCHES),
+        "has_lines": bool(analysis.lines),
+    }
+
+
+def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
+    shown = _every_group_first([place.runs for place in analysis.places])
+    for position, runs in enumerate(shown, 1):
+        yield _sketch(runs, position, analysis.measured.simulated)
+
+
+def _every_group_first(layouts: list[list[RunRecord]]) -> list[list[RunRecord]]:
+    """Some layouts, in their order. A group gets a second one only once all have one."""
+    seen = Counter[str]()
+    rank_in_group = []
+    for runs in layouts:
+        seen[runs[0].group] += 1
+        rank_in_group.append(seen[runs[0].group])
+    by_rank = sorted(range(len(layouts)), key=rank_in_group.__getitem__)
+    return [layouts[position] for position in sorted(by_rank[:_MOST_SKETCHES])]
+
+
+def _sketch(runs: list[RunRecord], position: int, simulated: bool) -> FigurePlan:
+    """The figure of runs that share a floor and a group."""
+    about = count(len(runs), "run")
+    if runs[0].group != ForRuns.group:
+        about = f"{clip(runs[0].group)}, {about}"
+    study = MeasuredStudy("", simulated, windows=pl.DataFrame(), runs=runs, failures={})
+    return FigurePlan(
+        kind="areas",
+        suffix=str(position),
+        about=about,
+        size=style.SMALL,
+        draw=partial(plot.area_sketch, study),
+        made_from=runs,
+    )
+
+
+class EarlySketches:
+    """Begins a floor's sketch while later files are still being measured.
+
+    A floor is taken to be complete when the first run of another floor comes, since studies mostly
+    list a floor's runs together. If more follow, the sketch is drawn again.
+    """
+
+    def __init__(self, drawing: Drawing, simulated: bool) -> None:
+        self._drawing = drawing
+        self._simulated = simulated
+        self._runs_of_floor: list[RunRecord] = []
+        self._floors_done = 0
+
+    def add(self, run: RunRecord) -> None:
+        """Take note of a run that has just been measured."""
+        last_two = [*self._runs_of_floor[-1:], run]
+        if len(floors(last_two, by_group=True)) > 1:
+            self._floors_done += 1
+            if self._floors_done <= _MOST_SKETCHES:
+                plan = _sketch(self._runs_of_floor, self._floors_done, self._simulated)
+                self._drawing.begin(plan)
+            self._runs_of_floor = []
+        self._runs_of_floor.append(run)
+
+
+SECTION = Section(title="The floor", position=40, content=content, figures=figures)

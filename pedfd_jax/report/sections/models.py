@@ -1,0 +1,17 @@
+"""The section "Models": every built-in model that is not of the paper's kind."""
+
+from typing import Any
+
+from pedfd_jax.analysis.study_analysis import StudyAnalysis
+from pedfd_jax.report.model_tables import shown_models
+from pedfd_jax.report.section import Section
+
+
+def content(analysis: StudyAnalysis) -> dict[str, Any]:
+    return {
+        "any_fit": bool(analysis.models.fits),
+        "models": shown_models(analysis, like_the_paper=False),
+    }
+
+
+SECTION = Section(title="Models", position=50, content=content)

@@ -1,0 +1,215 @@
+"""`analyse`: the one way from files to `Results`, for Python and for the command alike."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pedfd_jax.analysis.bootstrap import Settings as BootstrapSettings
+from pedfd_jax.analysis.findings.cautions import grid_doubts
+from pedfd_jax.analysis.study_analysis import StudyAnalysis
+from pedfd_jax.analysis.words import with_plain_spaces
+from pedfd_jax.errors import InputError, OutputError, require_count, warn
+from pedfd_jax.options import (
+    STUDY_KEYS,
+    ForAreas,
+    ForComputing,
+    ForReading,
+    ForResampling,
+    ForRuns,
+    ForWindows,
+    require_known,
+    takes_options,
+    values_for,
+)
+from pedfd_jax.read.tables.long_table import LongTable
+from pedfd_jax.report.drawing import Drawing
+from pedfd_jax.runtime.cluster import open_pool
+from pedfd_jax.runtime.devices import find_devices
+from pedfd_jax.study.cache import JobCache
+from pedfd_jax.study.chosen_settings import with_chosen_settings
+from pedfd_jax.study.given_runs import study_of
+from pedfd_jax.study.listener import Listener
+from pedfd_jax.study.measuring import MeasuredBatch, measure_and_tell
+from pedfd_jax.study.result_folder import CACHE, CROSSINGS, WINDOWS, replacing_result
+from pedfd_jax.study.results import MOST_WINDOWS_IN_MEMORY, Results, hold_windows, write_result
+from pedfd_jax.study.settings import as_settings
+from pedfd_jax.study.study_file import Study, load_study
+
+
+@takes_options(ForReading, ForRuns, ForAreas, ForWindows, ForResampling, ForComputing)
+def analyse(
+    source: Any,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    data: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Results:
+    """Go from trajectories to capacities, findings and fits, as `pedfd report` and `pedfd run` do.
+
+    The areas, the windows and the streams that you leave out are chosen to suit the data. A study
+    file has its own settings, so with one only the options from `bootstrap` on apply.
+
+    Args:
+        source: A file, a pattern or a folder of trajectories, or a list of them; runs in memory,
+            as tables or from `read_trajectories`; or a study file, whose name ends in .toml.
+        out: A folder to save the result in. Unlike with `Results.save`, each file's windows are
+            kept there as soon as they are measured, and another call measures only what is new.
+        data: The folder that a study file's `files` are relative to. By default its own.
+        {options}
+
+    Returns:
+        The `Results`. If some files cannot be measured, each gets a warning and is listed in
+        `failures`, and the results are those of the others.
+
+    Raises:
+        InputError: An option is wrong, or no file can be measured.
+        OutputError: `out` is in use or cannot be written to, or a user's file there is in the way.
+
+    Example:
+        >>> results = pedfd.analyse(
+        ...     "pedfd_jax/demo/bidirectional-corridor-*.parquet",
+        ...     fps=5,
+        ...     unit="cm",
+        ...     area=(-2, -2, 2, 2),
+        ...     lines={"middle": (0, -2, 0, 2)},
+        ... )
+        >>> results.findings[0]
+        'This place ... people per metre per second (95% interval ...'
+        >>> results.lines.select("line", "width").row(0)
+        ('middle', 4.0)
+    """
+    require_known(analyse, options)
+    given = {name: value for name, value in options.items() if value is not None}
+    resampling = ForResampling(**values_for(ForResampling, given))
+    computing = ForComputing(**values_for(ForComputing, given))
+    study = _study_of_source(source, data, given)
+    if out is None:
+        results = _analyse_in_memory(study, resampling, computing)
+    else:
+        with Drawing() as drawing:
+            results = analyse_into(Path(out), study, resampling, computing, drawing, Listener())
+    for doubt in grid_doubts(results.analysis):
+        warn(f"{doubt.claim} {doubt.advice}")
+    return results
+
+
+def _study_of_source(source: Any, data: Any, options: Mapping[str, Any]) -> Study:
+    settings = {key: value for key, value in options.items() if key in STUDY_KEYS}
+    is_a_path = isinstance(source, str | os.PathLike)
+    if is_a_path and Path(source).suffix.lower() == ".toml":
+        if settings:
+            raise InputError(
+                f"{source} is a study file, and has its own settings. Write {', '.join(settings)} "
+                "into it, under [measure]."
+            )
+        return load_study(source, data)
+    if data is not None:
+        raise InputError("data= says where a study file's files are. Pass the files' own paths.")
+    is_several = isinstance(source, list | tuple | Iterator)
+    return study_of(list(source) if is_several else [source], as_settings(settings))
+
+
+def _analyse_in_memory(study: Study, resampling: ForResampling, computing: ForComputing) -> Results:
+    listener = Listener()
+    _check_options(resampling, computing)
+    study = _with_all_settings(study, listener)
+    with open_pool(computing.workers, computing.scheduler) as pool:
+        batch = measure_and_tell(study, pool, listener, device=computing.device, sketch=True)
+        analysis = _analysis_of(batch, study, resampling, computing)
+        if isinstance(batch.study.windows, pl.LazyFrame):
+            batch.study.windows = _in_temporary_file(batch.windows)
+        if pool.client is not None:  # the cluster is gone by the time the fits are asked for
+            analysis.resample(pool, None)
+    return Results(analysis, study=study)
+
+
+def analyse_into(
+    out: Path,
+    study: Study,
+    resampling: ForResampling,
+    computing: ForComputing,
+    drawing: Drawing,
+    listener: Listener,
+    links: Mapping[str, str] | None = None,
+) -> Results:
+    """Analyse a study, and write its result folder.
+
+    Args:
+        drawing: Its process draws the floors while later files are measured.
+        links: For the page: words, and the path of the related page that they lead to.
+    """
+    from pedfd_jax.report.sections.floor import EarlySketches  # late, since it loads Matplotlib
+
+    _check_options(resampling, computing)
+    with ExitStack() as stack:
+        new = stack.enter_context(replacing_result(out, study.inputs))
+        if any(job.options.lines for job in study.jobs):
+            new.require_room([CROSSINGS])
+        study = _with_all_settings(study, listener)
+        pool = stack.enter_context(open_pool(computing.workers, computing.scheduler))
+        batch = measure_and_tell(
+            study,
+            pool,
+            listener,
+            cache=JobCache(out / CACHE),
+            device=computing.device,
+            sketch=True,
+            on_run=EarlySketches(drawing, study.simulated).add,
+        )
+        analysis = _analysis_of(batch, study, resampling, computing)
+        write_result(analysis, study, new, drawing, pool, listener, links)
+        if isinstance(batch.study.windows, pl.LazyFrame):  # a later run may change the cache
+            with (out / WINDOWS).open("rb") as file:
+                batch.study.windows = hold_windows(file)
+    return Results(analysis, study=study)
+
+
+def _check_options(resampling: ForResampling, computing: ForComputing) -> None:
+    """Refuse bad ones before the work."""
+    require_count("bootstrap", resampling.bootstrap, 0, 10**9)
+    BootstrapSettings(resampling.bootstrap or ForResampling.bootstrap, seed=resampling.seed)
+    find_devices(computing.device)
+
+
+def _with_all_settings(study: Study, listener: Listener) -> Study:
+    """A study file is taken as it is. For other runs, the missing settings are chosen."""
+    if study.path is not None:
+        return study
+    study = with_chosen_settings(study)
+    for sentence in study.choices:
+        listener.tell(with_plain_spaces(sentence))
+    return study
+
+
+def _analysis_of(
+    batch: MeasuredBatch, study: Study, resampling: ForResampling, computing: ForComputing
+) -> StudyAnalysis:
+    """A short table of windows is taken into memory. A long one stays lazy."""
+    if batch.windows.height <= MOST_WINDOWS_IN_MEMORY:
+        batch.study.windows = batch.windows.collect().rechunk()
+    return StudyAnalysis(
+        measured=batch.study,
+        resampling=ForResampling(bootstrap=int(resampling.bootstrap), seed=int(resampling.seed)),
+        device=computing.device,
+        choices=study.choices,
+        spelling=study.spelling,
+    )
+
+
+def _in_temporary_file(windows: LongTable) -> pl.DataFrame | pl.LazyFrame:
+    """The file has no name, and goes when the table does."""
+    try:
+        with tempfile.TemporaryFile(prefix="pedfd-") as file:
+            windows.lazy().sink_parquet(file)
+            file.seek(0)
+            return hold_windows(file)
+    except (OSError, pl.exceptions.ComputeError) as error:  # the second is Polars' full disk
+        raise OutputError(
+            f"Cannot write a temporary file in {tempfile.gettempdir()}: {error}. Set TMPDIR to a "
+            "folder with more room."
+        ) from error
