@@ -3,8 +3,9 @@
 Every function draws on the Matplotlib `ax` that it is given, or else on a new pyplot figure, and
 returns that `ax`. None changes Matplotlib's settings.
 
-`windows` is a windows table (a data frame or a file) or a `MeasuredStudy` study, as `open_results`
-gives. A figure of a simulated study says that it is simulated; a bare table cannot tell.
+An argument called `measured` takes what `analyse` or `open_results` gives. One called `windows`
+takes that too, or a windows table as a data frame or a file. A figure of a simulated study says
+that it is simulated. A bare table does not know whether it is, so label its figure yourself.
 """
 
 from pedfd_jax.plot.diagrams import fitted_diagram, flow_density, group_curves

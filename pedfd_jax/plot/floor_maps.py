@@ -1,4 +1,6 @@
-"""Maps of what was measured in each area."""
+"""Maps of the floor, with each measurement area coloured by what was measured in it."""
+
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -8,118 +10,119 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
 from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.places import maps
+from pedfd_jax.analysis.places.floors import sketch_of
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.prediction import capacity_columns
-from pedfd_jax.plot import floor_plan, style
-from pedfd_jax.plot.shown_windows import by_chance, require_fit, scan
-from pedfd_jax.analysis.places.time_means import area_times, means_over_time, occupied
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
-
-_BUSY = 0.95
-"""The quantile that stands for the busiest windows. The greatest value would be one outlier."""
-_MOST_LOADS = 1_000_000
+from pedfd_jax.plot import floor_plan, style
+from pedfd_jax.plot.arguments import require_columns, require_fit, require_floor, require_study
 
 QUANTITIES = {
     "density": "Mean density (people/m²)",
     "nu1": "Mean ν₁",
     "nu2": "Mean ν₂",
-    "load": f"Flow / capacity, {_BUSY * 100:.0f}th percentile",
+    "load": f"Flow / capacity, {maps.BUSY_QUANTILE * 100:.0f}th percentile",
 }
+"""What a map can show, and the label of its colour bar."""
+
+_TOP_QUANTILE = 0.99
+"""The colour scale ends at this quantile of the areas. One sliver of a cell, cut by a wall, can
+have a density that would wash out all others."""
 
 
 def floor_map(
-    measured: MeasuredStudy,
+    measured: Any,
     *,
     quantity: str = "density",
     fit: Fit | Bootstrap | None = None,
     run: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The cells of a grid, or any other areas, coloured by what was measured in them.
+    """Draw the cells of a grid, or any other areas, coloured by what was measured in them.
+
+    An area whose value is unknown stays blank. The colour scale ends in an arrow if a few areas lie
+    beyond it.
 
     Args:
-        quantity: "density", its mean over time; "nu1" or "nu2", the mean over the windows that
-            have one; or "load", the 95th percentile over time of flow as a share of the capacity
-            that `fit` predicts. Empty windows count as time, with `skip_empty` too.
-        run: Whose floor to draw; by default the first run's. All runs with the same areas and
-            walls are taken together.
+        measured: What `analyse` or `open_results` gives.
+        quantity: What the colours show. "density" is the mean over time, in people per m². "nu1"
+            and "nu2" are the mean over the windows that have one. "load" is the 95th percentile
+            over time of the flow as a share of the capacity that `fit` predicts. Empty windows
+            count as time, also if `skip_empty` left them out of the table.
+        fit: What `fit_diagram`, `bootstrap_fit` or `load_fit` gives. Only "load" needs it.
+        run: The name of the run whose floor is drawn. By default it is the first run. All runs with
+            the same areas and walls are taken together.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes, with x and y in metres.
+
+    Raises:
+        InputError: If `measured` is only a table, the quantity or the run is unknown, no area has a
+            value, or "load" lacks the fit or a column that the fit's capacity depends on.
+        FitError: If the fit for "load" did not converge.
+
+    Example:
+        >>> results = pedfd.analyse(
+        ...     "pedfd_jax/demo/crossing-A-*.parquet",
+        ...     fps=5, unit="cm", area=(-2, -2, 2, 2), grid=2, bootstrap=0,
+        ... )
+        >>> ax = pedfd.plot.floor_map(results, quantity="density")
+        >>> ax.get_xlabel()
+        'x (m)'
     """
     require_choice("quantity", quantity, QUANTITIES)
-    runs = floor_plan.same_floor(measured, run, by_group=False)
-    sketch = floor_plan.sketch_of(runs)
-    value = dict(_values(measured, runs, quantity, fit).drop_nulls().iter_rows())
-    names = [name for name in sketch.areas if name in value]
+    study = require_study(measured)
+    runs = require_floor(study, run, by_group=False)
+    sketch = sketch_of(runs)
+    value_of_area = dict(_area_values(study, runs, quantity, fit).drop_nulls().iter_rows())
+    names = [name for name in sketch.areas if name in value_of_area]
     if not names:
         raise InputError(f"There is nothing to draw: no area has a value of {quantity}.")
-    ax = style.axes(ax)
-    floor_plan.draw_walls(ax, shapely.from_wkt(sketch.walkable))
+
+    # Walls may cut an area into several polygons. Each of them gets the area's value.
     areas = shapely.from_wkt([sketch.areas[name] for name in names])
-    parts, owners = shapely.get_parts(areas, return_index=True)
-    values = np.array([value[name] for name in names])[owners]
-    # One sliver of a cell, cut by a wall, can have a density that would wash out all others.
-    top = float(np.quantile(values, 0.99, method="higher"))
-    top = (top if quantity == "density" else max(top, 1.0)) or 1
+    polygons, area_of_polygon = shapely.get_parts(areas, return_index=True)
+    values = np.array([value_of_area[name] for name in names])[area_of_polygon]
+    top = _top_of_scale(values, quantity)
+
+    ax = style.given_or_new_axes(ax)
+    floor_plan.draw_walls(ax, shapely.from_wkt(sketch.walkable))
     patches = PolyCollection(
-        floor_plan.coordinates(shapely.get_exterior_ring(parts)),
+        floor_plan.ring_points(shapely.get_exterior_ring(polygons)),
         array=values,
-        cmap=style.SHADES,
+        cmap=style.COLOR_MAP,
         norm=Normalize(0, top),
-        lw=0,
+        linewidth=0,
         antialiased=False,
         rasterized=True,
     )
     ax.add_collection(patches)
-    style.color_bar(ax, patches, QUANTITIES[quantity], capped=values.max() > top)
-    return floor_plan.frame_floor(ax, floor_plan.name_of_floor(runs), simulated=measured.simulated)
+    style.add_color_bar(ax, patches, QUANTITIES[quantity], capped=values.max() > top)
+    return floor_plan.finish_floor_axes(ax, floor_plan.floor_title(runs), simulated=study.simulated)
 
 
-def _values(
-    measured: MeasuredStudy, runs: list[RunRecord], quantity: str, fit: Fit | Bootstrap | None
+def _area_values(
+    study: MeasuredStudy, runs: list[RunRecord], quantity: str, fit: Fit | Bootstrap | None
 ) -> pl.DataFrame:
+    """A table of two columns: the area, and its value of the quantity."""
     if quantity == "density":
-        return means_over_time(measured, runs, density=pl.col("density"))
+        return maps.mean_densities(study, runs)
+    columns = study.scan().collect_schema().names()
     if quantity == "load":
         if fit is None:
             raise InputError("The load is a share of predicted capacity. Pass fit=.")
-        return _loads(measured, runs, require_fit(fit))
-    _require_column(measured, quantity)
-    cells = occupied(measured, runs).group_by("area")
-    return cells.agg(pl.mean(quantity)).collect(engine="streaming")
+        fit = require_fit(fit)
+        require_columns(capacity_columns(fit), columns)
+        return maps.busy_loads(study, runs, fit)
+    require_columns([quantity], columns)
+    return maps.means_while_occupied(study, runs, quantity)
 
 
-def _require_column(measured: MeasuredStudy, name: str) -> None:
-    if name not in scan(measured).collect_schema():
-        raise InputError(f"The windows have no column {name}, which this figure needs.")
-
-
-def _loads(measured: MeasuredStudy, runs: list[RunRecord], fit: Fit) -> pl.DataFrame:
-    columns = capacity_columns(fit)
-    for name in columns:
-        _require_column(measured, name)
-    windows = occupied(measured, runs)
-    counts = dict(windows.group_by("area").len().collect(engine="streaming").iter_rows())
-    total = max(1, sum(counts.values()))
-    if total > _MOST_LOADS:
-        windows = windows.filter(by_chance(_MOST_LOADS / total))
-    table = windows.select(*dict.fromkeys(["area", "flow", *columns])).collect(engine="streaming")
-    if "wall_ratio" in columns and table["wall_ratio"].is_null().all():
-        raise InputError(
-            "The fit's capacity depends on the wall ratio, which these areas lack. Give them a "
-            "walkable polygon."
-        )
-    at = {name: table[name].to_numpy() for name in columns}
-    capacity = pl.Series(fit.capacity(**at, warn=False) * np.ones(table.height), nan_to_null=True)
-    flow = pl.col("flow")
-    load = pl.when(flow == 0).then(0.0).when(capacity > 0).then(flow / capacity)
-    cells = table.select("area", load=load).partition_by("area", as_dict=True)
-    rows = []
-    for area, count in area_times(runs).group_by("area").agg(pl.sum("windows")).iter_rows():
-        if (cell := cells.get((area,))) is None:
-            rows.append((area, 0.0))
-        # A cell must not look idle because its load is known only while it is empty.
-        elif len(known := cell["load"].drop_nulls().sort().to_numpy()):
-            empty = max(0, count - counts[area]) * cell.height / counts[area]
-            rank = _BUSY * (empty + len(known) - 1) - empty
-            rows.append((area, float(np.interp(rank, np.arange(-1, len(known)), [0, *known]))))
-    return pl.DataFrame(rows, {"area": pl.String, "load": pl.Float64}, orient="row")
+def _top_of_scale(values: np.ndarray, quantity: str) -> float:
+    top = float(np.quantile(values, _TOP_QUANTILE, method="higher"))
+    if quantity != "density":
+        return max(top, 1.0)  # the others are shares, so their scale reaches 1 at least
+    return 1.0 if top == 0 else top

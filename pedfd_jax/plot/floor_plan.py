@@ -1,7 +1,6 @@
-"""The floor from above: which runs share one, and its walls, areas and lines."""
+"""The parts of a figure that shows the floor from above: walls, areas, counting lines and axes."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,115 +9,144 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from shapely.plotting import patch_from_polygon
 
-from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Line
+from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.plot import style
-from pedfd_jax.plot.labels import as_typed, shorten
-from pedfd_jax.plot.shown_windows import require_measured, require_name
-from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
+from pedfd_jax.plot.labels import LONGEST_NAME, draw_literally, shorten, unbroken
 
+# The order in which things cover each other, from the bottom up. A map's colours are at
+# Matplotlib's default of 1. Tracks lie above the walls, so that those which a wrong walkable area
+# misses still show.
+_FLOOR_LAYER = 0
+_WALL_LAYER = 1.5
+TRACK_LAYER = 2
+_WALL_OUTLINE_LAYER = 2.5
+_AREA_LAYER = 3
+_LINE_LAYER = 3.5
+_NAME_LAYER = 4
+
+_WALL_COLOR = "#e4e4e4"
+_FINEST_WALL_DETAIL = 2000
+"""Details of a wall are dropped if they are this many times smaller than the floor."""
+_OUTLINE_WIDTH = 1.6
 _MOST_NAMES = 8
-_WALL = "#e4e4e4"
+_MOST_VECTOR_AREAS = 100
+"""More outlines than this are saved as pixels, to keep the file small."""
+_MAP_COORDINATE_METRES = 1000
+"""Coordinates from this size on, as on a national grid, make long tick labels."""
 
 
-def floors(runs: Iterable[RunRecord], *, by_group: bool) -> list[list[RunRecord]]:
-    """The runs that have a sketch, gathered by their areas and walls, and perhaps their group.
-
-    Days of one site share a floor even if each day's grid covers only that day's tracks.
-    """
-    gathered: dict[Any, list[RunRecord]] = {}
-    for run in runs:
-        if (sketch := run.sketch) is None:
-            continue
-        follows_tracks = sketch.grid and run.summary.get("dated") and "area" not in run.settings
-        layout = sketch.grid if follows_tracks else tuple(sketch.areas.items())
-        key = (run.group if by_group else None, sketch.walkable, layout)
-        gathered.setdefault(key, []).append(run)
-    return list(gathered.values())
-
-
-def sketch_of(runs: list[RunRecord]) -> Sketch:
-    """The first sketch of a floor's runs, with the areas of all."""
-    sketches = [run.sketch for run in runs if run.sketch]
-    areas = {name: shape for sketch in sketches for name, shape in sketch.areas.items()}
-    return replace(sketches[0], areas=areas)
-
-
-def same_floor(measured: MeasuredStudy, name: str | None, *, by_group: bool) -> list[RunRecord]:
-    """The runs on the floor of this run, or of the first."""
-    if name is not None:
-        require_name("run", name, (run.run for run in require_measured(measured).runs))
-    for runs in floors(require_measured(measured).runs, by_group=by_group):
-        if name is None or any(run.run == name for run in runs):
-            return runs
-    raise InputError(f"No tracks or areas were recorded for {name or 'this study'}.")
-
-
-def coordinates(rings: Any) -> list[np.ndarray]:
-    """The points of each ring."""
+def ring_points(rings: Any) -> list[np.ndarray]:
+    """An array of (x, y) for each of these Shapely rings."""
     points = shapely.get_coordinates(rings)
-    return np.split(points, np.cumsum(shapely.get_num_coordinates(rings))[:-1])
+    ring_ends = np.cumsum(shapely.get_num_coordinates(rings))
+    return np.split(points, ring_ends[:-1])
+
+
+def _outlines(shapes: Any) -> list[np.ndarray]:
+    """The points of every outline of some Shapely polygons, with those of their holes."""
+    return ring_points(shapely.get_rings(shapely.get_parts(shapes)))
 
 
 def draw_walls(ax: Axes, walkable: Any) -> None:
-    """Grey over everything that is not walkable, obstacles inside an area included."""
+    """Draw grey over everything that is not walkable, obstacles inside an area included.
+
+    `walkable` is a Shapely polygon, or None where the walls are unknown.
+    """
     if walkable is None:
         return
-    x0, y0, x1, y1 = walkable.bounds
-    ax.update_datalim([(x0, y0), (x1, y1)])
-    reach = max(x1 - x0, y1 - y0)
-    walkable = walkable.simplify(reach / 2000)
-    ax.set_facecolor(_WALL)
-    ax.add_artist(patch_from_polygon(shapely.orient_polygons(walkable), fc="white", lw=0, zorder=0))
-    outside = shapely.box(x0 - 3 * reach, y0 - 3 * reach, x1 + 3 * reach, y1 + 3 * reach) - walkable
-    wall = patch_from_polygon(shapely.orient_polygons(outside), fc=_WALL, lw=0, zorder=1.5)
-    ax.add_artist(wall)
-    outlines = coordinates(shapely.get_rings(shapely.get_parts(walkable)))
-    ax.add_collection(LineCollection(outlines, color=style.INK, lw=1, zorder=2.5))
+    left, bottom, right, top = walkable.bounds
+    ax.update_datalim([(left, bottom), (right, top)])
+    size = max(right - left, top - bottom)
+    walkable = walkable.simplify(size / _FINEST_WALL_DETAIL)
+
+    # A white floor on a grey background shows walls however far the axes reach.
+    ax.set_facecolor(_WALL_COLOR)
+    _fill(ax, walkable, "white", _FLOOR_LAYER)
+    # The walls are drawn once more, to cover the parts of a map's cells that lie in them.
+    margin = 3 * size
+    surroundings = shapely.box(left - margin, bottom - margin, right + margin, top + margin)
+    _fill(ax, surroundings - walkable, _WALL_COLOR, _WALL_LAYER)
+    outlines = LineCollection(
+        _outlines(walkable), color=style.DARK, linewidth=1, zorder=_WALL_OUTLINE_LAYER
+    )
+    ax.add_collection(outlines)
+
+
+def _fill(ax: Axes, polygon: Any, color: str, layer: float) -> None:
+    """Fill a polygon, without widening the axes to hold it."""
+    oriented = shapely.orient_polygons(polygon)  # or Matplotlib may fill its holes too
+    ax.add_artist(patch_from_polygon(oriented, facecolor=color, linewidth=0, zorder=layer))
 
 
 def draw_areas(ax: Axes, areas: Mapping[str, Any], color: str, *, is_grid: bool) -> None:
-    """The outlines of Shapely polygons, with their names where those tell a few apart."""
+    """Draw the outlines of Shapely polygons, with their names where those tell a few apart."""
     shapes = np.array(list(areas.values()))
-    few = len(shapes) <= _MOST_NAMES and not is_grid
-    width = 1.6 if few else float(np.clip(5 / np.sqrt(len(shapes)), 0.1, 0.7))
-    outlines = coordinates(shapely.get_rings(shapely.get_parts(shapes)))
-    many = len(shapes) > 100
-    ax.add_collection(LineCollection(outlines, color=color, lw=width, zorder=3, rasterized=many))
-    if few and len(shapes) > 1:
-        for name, spot in zip(areas, shapely.point_on_surface(shapes), strict=True):
-            _name_at(ax, spot.x, spot.y, name, "center")
+    are_few = len(shapes) <= _MOST_NAMES and not is_grid
+    thin_width = float(np.clip(5 / np.sqrt(len(shapes)), 0.1, 0.7))  # the more, the thinner
+    outlines = LineCollection(
+        _outlines(shapes),
+        color=color,
+        linewidth=_OUTLINE_WIDTH if are_few else thin_width,
+        zorder=_AREA_LAYER,
+        rasterized=len(shapes) > _MOST_VECTOR_AREAS,
+    )
+    ax.add_collection(outlines)
+    if are_few and len(shapes) > 1:
+        for name, inside in zip(areas, shapely.point_on_surface(shapes), strict=True):
+            _draw_name(ax, name, inside.x, inside.y, alignment="center")
 
 
 def draw_lines(ax: Axes, lines: Mapping[str, Line]) -> None:
-    """Counting lines, each named above its upper end."""
+    """Draw counting lines as dashes. If they are few, each is named above its upper end."""
     for name, ends in lines.items():
-        ax.plot(*np.transpose(ends), color=style.INK, lw=1.6, ls=(0, (2, 1)), zorder=3.5)
+        ax.plot(
+            *np.transpose(ends),
+            color=style.DARK,
+            linewidth=_OUTLINE_WIDTH,
+            linestyle=(0, (2, 1)),
+            zorder=_LINE_LAYER,
+        )
         if len(lines) <= _MOST_NAMES:
             x, y = max(ends, key=lambda end: end[1])
-            _name_at(ax, x, y, name, "bottom")
+            _draw_name(ax, name, x, y, alignment="bottom")
 
 
-def _name_at(ax: Axes, x: float, y: float, name: str, side: str) -> None:
-    box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
-    label = ax.text(x, y, shorten(name, 14), ha="center", va=side, bbox=box)
-    label.set(fontsize="x-small", zorder=4)
-    as_typed(label)
+def _draw_name(ax: Axes, name: str, x: float, y: float, *, alignment: str) -> None:
+    label = ax.text(
+        x,
+        y,
+        shorten(name, 14),
+        horizontalalignment="center",
+        verticalalignment=alignment,
+        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+        zorder=_NAME_LAYER,
+    )
+    label.set_fontsize("x-small")  # set afterwards, so that the box's padding shrinks with it
+    draw_literally(label)
 
 
-def name_of_floor(runs: list[RunRecord]) -> str:
-    """Its first run, and how many more there are."""
-    name = shorten(runs[0].run, 28)
-    return name if len(runs) == 1 else f"{name} and\xa0{len(runs) - 1:,}\xa0more"
+def floor_title(runs: list[RunRecord]) -> str:
+    """The name of a floor's first run, and how many more runs there are."""
+    name = shorten(runs[0].run, LONGEST_NAME)
+    if len(runs) == 1:
+        return name
+    more = unbroken(f"and {len(runs) - 1:,} more")
+    return f"{name} {more}"
 
 
-def frame_floor(ax: Axes, *title: str, simulated: bool) -> Axes:
-    """Metres on both axes, at one scale."""
+def has_map_coordinates(ax: Axes) -> bool:
+    """Whether the x axis has numbers so long that only a few ticks fit."""
+    return bool(np.abs(ax.get_xlim()).max() >= _MAP_COORDINATE_METRES)
+
+
+def finish_floor_axes(ax: Axes, *title: str, simulated: bool) -> Axes:
+    """Put metres on both axes, at one scale, and add the title."""
     ax.set_aspect("equal", adjustable="datalim")
     ax.autoscale_view()
-    style.frame(ax, "x (m)", "y (m)", *title, simulated=simulated)
+    style.finish_axes(ax, "x (m)", "y (m)", *title, simulated=simulated)
     # Map coordinates are printed in full, to be compared with the area as it was typed.
     ax.ticklabel_format(style="plain", useOffset=False)
-    if np.abs(ax.get_xlim()).max() >= 1000:
+    if has_map_coordinates(ax):
         ax.locator_params("x", nbins=3)
     return ax

@@ -1,5 +1,10 @@
-"""Users' names in a figure: as typed, in a font that has them, and short enough to fit."""
+"""Titles, legends and other text that holds a user's names.
 
+A run or a group may be called anything. Its name is drawn as it was typed, in a font that has its
+letters, and short enough to fit.
+"""
+
+import math
 import re
 import textwrap
 import unicodedata
@@ -11,8 +16,24 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
+from pedfd_jax.analysis.words import NO_BREAK
+
+LegendEntry = tuple[Artist, str]
+"""A symbol, and the name beside it."""
+
+POINTS_PER_INCH = 72
+LONGEST_NAME = 28
+"""In letters, of a name in a legend, in a title or on an axis."""
+
 _LETTER_WIDTH = 0.58
-"""Of an average letter of Matplotlib's default font, as a share of the font's size."""
+"""The width of an average letter of Matplotlib's default font, as a share of the font's size."""
+_FEWEST_LETTERS_ACROSS = 12
+_SMALL_FONT = 0.83
+"""Matplotlib's font size "small", as a share of the normal size."""
+_SYMBOL_LETTERS = 3
+"""The room that a legend's symbol and the gaps beside it take, in letters."""
+_DEFAULT_FONT = "DejaVu Sans"
+_REGULAR_WEIGHT = 400
 _UNPRINTABLE = re.compile(
     "[\x00-\x09\x0b-\x1f\x7f-\x9f"  # control characters, but for the line feed
     "\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069"  # marks that change the direction of text
@@ -25,75 +46,92 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("�", text)
 
 
-def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
-
-
 def shorten(name: str, room: int = 26) -> str:
     """One line of at most `room` letters. The middle goes, since names often differ at the end."""
     name = printable(" ".join(name.split()))
-    kept, short = min(len(name), room), name
+    short = name
+    kept = min(len(name), room)
     while _width(short) > room:
         kept -= 1
-        short = f"{name[: (kept + 1) // 2]}…{name[len(name) - kept // 2 :]}"
+        start = name[: math.ceil(kept / 2)]
+        end = name[len(name) - kept // 2 :]
+        short = f"{start}…{end}"
     return short
 
 
-def as_typed(label: Text) -> None:
-    """Keep `$` from starting a formula, and add fonts for other scripts."""
+def _width(text: str) -> int:
+    """The width in letters. A wide letter, as in Chinese or Japanese, counts as two."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+
+
+def draw_literally(label: Text) -> None:
+    """Keep `$` in this label from starting a formula, and add fonts for other scripts."""
     label.set_parse_math(False)
     label.set_usetex(False)
-    if extra := {font for letter in set(label.get_text()) if (font := _font_with(letter))}:
-        label.set_fontfamily([*label.get_fontfamily(), *sorted(extra)])
+    fallbacks = {_fallback_font(letter) for letter in set(label.get_text())}
+    families = sorted(family for family in fallbacks if family)
+    if families:
+        label.set_fontfamily([*label.get_fontfamily(), *families])
 
 
 @cache
-def _font_with(letter: str) -> str | None:
-    """An installed font that has a letter which Matplotlib's default font lacks."""
-
-    def has(family: str) -> bool:
-        try:
-            path = font_manager.findfont(font_manager.FontProperties(family=[family]))
-            return bool(font_manager.get_font(path).get_char_index(ord(letter)))
-        except (OSError, RuntimeError):  # a listed font that is gone or unreadable
-            return False
-
-    if letter.isascii() or has("DejaVu Sans"):
+def _fallback_font(letter: str) -> str | None:
+    """An installed font that has this letter, if Matplotlib's default font lacks it."""
+    if letter.isascii() or _has_letter(_DEFAULT_FONT, letter):
         return None
-    regular = (font for font in font_manager.fontManager.ttflist if font.weight == 400)
-    families = sorted({font.name for font in regular if "Last Resort" not in font.name})
-    return next(filter(has, families), None)
+    families = set()
+    for font in font_manager.fontManager.ttflist:
+        # The font "Last Resort" claims every letter, and draws a placeholder for it.
+        if font.weight == _REGULAR_WEIGHT and "Last Resort" not in font.name:
+            families.add(font.name)
+    for family in sorted(families):
+        if _has_letter(family, letter):
+            return family
+    return None
 
 
-def room(ax: Axes, font_size: float) -> int:
-    """How many letters fit across the axes."""
-    return max(12, int(ax.bbox.width * 72 / ax.figure.dpi / (_LETTER_WIDTH * font_size)))
+def _has_letter(family: str, letter: str) -> bool:
+    try:
+        path = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        return font_manager.get_font(path).get_char_index(ord(letter)) != 0
+    except (OSError, RuntimeError):  # a listed font that is gone or unreadable
+        return False
+
+
+def _letters_across(ax: Axes, font_size: float) -> int:
+    """How many letters of this size, in points, fit across the axes."""
+    width = ax.bbox.width * POINTS_PER_INCH / ax.figure.dpi
+    return max(_FEWEST_LETTERS_ACROSS, int(width / (_LETTER_WIDTH * font_size)))
+
+
+def unbroken(text: str) -> str:
+    """The text with spaces at which a title does not start a new line."""
+    return text.replace(" ", NO_BREAK)
 
 
 def set_title(ax: Axes, *parts: str, simulated: bool, centred: bool = False) -> None:
-    """A title of the parts that are not empty, which also says if the data are simulated."""
+    """Join the parts that are not empty into a title, which also says if the data are simulated."""
     if simulated:
-        parts = (*parts, "simulated\xa0data")
-    words = " · ".join(filter(None, parts))
+        parts = (*parts, unbroken("simulated data"))
+    text = " · ".join(part for part in parts if part)
     title = ax.set_title("", loc="center" if centred else "left", fontsize="medium", y=1)
-    lines = textwrap.wrap(words, room(ax, float(title.get_fontsize())), break_on_hyphens=False)
+    letters = _letters_across(ax, float(title.get_fontsize()))
+    lines = textwrap.wrap(text, letters, break_on_hyphens=False)
     title.set_text("\n".join(line.strip("· ") for line in lines))
-    as_typed(title)
+    draw_literally(title)
 
 
-def set_legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    """A legend under the axes, where it hides no data."""
-    handles, names = [entry[0] for entry in entries], [shorten(entry[1], 28) for entry in entries]
-    size = float(ax.xaxis.label.get_fontsize())
-    columns = max(1, room(ax, 0.83 * size) // (max(map(_width, names)) + 3))
-    rows = -(-len(names) // columns)
+def set_legend(ax: Axes, entries: Sequence[LegendEntry]) -> None:
+    """Put a legend under the axes, where it hides no data."""
+    symbols = [symbol for symbol, _ in entries]
+    names = [shorten(name, LONGEST_NAME) for _, name in entries]
     legend = ax.legend(
-        handles,
+        symbols,
         ["name"] * len(names),  # set below: Matplotlib drops a name that begins with "_"
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=4.8,  # font sizes: clear of the ticks and the axis label
-        ncols=-(-len(names) // rows),
+        borderaxespad=4.8,  # in font sizes: clear of the ticks and the axis label
+        ncols=_legend_columns(ax, names),
         frameon=False,
         fontsize="small",
         handlelength=1.3,
@@ -103,4 +141,13 @@ def set_legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     )
     for label, name in zip(legend.get_texts(), names, strict=True):
         label.set_text(name)
-        as_typed(label)
+        draw_literally(label)
+
+
+def _legend_columns(ax: Axes, names: list[str]) -> int:
+    """The number of columns that needs the fewest rows, and fills those rows evenly."""
+    font_size = _SMALL_FONT * float(ax.xaxis.label.get_fontsize())
+    column_width = max(_width(name) for name in names) + _SYMBOL_LETTERS
+    most_columns = max(1, _letters_across(ax, font_size) // column_width)
+    rows = math.ceil(len(names) / most_columns)
+    return math.ceil(len(names) / rows)

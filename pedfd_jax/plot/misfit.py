@@ -1,118 +1,177 @@
-"""How far the windows lie from a fit."""
+"""How far the windows lie from a fit: predicted against observed flow, and the residuals."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.figure_tables import residual_trend, residuals_by_run, value_range
 from pedfd_jax.errors import require_choice
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot import style
-from pedfd_jax.plot.labels import as_typed, shorten
-from pedfd_jax.plot.points import draw_points, group_legend
-from pedfd_jax.plot.shown_windows import Shown, require_fit, show, span
-from pedfd_jax.plot.style import FLOW_UNIT, INK, axes, frame
+from pedfd_jax.plot.arguments import require_fit
+from pedfd_jax.plot.labels import LONGEST_NAME, POINTS_PER_INCH, draw_literally, shorten
+from pedfd_jax.plot.points import ColorBy, GroupedWindows, draw_points, set_group_legend
 
-_RESIDUAL = f"Residual flow ({FLOW_UNIT})"
+_RESIDUAL = f"Residual flow ({style.FLOW_UNIT})"
+_MARGIN = 0.03
+"""The room at each end of the diagonal, as a share of the range of the flows."""
+
+# The residuals by run have a row for each run.
 _MOST_NAMED_RUNS = 70
-_ROW = 10.0
-"""Points of height for a run's name."""
-_TREND_BINS, _LEAST_IN_BIN = 16, 5
+_ROW_POINTS = 10.0
+"""The height that is planned for a row with a name."""
+_LOWEST_NAMED_ROW_POINTS = 7.5
+_INCHES_AROUND_ROWS = 1.6
+"""The height of the title, the x axis and the legend."""
 
 
 def observed_predicted(
     windows: Any, fit: Fit | Bootstrap, *, by: str = "nu1", ax: Axes | None = None
 ) -> Axes:
-    """Predicted against observed flow, coloured `by` "nu1" or "nu2".
+    """Draw each window's predicted flow against its observed flow.
 
-    Colours that lie in layers along the diagonal show an effect that the model misses.
+    A perfect fit would put every point on the diagonal. Colours that lie in layers along the
+    diagonal show an effect that the model misses.
+
+    Args:
+        windows: A windows table, as a data frame or a CSV or Parquet file, or what `analyse` or
+            `open_results` gives. Empty windows are left out, and so are those that lack a value
+            which the model or `by` needs.
+        fit: What `fit_diagram`, `bootstrap_fit` or `load_fit` gives.
+        by: The angular variance that colours the points: "nu1" or "nu2".
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes, with both flows in people per metre per second.
+
+    Raises:
+        InputError: If `by` is unknown, `fit` is not a fit, or no window has all the columns that
+            are needed.
+        FitError: If the fit did not converge.
+
+    Example:
+        >>> fit = pedfd.fit_diagram("windows.parquet")
+        >>> ax = pedfd.plot.observed_predicted("windows.parquet", fit, by="nu2")
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('Observed (people/(m s))', 'Predicted (people/(m s))')
     """
     require_choice("colouring", by, ("nu1", "nu2"))
     fit = require_fit(fit)
-    shown = show(windows).having(by).fitted(fit)
-    shown = replace(shown, looks=dict.fromkeys(shown.looks, style.LOOKS[0]))
-    ax = axes(ax, style.SMALL)
-    shades = ScalarMappable(Normalize(0, 1), style.SHADES)
-    note = draw_points(ax, shown, "flow", "predicted", shade=(by, shades))
-    low, high = span([0, *span(shown.table["flow"]), *span(shown.table["predicted"])])
-    ends = (low - 0.03 * (high - low), high + 0.03 * (high - low))
-    ax.plot(ends, ends, color=INK, lw=0.8)
+    shown = GroupedWindows.read(windows).having(by).with_predictions(fit).as_one_group()
+    ax = style.given_or_new_axes(ax, style.SMALL)
+    scale = ScalarMappable(Normalize(0, 1), style.COLOR_MAP)
+    draw_points(ax, shown, "flow", "predicted", color_by=ColorBy(by, scale))
+
+    # Both axes get one range, which holds 0 and every point.
+    observed_range = value_range(shown.table["flow"])
+    predicted_range = value_range(shown.table["predicted"])
+    low, high = value_range([0, *observed_range, *predicted_range])
+    margin = _MARGIN * (high - low)
+    ends = (low - margin, high + margin)
+    ax.plot(ends, ends, color=style.DARK, linewidth=0.8)
     ax.set(xlim=ends, ylim=ends)
-    style.color_bar(ax, shades, style.nu_name(by))
-    labels = f"Observed ({FLOW_UNIT})", f"Predicted ({FLOW_UNIT})"
-    return frame(ax, *labels, f"Flow, model {fit.model}", note, simulated=shown.simulated)
+    style.add_color_bar(ax, scale, style.nu_name(by))
+    return style.finish_axes(
+        ax,
+        f"Observed ({style.FLOW_UNIT})",
+        f"Predicted ({style.FLOW_UNIT})",
+        f"Flow, model {fit.model}",
+        shown.binning_note,
+        simulated=shown.simulated,
+    )
 
 
 def residuals(
     windows: Any, fit: Fit | Bootstrap, *, by: str = "density", ax: Axes | None = None
 ) -> Axes:
-    """Observed less predicted flow, `by` "density" or "run".
+    """Draw the residuals, which are observed less predicted flow, to see where a fit misses.
 
-    By density, a line joins the means of equal steps of density. By run, a marker is a run's mean
-    and its bar spans the 5th to the 95th percentile; runs are named where there is room.
+    Args:
+        windows: A windows table, as a data frame or a CSV or Parquet file, or what `analyse` or
+            `open_results` gives. Empty windows are left out, and so are those that lack a value
+            which the model needs.
+        fit: What `fit_diagram`, `bootstrap_fit` or `load_fit` gives.
+        by: With "density", each window is a point, and a line joins the means of equal steps of
+            density. With "run", each run is a row: a marker at its mean, and a bar from its 5th to
+            its 95th percentile. The runs are named where there is room.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes, with the residuals in people per metre per second.
+
+    Raises:
+        InputError: If `by` is unknown, `fit` is not a fit, or no window has all the columns that
+            are needed.
+        FitError: If the fit did not converge.
+
+    Example:
+        >>> fit = pedfd.fit_diagram("windows.parquet")
+        >>> ax = pedfd.plot.residuals("windows.parquet", fit, by="run")
+        >>> ax.get_xlabel()
+        'Residual flow (people/(m s))'
+        >>> len(ax.get_yticklabels())  # a name for each run
+        34
     """
     require_choice("residual plot", by, ("density", "run"))
     fit = require_fit(fit)
-    shown = show(windows).having(by).fitted(fit)
-    if by == "run":
-        return _by_run(shown, f"Model {fit.model}", ax)
-    ax = axes(ax)
-    note = draw_points(ax, shown, "density", "residual")
-    ax.axhline(0, color=style.GREY, lw=0.8)
-    density = pl.col("density")
-    trend = (
-        shown.table.group_by(step=(density * _TREND_BINS / (density.max() + 1e-9)).floor())
-        .agg(pl.col("density", "residual").mean(), pl.len())
-        .filter(pl.col("len") >= _LEAST_IN_BIN)
-        .sort("step")
-    )
-    (line,) = ax.plot(trend["density"].to_numpy(), trend["residual"].to_numpy(), color=INK)
-    group_legend(ax, shown, (line, "local mean"))
-    ax.set_xlim(left=0)
+    shown = GroupedWindows.read(windows).having(by).with_predictions(fit)
     title = f"Model {fit.model}"
-    return frame(ax, style.DENSITY, _RESIDUAL, title, note, simulated=shown.simulated)
+    if by == "run":
+        return _draw_by_run(shown, title, ax)
+    return _draw_by_density(shown, title, ax)
 
 
 def size_by_run(runs: int) -> tuple[float, float]:
-    """Inches for the residuals by run: room to name them all, unless they are too many."""
+    """The size in inches of the residuals by run: room to name them all, unless they are many."""
     width, height = style.SIZE
-    return width, max(height, 1.6 + runs * _ROW / 72) if runs <= _MOST_NAMED_RUNS else height
+    if runs <= _MOST_NAMED_RUNS:
+        height = max(height, _INCHES_AROUND_ROWS + runs * _ROW_POINTS / POINTS_PER_INCH)
+    return width, height
 
 
-def _by_run(shown: Shown, title: str, ax: Axes | None) -> Axes:
-    residual = pl.col("residual")
-    order = {group: position for position, group in enumerate(shown.looks)}
-    runs = (
-        shown.table.group_by("group", "run")
-        .agg(
-            mean=residual.mean(),
-            low=residual.quantile(0.05, "linear"),
-            high=residual.quantile(0.95, "linear"),
-        )
-        .sort(pl.col("group").replace_strict(order), "mean", "run")
-        .with_row_index("row", offset=1)
+def _draw_by_density(shown: GroupedWindows, title: str, ax: Axes | None) -> Axes:
+    ax = style.given_or_new_axes(ax)
+    draw_points(ax, shown, "density", "residual")
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    trend = residual_trend(shown.table)
+    (line,) = ax.plot(trend["density"].to_numpy(), trend["residual"].to_numpy(), color=style.DARK)
+    set_group_legend(ax, shown, (line, "local mean"))
+    ax.set_xlim(left=0)
+    return style.finish_axes(
+        ax, style.DENSITY, _RESIDUAL, title, shown.binning_note, simulated=shown.simulated
     )
-    ax = axes(ax, size_by_run(runs.height))
-    height = ax.bbox.height * 72 / ax.figure.dpi / runs.height
-    named = height >= 0.75 * _ROW
-    colors = [shown.looks[group].color for group in runs["group"]]
-    bars = runs["row"].to_numpy(), runs["low"].to_numpy(), runs["high"].to_numpy()
-    width = float(np.clip(height / 2, 0.1, 1.2))
-    ax.hlines(*bars, colors=colors, lw=width, alpha=0.8 if named else 0.4, rasterized=not named)
-    draw_points(ax, replace(shown, table=runs), "mean", "row", alpha=1, zorder=3)
-    ax.axvline(0, color=style.GREY, lw=0.8)
-    ax.set_ylim(runs.height + 0.8, 0.2)
-    if named:
-        names = [shorten(run, 28) for run in runs["run"]]
+
+
+def _draw_by_run(shown: GroupedWindows, title: str, ax: Axes | None) -> Axes:
+    runs = residuals_by_run(shown.table, groups=list(shown.styles))
+    runs = runs.with_row_index("row", offset=1)
+    ax = style.given_or_new_axes(ax, size_by_run(runs.height))
+    row_points = ax.bbox.height * POINTS_PER_INCH / ax.figure.dpi / runs.height
+    names_fit = row_points >= _LOWEST_NAMED_ROW_POINTS
+
+    ax.hlines(
+        runs["row"].to_numpy(),
+        runs["low"].to_numpy(),
+        runs["high"].to_numpy(),
+        colors=[shown.styles[group].color for group in runs["group"]],
+        linewidth=float(np.clip(row_points / 2, 0.1, 1.2)),
+        alpha=0.8 if names_fit else 0.4,
+        rasterized=not names_fit,
+    )
+    draw_points(ax, shown.with_table(runs), "mean", "row", alpha=1, zorder=3)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.set_ylim(runs.height + 0.8, 0.2)  # the first row is at the top
+
+    if names_fit:
+        names = [shorten(run, LONGEST_NAME) for run in runs["run"]]
         ax.set_yticks(runs["row"].to_numpy(), names, fontsize=7)
         ax.tick_params(axis="y", length=0)
         for label in ax.get_yticklabels():
-            as_typed(label)
-    group_legend(ax, shown)
-    rows = "" if named else "Runs, by group and mean"
-    return frame(ax, _RESIDUAL, rows, title, simulated=shown.simulated)
+            draw_literally(label)
+    set_group_legend(ax, shown)
+    y_label = "" if names_fit else "Runs, by group and mean"
+    return style.finish_axes(ax, _RESIDUAL, y_label, title, simulated=shown.simulated)

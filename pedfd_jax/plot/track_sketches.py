@@ -1,6 +1,6 @@
-"""Tracks on the floor, to choose an area by and to check it."""
+"""Tracks on the floor: to choose a measurement area by, and to check it afterwards."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
@@ -9,30 +9,60 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.lines import Line2D
 
+from pedfd_jax.analysis.places.floors import sketch_of
 from pedfd_jax.geometry import as_shape
+from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.plot import floor_plan, style
+from pedfd_jax.plot.arguments import require_floor, require_study
 from pedfd_jax.plot.labels import set_legend, shorten
-from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
+Item = TypeVar("Item")
+
+_TRACKS_SIZE = (7, 5.5)
+"""In inches."""
 _MOST_TRACKS = 400
-_MOST_SKETCHED_RUNS, _MOST_SKETCHED_TRACKS = 6, 48
-_TRACK, _AREA = style.LOOKS[0].color, style.LOOKS[4].color
-_DIRECTIONS = {"→ right": "#0072b2", "↑ up": "#009e73", "← left": "#e69f00", "↓ down": "#cc79a7"}
-_WHEEL = LinearSegmentedColormap.from_list("wheel", [*_DIRECTIONS.values(), "#0072b2"])
+_MOST_SKETCHED_RUNS = 6
+_MOST_SKETCHED_TRACKS = 48
+
+_DIRECTION_COLORS = {
+    "→ right": style.BLUE,
+    "↑ up": style.GREEN,
+    "← left": style.ORANGE,
+    "↓ down": style.PURPLE,
+}
+_COLOR_WHEEL = LinearSegmentedColormap.from_list("wheel", [*_DIRECTION_COLORS.values(), style.BLUE])
+"""The colour of a direction, which is given as a share of a full turn from the x axis."""
+_STILL_COLOR = style.OTHER_GROUPS.color
 _LEAST_MOVE = 0.1
-"""Metres, over three points of a track. A shorter move is sway, and has no direction."""
+"""In metres, over three steps of a track. A shorter move is sway, and has no direction."""
 
 
 def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None = None) -> Axes:
-    """A run's tracks, coloured by the direction of walking, with metres on the axes.
+    """Draw a run's tracks, coloured by the direction of walking, to choose a measurement area by.
 
     Of a large file it draws 400 tracks from all over the recording, and holds no more in memory.
+    Where a person stands still, the track is grey.
 
     Args:
-        run: From `read_trajectories`, or anything that it reads with no options.
-        area: What `measure_windows` takes: an area, several, or a grid.
-        walkable: The walkable area, which gives the walls. By default that of `area`, or the
-            file's own.
+        run: What `read_trajectories` gives, or anything that it reads with no options.
+        area: Areas to outline, in metres, as `measure_windows` takes them: one, several, or a grid.
+        walkable: The walkable area in metres, which gives the walls. By default it is that of
+            `area`, or else the file's own.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes, with x and y in metres.
+
+    Raises:
+        InputError: If the run cannot be read, or an area is not a valid shape.
+
+    Example:
+        >>> run = pedfd.read_trajectories(
+        ...     "pedfd_jax/demo/crossing-A-junction-012.parquet", fps=5, unit="cm"
+        ... )
+        >>> ax = pedfd.plot.tracks(run, area=(-2, -2, 2, 2))
+        >>> ax.get_title(loc="left")
+        'crossing-A-junction-012'
     """
     # Late, since these load JAX and Numba, which no other figure needs.
     from pedfd_jax.measure.regions import resolve
@@ -49,69 +79,122 @@ def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None 
         walkable = regions.walkable
     if walkable is None:
         walkable = run.walkable
-    ax = style.axes(ax, (7, 5.5))
-    floor_plan.draw_walls(ax, None if walkable is None else as_shape(walkable, "walkable area"))
+
+    ax = style.given_or_new_axes(ax, _TRACKS_SIZE)
+    if walkable is not None:
+        floor_plan.draw_walls(ax, as_shape(walkable, "walkable area"))
     _draw_by_direction(ax, sample)
-    ax.update_datalim(np.reshape(reading.counted().extent, (2, 2)))
+    # The axes hold the whole recording, and not only the sample.
+    left, bottom, right, top = reading.counted().extent
+    ax.update_datalim([(left, bottom), (right, top)])
     if regions is not None:
         areas = dict(zip(regions.names, regions.shapes, strict=True))
-        floor_plan.draw_areas(ax, areas, style.INK, is_grid=regions.grid is not None)
-    which = f"a sample of {_MOST_TRACKS} tracks" if len(sample) == _MOST_TRACKS else ""
-    floor_plan.frame_floor(ax, shorten(run.name, 40), which, simulated=False)
-    ax.grid(color=style.GREY, lw=0.3, alpha=0.5)
-    if np.abs(ax.get_xlim()).max() < 1000:
+        floor_plan.draw_areas(ax, areas, style.DARK, is_grid=regions.grid is not None)
+
+    sample_note = f"a sample of {_MOST_TRACKS} tracks" if len(sample) == _MOST_TRACKS else ""
+    floor_plan.finish_floor_axes(ax, shorten(run.name, 40), sample_note, simulated=False)
+    # A fine grid helps to read off the corners of an area.
+    ax.grid(color=style.GREY, linewidth=0.3, alpha=0.5)
+    if not floor_plan.has_map_coordinates(ax):
         ax.locator_params(nbins=14)
-    colors = _DIRECTIONS | {"still": style.OTHERS.color}
-    set_legend(ax, [(Line2D([], [], color=color, lw=2), name) for name, color in colors.items()])
+    _set_direction_legend(ax)
     return ax
 
 
 def _draw_by_direction(ax: Axes, sample: list[np.ndarray]) -> None:
-    pieces, moves = [np.empty((0, 2, 2))], [np.empty((0, 2))]
+    """Draw each step of each track as a line in the colour of its direction."""
+    # Both lists begin with an empty array, since the sample may have no track.
+    steps = [np.empty((0, 2, 2))]  # step, (start, end), (x, y)
+    moves = [np.empty((0, 2))]  # step, (x, y)
     for points in sample:
-        pieces.append(np.stack([points[:-1], points[1:]], axis=1))
+        steps.append(np.stack([points[:-1], points[1:]], axis=1))
+        # A step's direction is that of the move from the point before it to the point after it.
         padded = np.pad(points, ((1, 1), (0, 0)), mode="edge")
         moves.append(padded[3:] - padded[:-3])
-    east, north = np.concatenate(moves).T
-    colors = _WHEEL(np.arctan2(north, east) / (2 * np.pi) % 1)
-    colors[np.hypot(east, north) < _LEAST_MOVE] = to_rgba(style.OTHERS.color)
-    segments: Any = np.concatenate(pieces)
-    # Above the walls, so that tracks which a wrong walkable area misses still show.
-    lines = LineCollection(segments, colors=colors, lw=0.7, alpha=0.7, zorder=2, rasterized=True)
+    move_x, move_y = np.concatenate(moves).T
+    share_of_turn = np.arctan2(move_y, move_x) / (2 * np.pi) % 1
+    colors = _COLOR_WHEEL(share_of_turn)
+    colors[np.hypot(move_x, move_y) < _LEAST_MOVE] = to_rgba(_STILL_COLOR)
+    segments: Any = np.concatenate(steps)
+    lines = LineCollection(
+        segments,
+        colors=colors,
+        linewidth=0.7,
+        alpha=0.7,
+        zorder=floor_plan.TRACK_LAYER,
+        rasterized=True,
+    )
     ax.add_collection(lines)
 
 
-def area_sketch(measured: MeasuredStudy, *, run: str | None = None, ax: Axes | None = None) -> Axes:
-    """The measurement areas, the counting lines and the walls, over a sample of the tracks.
+def _set_direction_legend(ax: Axes) -> None:
+    colors = _DIRECTION_COLORS | {"still": _STILL_COLOR}
+    entries = [(Line2D([], [], color=color, linewidth=2), name) for name, color in colors.items()]
+    set_legend(ax, entries)
 
-    It shows `run`, by default the first, with the runs of its group that have the same areas and
-    walls. Those with the smallest and the largest extent are always among the sample, so that one
-    file in a wrong unit shows.
+
+def area_sketch(measured: Any, *, run: str | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the measurement areas, counting lines and walls over some tracks, to check their places.
+
+    A run is drawn together with the other runs of its group that have the same areas and walls. The
+    tracks are a sample from up to six of them. The runs that cover the least and the most ground
+    are always among those, so that one file in a wrong unit shows.
+
+    Args:
+        measured: What `analyse` or `open_results` gives.
+        run: The name of the run to draw. By default it is the first run.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes, with x and y in metres.
+
+    Raises:
+        InputError: If `measured` is only a table, there is no such run, or its tracks and areas
+            were not recorded.
+
+    Example:
+        >>> results = pedfd.analyse(
+        ...     "pedfd_jax/demo/crossing-A-*.parquet",
+        ...     fps=5, unit="cm", area=(-2, -2, 2, 2), bootstrap=0,
+        ... )
+        >>> ax = pedfd.plot.area_sketch(results)
+        >>> ax.get_xlabel()
+        'x (m)'
     """
-    runs = floor_plan.same_floor(measured, run, by_group=True)
-    sketch = floor_plan.sketch_of(runs)
-    ax = style.axes(ax, style.SMALL)
+    study = require_study(measured)
+    runs = require_floor(study, run, by_group=True)
+    sketch = sketch_of(runs)
+    shapes = shapely.from_wkt(list(sketch.areas.values()))
+    areas = dict(zip(sketch.areas, shapes, strict=True))
+
+    ax = style.given_or_new_axes(ax, style.SMALL)
     floor_plan.draw_walls(ax, shapely.from_wkt(sketch.walkable))
-    sample = _spread(sorted(runs, key=_diagonal), _MOST_SKETCHED_RUNS)
-    paths = [
-        np.array(track)
-        for record in sample
-        if record.sketch
-        for track in _spread(record.sketch.tracks, _MOST_SKETCHED_TRACKS // len(sample))
-        if track
-    ]
-    ax.add_collection(LineCollection(paths, color=_TRACK, lw=0.5, alpha=0.55))
-    areas = dict(zip(sketch.areas, shapely.from_wkt(list(sketch.areas.values())), strict=True))
-    floor_plan.draw_areas(ax, areas, _AREA, is_grid=sketch.grid is not None)
+    sample = _sample_of_tracks(runs)
+    ax.add_collection(LineCollection(sample, color=style.BLUE, linewidth=0.5, alpha=0.55))
+    floor_plan.draw_areas(ax, areas, style.RED, is_grid=sketch.grid is not None)
     floor_plan.draw_lines(ax, runs[0].lines)
-    return floor_plan.frame_floor(ax, floor_plan.name_of_floor(runs), simulated=measured.simulated)
+    return floor_plan.finish_floor_axes(ax, floor_plan.floor_title(runs), simulated=study.simulated)
+
+
+def _sample_of_tracks(runs: list[RunRecord]) -> list[np.ndarray]:
+    """Some of the stored tracks, from runs of all sizes from the smallest to the largest."""
+    chosen_runs = _evenly_spaced(sorted(runs, key=_diagonal), _MOST_SKETCHED_RUNS)
+    tracks_per_run = _MOST_SKETCHED_TRACKS // len(chosen_runs)
+    sample: list[np.ndarray] = []
+    for run in chosen_runs:
+        if run.sketch:
+            chosen_tracks = _evenly_spaced(run.sketch.tracks, tracks_per_run)
+            sample.extend(np.array(track) for track in chosen_tracks if track)
+    return sample
 
 
 def _diagonal(run: RunRecord) -> float:
-    x0, y0, x1, y1 = run.summary["extent"]
-    return float(np.hypot(x1 - x0, y1 - y0))
+    """The diagonal of the rectangle around a run's tracks, in metres."""
+    left, bottom, right, top = run.summary["extent"]
+    return float(np.hypot(right - left, top - bottom))
 
 
-def _spread(items: list[Any], most: int) -> list[Any]:
+def _evenly_spaced(items: list[Item], most: int) -> list[Item]:
     """At most so many items, evenly spaced from the first to the last."""
-    return [items[at] for at in np.linspace(0, len(items) - 1, min(most, len(items)), dtype=int)]
+    positions = np.linspace(0, len(items) - 1, min(most, len(items)), dtype=int)
+    return [items[position] for position in positions]

@@ -1,8 +1,11 @@
 """What each figure draws, against the tables that it is drawn from."""
 
 import io
+import subprocess
+import sys
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import matplotlib
 import numpy as np
@@ -19,6 +22,7 @@ from pedfd_jax import plot
 from pedfd_jax.analysis.bootstrap import bootstrap_fit
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.points import MOST_POINTS
 from tests.plot.studies import changed, make_study
@@ -32,7 +36,7 @@ def study():
 
 
 @pytest.fixture(scope="module")
-def spread(study):
+def bootstrap(study):
     return bootstrap_fit(study.windows, replicates=200)
 
 
@@ -86,13 +90,28 @@ def every_figure(study, fit):
 
 
 @pytest.mark.parametrize("simulated", [False, True])
-def test_every_figure_returns_its_axes_and_says_if_it_is_simulated(study, spread, simulated):
+def test_every_figure_returns_its_axes_and_says_if_it_is_simulated(study, bootstrap, simulated):
     before = dict(dict.items(matplotlib.rcParams))  # without resolving the backend
-    for draw in every_figure(replace(study, simulated=simulated), spread):
+    for draw in every_figure(replace(study, simulated=simulated), bootstrap):
         ax = Figure().add_subplot()
         assert draw(ax=ax) is ax
         assert ("simulated data" in words(ax)) == simulated
     assert dict(dict.items(matplotlib.rcParams)) == before
+
+
+def test_every_figure_takes_results_that_hold_a_study(study, bootstrap):
+    results = SimpleNamespace(analysis=SimpleNamespace(measured=replace(study, simulated=True)))
+    for draw in every_figure(results, bootstrap):
+        assert "simulated data" in words(draw(ax=Figure().add_subplot()))
+
+
+@pytest.mark.slow
+def test_importing_the_figures_loads_neither_jax_nor_numba():
+    code = (
+        "import sys, pedfd_jax.plot.capacity_curves, pedfd_jax.plot.time_courses\n"
+        "assert not {'jax', 'numba'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_without_axes_a_figure_is_made(study):
@@ -143,8 +162,8 @@ def test_groups_beyond_the_palette_share_one_entry(ax):
     assert len(points(ax)) == 50 * 20
 
 
-def test_fitted_diagram_shades_windows_and_curves_on_one_scale(study, spread, ax):
-    fit, windows = spread.fit, study.windows
+def test_fitted_diagram_shades_windows_and_curves_on_one_scale(study, bootstrap, ax):
+    fit, windows = bootstrap.fit, study.windows
     plot.fitted_diagram(windows, fit, ax=ax)
     penalty = fit.penalty(**{name: windows[name].to_numpy() for name in CONDITIONS})
     own = matplotlib.colormaps["viridis"]((penalty - penalty.min()) / np.ptp(penalty))[:, :3]
@@ -156,6 +175,7 @@ def test_fitted_diagram_shades_windows_and_curves_on_one_scale(study, spread, ax
     assert_allclose(ax.lines[0].get_ydata(), fit.predict(density, *worst, warn=False))
 
 
+@pytest.mark.slow
 def test_a_users_model_of_a_users_column_is_drawn(study):
     def laden(density, bags, u, jam):
         return u * density * (1 - density / jam) * (1 - 0.1 * bags)
@@ -182,49 +202,80 @@ def test_tracks_are_coloured_by_direction_with_the_area(ax):
 
 
 @pytest.mark.parametrize("by", ["nu1", "nu2"])
-def test_observed_predicted(study, spread, ax, by):
+def test_observed_predicted(study, bootstrap, ax, by):
     windows = study.windows
-    plot.observed_predicted(windows, spread.fit, by=by, ax=ax)
+    plot.observed_predicted(windows, bootstrap.fit, by=by, ax=ax)
     shades = matplotlib.colormaps["viridis"](windows[by].to_numpy())[:, :3]
     found = np.hstack([points(ax), colors(ax)])
-    assert_same_rows(found, windows["flow"], predicted(spread.fit, windows), shades)
+    assert_same_rows(found, windows["flow"], predicted(bootstrap.fit, windows), shades)
 
 
-def test_residuals_by_density_leave_out_what_the_fit_does(study, spread, ax):
+def test_residuals_by_density_leave_out_what_the_fit_does(study, bootstrap, ax):
     empty = changed(study, nu1=pl.when(pl.col("start") > 0).then("nu1"))
-    plot.residuals(empty, spread.fit, ax=ax)
+    plot.residuals(empty, bootstrap.fit, ax=ax)
     kept = study.windows.filter(pl.col("start") > 0)
-    assert_same_rows(points(ax), kept["density"], kept["flow"] - predicted(spread.fit, kept))
+    assert_same_rows(points(ax), kept["density"], kept["flow"] - predicted(bootstrap.fit, kept))
 
 
-def test_residuals_by_run_sit_beside_their_names(study, spread, ax):
-    plot.residuals(study, spread.fit, by="run", ax=ax)
+def test_residuals_by_run_sit_beside_their_names(study, bootstrap, ax):
+    plot.residuals(study, bootstrap.fit, by="run", ax=ax)
     names = {tick.get_position()[1]: tick.get_text() for tick in ax.get_yticklabels()}
     assert len(points(ax)) == len(names) == 20
     bars = {bar[0, 1]: bar[:, 0] for bar in ax.collections[0].get_segments()}
     for mean, row in points(ax):
         own = study.windows.filter(run=names[row])
-        residual = own["flow"].to_numpy() - predicted(spread.fit, own)
+        residual = own["flow"].to_numpy() - predicted(bootstrap.fit, own)
         assert mean == pytest.approx(residual.mean())
         assert_allclose(bars[row], np.quantile(residual, [0.05, 0.95]))
 
 
-def test_a_groups_curve_and_band_are_the_bootstraps(study, spread, ax):
-    plot.group_curves(study, spread, group="crossing-B", ax=ax)
+def test_a_groups_curve_and_band_are_the_bootstraps(study, bootstrap, ax):
+    plot.group_curves(study, bootstrap, group="crossing-B", ax=ax)
     own = study.windows.filter(group="crossing-B")
     means = own.select(CONDITIONS).mean().row(0)
     ((density, flow),) = (line.get_data() for line in ax.lines)
     assert (density[0], density[-1]) == (own["density"].min(), own["density"].max())
-    assert_allclose(flow, spread.fit.predict(density, *means, warn=False))
+    assert_allclose(flow, bootstrap.fit.predict(density, *means, warn=False))
     outline = ax.collections[-1].get_paths()[0].vertices[:, 1]
-    assert_allclose(np.unique(outline), np.unique(spread.band(density, *means, warn=False)))
+    assert_allclose(np.unique(outline), np.unique(bootstrap.band(density, *means, warn=False)))
     assert len(points(ax)) == own.height
 
 
-def test_a_plain_fit_gives_all_curves_and_no_bands(study, spread, ax):
-    plot.group_curves(study, spread.fit, ax=ax)
+def test_a_plain_fit_gives_all_curves_and_no_bands(study, bootstrap, ax):
+    plot.group_curves(study, bootstrap.fit, ax=ax)
     assert len(ax.lines) == 4
     assert list(ax.collections) == clouds(ax)
+
+
+def test_peaks_are_marked_at_their_stated_density_with_only_the_useful_intervals(study, ax):
+    peaks = pl.DataFrame(
+        {
+            "group": ["unidirectional", "bidirectional", "crossing-A"],
+            "capacity": [1.5, 1.1, None],
+            "reached": [True, False, False],
+            "low": [1.4, 0.5, None],
+            "high": [1.6, 9.0, None],
+            "useful_interval": [True, False, False],
+            "stated_density": [2.0, 1.2, None],
+        }
+    )
+    flow_with_peaks(study, peaks, None, ax=ax)
+    _, interval, reached, not_reached = ax.lines
+    assert interval.get_xydata().tolist() == [[2.0, 1.4], [2.0, 1.6]]
+    assert reached.get_xydata().tolist() == [[2.0, 1.5]]
+    assert not_reached.get_xydata().tolist() == [[1.2, 1.1]]
+    assert not_reached.get_markerfacecolor() == "white"
+    names = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert names[4:] == ["Weidmann", "capacity", "at least"]
+
+
+def test_a_curve_far_above_its_windows_is_left_out(study, bootstrap, ax):
+    is_slow = pl.col("group") == "crossing-B"
+    study = changed(study, flow=pl.when(is_slow).then(pl.col("flow") / 2).otherwise("flow"))
+    speed_density(study, bootstrap.fit, ax=ax)
+    *fitted, weidmann = ax.lines
+    assert len(fitted) == 3
+    assert weidmann.get_ydata()[0] == pytest.approx(1.34)
 
 
 def test_the_plane_holds_the_windows_and_the_four_examples(study, ax):
@@ -266,7 +317,7 @@ def test_a_sketch_shows_the_one_run_in_a_wrong_unit(ax):
 
 @pytest.mark.parametrize("quantity", ["density", "nu1", "nu2", "load"])
 def test_a_map_colours_each_cell_by_its_own_windows_even_if_the_empty_are_skipped(
-    study, spread, ax, quantity
+    study, bootstrap, ax, quantity
 ):
     empty = (pl.col("start") < 30) & (pl.col("area") == "0,1")
     study = changed(
@@ -275,37 +326,39 @@ def test_a_map_colours_each_cell_by_its_own_windows_even_if_the_empty_are_skippe
         **{name: pl.when(~empty).then(name) for name in ("nu1", "nu2")},
     )
     skipping = replace(study, windows=study.windows.filter(pl.col("density") > 0))
-    plot.floor_map(skipping, quantity=quantity, fit=spread.fit, ax=ax)
+    plot.floor_map(skipping, quantity=quantity, fit=bootstrap.fit, ax=ax)
     (cells,) = (item for item in ax.collections if isinstance(item, PolyCollection))
     assert len(cells.get_paths()) == 4
     for path, value in zip(cells.get_paths(), cells.get_array(), strict=True):
         i, j = (path.vertices.min(axis=0) / 2).astype(int)
         own = study.windows.filter(area=f"{i},{j}")
         if quantity == "load":
-            capacity = spread.fit.capacity(**{name: own[name].to_numpy() for name in CONDITIONS})
+            capacity = bootstrap.fit.capacity(**{name: own[name].to_numpy() for name in CONDITIONS})
             wanted = np.quantile(np.nan_to_num(own["flow"].to_numpy() / capacity), 0.95)
         else:
             wanted = own[quantity].mean()
         assert value == pytest.approx(wanted)
 
 
-def test_a_cell_of_unknown_load_is_not_drawn_as_idle(study, spread, ax):
+def test_a_cell_of_unknown_load_is_not_drawn_as_idle(study, bootstrap, ax):
     # People in this cell are never tracked long enough to give a flow.
     empty = (pl.col("start") < 30) & (pl.col("area") == "0,1")
     flow = pl.when(empty).then(0.0).when(pl.col("area") != "0,1").then("flow")
     study = changed(study, flow=flow, density=pl.when(empty).then(0.0).otherwise("density"))
-    plot.floor_map(study, quantity="load", fit=spread, ax=ax)
+    plot.floor_map(study, quantity="load", fit=bootstrap, ax=ax)
     assert len(ax.collections[-1].get_paths()) == 3
     with pytest.raises(InputError, match="depends on the wall ratio"):
-        plot.floor_map(changed(study, wall_ratio=pl.lit(None, float)), quantity="load", fit=spread)
+        plot.floor_map(
+            changed(study, wall_ratio=pl.lit(None, float)), quantity="load", fit=bootstrap
+        )
 
 
-def test_names_are_drawn_as_typed(spread):
+def test_names_are_drawn_as_typed(bootstrap):
     names = ["$\\nosuch{ $", "_first", "<b>&", "ⓐ вход"]
     study = make_study(names, runs=1)
     for draw in (
         partial(plot.flow_density, study),
-        partial(plot.residuals, study, spread, by="run"),
+        partial(plot.residuals, study, bootstrap, by="run"),
         partial(plot.heading_rose, study, group=names[0]),
         partial(plot.area_sketch, study),
     ):
@@ -324,8 +377,8 @@ def test_long_names_keep_both_ends():
     assert shorten("a\u202eb") == "a�b"
 
 
-def test_bad_input_is_refused_with_the_way_out(study, spread, ax):
-    windows, fit = study.windows, spread.fit
+def test_bad_input_is_refused_with_the_way_out(study, bootstrap, ax):
+    windows, fit = study.windows, bootstrap.fit
     for message, draw in {
         "open_results": partial(plot.heading_rose, windows),
         "Did you mean 'bidirectional'": partial(plot.heading_rose, study, group="bidirectonal"),
