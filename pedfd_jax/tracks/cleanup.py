@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.checks.run_statistics import Tally
 from pedfd_jax.read.clock import Clock
 from pedfd_jax.tracks import row_loop
 from pedfd_jax.tracks.grouping import Grouped
 from pedfd_jax.tracks.ledger import Ledger
 from pedfd_jax.tracks.plan import MAX_SPAN
 from pedfd_jax.tracks.row_loop import NEAR
-from pedfd_jax.tracks.tally import Tally
 from pedfd_jax.tracks.tiles import Batch, Tiles, Tiling, blank_tiles
 
 BATCH_TILES = 8192

@@ -5,6 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pedfd_jax.checks.facts import RunFacts
+from pedfd_jax.checks.rules import CHECKS
+from pedfd_jax.checks.speeds import FASTEST, check_pace
+from pedfd_jax.checks.unwanted_rows import check_other_columns
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.joined import recognise_all
 from pedfd_jax.read.read_options import ReadOptions
@@ -13,14 +17,10 @@ from pedfd_jax.read.rows import run_title
 from pedfd_jax.read.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.units import FOR_PIXELS
-from pedfd_jax.tracks.pace_checks import FASTEST, check_pace
-from pedfd_jax.tracks.plausibility import CHECKS
 from pedfd_jax.tracks.reading import Reading
-from pedfd_jax.tracks.run_facts import RunFacts
 from pedfd_jax.tracks.run_names import joined_stem, run_name
 from pedfd_jax.tracks.summary import summarise
 from pedfd_jax.tracks.trajectories import Trajectories
-from pedfd_jax.tracks.unwanted_rows import check_other_columns
 
 _NEED_FPS = ("fps", "start", "duration", "typical_speed", "filled", "split")
 _NEED_UNIT = ("unit", "typical_speed", "filled", "split")

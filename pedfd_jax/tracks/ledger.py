@@ -5,11 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-
-def distinct(ids: NDArray[np.int64]) -> NDArray[np.int64]:
-    """As `np.unique`, whose hashing is many times slower on ids that are nearly sorted."""
-    ids = np.sort(ids)
-    return ids[np.append(True, ids[1:] != ids[:-1])[: len(ids)]]
+from pedfd_jax.checks.run_statistics import distinct
 
 
 class Ledger:

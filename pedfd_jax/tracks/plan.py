@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pedfd_jax.checks.clock import check_times, no_rate
 from pedfd_jax.read.clock import DEFAULT_FPS, Clock, possible_clocks
 from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
-from pedfd_jax.tracks.clock_checks import check_times, no_rate
 
 MAX_SPAN = 2 * 10**9
 """In frames: two and a half years at 25 fps."""

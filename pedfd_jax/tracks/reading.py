@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pedfd_jax.checks.rules import check_columns, judge_run, refuse_early
+from pedfd_jax.checks.run_statistics import Tally
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.samples import Samples, by_person, join
 from pedfd_jax.read.source import Source
@@ -21,9 +23,7 @@ from pedfd_jax.tracks.cleanup import ALL_FRAMES, BATCH_TILES, CleanUp, RowError
 from pedfd_jax.tracks.disk_sort import Chunks, in_time_order
 from pedfd_jax.tracks.grouping import Grouped, group_by_person
 from pedfd_jax.tracks.plan import MAX_SPAN, Plan, clock_notes, first_plan, require_rate
-from pedfd_jax.tracks.plausibility import check_columns, judge_run, refuse_early
 from pedfd_jax.tracks.row_errors import no_positions, too_long, two_positions
-from pedfd_jax.tracks.tally import Tally
 from pedfd_jax.tracks.tiles import Batch, Tiling
 
 CHUNK_ROWS = 2**19

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pedfd_jax.checks.unwanted_rows import filter_hint
 from pedfd_jax.errors import InputError, as_typed
 from pedfd_jax.read.clock import Clock
 from pedfd_jax.read.column_roles import columns_hint
@@ -13,7 +14,6 @@ from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.tables.table import Column
 from pedfd_jax.tracks.plan import MAX_SPAN
-from pedfd_jax.tracks.unwanted_rows import filter_hint
 
 
 def too_long(source: Source, *ends: Any) -> InputError:

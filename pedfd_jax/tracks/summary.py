@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from pedfd_jax.checks.clock import frame_step, moves_of
 from pedfd_jax.read.selection import FILTERED
-from pedfd_jax.tracks.clock_checks import frame_step, moves_of
 from pedfd_jax.tracks.reading import Reading
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.errors import InputError, as_typed
 from pedfd_jax.read.column_roles import columns_hint
 from pedfd_jax.read.samples import Samples, sort_samples
@@ -14,7 +15,6 @@ from pedfd_jax.read.tables.table import Column
 from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import PER_METRE
 from pedfd_jax.read.watched import STOREY, columns_about
-from pedfd_jax.tracks.run_facts import RunFacts
 
 _TALLEST = 2.4
 _LEVEL = 0.1

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.checks.run_statistics import Tally
 from pedfd_jax.read.clock import Clock
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.source import Source
-from pedfd_jax.tracks.tally import Tally
 
 NEIGHBOURS = 6
 _MOMENTS = 3

@@ -1,17 +1,17 @@
 """Whether what was read can be people walking. These checks stand between a wrong guess and a
 wrong number."""
 
+from pedfd_jax.checks.clock import clock_warnings
+from pedfd_jax.checks.columns import check_height, check_thousands, check_usual_order
+from pedfd_jax.checks.crowding import check_density, check_one_point, check_starts
+from pedfd_jax.checks.facts import RunFacts
+from pedfd_jax.checks.run_statistics import Tally
+from pedfd_jax.checks.speeds import FASTEST, check_pace, check_speeds
+from pedfd_jax.checks.unwanted_rows import check_other_columns
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.clock import Clock
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.source import Source
-from pedfd_jax.tracks.clock_checks import clock_warnings
-from pedfd_jax.tracks.column_checks import check_height, check_thousands, check_usual_order
-from pedfd_jax.tracks.crowding_checks import check_density, check_one_point, check_starts
-from pedfd_jax.tracks.pace_checks import FASTEST, check_pace, check_speeds
-from pedfd_jax.tracks.run_facts import RunFacts
-from pedfd_jax.tracks.tally import Tally
-from pedfd_jax.tracks.unwanted_rows import check_other_columns
 
 _LONG_PASS = 1_000_000
 """In rows."""

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from pedfd_jax.checks.columns import floor_axis_for_y
+from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.errors import InputError, as_typed
 from pedfd_jax.read.column_names import parse_name
 from pedfd_jax.read.column_roles import candidates, columns_hint
@@ -14,8 +16,6 @@ from pedfd_jax.read.row_filter import sql_name, sql_text
 from pedfd_jax.read.selection import FILE_COLUMN
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.watched import ANYBODY, NOT_ON_FOOT, ON_FOOT, Watched, storey
-from pedfd_jax.tracks.column_checks import floor_axis_for_y
-from pedfd_jax.tracks.run_facts import RunFacts
 
 _NO = re.compile(r"|0+([.,]0*)?|-1|false|f|no?|nein|none|null|nan?|-", re.IGNORECASE)
 _GONE = re.compile(

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from pedfd_jax.checks.facts import NEIGHBOURS, RunFacts, neighbour_distances
+from pedfd_jax.checks.speeds import scale_causes
+from pedfd_jax.checks.unwanted_rows import where_hint
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.row_filter import sql_name
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.tables.values import numbers
-from pedfd_jax.tracks.pace_checks import scale_causes
-from pedfd_jax.tracks.run_facts import NEIGHBOURS, RunFacts, neighbour_distances
-from pedfd_jax.tracks.unwanted_rows import where_hint
 
 _DENSEST = 8
 """People a square metre, for most of a run. Walking stops at about 5.4."""

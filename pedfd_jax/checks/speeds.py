@@ -1,11 +1,11 @@
 """Whether people walk at a walking pace. If not, the unit or the clock is likely wrong."""
 
+from pedfd_jax.checks.facts import RunFacts
+from pedfd_jax.checks.run_statistics import Tally
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.column_roles import degrees_error
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.units import FOR_PIXELS, PER_METRE
-from pedfd_jax.tracks.run_facts import RunFacts
-from pedfd_jax.tracks.tally import Tally
 
 # For the upper quartile of the speeds, in m/s. In the densest real jams it is over 0.1.
 FASTEST, _SLOW, _SLOWEST = 6.0, 0.05, 0.005
