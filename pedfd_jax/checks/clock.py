@@ -1,190 +1,263 @@
-"""Whether frames or times are what they seem: rounded times, counters, and frames in steps."""
+"""Rules on whether a file's frames or times are what they seem.
+
+For example, a column called "time" may count frames or milliseconds, and a file that has only every
+tenth frame may have been given the rate of its samples in place of the rate of its frames.
+"""
 
 from collections.abc import Mapping
 from contextlib import closing
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pedfd_jax.errors import InputError, as_typed
+from pedfd_jax.checks.facts import ROWS_FOR_MOVES, FileStart, Moves, RunFacts, first_moves
+from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
 from pedfd_jax.read.column_roles import columns_hint
 from pedfd_jax.read.formats import vadere
-from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
 
-_SOME_ROWS = 5000
-_ENOUGH_STEPS = 10
-_WALK, _SLOW, _FAST = 1.3, 0.6, 2.5
-"""In m/s: a usual walking speed, and the bounds of those that raise no doubt."""
+# All of these are walking speeds, in m/s.
+_USUAL_SPEED = 1.3
+_SLOWEST_WITHOUT_DOUBT = 0.6
+_FASTEST_WITHOUT_DOUBT = 2.5
+_SLOWEST_FREE_SPEED = 0.9
+_FASTEST_FREE_SPEED = 1.7
+
 _VIDEO_RATES = (25, 30, 15, 10, 50, 60)
+"""In frames a second, the most common first."""
+_LONG_STEP = 4
+"""Samples that are so many seconds apart are more likely to be timed in a smaller unit."""
+_LONGEST_FRAME_STEP = 30
+"""Whole numbers that go in smaller steps than this may well be frames."""
 
 
-class Moves(NamedTuple):
-    """From each sample to the same person's next."""
-
-    steps: NDArray[Any]
-    """In frames or seconds."""
-    lengths: NDArray[np.float64]
-
-    @property
-    def pace(self) -> float:
-        """The typical metres a frame, or a second. NaN if nobody moves."""
-        moving = (self.steps > 0) & (self.lengths > 0)
-        return (
-            float(np.median(self.lengths[moving] / self.steps[moving])) if moving.any() else np.nan
-        )
+# A file that has frames, and no frame rate.
 
 
-def moves_of(samples: Samples, ahead: int = 1) -> Moves:
-    """Of the first samples, each to the one that is `ahead` rows later in its track."""
-    person, when, x, y = sort_samples(samples.take(slice(_SOME_ROWS))).samples
-    same = person[ahead:] == person[:-ahead]
-    lengths = np.hypot(x[ahead:] - x[:-ahead], y[ahead:] - y[:-ahead])
-    return Moves((when[ahead:] - when[:-ahead])[same], lengths[same])
+def require_frame_rate(source: Source) -> None:
+    """Refuse a file of frames whose rate is not known, with advice that suits the file."""
+    if source.by_frames and source.fps is None:
+        raise InputError(f"{source.name} states no frame rate. {_frame_rate_advice(source)}")
 
 
-def frame_step(moves: Moves) -> int:
-    """10 for a file that has only every tenth frame of each person."""
-    steps = moves.steps[moves.steps > 0]
-    if len(steps) >= _ENOUGH_STEPS and np.mean(steps == steps.min()) > 0.5:
-        return int(steps.min())
-    return 1
-
-
-def no_rate(source: Source) -> InputError:
-    said = f"{source.name} states no frame rate. Pass --fps"
+def _frame_rate_advice(source: Source) -> str:
     if source.found.format == vadere.POSITIONS:
-        return InputError(f"{said} 2.5 if Vadere's simTimeStepLength was 0.4 s, or else 1 over it.")
-    with closing(source.chunks(_SOME_ROWS)) as chunks:  # type: ignore[type-var]
-        first = next((chunk.finite() for chunk, _ in chunks), None)
-    moves = moves_of(first) if first is not None and first.size > 1 else None
-    if moves is None or (step := frame_step(moves)) == 1:
-        return InputError(f"{said} (the HERMES experiments use 16).")
-    rate = next((rate for rate in _VIDEO_RATES if 0.9 < moves.pace * rate < 1.7), _VIDEO_RATES[0])
-    return InputError(
-        f"{said} with the rate at which its frames are counted, not that of its samples: the "
-        f"frames go in steps of {step}. So --fps {rate} means {rate / step:.3g} samples a second."
+        return (
+            f"Pass {hint('fps', 2.5)} if Vadere's simTimeStepLength was 0.4 s, or else 1 over it."
+        )
+    moves = _moves_of_first_chunk(source)
+    if moves is None or moves.frame_step == 1:
+        return f"Pass {hint('fps')} (the HERMES experiments use 16)."
+    step = moves.frame_step
+    rate = _likely_video_rate(moves.typical_speed)
+    return (
+        f"Pass {hint('fps')} with the rate at which its frames are counted, not that of its "
+        f"samples: the frames go in steps of {step}. So {hint('fps', rate)} means "
+        f"{rate / step:.3g} samples a second."
     )
 
 
-def _as_frames(source: Source) -> str:
-    """The options that read the column of times as one of frames."""
-    given = source.options.columns
-    if isinstance(given, list):
-        names = source.rows.names_by_position({"frame": source.columns["time"].position})
-        option = as_typed("--columns", names)
-    else:
-        others = dict(given) if isinstance(given, Mapping) else {}
-        others.pop("time", None)
-        option = columns_hint(others, "frame", source.column_name("time"))
-    if source.fps is None:
-        return f"If it counts frames, pass {option}, and their rate with --fps."
-    return f"If it counts frames, pass {option}."
+def _moves_of_first_chunk(source: Source) -> Moves | None:
+    with closing(source.chunks(ROWS_FOR_MOVES)) as chunks:  # type: ignore[type-var]
+        samples = next((chunk.finite() for chunk, _ in chunks), None)
+    if samples is None or samples.size < 2:
+        return None
+    return first_moves(samples)
 
 
-def _refuse_rounded(source: Source, head: Samples, moves: Moves) -> None:
-    """Several positions have one time, and yet they lie along one smooth path."""
-    stuck = (moves.steps == 0) & (moves.lengths > 0)
-    if stuck.mean() < 0.05 or not (moves.steps > 0).any():
+def _likely_video_rate(metres_a_frame: float) -> int:
+    """A common frame rate at which people would walk freely, or else the most common rate."""
+    for rate in _VIDEO_RATES:
+        if _SLOWEST_FREE_SPEED < metres_a_frame * rate < _FASTEST_FREE_SPEED:
+            return rate
+    return _VIDEO_RATES[0]
+
+
+# Times that cannot be used as they are.
+
+
+def _has_timed_moves(start: FileStart) -> bool:
+    """Whether the file samples its tracks at times. Files of frames or of events do not."""
+    if start.source.by_frames or start.source.found.events:
+        return False
+    return len(start.moves.durations) > 0
+
+
+def refuse_spreadsheet_days(start: FileStart) -> None:
+    """Refuse dates as a spreadsheet keeps them: as days since 1900, which are 45,000 or so."""
+    if not _has_timed_moves(start):
         return
-    further = moves_of(head, ahead=2).lengths
-    if not len(further) or np.median(further) < 1.5 * np.median(moves.lengths):
-        return  # rather two people with one id
-    way_out = "Export the times with more decimals, or with a column of frames."
-    if source.timing.has_frames:
-        way_out = "To go by its frames, pass --fps."
-    each = len(moves.steps) / np.count_nonzero(moves.steps)
-    raise InputError(
-        f"{source.name}: the times in {source.column_name('time')} are rounded to "
-        f"{moves.steps[moves.steps > 0].min():.3g} s, so a person has about {each:.0f} positions "
-        f"at each. {way_out}"
-    )
-
-
-def _refuse_long_steps(source: Source, head: Samples, moves: Moves) -> None:
-    steps = moves.steps[moves.steps > 0]
-    if source.timing.time_stated or not len(steps) or (step := np.median(steps)) < 4:
-        return
-    unit = "ms" if step < 4e3 else "us" if step < 4e6 else "ns"
-    ways = [f"If it is in {unit}, pass --time-unit {unit}; if in seconds, --time-unit s."]
-    if not (head.when % 1).any():
-        ways.append(_as_frames(source))
-        if step < 30 and moves.pace * 1000 > 4 * _FAST:
-            ways.reverse()
-    raise InputError(
-        f"{source.name}: {source.column_name('time')} goes in steps of about {step:g}, which is "
-        f"long for seconds. {' '.join(ways)}"
-    )
-
-
-def _refuse_days(source: Source, head: Samples, moves: Moves) -> None:
-    """A spreadsheet keeps a date as the days since 1900, which are 45,000 or so."""
-    steps = moves.steps[moves.steps > 0]
-    if len(steps) and np.median(steps) < 1e-4 and 30_000 < head.when[0] < 60_000:
+    steps = start.moves.positive_durations
+    has_tiny_steps = len(steps) > 0 and np.median(steps) < 1e-4
+    is_recent_day = 30_000 < start.head.when[0] < 60_000
+    if has_tiny_steps and is_recent_day:
+        source = start.source
         raise InputError(
             f"{source.name}: {source.column_name('time')} seems to count days, as a spreadsheet "
             "does. Give that column a date format with decimals of a second, and save it again."
         )
 
 
-def _refuse_digits(source: Source, head: Samples) -> None:
-    """A clock's digits are no count of seconds: 130000 follows 125959."""
-    with_date = 1.9e10 < head.when[0] < 2.2e10  # 20240531081500, taken for Unix time in ms
-    of_day = False
-    if 100 <= head.when[0] < 240_000 and (head.when % 100 < 60).all():
-        steps = np.diff(np.unique(head.when))
-        leaps = steps[steps > 20]
-        of_day = len(leaps) > 0 and bool(((leaps - 40) % 4000 <= 1).all())
-    if with_date or of_day:
+def refuse_clock_digits(start: FileStart) -> None:
+    """Refuse a clock's digits, which are no count of seconds: 130000 follows 125959."""
+    source = start.source
+    if not _has_timed_moves(start) or source.timing.time_stated:
+        return
+    # Digits with a date, such as 20240531081500, have been taken for Unix time in milliseconds.
+    has_date_digits = 1.9e10 < start.head.when[0] < 2.2e10
+    if has_date_digits or _has_time_of_day_digits(start):
         raise InputError(
             f"{source.name}: {source.column_name('time')} seems to be a clock's digits with "
             "nothing between hours, minutes and seconds. Write the times in ISO 8601, such as "
-            "2024-05-31T08:15:00.040Z. If it is a count, give its unit with --time-unit."
+            f"2024-05-31T08:15:00.040Z. If it is a count, give its unit with {hint('time_unit')}."
         )
 
 
-def check_times(source: Source, head: Samples) -> None:
-    """Refuse times that cannot be used as they are."""
-    moves = moves_of(head)
-    if len(moves.steps):
-        _refuse_days(source, head, moves)
-        if not source.timing.time_stated:
-            _refuse_digits(source, head)
-        _refuse_rounded(source, head, moves)
-        _refuse_long_steps(source, head, moves)
+def _has_time_of_day_digits(start: FileStart) -> bool:
+    """Whether times read as HHMMSS, and so leap by 40 at a new minute and by 4040 at a new hour."""
+    times = start.head.when
+    if not 100 <= times[0] < 240_000:
+        return False
+    if not (times % 100 < 60).all():
+        return False
+    steps = np.diff(np.unique(times))
+    leaps = steps[steps > 20]
+    is_new_minute_or_hour = (leaps - 40) % 4000 <= 1
+    return len(leaps) > 0 and bool(is_new_minute_or_hour.all())
 
 
-def _counter(source: Source, head: Samples) -> list[str]:
-    if source.timing.time_stated or source.dated or (head.when[:_SOME_ROWS] % 1).any():
+def refuse_rounded_times(start: FileStart) -> None:
+    """Refuse times so rounded that several positions along one smooth path have the same time."""
+    if not _has_timed_moves(start):
+        return
+    source = start.source
+    moves = start.moves
+    takes_no_time = (moves.durations == 0) & (moves.lengths > 0)
+    if takes_no_time.mean() < 0.05 or len(moves.positive_durations) == 0:
+        return
+    # Along one path, two moves lead about twice as far as one. If they do not, the positions are
+    # more likely those of two people who have the same id.
+    double_lengths = first_moves(start.head, ahead=2).lengths
+    if len(double_lengths) == 0 or np.median(double_lengths) < 1.5 * np.median(moves.lengths):
+        return
+    if source.timing.has_frames:
+        advice = f"To go by its frames, pass {hint('fps')}."
+    else:
+        advice = "Export the times with more decimals, or with a column of frames."
+    positions_a_time = len(moves.durations) / np.count_nonzero(moves.durations)
+    raise InputError(
+        f"{source.name}: the times in {source.column_name('time')} are rounded to "
+        f"{moves.positive_durations.min():.3g} s, so a person has about {positions_a_time:.0f} "
+        f"positions at each. {advice}"
+    )
+
+
+def refuse_long_time_steps(start: FileStart) -> None:
+    """Refuse times with no stated unit whose steps are too long to be seconds."""
+    source = start.source
+    if not _has_timed_moves(start) or source.timing.time_stated:
+        return
+    steps = start.moves.positive_durations
+    if len(steps) == 0:
+        return
+    step = np.median(steps)
+    if step < _LONG_STEP:
+        return
+    unit = _likely_time_unit(step)
+    advice = [
+        f"If it is in {unit}, pass {hint('time_unit', unit)}; if in seconds, "
+        f"{hint('time_unit', 's')}."
+    ]
+    all_whole_numbers = not (start.head.when % 1).any()
+    if all_whole_numbers:
+        advice.append(_advice_to_read_as_frames(source))
+        speed_if_milliseconds = start.moves.typical_speed * 1000
+        if step < _LONGEST_FRAME_STEP and speed_if_milliseconds > 4 * _FASTEST_WITHOUT_DOUBT:
+            advice.reverse()  # The likelier cause comes first.
+    raise InputError(
+        f"{source.name}: {source.column_name('time')} goes in steps of about {step:g}, which is "
+        f"long for seconds. {' '.join(advice)}"
+    )
+
+
+def _likely_time_unit(step: float) -> str:
+    """The largest unit below the second in which this step is not long."""
+    if step < _LONG_STEP * 1e3:
+        return "ms"
+    if step < _LONG_STEP * 1e6:
+        return "us"
+    return "ns"
+
+
+def _advice_to_read_as_frames(source: Source) -> str:
+    """A sentence with the options that read the column of times as a column of frames."""
+    given = source.options.columns
+    if isinstance(given, list):
+        names = source.rows.names_by_position({"frame": source.columns["time"].position})
+        option = hint("columns", names)
+    else:
+        other_roles = dict(given) if isinstance(given, Mapping) else {}
+        other_roles.pop("time", None)
+        option = columns_hint(other_roles, "frame", source.column_name("time"))
+    if source.fps is None:
+        return f"If it counts frames, pass {option}, and their rate with {hint('fps')}."
+    return f"If it counts frames, pass {option}."
+
+
+# A misread clock that would explain why people are slow.
+
+
+def _people_are_slow(run: RunFacts) -> bool:
+    speed = run.statistics.moving_speed(0.5)
+    return speed is None or speed <= _SLOWEST_FREE_SPEED
+
+
+def check_rate_of_samples(run: RunFacts) -> list[str]:
+    """Warn if the frame rate seems to be that of the samples, in a file that skips frames.
+
+    A file with every tenth frame of a video at 25 fps has 2.5 samples a second. Read at 2.5 fps,
+    its people are ten times too slow.
+    """
+    source = run.source
+    fps = source.fps
+    if not source.by_frames or fps is None or not _people_are_slow(run):
         return []
-    speed, rate = moves_of(head).pace, source.fps or 1
-    better_as_frames = abs(speed * rate - _WALK) < abs(speed - _WALK)
-    if not (speed < _SLOW or better_as_frames):
+    step = run.moves.frame_step
+    speed = run.moves.typical_speed * fps
+    is_too_slow = speed < _SLOWEST_WITHOUT_DOUBT
+    step_explains_it = _SLOWEST_WITHOUT_DOUBT < speed * step < _FASTEST_WITHOUT_DOUBT
+    if not (is_too_slow and step_explains_it):
+        return []
+    better_fps = float(f"{fps * step:g}")
+    message = (
+        f"{source.name}: its frames go in steps of {step}, so at {fps:g} fps people walk at "
+        f"{speed:.2g} m/s. If it has {fps:g} samples a second, pass {hint('fps', better_fps)}."
+    )
+    seconds_apart = step / fps
+    if seconds_apart > source.max_gap:
+        raise InputError(
+            f"{message} Only if they are {seconds_apart:.3g} s apart, raise {hint('max_gap')}."
+        )
+    return [message] if seconds_apart > 0.5 else []
+
+
+def check_whole_seconds(run: RunFacts) -> list[str]:
+    """Warn if a column of whole numbers was read as seconds, and seems to count frames."""
+    source = run.source
+    if source.by_frames or source.timing.time_stated or source.dated:
+        return []
+    if not _people_are_slow(run):
+        return []
+    has_fractions = (run.head.when[:ROWS_FOR_MOVES] % 1).any()
+    if has_fractions:
+        return []
+    speed = run.moves.typical_speed
+    speed_if_frames = speed * (source.fps or 1)
+    frames_fit_better = abs(speed_if_frames - _USUAL_SPEED) < abs(speed - _USUAL_SPEED)
+    if not (speed < _SLOWEST_WITHOUT_DOUBT or frames_fit_better):
         return []
     return [
         f"{source.name}: {source.column_name('time')} has only whole numbers. They are read as "
-        f"seconds, and people then walk at {speed:.2g} m/s. {_as_frames(source)} If they are "
-        "seconds, say so with --time-unit s."
+        f"seconds, and people then walk at {speed:.2g} m/s. {_advice_to_read_as_frames(source)} "
+        f"If they are seconds, say so with {hint('time_unit', 's')}."
     ]
-
-
-def _rate_of_samples(source: Source, head: Samples, fps: float) -> list[str]:
-    moves = moves_of(head)
-    step, speed = frame_step(moves), moves.pace * fps
-    if step == 1 or not speed < _SLOW < speed * step < _FAST:
-        return []
-    said = (
-        f"{source.name}: its frames go in steps of {step}, so at {fps:g} fps people walk at "
-        f"{speed:.2g} m/s. If it has {fps:g} samples a second, pass --fps {fps * step:g}."
-    )
-    if step / fps > source.max_gap:
-        raise InputError(f"{said} Only if they are {step / fps:.3g} s apart, raise --max-gap.")
-    return [said] if step / fps > 0.5 else []
-
-
-def clock_warnings(source: Source, head: Samples) -> list[str]:
-    """Of a slow pace that a misread clock would explain."""
-    if source.by_frames and source.fps is not None:
-        return _rate_of_samples(source, head, source.fps)
-    return _counter(source, head)

@@ -1,12 +1,17 @@
-"""Whether the columns were taken for what they are."""
+"""Rules on whether the columns were taken for what they are.
+
+They look at three kinds of mistake: numbers with grouped thousands, a file with no header whose
+columns are not in the usual order, and a height that was taken for a position on the floor.
+"""
 
 from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.errors import InputError, as_typed
+from pedfd_jax.checks.facts import FileStart, RunFacts, thinned
+from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
 from pedfd_jax.read.column_roles import columns_hint
 from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
@@ -16,138 +21,235 @@ from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import PER_METRE
 from pedfd_jax.read.watched import STOREY, columns_about
 
-_TALLEST = 2.4
-_LEVEL = 0.1
-"""In metres: heights that differ by less are one level."""
-_HEIGHTS = 1.0
-"""In metres: how much the heights of nine in ten people differ, at most."""
+_ROWS_FOR_QUICK_LOOK = 4096
+_ROWS_FOR_THIRD_AXIS = 2**16
+_CLEARLY_SHORTER = 3
+"""One order of the columns is clearly the right one if its moves are so many times shorter."""
+_COLUMNS_OF_A_POINT = 4
+"""These are id, frame, x and y."""
+_COLUMNS_OF_A_BOX = 6
+"""These are id, frame, and four numbers for a detector's box."""
+
+_TALLEST_PERSON = 2.4
+"""In metres."""
+_SAME_LEVEL = 0.1
+"""Heights that differ by fewer metres than this are on one level."""
+_SPREAD_OF_BODY_HEIGHTS = 1.0
+"""The heights of nine in ten people differ by at most so many metres."""
+
+
+# Grouped thousands.
+
+
+def refuse_grouped_thousands(start: FileStart) -> None:
+    """Refuse whole numbers with grouped thousands that were read as decimals: 1.002 after 998."""
+    source = start.source
+    if source.table.format != "text":
+        return
+    if source.options.homography is not None or source.rows.box_roles:
+        return  # The file's own numbers cannot be worked out from the positions.
+    positions = (start.head.x, start.head.y)
+    for axis, metres, unit in zip("xy", positions, source.units, strict=True):
+        per_metre = PER_METRE.get(unit or "m") or 1 / (source.options.scale or 1)
+        as_written = np.abs(metres[thinned(len(metres), 2000)]) * per_metre
+        example = _example_of_grouped_thousands(as_written)
+        if example is not None:
+            raise InputError(
+                f"{source.name}: in {source.column_name(axis)}, {example} seems to stand for "
+                f"{example.replace('.', '')}. Save the numbers without grouped thousands."
+            )
+
+
+def _example_of_grouped_thousands(values: NDArray[np.float64]) -> str | None:
+    """One of the decimals, if the values are whole hundreds mixed with much smaller decimals."""
+    is_whole = np.abs(values - np.rint(values)) < 1e-6
+    decimals = values[~is_whole]
+    if not is_whole.any() or len(decimals) == 0:
+        return None
+    if decimals.min() <= 1 or values.max() >= 1000:
+        return None
+    hundreds = np.unique(values[is_whole & (values >= 100)])
+    if len(hundreds) > 10 and np.median(hundreds) > 3 * np.median(decimals):
+        return f"{decimals[0]:.3f}"
+    return None
+
+
+# A file with no header, which is read as id, frame, x, y.
+
+
+def refuse_unusual_column_order(start: FileStart) -> None:
+    """Refuse a file with no header, unless its tracks show that it begins id, frame, x.
+
+    With the right column as the id, a person moves only a little from one sample to the next.
+    """
+    source = start.source
+    if not source.guessed:
+        return
+    for samples in (start.head.take(slice(_ROWS_FOR_QUICK_LOOK)), start.head):
+        swapped = samples._replace(person=samples.when, when=samples.person)
+        move_as_read = _typical_move(samples)
+        move_if_swapped = _typical_move(swapped)
+        if move_as_read < move_if_swapped / _CLEARLY_SHORTER:
+            _refuse_time_as_x(source, samples)
+            return
+    if move_if_swapped < move_as_read / _CLEARLY_SHORTER:
+        order = "frame before id"
+    else:
+        order = "in an order that is not clear"
+    message = (
+        f"{source.name} has no header, and its columns seem to be {order}. Name them, as in "
+        f"{hint('columns', 'frame,id,x,y')} or {hint('columns', 'id,frame,x,y')}."
+    )
+    if source.rows.width >= _COLUMNS_OF_A_BOX:
+        message += " A detector's box is left,top,right,bottom or left,top,width,height."
+    raise InputError(message)
 
 
 def _typical_move(samples: Samples) -> float:
     """The median distance from one sample of a person to their next."""
     person, _, x, y = sort_samples(samples).samples
-    moves = np.hypot(np.diff(x), np.diff(y))[person[1:] == person[:-1]]
-    return float(np.median(moves)) if len(moves) else np.inf
+    same_person = person[1:] == person[:-1]
+    lengths = np.hypot(np.diff(x), np.diff(y))[same_person]
+    if len(lengths) == 0:
+        return np.inf
+    return float(np.median(lengths))
 
 
-def check_usual_order(head: Samples, name: str, width: int) -> None:
-    """Refuse a file with no header, unless its tracks show that it is id, frame, x, y."""
-    for samples in (head.take(slice(4096)), head):
-        own = _typical_move(samples)
-        swapped = _typical_move(Samples(samples.when, samples.person, samples.x, samples.y))
-        if own < swapped / 3:
-            break
-    else:
-        frame_first = "frame before id" if swapped < own / 3 else "in an order that is not clear"
-        said = (
-            f"{name} has no header, and its columns seem to be {frame_first}. "
-            "Name them, as in --columns frame,id,x,y or --columns id,frame,x,y."
-        )
-        if width >= 6:
-            said += " A detector's box is left,top,right,bottom or left,top,width,height."
-        raise InputError(said)
-    frame, x = samples.when - samples.when.mean(), samples.x - samples.x.mean()
-    several = samples.person.min() < samples.person.max()
-    if several and x @ frame > (1 - 1e-6) * np.linalg.norm(x) * np.linalg.norm(frame):
+def _refuse_time_as_x(source: Source, samples: Samples) -> None:
+    """Refuse a third column that is perfectly correlated with the frame, over several people."""
+    frame = samples.when - samples.when.mean()
+    x = samples.x - samples.x.mean()
+    has_several_people = samples.person.min() < samples.person.max()
+    if has_several_people and x @ frame > (1 - 1e-6) * np.linalg.norm(x) * np.linalg.norm(frame):
         raise InputError(
-            f"{name} has no header, and its third column keeps time with the frames. "
-            "Name the columns, as in --columns id,frame,time,x,y."
-        )
-    person, _, third, _ = sort_samples(head).samples
-    if width > 4 and not (third % 1).any() and not np.diff(third)[np.diff(person) == 0].any():
-        raise InputError(
-            f"{name} has no header, and its third column is a whole number that stays with each "
-            "person. Name the columns, as in --columns id,frame,_,x,y or --columns id,frame,x,y."
+            f"{source.name} has no header, and its third column keeps time with the frames. "
+            f"Name the columns, as in {hint('columns', 'id,frame,time,x,y')}."
         )
 
 
-def check_thousands(head: Samples, source: Source) -> None:
-    """Refuse whole numbers with grouped thousands, where 1.002 follows 998, read as decimals."""
-    if source.options.homography is not None or source.rows.box_roles:
+def refuse_label_in_third_column(start: FileStart) -> None:
+    """Refuse a file with no header whose third column seems to be a label, such as a class."""
+    source = start.source
+    if not source.guessed or source.rows.width <= _COLUMNS_OF_A_POINT:
         return
-    for axis, metres, unit in zip("xy", (head.x, head.y), source.units, strict=True):
-        per_metre = PER_METRE.get(unit or "m") or 1 / (source.options.scale or 1)
-        values = np.abs(metres[:: len(metres) // 2000 + 1]) * per_metre
-        whole = np.abs(values - np.rint(values)) < 1e-6
-        if whole.any() and not whole.all() and values[~whole].min() > 1 and values.max() < 1000:
-            hundreds = np.unique(values[whole & (values >= 100)])
-            if len(hundreds) > 10 and np.median(hundreds) > 3 * np.median(values[~whole]):
-                example = f"{values[~whole][0]:.3f}"
-                raise InputError(
-                    f"{source.name}: in {source.column_name(axis)}, {example} seems to stand for "
-                    f"{example.replace('.', '')}. Save the numbers without grouped thousands."
-                )
+    person, _, third_column, _ = sort_samples(start.head).samples
+    has_fractions = (third_column % 1).any()
+    if has_fractions:
+        return
+    same_person = np.diff(person) == 0
+    changes_along_a_track = np.diff(third_column)[same_person].any()
+    if not changes_along_a_track:
+        raise InputError(
+            f"{source.name} has no header, and its third column is a whole number that stays with "
+            f"each person. Name the columns, as in {hint('columns', 'id,frame,_,x,y')} or "
+            f"{hint('columns', 'id,frame,x,y')}."
+        )
+
+
+# A height that was taken for a position on the floor.
+
+
+def check_height_as_position(run: RunFacts) -> list[str]:
+    """Warn if x or y seems to be a height, in a file that has another column to take its place."""
+    source = run.source
+    if source.rows.box_roles or not source.rows.spare_columns():
+        return []
+
+    better_y = floor_axis_for_y(run)
+    if better_y is not None:
+        name = source.rows.option_name(better_y)
+        if source.found.guessed or isinstance(source.options.columns, list):
+            option = hint("columns", source.rows.names_by_position({"y": better_y}))
+        else:
+            option = columns_hint(source.options.columns, "y", name)
+        return [
+            f"{source.name}: {source.column_name('y')} seems to be a height, and {name} to run "
+            f"along the floor. If so, pass {option}."
+        ]
+
+    x0, y0, x1, y1 = run.statistics.extent
+    warnings = []
+    for axis, least, greatest in (("x", x0, x1), ("y", y0, y1)):
+        if least == greatest:
+            option = hint("columns", f"{axis}=NAME")
+            warnings.append(
+                f"{source.name}: {source.column_name(axis)} never changes. If it is the height, "
+                f"name the right column, as in {option}."
+            )
+    return warnings
+
+
+def floor_axis_for_y(run: RunFacts) -> int | None:
+    """If y is a height, as in game engines, the position of the column that should replace it."""
+    source = run.source
+    y = run.head.y[thinned(run.head.size, 1000)]
+    spread = 0.0 if _lies_on_floors(y) else _spread(y)
+    is_floor_height = spread < _SAME_LEVEL
+    is_body_height = np.abs(y).max() < _TALLEST_PERSON and spread < _SPREAD_OF_BODY_HEIGHTS
+    if not (is_floor_height or is_body_height):
+        return None
+    if source.options.in_pixels or source.rows.box_roles:
+        return None
+    position = _third_axis(source)
+    if position is not None and _runs_along_floor(source, position, spread):
+        return position
+    return None
 
 
 def _spread(values: NDArray[np.float64]) -> float:
+    """The width of the range that holds the middle nine in ten values."""
     low, high = np.quantile(values, [0.05, 0.95])
     return float(high - low)
 
 
+def _lies_on_floors(y: NDArray[np.float64]) -> bool:
+    """Whether nearly all values are at a few levels, a storey or more apart."""
+    # These are the quantiles at about 5%, 15%, 25% and so on.
+    quantiles = np.sort(y)[len(y) // 20 :: len(y) // 10 + 1]
+    steps = np.diff(quantiles)
+    rises = steps[steps > _SAME_LEVEL]
+    return len(rises) > 0 and bool((rises >= STOREY).all())
+
+
 def _third_axis(source: Source) -> int | None:
-    """The column called z, or in a file with no names, the one after y."""
-    named = columns_about(source.rows, "z")
-    after = source.columns["y"].position + 1
-    unnamed = source.found.guessed or source.found.header is None
-    return next(iter(named), after if unnamed and after in source.rows.spare_columns() else None)
+    """The position of the column called z, or in a file with no names, of the one after y."""
+    called_z = columns_about(source.rows, "z")
+    if called_z:
+        return called_z[0]
+    after_y = source.columns["y"].position + 1
+    has_no_names = source.found.guessed or source.found.header is None
+    if has_no_names and after_y in source.rows.spare_columns():
+        return after_y
+    return None
 
 
-def _could_be_floor(source: Source, position: int, spread_of_y: float) -> bool:
-    """Whether a column spreads wider than y and than heights do, and is no stair that x climbs."""
+def _runs_along_floor(source: Source, position: int, spread_of_y: float) -> bool:
+    """Whether a column spreads wider than y and than heights do, and does not just follow x."""
     per_metre = PER_METRE[source.units[1] or "m"]
-    if not may_spread(source.table, position, _HEIGHTS * per_metre / 2):
+    if not may_spread(source.table, position, _SPREAD_OF_BODY_HEIGHTS * per_metre / 2):
         return False
+    z, x = _first_values_with_x(source, position, per_metre)
+    if len(z) == 0 or _spread(z) < max(_SPREAD_OF_BODY_HEIGHTS, 2 * spread_of_y):
+        return False
+    has_fractions = (z % 1).any()
+    if not has_fractions:
+        return False
+    if np.ptp(x) == 0:
+        return True
+    # On a stair, a height spreads widely too, but it rises with x.
+    return bool(abs(np.corrcoef(x, z)[0, 1]) < 0.9)
+
+
+def _first_values_with_x(
+    source: Source, position: int, per_metre: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """A column's first values in metres, and the x of each. Empty if it holds no numbers."""
+    wanted = {"z": Column(position, "number", optional=True)}
     with suppress(InputError):
-        for block, samples in source.blocks(
-            2**16, {"z": Column(position, "number", optional=True)}
-        ):
+        for block, samples in source.blocks(_ROWS_FOR_THIRD_AXIS, wanted):
             if "z" not in block.data:
                 break
             z = numbers(block, "z").to_numpy() / per_metre
             known = np.isfinite(z + samples.x)
-            z, x = z[known], samples.x[known]
-            if not len(z) or _spread(z) < max(_HEIGHTS, 2 * spread_of_y) or not (z % 1).any():
-                break
-            return not np.ptp(x) or abs(np.corrcoef(x, z)[0, 1]) < 0.9
-    return False
-
-
-def _lies_on_floors(y: NDArray[np.float64]) -> bool:
-    """Whether nearly all values are at a few levels, a storey or more apart."""
-    steps = np.diff(np.sort(y)[len(y) // 20 :: len(y) // 10 + 1])
-    rises = steps[steps > _LEVEL]
-    return len(rises) > 0 and bool((rises >= STOREY).all())
-
-
-def floor_axis_for_y(run: RunFacts) -> int | None:
-    """The column that runs along the floor, if y is a height, as in game engines."""
-    source, y = run.source, run.head.y[:: run.head.size // 1000 + 1]
-    spread = 0.0 if _lies_on_floors(y) else _spread(y)
-    is_height = spread < _LEVEL or (np.abs(y).max() < _TALLEST and spread < _HEIGHTS)
-    if not is_height or source.options.in_pixels or source.rows.box_roles:
-        return None
-    third = _third_axis(source)
-    return third if third is not None and _could_be_floor(source, third, spread) else None
-
-
-def check_height(run: RunFacts) -> list[str]:
-    source = run.source
-    if source.rows.box_roles or not source.rows.spare_columns():
-        return []
-    if (third := floor_axis_for_y(run)) is not None:
-        name = source.rows.option_name(third)
-        if source.found.guessed or isinstance(source.options.columns, list):
-            hint = as_typed("--columns", source.rows.names_by_position({"y": third}))
-        else:
-            hint = columns_hint(source.options.columns, "y", name)
-        return [
-            f"{source.name}: {source.column_name('y')} seems to be a height, and {name} to run "
-            f"along the floor. If so, pass {hint}."
-        ]
-    x0, y0, x1, y1 = run.tally.extent
-    return [
-        f"{source.name}: {source.column_name(axis)} never changes. If it is the height, name the "
-        f"right column, as in --columns {axis}=NAME."
-        for axis, flat in (("x", x0 == x1), ("y", y0 == y1))
-        if flat
-    ]
+            return z[known], samples.x[known]
+    return np.empty(0), np.empty(0)

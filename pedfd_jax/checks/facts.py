@@ -1,59 +1,142 @@
-"""What the checks of plausibility know of a run."""
+"""What the rules know about a run.
+
+Before the file is read, a rule gets a `FileStart`. Afterwards it gets `RunFacts`, which add the
+statistics of the whole run. What several rules need is worked out here, once, and from few samples.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.checks.run_statistics import Tally
+from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.read.clock import Clock
-from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
 
+ROWS_FOR_MOVES = 5000
+"""Moves are taken from so many rows at the start of a file."""
 NEIGHBOURS = 6
-_MOMENTS = 3
-_MOST_ASKED = 32
+"""For each person, the distances to so many others are measured."""
+
+_LEAST_MOVES_FOR_FRAME_STEP = 10
+_SNAPSHOTS = 3
+_MOST_PEOPLE_A_SNAPSHOT = 32
+
+
+def thinned(count: int, at_most: int) -> slice:
+    """The slice that takes `at_most` items, or fewer, evenly from `count` items."""
+    return slice(0, None, count // at_most + 1)
+
+
+class Moves(NamedTuple):
+    """The moves from one sample of a person to a later sample of the same person."""
+
+    durations: NDArray[Any]
+    """In frames or in seconds, whichever the file has."""
+    lengths: NDArray[np.float64]
+    """In metres."""
+
+    @property
+    def positive_durations(self) -> NDArray[Any]:
+        return self.durations[self.durations > 0]
+
+    @property
+    def typical_speed(self) -> float:
+        """The median, in metres a frame or in metres a second. NaN if nobody moves."""
+        moving = (self.durations > 0) & (self.lengths > 0)
+        if not moving.any():
+            return np.nan
+        return float(np.median(self.lengths[moving] / self.durations[moving]))
+
+    @property
+    def frame_step(self) -> int:
+        """10 for a file that has only every tenth frame of each person, and 1 for most files."""
+        durations = self.positive_durations
+        if len(durations) < _LEAST_MOVES_FOR_FRAME_STEP:
+            return 1
+        shortest = durations.min()
+        most_are_shortest = np.mean(durations == shortest) > 0.5
+        return int(shortest) if most_are_shortest else 1
+
+
+def first_moves(samples: Samples, ahead: int = 1) -> Moves:
+    """The moves from each of the first samples to the one that is `ahead` later in its track."""
+    person, when, x, y = sort_samples(samples.take(slice(ROWS_FOR_MOVES))).samples
+    same_person = person[ahead:] == person[:-ahead]
+    durations = when[ahead:] - when[:-ahead]
+    lengths = np.hypot(x[ahead:] - x[:-ahead], y[ahead:] - y[:-ahead])
+    return Moves(durations[same_person], lengths[same_person])
 
 
 def neighbour_distances(people: Samples) -> NDArray[np.float64]:
-    """A row for each of some people: the distances to their nearest others, in order.
+    """The distances in metres from some of these people to their nearest neighbours.
 
-    It has `NEIGHBOURS` columns, and is infinite where there are fewer others.
+    The result has a row for each chosen person, and `NEIGHBOURS` columns, the nearest first. It is
+    infinite where there are too few other people.
     """
-    some = slice(0, None, people.size // _MOST_ASKED + 1)
+    chosen = thinned(people.size, _MOST_PEOPLE_A_SNAPSHOT)
     with np.errstate(over="ignore"):
-        squares = (people.x[some, None] - people.x) ** 2 + (people.y[some, None] - people.y) ** 2
-    nobody = np.full((len(squares), NEIGHBOURS), np.inf)
-    return np.sqrt(np.sort(np.hstack([squares, nobody]))[:, 1 : NEIGHBOURS + 1])
+        dx = people.x[chosen, None] - people.x
+        dy = people.y[chosen, None] - people.y
+        squares = dx**2 + dy**2
+    padding = np.full((len(squares), NEIGHBOURS), np.inf)
+    nearest_first = np.sort(np.hstack([squares, padding]))
+    # The first column is each person's distance to themselves.
+    return np.sqrt(nearest_first[:, 1 : NEIGHBOURS + 1])
 
 
 @dataclass
-class RunFacts:
-    source: Source
-    clock: Clock
-    head: Samples
-    """The first samples that have a position: all, of a small file."""
-    tally: Tally
+class FileStart:
+    """What is known before a file is read to its end."""
 
-    def at(self, when: float) -> Samples:
-        """Those who are there at one frame or time, each once."""
+    source: Source
+    """The file, with its columns, its units and the user's options."""
+    head: Samples
+    """The first samples that have a position. Of a small file, these are all its samples."""
+
+    @cached_property
+    def moves(self) -> Moves:
+        """The moves from each of the first samples to the same person's next."""
+        return first_moves(self.head)
+
+
+@dataclass
+class RunFacts(FileStart):
+    """What is known when a run has been read."""
+
+    clock: Clock
+    """The frames that the run was read on."""
+    statistics: RunStatistics
+    """What was counted over all its rows."""
+
+    def people_at(self, when: float) -> Samples:
+        """One sample for each person of the head who is there at this frame or time."""
         head = self.head
         if self.clock.kind == "frames":
-            there = head.take(np.flatnonzero(head.when == when))
+            is_now = head.when == when
         else:
-            half = 0.5 / self.clock.fps
-            there = head.take(np.flatnonzero((head.when > when - half) & (head.when < when + half)))
-        return there.take(np.unique(there.person, return_index=True)[1])
+            half_frame = 0.5 / self.clock.fps
+            is_now = (head.when > when - half_frame) & (head.when < when + half_frame)
+        present = head.take(np.flatnonzero(is_now))
+        _, first_rows = np.unique(present.person, return_index=True)
+        return present.take(first_rows)
 
     @cached_property
-    def moments(self) -> list[Samples]:
-        """The people at a few moments, chosen by their rows, so that full ones are likelier."""
-        some = np.sort(self.head.when[:: self.head.size // 200 + 1])
-        return [self.at(some[len(some) * (2 * n + 1) // (2 * _MOMENTS)]) for n in range(_MOMENTS)]
+    def snapshots(self) -> list[Samples]:
+        """The people at a few moments. These are chosen by row, so crowded ones are likelier."""
+        times = np.sort(self.head.when[thinned(self.head.size, 200)])
+        snapshots = []
+        for part in range(_SNAPSHOTS):
+            middle_of_part = len(times) * (2 * part + 1) // (2 * _SNAPSHOTS)
+            snapshots.append(self.people_at(times[middle_of_part]))
+        return snapshots
 
     @cached_property
-    def distances(self) -> NDArray[np.float64]:
-        """For the median person at those moments: to the nearest other, the next, and so on."""
-        distances = np.sort(np.vstack([neighbour_distances(m) for m in self.moments]), axis=0)
+    def median_neighbour_distances(self) -> NDArray[np.float64]:
+        """The median distance in the snapshots to the nearest person, to the second, and so on."""
+        distances = np.vstack([neighbour_distances(people) for people in self.snapshots])
+        distances = np.sort(distances, axis=0)
         return np.asarray(distances[len(distances) // 2])

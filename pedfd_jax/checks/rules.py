@@ -1,92 +1,94 @@
-"""Whether what was read can be people walking. These checks stand between a wrong guess and a
-wrong number."""
+"""The list of all rules that decide whether a run can be people walking.
 
-from pedfd_jax.checks.clock import clock_warnings
-from pedfd_jax.checks.columns import check_height, check_thousands, check_usual_order
-from pedfd_jax.checks.crowding import check_density, check_one_point, check_starts
-from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.checks.run_statistics import Tally
-from pedfd_jax.checks.speeds import FASTEST, check_pace, check_speeds
-from pedfd_jax.checks.unwanted_rows import check_other_columns
+A file may be misread without any error: centimetres may be taken for metres, or frames for
+seconds. The rules notice this by its effects, so that a wrong guess does not become a wrong number.
+
+To add a rule, write one function and add one line to `RULES`. For example:
+
+    def check_size(run: RunFacts) -> list[str]:
+        if run.statistics.people < 3:
+            return [f"{run.source.name} has very few people."]
+        return []
+
+A rule refuses a run by raising `InputError`. Its message names the file, the cause and the way out.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pedfd_jax.checks import clock, columns, continuity, crowding, speeds, unwanted_rows
+from pedfd_jax.checks.facts import FileStart, RunFacts
+from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.clock import Clock
-from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.source import Source
 
-_LONG_PASS = 1_000_000
-"""In rows."""
-# Gaps that end a track, for each sample.
-_SOME_GAPS, _MANY_GAPS = 0.05, 0.25
-_BRISK = 0.9
-"""In m/s."""
+_ROWS_BEFORE_EARLY_REFUSAL = 1_000_000
 
 
-def check_columns(source: Source, head: Samples) -> None:
-    """Refuse a file whose first samples show that its columns or numbers are misread."""
-    if source.table.format == "text":
-        check_thousands(head, source)
-    if source.guessed:
-        check_usual_order(head, source.name, source.rows.width)
+class BeforeReading(NamedTuple):
+    """A rule that needs only the first samples. It refuses the file, or else says nothing."""
+
+    check: Callable[[FileStart], None]
 
 
-def refuse_early(source: Source, tally: Tally) -> None:
-    """Refuse in the middle of a long pass, where reading on cannot change the verdict."""
-    if tally.rows < _LONG_PASS or any(each.topic in ("class", "kind") for each in source.watched):
-        return  # the whole judgement may find a better cause, such as cars among the people
-    if (tally.speed(0.75, moving=True) or 0) > FASTEST:
-        check_speeds(source, tally)
+class AfterReading(NamedTuple):
+    """A rule for a run that has been read to its end. It refuses the run, or returns warnings."""
+
+    check: Callable[[RunFacts], list[str]]
 
 
-def check_tracks(run: RunFacts) -> list[str]:
-    """Refuse a run that has next to no tracks, and warn of tracks that look wrong."""
-    source, tally = run.source, run.tally
-    samples = tally.rows - tally.missing - tally.repeated
-    if not samples:
-        raise InputError(f"{source.name} has no positions.")
-    if len(tally.ids) == samples > 1:
-        raise InputError(
-            f"{source.name}: nobody has two positions, so {source.column_name('id')} seems not to "
-            "be a person's id. Name the right column with --columns."
-        )
-    gaps = (tally.split - tally.jumps) / samples
-    apart = (
-        f"{source.name}: {gaps:.0%} of the samples follow a gap of over {source.max_gap:g} s, "
-        f"which ends a track. Check {'--fps' if source.by_frames else '--time-unit'}, or raise "
-        "--max-gap."
-    )
-    if gaps > _MANY_GAPS:
-        raise InputError(apart)
-    return [apart] if gaps > _SOME_GAPS else []
+RULES = [
+    BeforeReading(columns.refuse_grouped_thousands),
+    BeforeReading(columns.refuse_unusual_column_order),
+    BeforeReading(columns.refuse_label_in_third_column),
+    BeforeReading(clock.refuse_spreadsheet_days),
+    BeforeReading(clock.refuse_clock_digits),
+    BeforeReading(clock.refuse_rounded_times),
+    BeforeReading(clock.refuse_long_time_steps),
+    AfterReading(unwanted_rows.check_other_columns),
+    AfterReading(crowding.check_shared_point),
+    AfterReading(clock.check_rate_of_samples),
+    AfterReading(clock.check_whole_seconds),
+    AfterReading(speeds.check_speeds),
+    AfterReading(continuity.check_ids),
+    AfterReading(continuity.check_gaps),
+    AfterReading(crowding.check_common_start),
+    AfterReading(crowding.check_density),
+    AfterReading(columns.check_height_as_position),
+]
+"""They are applied in this order. A cause comes before its effects, so that it is told first."""
 
 
-def check_clock(run: RunFacts) -> list[str]:
-    """Name the clock, where it would explain that people are slow."""
-    speed = run.tally.speed(0.5, moving=True)
-    if speed is not None and speed > _BRISK:
-        return []
-    return clock_warnings(run.source, run.head)
+def rules_after_reading() -> list[AfterReading]:
+    return [rule for rule in RULES if isinstance(rule, AfterReading)]
 
 
-CHECKS = (
-    check_other_columns,
-    check_one_point,
-    check_clock,
-    check_pace,
-    check_tracks,
-    check_starts,
-    check_density,
-    check_height,
-)
-"""Each gives its warnings, or refuses the run. Causes come before what they bring about."""
+def check_file_start(start: FileStart) -> None:
+    """Refuse a file whose first samples show that its columns, numbers or times are misread."""
+    for rule in RULES:
+        if isinstance(rule, BeforeReading):
+            rule.check(start)
 
 
-def judge_run(source: Source, clock: Clock, head: Samples, tally: Tally) -> list[str]:
-    """The warnings for a whole pass. `head` has the first samples: all, of a small file."""
-    run = RunFacts(source, clock, head, tally)
+def check_while_reading(source: Source, statistics: RunStatistics) -> None:
+    """Refuse a long file early if people are so fast that reading on cannot change the verdict."""
+    if statistics.rows < _ROWS_BEFORE_EARLY_REFUSAL:
+        return
+    if any(column.topic in ("class", "kind") for column in source.watched):
+        # At the end, another rule may find a better cause, such as cars among the people.
+        return
+    speed = statistics.moving_speed(0.75)
+    if speed is not None and speed > speeds.FASTEST_POSSIBLE:
+        speeds.check_possible_speeds(source, statistics)
+
+
+def check_whole_run(run: RunFacts) -> list[str]:
+    """Return the warnings of all rules for a run that has been read, or refuse the run."""
     warnings: list[str] = []
-    for check in CHECKS:
+    for rule in rules_after_reading():
         try:
-            warnings += check(run)
-        except InputError as error:  # what an earlier check has found may be the cause
+            warnings += rule.check(run)
+        except InputError as error:
+            # What an earlier rule has found may be the cause, so it is part of the message.
             raise InputError(" ".join([*warnings, str(error)])) from None
     return warnings

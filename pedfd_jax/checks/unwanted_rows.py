@@ -1,255 +1,265 @@
-"""Whether a file's other columns say that some rows are not people on foot on this floor, now."""
+"""The rule that all rows are people on foot, on one floor, in one recording.
 
-import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+A file may have further columns that say otherwise, such as `class`, `z` or `run`. While the file is
+read, a sample of its rows is kept with those columns. Here each column is judged by its topic, and
+the user is shown the option that leaves the unwanted rows out.
+
+The sample is a table with the columns `person`, `when`, `x` and `y`, and one more for each such
+column, under that column's `key`.
+"""
 
 import numpy as np
 import polars as pl
 
 from pedfd_jax.checks.columns import floor_axis_for_y
 from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.errors import InputError, as_typed
+from pedfd_jax.checks.hints import where_hint
+from pedfd_jax.checks.labels import LABEL_TOPICS, condition_to_keep, filter_hint
+from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
 from pedfd_jax.read.column_names import parse_name
 from pedfd_jax.read.column_roles import candidates, columns_hint
-from pedfd_jax.read.row_filter import sql_name, sql_text
+from pedfd_jax.read.row_filter import sql_name
 from pedfd_jax.read.selection import FILE_COLUMN
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.watched import ANYBODY, NOT_ON_FOOT, ON_FOOT, Watched, storey
+from pedfd_jax.read.watched import Watched, storey
 
-_NO = re.compile(r"|0+([.,]0*)?|-1|false|f|no?|nein|none|null|nan?|-", re.IGNORECASE)
-_GONE = re.compile(
-    r"lost|delet|remov|inactive|invalid|tentative|unconfirmed|terminat|dead|exited|ghost|untracked",
-    re.IGNORECASE,
-)
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
-_FEW = 0.02
-_SHOWN = 4
-_CAR, _TRAM = 2.5, 60
-"""In metres: the lengths of the shortest and of the longest road vehicles."""
+_LABELS_SHOWN = 4
+_LONGEST_LABEL_SHOWN = 30
+_LONGEST_RECORDING_SHOWN = 60
 
-Values = Sequence[str]
-"""A column's values, the commonest first. An empty cell is ""."""
-
-
-def _other_road_users(values: Values) -> Values:
-    others = [value for value in values if value and not ON_FOOT.search(value)]
-    if any(ANYBODY.search(value) for value in values):
-        return others
-    return [value for value in others if NOT_ON_FOOT.search(value)]
+_LEAST_SHARE_OF_A_FLOOR = 0.02
+"""A level that has a smaller share of the rows is not taken for a floor."""
+_LEAST_ROWS_OF_A_FLOOR = 3
+_ROWS_A_CELL = 4
+# These four are in metres.
+_SMALLEST_CELL = 1
+_LARGEST_CELL = 3
+_SHORTEST_VEHICLE = 2.5
+_LONGEST_VEHICLE = 60
 
 
-def _other_classes(values: Values) -> Values:
-    """Detectors number people 0 (COCO, as YOLO has it) or 1 (MOTChallenge)."""
-    if not all(_PLAIN_NUMBER.fullmatch(value) for value in values if value):
-        return _other_road_users(values)
-    people = next((v for number in (0, 1) for v in values if v and float(v) == number), values[0])
-    return [value for value in values if value and value != people]
+def check_other_columns(run: RunFacts) -> list[str]:
+    """Warn of rows that seem not to belong. Refuse recordings that surely lie on each other."""
+    source = run.source
+    if not source.seen.watched:
+        return []
+    sample = pl.concat(source.seen.watched, how="diagonal")
+    if sample.is_empty():
+        return []
+    warnings = []
+    for column in source.watched:
+        if column.key not in sample:
+            continue
+        warning = _warning_for(source, column, sample)
+        # A column called z may run along the floor. Then another rule speaks of it.
+        if warning is not None and column.position != floor_axis_for_y(run):
+            warnings.append(warning)
+    return warnings
 
 
-def _yes(values: Values) -> Values:
-    yes = [value for value in values if not _NO.fullmatch(value)]
-    return yes if len(yes) < len(values) else []
+def _warning_for(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    if column.topic == "z":
+        return _warning_of_floors(source, column, sample)
+    if column.topic == "length":
+        return _warning_of_vehicles(source, column, sample)
+    if column.topic in ("recording", "case"):
+        return _warning_of_recordings(source, column, sample)
+    return _warning_of_labels(source, column, sample)
 
 
-def _no(values: Values) -> Values:
-    no = [value for value in values if value and _NO.fullmatch(value)]
-    return no if _yes(values) else []
+def _as_percent(share: float) -> str:
+    """A share for a message. It is never rounded down to 0%."""
+    return f"{max(share, 0.01):.0%}"
 
 
-def _gone(values: Values) -> Values:
-    return [value for value in values if _GONE.search(value)]
+# A column of labels, such as a class or a tracker's state.
 
 
-def _other_floors(values: Values) -> Values:
-    return [value for value in values if value][1:]
+def _warning_of_labels(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    topic = LABEL_TOPICS[column.topic]
+    cells = sample[column.key].fill_null("").alias("label")
+    has_one_label = (cells == cells[0]).all()
+    if has_one_label and not topic.find_unwanted([cells[0]]):
+        return None  # This is the usual case, and it needs no counting.
 
-
-class Suspect(NamedTuple):
-    what: str
-    unwanted: Callable[[Values], Values]
-
-
-_SUSPECTS = {
-    "class": Suspect("other things than people on foot", _other_classes),
-    "kind": Suspect("other things than people on foot", _other_road_users),
-    "person": Suspect("other things than people on foot", _no),
-    "vehicle": Suspect("people in vehicles", _yes),
-    "lost": Suspect("lost or inactive tracks", _yes),
-    "active": Suspect("lost or inactive tracks", _no),
-    "state": Suspect("lost or inactive tracks", _gone),
-    "floor": Suspect("people on other floors", _other_floors),
-}
-"""By the topic of a watched column."""
-
-
-def where_hint(source: Source, condition: str) -> str:
-    """The option to type, which keeps the filter that is there."""
-    if source.options.where is not None:
-        condition = f"({source.options.where}) AND ({condition})"
-    return as_typed("--where", condition)
-
-
-def _keeping(name: str, kept: Values, unwanted: Values) -> str:
-    """The condition for the values that are kept."""
-    named = [value for value in kept if value]
-    if all(_PLAIN_NUMBER.fullmatch(value) for value in (*named, *unwanted)):
-        literals = named
-    else:
-        literals = [sql_text(value) for value in named]
-    conditions = [f"{name} IS NULL"] if "" in kept else []
-    if len(literals) == 1:
-        conditions.append(f"{name} = {literals[0]}")
-    elif literals:
-        conditions.append(f"{name} IN ({', '.join(literals)})")
-    return " OR ".join(conditions)
-
-
-def filter_hint(source: Source, column: Watched, values: Values) -> str | None:
-    """The `--where` that keeps the wanted of these values, if some are wanted and some not."""
-    unwanted = _SUSPECTS[column.topic].unwanted(values) if column.topic in _SUSPECTS else []
-    kept = sorted(set(values) - set(unwanted))
-    if not (unwanted and kept):
+    counts = cells.value_counts().sort("count", "label", descending=[True, False])
+    labels = counts["label"].to_list()
+    unwanted = topic.find_unwanted(labels)
+    if not unwanted:
         return None
-    name = sql_name(source.rows.option_name(column.position))
-    return where_hint(source, _keeping(name, kept, unwanted))
 
-
-def _labels(source: Source, column: Watched, sample: pl.DataFrame) -> Iterator[str]:
-    labels = sample[column.key].fill_null("").alias("value")
-    if (labels == labels[0]).all() and not _SUSPECTS[column.topic].unwanted([labels[0]]):
-        return
-    counts = labels.value_counts().sort("count", "value", descending=[True, False])
-    values, suspect = counts["value"].to_list(), _SUSPECTS[column.topic]
-    if not (unwanted := suspect.unwanted(values)):
-        return
-    name, share = (
-        source.rows.option_name(column.position),
-        labels.is_in(unwanted).sum() / len(labels),
-    )
-    shown = ", ".join(repr(value[:30]) for value in unwanted[:_SHOWN])
-    more = " and more" if len(unwanted) > _SHOWN else ""
-    said = (
-        f"{source.name}: by the column {name!r}, {max(share, 0.01):.0%} of the rows seem to be "
-        f"{suspect.what} ({shown}{more}), and they are counted."
-    )
-    hint = filter_hint(source, column, values)
-    yield f"{said} To leave them out, pass {hint}." if hint else said
-
-
-def _round_between(low: float, high: float) -> float:
-    """A round number near the middle."""
-    middle, room = (low + high) / 2, (high - low) / 4
-    return next(r for digits in range(-4, 9) if abs((r := round(middle, digits)) - middle) <= room)
-
-
-def _floors(source: Source, column: Watched, sample: pl.DataFrame) -> Iterator[str]:
-    """People above people. On a stair or a ramp, z changes only with the place."""
-    height = storey(source.rows, column.position, source.units[0])
-    z = sample[column.key].fill_nan(None)
-    if height is None or z.null_count() == len(z) or np.ptp(z.drop_nulls().to_numpy()) < height:
-        return
-    # Where a sample is sparse, the cells must be larger for two of its rows to meet in one.
-    placed = sample.select("x", "y", z=z).drop_nulls().drop_nans()
-    area = np.prod([np.ptp(np.quantile(placed[axis].to_numpy(), [0.05, 0.95])) for axis in "xy"])
-    size = float(np.clip(np.sqrt(4 * area / max(placed.height, 1)), 1, 3))
-    cell = [(pl.col(axis) / size).floor() for axis in "xy"]
-    above = placed.with_columns(below=pl.min("z").over(cell)).filter(
-        pl.col("z") - pl.col("below") >= height
-    )
-    if above.height < max(_FEW * placed.height, 3):
-        return
-    low, high = above["below"].quantile(0.25, "lower"), above["z"].quantile(0.1, "lower")
-    assert low is not None and high is not None
-    lower = (z < low + height / 3).sum()
-    between = z.is_between(low + height / 3, high - height / 3).sum()
-    if high - low < height or lower < _FEW * len(z) or between > lower / 2:
-        return
     name = source.rows.option_name(column.position)
-    condition = f"{sql_name(name)} < {_round_between(low, high):g}"
-    yield (
-        f"{source.name}: by the column {name!r}, there seem to be several floors (at {low:.3g} and "
-        f"{high:.3g}), whose people are counted together. For the lower one, pass "
+    share = int(cells.is_in(unwanted).sum()) / len(cells)
+    shown = ", ".join(repr(label[:_LONGEST_LABEL_SHOWN]) for label in unwanted[:_LABELS_SHOWN])
+    if len(unwanted) > _LABELS_SHOWN:
+        shown += " and more"
+    warning = (
+        f"{source.name}: by the column {name!r}, {_as_percent(share)} of the rows seem to be "
+        f"{topic.description} ({shown}), and they are counted."
+    )
+    option = filter_hint(source, column, labels)
+    if option is not None:
+        warning += f" To leave them out, pass {option}."
+    return warning
+
+
+# A column of heights.
+
+
+def _warning_of_floors(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    """Warn if people stand above other people."""
+    storey_height = storey(source.rows, column.position, source.units[0])
+    if storey_height is None:
+        return None
+    levels = _two_floors(sample, sample[column.key].fill_nan(None), storey_height)
+    if levels is None:
+        return None
+    lower, upper = levels
+    name = source.rows.option_name(column.position)
+    condition = f"{sql_name(name)} < {_round_number_between(lower, upper):g}"
+    return (
+        f"{source.name}: by the column {name!r}, there seem to be several floors (at {lower:.3g} "
+        f"and {upper:.3g}), whose people are counted together. For the lower one, pass "
         f"{where_hint(source, condition)}."
     )
 
 
-def _vehicles(source: Source, column: Watched, sample: pl.DataFrame) -> Iterator[str]:
-    """Drone data such as inD keep the classes in another file, but each row has a length."""
-    length = sample[column.key].fill_nan(None).fill_null(0)
-    share = (length >= _CAR).sum() / len(length)
-    if source.units[0] not in (None, "m") or not 0 < share < 1 or (length > _TRAM).any():
-        return
+def _two_floors(
+    sample: pl.DataFrame, z: pl.Series, storey_height: float
+) -> tuple[float, float] | None:
+    """The heights of two floors, one above the other, if there are any.
+
+    On a stair or a ramp, z changes only with the place. So the floor plan is cut into cells, and a
+    row is upstairs if it is a storey above the lowest row of its own cell.
+    """
+    known_z = z.drop_nulls()
+    if known_z.is_empty() or np.ptp(known_z.to_numpy()) < storey_height:
+        return None
+
+    points = sample.select("x", "y", z=z).drop_nulls().drop_nans()
+    cell_size = _cell_size(points)
+    cell = [(pl.col(axis) / cell_size).floor() for axis in "xy"]
+    points = points.with_columns(lowest_in_cell=pl.min("z").over(cell))
+    upstairs = points.filter(pl.col("z") - pl.col("lowest_in_cell") >= storey_height)
+    if upstairs.height < max(_LEAST_SHARE_OF_A_FLOOR * points.height, _LEAST_ROWS_OF_A_FLOOR):
+        return None
+
+    lower = upstairs["lowest_in_cell"].quantile(0.25, "lower")
+    upper = upstairs["z"].quantile(0.1, "lower")
+    assert lower is not None and upper is not None
+    if upper - lower < storey_height:
+        return None
+
+    # Real floors have many people on the lower one, and few in the air between them.
+    margin = storey_height / 3
+    rows_downstairs = (z < lower + margin).sum()
+    rows_between = z.is_between(lower + margin, upper - margin).sum()
+    if rows_downstairs < _LEAST_SHARE_OF_A_FLOOR * len(z) or rows_between > rows_downstairs / 2:
+        return None
+    return lower, upper
+
+
+def _cell_size(points: pl.DataFrame) -> float:
+    """The side of a cell in metres. Sparse points need larger cells for two to meet in one."""
+    width = np.ptp(np.quantile(points["x"].to_numpy(), [0.05, 0.95]))
+    depth = np.ptp(np.quantile(points["y"].to_numpy(), [0.05, 0.95]))
+    cell_area = _ROWS_A_CELL * width * depth / max(points.height, 1)
+    return float(np.clip(np.sqrt(cell_area), _SMALLEST_CELL, _LARGEST_CELL))
+
+
+def _round_number_between(low: float, high: float) -> float:
+    """The roundest number in the middle half of a range."""
+    middle = (low + high) / 2
+    tolerance = (high - low) / 4
+    for decimals in range(-4, 9):
+        rounded = round(middle, decimals)
+        if abs(rounded - middle) <= tolerance:
+            return rounded
+    return middle
+
+
+# A column of lengths.
+
+
+def _warning_of_vehicles(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    """Warn if some rows are as long as vehicles.
+
+    Drone data such as inD keep the classes in another file, but each row has a length.
+    """
+    lengths = sample[column.key].fill_nan(None).fill_null(0)
+    share = int((lengths >= _SHORTEST_VEHICLE).sum()) / len(lengths)
+    may_be_metres = source.units[0] in (None, "m") and not (lengths > _LONGEST_VEHICLE).any()
+    if not may_be_metres or not 0 < share < 1:
+        return None
     name = source.rows.option_name(column.position)
-    condition = f"{sql_name(name)} < {_CAR}"
+    condition = f"{sql_name(name)} < {_SHORTEST_VEHICLE}"
     if sample[column.key].has_nulls():
         condition += f" OR {sql_name(name)} IS NULL"
-    yield (
-        f"{source.name}: by the column {name!r}, {max(share, 0.01):.0%} of the rows seem to be "
+    return (
+        f"{source.name}: by the column {name!r}, {_as_percent(share)} of the rows seem to be "
         "vehicles, and they are counted. Only a column of classes can tell cyclists from people "
         f"on foot. To leave the vehicles out, pass {where_hint(source, condition)}."
     )
 
 
-def _overlapping(column: Watched, sample: pl.DataFrame) -> tuple[str, str] | None:
-    """Two values, if over half of one's span of time lies within that of the one before it."""
-    label, first, last = pl.col(column.key), pl.col("first"), pl.col("last")
-    if sample[column.key].n_unique() < 2:
+# A column that tells recordings apart.
+
+
+def _warning_of_recordings(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    """Warn if two recordings cover the same time. If that is surely a mistake, refuse the run."""
+    overlapping = _overlapping_recordings(column, sample)
+    if overlapping is None:
         return None
-    spans = sample.drop_nulls(column.key).group_by(label)
-    pairs = spans.agg(first=pl.min("when"), last=pl.max("when"), people=pl.n_unique("person"))
-    if column.topic == "case":  # such a column may just as well say something about one person
-        pairs = pairs.filter(pl.col("people") > 2)
-    pairs = pairs.sort("first", label).with_columns(before=label.shift())
-    shared = pl.min_horizontal(last, last.shift()) - first
-    pairs = pairs.filter(pl.col("before").is_not_null(), 2 * shared > last - first)
-    return pairs["before", column.key].row(0) if pairs.height else None
-
-
-def _recordings(source: Source, column: Watched, sample: pl.DataFrame) -> Iterator[str]:
-    if (pair := _overlapping(column, sample)) is None:
-        return
-    name, (one, other) = source.rows.option_name(column.position), (value[:60] for value in pair)
-    said = (
-        f"{source.name}: {one!r} and {other!r} in the column {name!r} cover the same frames or "
+    first, second = (label[:_LONGEST_RECORDING_SHOWN] for label in overlapping)
+    name = source.rows.option_name(column.position)
+    header = source.rows.header
+    message = (
+        f"{source.name}: {first!r} and {second!r} in the column {name!r} cover the same frames or "
         "times, so their people are counted together."
     )
-    times = candidates([parse_name(name) for name in source.rows.header], "time")
-    if source.by_frames and source.found.joined and name == FILE_COLUMN and times:
-        by_time = columns_hint(source.options.columns, "time", source.rows.header[times[0]])
-        said += f" If each file counts its frames anew, pass {by_time}."
+
+    are_joined_files = source.found.joined and name == FILE_COLUMN
+    time_columns = candidates([parse_name(title) for title in header], "time")
+    if are_joined_files and source.by_frames and time_columns:
+        option = columns_hint(source.options.columns, "time", header[time_columns[0]])
+        message += f" If each file counts its frames anew, pass {option}."
+
     if source.options.split_by is None:
-        said += f" For a run of each, pass {as_typed('--split-by', name)}."
+        message += f" For a run of each, pass {hint('split_by', name)}."
     else:
-        said += f" For one of them, pass {where_hint(source, _keeping(sql_name(name), [one], []))}."
-    certain = column.topic == "recording" and column.position < len(source.rows.header)
-    if not certain or source.dated or source.found.convert:
-        yield said
-        return
+        condition = condition_to_keep(name, kept=[first], unwanted=[])
+        message += f" For one of them, pass {where_hint(source, condition)}."
+
+    is_surely_a_recording = column.topic == "recording" and column.position < len(header)
+    if not is_surely_a_recording or source.dated or source.found.convert:
+        return message
+    without_column = source.rows.names_by_position({"_": column.position})
     raise InputError(
-        f"{said} If they were there together, skip that column with a _, as in "
-        f"{as_typed('--columns', source.rows.names_by_position({'_': column.position}))}."
+        f"{message} If they were there together, skip that column with a _, as in "
+        f"{hint('columns', without_column)}."
     )
 
 
-_JUDGES = dict.fromkeys(_SUSPECTS, _labels) | {
-    "z": _floors,
-    "length": _vehicles,
-    "recording": _recordings,
-    "case": _recordings,
-}
+def _overlapping_recordings(column: Watched, sample: pl.DataFrame) -> tuple[str, str] | None:
+    """Two labels, if over half of one's span of time lies within the span of the one before it."""
+    if sample[column.key].n_unique() < 2:
+        return None
+    label = pl.col(column.key)
+    spans = (
+        sample.drop_nulls(column.key)
+        .group_by(label)
+        .agg(start=pl.min("when"), end=pl.max("when"), people=pl.n_unique("person"))
+    )
+    if column.topic == "case":
+        # Such a column may just as well say something about one person, or about a pair.
+        spans = spans.filter(pl.col("people") > 2)
+    spans = spans.sort("start", label).with_columns(previous=label.shift())
 
-
-def check_other_columns(run: RunFacts) -> list[str]:
-    """The warnings for a whole pass. Recordings that surely lie on each other are refused."""
-    source = run.source
-    if not source.seen.watched:
-        return []
-    sample = pl.concat(source.seen.watched, how="diagonal")
-    warnings = []
-    for column in source.watched:
-        if column.key in sample and sample.height:
-            found = list(_JUDGES[column.topic](source, column, sample))
-            if found and column.position != floor_axis_for_y(run):
-                warnings += found
-    return warnings
+    start = pl.col("start")
+    end = pl.col("end")
+    overlap = pl.min_horizontal(end, end.shift()) - start
+    pairs = spans.filter(pl.col("previous").is_not_null(), 2 * overlap > end - start)
+    if pairs.is_empty():
+        return None
+    return pairs["previous", column.key].row(0)

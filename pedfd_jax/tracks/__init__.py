@@ -1,1 +1,1 @@
-"""Samples into clean tracks, and whether those can be people walking."""
+"""Turns samples into clean tracks. Start with `trajectories.py`, and then read `reading.py`."""

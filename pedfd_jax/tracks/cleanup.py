@@ -1,41 +1,56 @@
-"""The one clean-up that every format passes through: from chunks of samples to batches of tiles.
+"""Turns a run's chunks of samples into batches of tiles. Every format passes through here.
 
-`row_loop` does the work. This gives it room, carries people over, and keeps the tally.
+The compiled loop in `row_loop.py` applies the rules for gaps and jumps. `TrackCleaner` does all
+that the loop cannot do itself: it provides the arrays to write to, carries people over from one
+chunk to the next, and collects the run's statistics.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.checks.run_statistics import Tally
+from pedfd_jax.checks.run_statistics import RunStatistics, distinct_ids
 from pedfd_jax.read.clock import Clock
 from pedfd_jax.tracks import row_loop
-from pedfd_jax.tracks.grouping import Grouped
-from pedfd_jax.tracks.ledger import Ledger
-from pedfd_jax.tracks.plan import MAX_SPAN
-from pedfd_jax.tracks.row_loop import NEAR
-from pedfd_jax.tracks.tiles import Batch, Tiles, Tiling, blank_tiles
+from pedfd_jax.tracks.grouping import GroupedSamples
+from pedfd_jax.tracks.plan import MAX_RUN_FRAMES
+from pedfd_jax.tracks.row_loop import FRAME_TOLERANCE, TileBuffers, TrackRows, TrackRules
+from pedfd_jax.tracks.tiles import TileBatch, Tiles, Tiling, blank_tiles
 
 BATCH_TILES = 8192
+"""The usual number of tiles in a batch."""
 ALL_FRAMES = (-(2**62), 2**62)
+"""The range of frames that a pass over a whole run owns."""
+_SHARED_BUFFER = 0
 
 
 class RowError(Exception):
-    """A row that the loop cannot take. `verdict` is one of those in `row_loop`."""
+    """The loop has stopped at a row that it cannot take. `reading.py` explains it to the user."""
 
-    def __init__(self, verdict: int, person: int = 0, frame: float = 0) -> None:
-        super().__init__(verdict, person, frame)
-        self.verdict, self.person, self.frame = verdict, person, frame
+    def __init__(self, reason: int, person: int = 0, frame: float = 0) -> None:
+        super().__init__(reason, person, frame)
+        self.reason = reason
+        """One of the reasons that `row_loop.py` lists."""
+        self.person = person
+        self.frame = frame
 
 
-class CleanUp:
-    """Turns a run's chunks, one after the other, into tiles of each tiling.
+class TrackCleaner:
+    """Cleans the tracks of one run. Call `add` for each chunk in turn, and then `finish`.
 
-    Only the frames in `owned`, a half-open range, are counted. Samples around them are there to
-    fill gaps and margins.
+    Both yield lists that have one batch of tiles for each tiling.
+
+    Args:
+        clock: The run's frames.
+        first_frame: The earliest frame of the run.
+        max_gap: The longest gap that is filled, in seconds.
+        tilings: The ticks at which positions are wanted. With none, the run is only counted.
+        owned: The half-open range of frames that is counted. The samples around it are there only
+            to fill gaps and margins.
+        batch_size: The most tiles in a batch.
     """
 
     def __init__(
@@ -45,125 +60,266 @@ class CleanUp:
         max_gap: float,
         tilings: Sequence[Tiling],
         owned: tuple[int, int] = ALL_FRAMES,
-        batch_tiles: int = BATCH_TILES,
+        batch_size: int = BATCH_TILES,
     ) -> None:
-        self.tally, self._ledger = Tally(), Ledger()
-        self._tilings, self._batch_tiles = tilings, batch_tiles
-        low, high = (min(max(frame - first_frame, -MAX_SPAN), 2 * MAX_SPAN) for frame in owned)
-        self._rules = row_loop.Rules(
-            first_frame=first_frame,
-            fps=float(clock.fps),
-            gap=max(max_gap * clock.fps, 1) + NEAR,
-            whole_frames=clock.kind != "uneven",
-            speed_span=max(float(math.floor(clock.fps / 2)), NEAR),
-            last_allowed=float(MAX_SPAN),
-            owned_after=low - 1 + NEAR if owned[0] > ALL_FRAMES[0] else -math.inf,
-            owned_until=high - 1 + NEAR if owned[1] < ALL_FRAMES[1] else math.inf,
+        self.statistics = RunStatistics()
+        self._tilings = tilings
+        self._batch_size = batch_size
+        self._widest_tile = max((tiling.width for tiling in tilings), default=0)
+        self._rules = _track_rules(clock, first_frame, max_gap, owned)
+        self._counters = _new_counters()
+        points, fields = blank_tiles(len(tilings), batch_size, self._widest_tile)
+        self._buffers = TileBuffers(
+            tilings=_tiling_records(tilings, first_frame, owned),
+            open_tiles=np.zeros((1, len(tilings)), row_loop.OPEN_TILE),
+            open_points=np.zeros((1, len(tilings), 2, self._widest_tile)),
+            finished_points=points,
+            finished_fields=fields,
         )
-        records = np.zeros(len(tilings), row_loop.TILING)
-        for record, tiling in zip(records, tilings, strict=True):
-            for name, value in tiling._asdict().items():
-                record[name] = value
-            record["low"] = max(math.ceil((low - tiling.origin) / tiling.spacing), 0)
-            record["high"] = math.ceil((high - tiling.origin) / tiling.spacing)
-        self._counts = np.zeros(1, row_loop.COUNTS)[0]
-        self._counts["low_x"] = self._counts["low_y"] = np.inf
-        self._counts["high_x"] = self._counts["high_y"] = -np.inf
-        self._width = max((tiling.width for tiling in tilings), default=0)
-        drafts = np.zeros((1, len(tilings)), row_loop.DRAFT)
-        draft_points = np.zeros((1, len(tilings), 2, self._width))
-        blank = blank_tiles(len(tilings), batch_tiles, self._width)
-        self._paper = row_loop.Paper(records, drafts, draft_points, *blank)
-        self._carried = np.zeros(0, row_loop.PERSON)
-        self._rows: row_loop.Rows | None = None
+        self._carried_over = np.zeros(0, row_loop.PERSON)
+        """The people whose tracks may go on in the next chunk."""
+        self._last_seen = LastSeen()
+        """The people who have left."""
+        self._latest_rows: TrackRows | None = None
 
-    def add(self, chunk: Grouped) -> Iterator[list[Batch]]:
-        """Take a chunk whose `when` is in frames. Whenever a batch is full, gives one a tiling."""
-        rules, self._rows = self._rules, row_loop.Rows(chunk.when, chunk.x, chunk.y)
-        people = np.zeros(len(chunk.ids), row_loop.PERSON)
-        people["id"], people["frame"] = chunk.ids, -np.inf
-        _, here, carried = np.intersect1d(chunk.ids, self._carried["id"], True, True)
-        people[here] = self._carried[carried]
-        people["row"], people["stop"] = chunk.starts, chunk.stops
-        absent = np.delete(self._carried, carried)
-        people = np.concatenate([people, absent])
-        # Whether the file is ordered by time or by person, only those near its last row can go on.
-        until = np.append(chunk.when[chunk.stops - 1] - rules.first_frame, absent["frame"])
-        people["goes_on"] = np.abs(until - (chunk.now - rules.first_frame)) <= rules.gap
-        yield from self._take(people, self._rows)
-        if math.isfinite(rules.owned_after) or math.isfinite(rules.owned_until):
-            frames = chunk.when - rules.first_frame
-            self.tally.rows += int(
-                np.sum((rules.owned_after < frames) & (frames <= rules.owned_until))
+    def add(self, chunk: GroupedSamples) -> Iterator[list[TileBatch]]:
+        """Take a chunk whose `when` is in frames, and yield the batches whenever one is full."""
+        self._latest_rows = TrackRows(chunk.when, chunk.x, chunk.y)
+        yield from self._run_loop(self._people_for(chunk), self._latest_rows)
+        self.statistics.rows += self._count_owned(chunk.when)
+
+    def finish(self) -> Iterator[list[TileBatch]]:
+        """End all tracks, and yield the last batches. After that, `statistics` is complete."""
+        if self._latest_rows is not None:
+            # These people have no rows left, but the loop needs rows of the usual types.
+            self._carried_over["may_go_on"] = False
+            yield from self._run_loop(self._carried_over, self._latest_rows)
+        self.statistics.ids = self._last_seen.ids()
+        yield self._take_batches()
+
+    def _people_for(self, chunk: GroupedSamples) -> NDArray[Any]:
+        """A `PERSON` record for everybody who is in this chunk or was carried over to it."""
+        present = np.zeros(len(chunk.ids), row_loop.PERSON)
+        present["id"] = chunk.ids
+        present["frame"] = -np.inf
+        _, index_in_chunk, index_in_carried = np.intersect1d(
+            chunk.ids, self._carried_over["id"], assume_unique=True, return_indices=True
+        )
+        present[index_in_chunk] = self._carried_over[index_in_carried]
+        present["next_row"] = chunk.starts
+        present["stop_row"] = chunk.stops
+        absent = np.delete(self._carried_over, index_in_carried)
+        people = np.concatenate([present, absent])
+
+        # Whether the file is ordered by time or by person, a track can go on only if its latest
+        # frame is near that of the chunk's last row.
+        first_frame = self._rules.first_frame
+        latest_frames = np.append(chunk.when[chunk.stops - 1] - first_frame, absent["frame"])
+        frame_of_last_row = chunk.when_of_last_row - first_frame
+        people["may_go_on"] = np.abs(latest_frames - frame_of_last_row) <= self._rules.max_gap
+        return people
+
+    def _count_owned(self, frames: NDArray[Any]) -> int:
+        rules = self._rules
+        owns_all = math.isinf(rules.owned_after) and math.isinf(rules.owned_until)
+        if owns_all:
+            return len(frames)
+        frames = frames - rules.first_frame
+        return int(np.sum((rules.owned_after < frames) & (frames <= rules.owned_until)))
+
+    def _run_loop(self, people: NDArray[Any], rows: TrackRows) -> Iterator[list[TileBatch]]:
+        """Call the loop until it has taken the rows of all these people."""
+        self._assign_buffers(people)
+        squared_speeds = np.empty(len(rows.frame))
+        counters = self._counters
+        counters["chunk_speeds"] = 0
+        counters["chunk_frames"] = 0
+
+        finished = 0
+        while finished < len(people):
+            reason, newly_finished = row_loop.take_rows(
+                people[finished:], rows, self._rules, self._buffers, counters, squared_speeds
             )
-        else:
-            self.tally.rows += len(chunk.when)
+            finished += newly_finished
+            if reason == row_loop.TILES_FULL:
+                yield self._take_batches()
+            elif reason != row_loop.DONE:
+                person = people[finished]
+                raise RowError(reason, person["id"], rows.frame[person["next_row"]])
 
-    def finish(self) -> Iterator[list[Batch]]:
-        """The last batches. After them the tally is whole."""
-        if self._rows is not None:
-            self._carried["goes_on"] = False
-            yield from self._take(self._carried, self._rows)
-        self.tally.ids = self._ledger.people()
-        yield self._hand_over()
+        has_track = people["frame"] > -np.inf
+        may_go_on = people["may_go_on"].astype(bool)
+        self._carried_over = people[has_track & may_go_on]
+        self._record_departures(people[has_track & ~may_go_on])
+        self.statistics.add_speeds(squared_speeds[: counters["chunk_speeds"]], self._rules.fps)
+        self._copy_counters_to_statistics()
 
-    def _take(self, people: NDArray[Any], rows: row_loop.Rows) -> Iterator[list[Batch]]:
-        self._give_desks(people)
-        counts, speeds, done = self._counts, np.empty(len(rows.frame)), 0
-        counts["speeds"] = counts["bridged"] = 0
-        while done < len(people):
-            verdict, taken = row_loop.take_rows(
-                people[done:], rows, self._rules, self._paper, counts, speeds
-            )
-            done += taken
-            if verdict == row_loop.TILES_FULL:
-                yield self._hand_over()
-            elif verdict != row_loop.DONE:
-                raise RowError(verdict, people[done]["id"], rows.frame[people[done]["row"]])
-        has_come, goes_on = people["frame"] > -np.inf, people["goes_on"].astype(bool)
-        self._carried = people[has_come & goes_on]
-        self._record_leaving(people[has_come & ~goes_on])
-        self.tally.add_speeds(speeds[: counts["speeds"]], self._rules.fps)
-        for name in ("missing", "repeated", "filled", "tracks", "jumps"):
-            setattr(self.tally, name, int(counts[name]))
-        self.tally.low[:2] = counts["low_x"], counts["low_y"]
-        self.tally.high[:2] = counts["high_x"], counts["high_y"]
+    def _assign_buffers(self, people: NDArray[Any]) -> None:
+        """Give a buffer of its own to each track that crosses an end of this chunk.
 
-    def _give_desks(self, people: NDArray[Any]) -> None:
-        """Drafts of their own for those who span chunks. The others use desk 0, one at a time."""
-        spanning = np.flatnonzero(people["desk"] | people["goes_on"])
-        old_desks = np.append(0, people["desk"][spanning])
-        people["desk"][spanning] = 1 + np.arange(len(spanning))
-        drafts, points = self._paper.drafts[old_desks], self._paper.draft_points[old_desks]
-        self._paper = self._paper._replace(drafts=drafts, draft_points=points)
+        All others begin and end within the chunk, so they use the shared buffer, one at a time.
+        """
+        is_carried_over = people["buffer"] != _SHARED_BUFFER
+        may_go_on = people["may_go_on"].astype(bool)
+        crossing = np.flatnonzero(is_carried_over | may_go_on)
+        old_buffers = np.append(_SHARED_BUFFER, people["buffer"][crossing])
+        people["buffer"][crossing] = np.arange(1, len(crossing) + 1)
+        self._buffers = self._buffers._replace(
+            open_tiles=self._buffers.open_tiles[old_buffers],
+            open_points=self._buffers.open_points[old_buffers],
+        )
 
-    def _hand_over(self) -> list[Batch]:
-        paper, batches = self._paper, []
-        for which, tiling in enumerate(self._tilings):
-            x, y = paper.points[which, :, : self._batch_tiles * tiling.width]
-            points = x.reshape(-1, tiling.width), y.reshape(-1, tiling.width)
-            tiles = Tiles(*points, *paper.numbers[which])
-            batches.append(Batch(tiling, tiles, int(paper.tilings[which]["used"])))
-        paper.tilings["used"] = 0
-        new_points, new_numbers = blank_tiles(len(batches), self._batch_tiles, self._width)
-        self._paper = paper._replace(points=new_points, numbers=new_numbers)
+    def _take_batches(self) -> list[TileBatch]:
+        """Take the finished tiles without copying them, and give the loop new arrays to fill."""
+        buffers = self._buffers
+        batches = []
+        for index, tiling in enumerate(self._tilings):
+            x, y = buffers.finished_points[index, :, : self._batch_size * tiling.width]
+            shape = (self._batch_size, tiling.width)
+            tiles = Tiles(x.reshape(shape), y.reshape(shape), *buffers.finished_fields[index])
+            batches.append(TileBatch(tiling, tiles, used=int(buffers.tilings[index]["finished"])))
+        buffers.tilings["finished"] = 0
+        points, fields = blank_tiles(len(self._tilings), self._batch_size, self._widest_tile)
+        self._buffers = buffers._replace(finished_points=points, finished_fields=fields)
         return batches
 
-    def _record_leaving(self, people: NDArray[Any]) -> None:
-        if not len(people):
+    def _record_departures(self, people: NDArray[Any]) -> None:
+        """Note that these people have left, and that their tracks have ended."""
+        if len(people) == 0:
             return
-        rules, tally = self._rules, self.tally
-        left_before = self._ledger.last_seen(people["id"])
-        again = np.isfinite(left_before)
-        if (people["arrived"][again] - left_before[again] <= rules.gap).any():
-            raise RowError(row_loop.OUT_OF_ORDER)  # their track was ended, but went on
-        self._ledger.add(people["id"], people["frame"])
-        first, last = math.ceil(people["arrived"].min() - NEAR), int(people["frame"].max() + NEAR)
-        tally.low[2] = min(tally.low[2], rules.first_frame + first)
-        tally.high[2] = max(tally.high[2], rules.first_frame + last)
-        # Those who were seen too briefly for a speed give theirs over the time that there is.
-        span = people["frame"] - people["arrived"]
-        brief = people[(span > NEAR) & (span < rules.speed_span)]
+        rules = self._rules
+        left_before = self._last_seen.frames_of(people["id"])
+        came_back = np.isfinite(left_before)
+        frames_away = people["first_frame"][came_back] - left_before[came_back]
+        if (frames_away <= rules.max_gap).any():
+            # A track was ended although it went on, so the rows are not in the assumed order.
+            raise RowError(row_loop.OUT_OF_ORDER)
+        self._last_seen.add(people["id"], people["frame"])
+
+        last_frame = rules.first_frame + int(people["frame"].max() + FRAME_TOLERANCE)
+        self.statistics.last_frame = max(self.statistics.last_frame, float(last_frame))
+        self._add_speeds_of_brief_visits(people)
+
+    def _add_speeds_of_brief_visits(self, people: NDArray[Any]) -> None:
+        """For those who left before the loop measured a speed, measure it over their whole stay."""
+        stay = people["frame"] - people["first_frame"]
+        is_brief = (stay > FRAME_TOLERANCE) & (stay < self._rules.speed_frames)
+        brief = people[is_brief]
         with np.errstate(over="ignore"):
-            moved = (brief["x"] - brief["mark_x"]) ** 2 + (brief["y"] - brief["mark_y"]) ** 2
-            tally.add_speeds(moved / (brief["frame"] - brief["arrived"]) ** 2, rules.fps)
+            dx = brief["x"] - brief["speed_x"]
+            dy = brief["y"] - brief["speed_y"]
+            self.statistics.add_speeds((dx**2 + dy**2) / stay[is_brief] ** 2, self._rules.fps)
+
+    def _copy_counters_to_statistics(self) -> None:
+        counters = self._counters
+        self.statistics.missing = int(counters["missing"])
+        self.statistics.repeated = int(counters["repeated"])
+        self.statistics.filled = int(counters["filled"])
+        self.statistics.tracks = int(counters["tracks"])
+        self.statistics.jumps = int(counters["jumps"])
+        self.statistics.extent = (
+            float(counters["min_x"]),
+            float(counters["min_y"]),
+            float(counters["max_x"]),
+            float(counters["max_y"]),
+        )
+
+
+# What the loop starts with.
+
+
+def _from_first_frame(frame: int, first_frame: int) -> int:
+    """An end of the owned range, counted from the run's first frame and kept from overflowing."""
+    return min(max(frame - first_frame, -MAX_RUN_FRAMES), 2 * MAX_RUN_FRAMES)
+
+
+def _track_rules(
+    clock: Clock, first_frame: int, max_gap: float, owned: tuple[int, int]
+) -> TrackRules:
+    # Rows with uneven times lie between frames. Such a row is counted with the frame after it.
+    start, stop = owned
+    owned_after = -math.inf
+    if start > ALL_FRAMES[0]:
+        owned_after = _from_first_frame(start, first_frame) - 1 + FRAME_TOLERANCE
+    owned_until = math.inf
+    if stop < ALL_FRAMES[1]:
+        owned_until = _from_first_frame(stop, first_frame) - 1 + FRAME_TOLERANCE
+
+    half_a_second = float(math.floor(clock.fps / 2))
+    return TrackRules(
+        first_frame=first_frame,
+        last_allowed=float(MAX_RUN_FRAMES),
+        fps=float(clock.fps),
+        max_gap=max(max_gap * clock.fps, 1) + FRAME_TOLERANCE,
+        whole_frames=clock.kind != "uneven",
+        speed_frames=max(half_a_second, FRAME_TOLERANCE),
+        owned_after=owned_after,
+        owned_until=owned_until,
+    )
+
+
+def _tiling_records(
+    tilings: Sequence[Tiling], first_frame: int, owned: tuple[int, int]
+) -> NDArray[Any]:
+    """A `TILING` record for each tiling, with the ticks that lie in the owned frames."""
+    start, stop = (_from_first_frame(frame, first_frame) for frame in owned)
+    records = np.zeros(len(tilings), row_loop.TILING)
+    for record, tiling in zip(records, tilings, strict=True):
+        for name, value in tiling._asdict().items():
+            record[name] = value
+        record["begin"] = max(math.ceil((start - tiling.origin) / tiling.spacing), 0)
+        record["end"] = math.ceil((stop - tiling.origin) / tiling.spacing)
+    return records
+
+
+def _new_counters() -> row_loop.Record:
+    counters = np.zeros(1, row_loop.COUNTERS)[0]
+    counters["min_x"] = counters["min_y"] = np.inf
+    counters["max_x"] = counters["max_y"] = -np.inf
+    return counters
+
+
+# The people who have left.
+
+
+class _SortedIds(NamedTuple):
+    ids: NDArray[np.int64]
+    """In ascending order, each once."""
+    frames: NDArray[np.float64]
+    """The frame in which each was last seen."""
+
+
+class LastSeen:
+    """The frame in which each person was last seen, in 16 bytes a person and nothing a row.
+
+    It is like a dict from id to frame. But it is kept as a few sorted arrays, so that NumPy can
+    look up many ids at once.
+    """
+
+    def __init__(self) -> None:
+        self._parts: list[_SortedIds] = []
+        """The oldest comes first. Each is more than twice as long as what was added after it."""
+
+    def frames_of(self, ids: NDArray[np.int64]) -> NDArray[np.float64]:
+        """When each of these people was last seen. It is minus infinity for somebody new."""
+        frames = np.full(len(ids), -np.inf)
+        for part in self._parts:
+            places = np.minimum(np.searchsorted(part.ids, ids), len(part.ids) - 1)
+            frames = np.where(part.ids[places] == ids, part.frames[places], frames)
+        return frames
+
+    def add(self, ids: NDArray[np.int64], frames: NDArray[np.float64]) -> None:
+        """Record one or more people, in place of what was known of them."""
+        # Only parts of a similar size are merged, which keeps the whole work at n log n.
+        while self._parts and len(self._parts[-1].ids) <= 2 * len(ids):
+            older = self._parts.pop()
+            ids = np.append(ids, older.ids)
+            frames = np.append(frames, older.frames)
+        sorted_ids, newest = np.unique(ids, return_index=True)
+        self._parts.append(_SortedIds(sorted_ids, frames[newest]))
+
+    def ids(self) -> NDArray[np.int64]:
+        """Everybody's id, in ascending order."""
+        if not self._parts:
+            return np.empty(0, np.int64)
+        return distinct_ids(np.concatenate([part.ids for part in self._parts]))

@@ -1,4 +1,12 @@
-"""Each person's rows of a chunk together, without sorting. Numba compiles the two loops."""
+"""Brings each person's rows of a chunk together, without sorting.
+
+For example, a file that is ordered by time has the ids 7 3 7 3 7. A first loop counts the rows of
+each id, which gives each person their place in the result. A second loop copies each row there,
+and the ids are then 7 7 7 3 3. If the file is ordered by person, the second loop is not needed.
+
+Both loops look up an id only once for each *streak*, which is a series of rows with the same id.
+Numba compiles them. Their indices are unsigned, which spares it a test for negative ones.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,85 +16,150 @@ from numpy.typing import NDArray
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.runtime.compiled_loops import compiled
 
-_GROUP = np.dtype([("id", np.int64), ("start", np.int64), ("rows", np.int64)])
+_GROUP = np.dtype(
+    [
+        ("id", np.int64),  # The person's id.
+        ("start", np.int64),  # Their first row in the chunk.
+        ("rows", np.int64),  # How many rows they have.
+    ]
+)
 _FIRST_GROUPS = 4096
+"""At first there is room for so many people. It must be a power of two."""
+_GROWTH = 8
+"""If that is too little, the chunk is counted again with so many times more room."""
+_SLOTS_A_GROUP = 4
+"""The hash table is so many times larger than needed, so that collisions are rare."""
+_HASH_MULTIPLIER = 0x5851F42D4C957F2D
+_HASH_SHIFT = 33
+_FREE_SLOT = 0
+_TOO_MANY_GROUPS = -1
 
 
-class Grouped(NamedTuple):
-    """A chunk by person. Each one's rows are in the order in which they came."""
+class GroupedSamples(NamedTuple):
+    """A chunk in which each person's rows are together, in the order in which they came."""
 
     ids: NDArray[np.int64]
+    """Each person's id, once."""
     starts: NDArray[np.int64]
+    """Each person's first row."""
     stops: NDArray[np.int64]
+    """The row after each person's last."""
     when: NDArray[Any]
+    """The frame of each row."""
     x: NDArray[np.float64]
+    """The x of each row, in metres."""
     y: NDArray[np.float64]
-    now: Any
-    """The `when` of the row that came last."""
+    """The y of each row, in metres."""
+    when_of_last_row: Any
+    """The frame of the row that came last in the file's order."""
 
 
-@compiled
-def _count_rows(
-    ids: NDArray[np.int64], table: NDArray[np.int32], groups: NDArray[Any], runs: NDArray[np.int32]
-) -> tuple[int, int]:
-    """Finds the group of each run of equal ids, by a hash table in which 0 is free.
+def group_by_person(chunk: Samples) -> GroupedSamples:
+    """Group a chunk that has at least one row. If it is grouped already, nothing is copied."""
+    chunk = Samples._make(_read_only(column) for column in chunk)
+    groups, group_of_streak = _find_groups(chunk.person)
+    rows = groups["rows"]
 
-    Gives the number of groups, or -1 if there are too many, and that of the runs.
-    """
-    mask, found, run, start = np.uint64(len(table) - 1), 0, 0, 0
-    for row in range(len(ids)):
-        person = ids[row]
-        if row + 1 < len(ids) and ids[row + 1] == person:
-            continue
-        entry = np.uint64(person * 0x5851F42D4C957F2D >> 33) & mask
-        while table[entry] and groups[np.uint64(table[entry] - 1)]["id"] != person:
-            entry = (entry + np.uint64(1)) & mask
-        if not table[entry]:
-            if found == len(groups):
-                return -1, 0
-            groups[found]["id"], groups[found]["start"] = person, start
-            found += 1
-            table[entry] = found
-        groups[np.uint64(table[entry] - 1)]["rows"] += row + 1 - start
-        runs[np.uint64(run)] = table[entry] - 1
-        run, start = run + 1, row + 1
-    return found, run
+    is_grouped_already = len(group_of_streak) == len(groups)
+    if is_grouped_already:
+        starts = groups["start"].copy()
+        when, x, y = chunk.when, chunk.x, chunk.y
+    else:
+        starts = np.cumsum(rows) - rows
+        when, x, y = (np.empty_like(column) for column in (chunk.when, chunk.x, chunk.y))
+        _copy_rows(chunk, group_of_streak, starts.astype(np.uint64), (when, x, y))
 
-
-@compiled
-def _deal_rows(
-    chunk: Samples, runs: NDArray[np.uint32], places: NDArray[np.uint64], dealt: tuple[Any, ...]
-) -> None:
-    """Copies each row to its group's next place."""
-    when, x, y = dealt
-    run, person = 0, chunk.person[0]
-    for row in range(len(chunk.person)):
-        run += chunk.person[row] != person
-        person, group = chunk.person[row], runs[np.uint64(run)]
-        place = places[group]
-        places[group] = place + np.uint64(1)
-        when[place], x[place], y[place] = chunk.when[row], chunk.x[row], chunk.y[row]
+    return GroupedSamples(
+        ids=groups["id"].copy(),
+        starts=starts,
+        stops=starts + rows,
+        when=_read_only(when),
+        x=_read_only(x),
+        y=_read_only(y),
+        when_of_last_row=chunk.when[-1],
+    )
 
 
 def _read_only(column: NDArray[Any]) -> NDArray[Any]:
-    """Numba would compile a loop again for each mix of writable and read-only columns."""
+    """A read-only view. Numba would compile a loop anew for each mix of writable and read-only."""
     view = np.ascontiguousarray(column).view()
     view.flags.writeable = False
     return view
 
 
-def group_by_person(chunk: Samples) -> Grouped:
-    """Nothing is copied if each person's rows are together already. The chunk has a row."""
-    chunk = Samples._make(map(_read_only, chunk))
-    runs, size, found = np.empty(chunk.size, np.uint32), _FIRST_GROUPS, -1
-    while found < 0:
-        groups = np.zeros(size, _GROUP)
-        found, run_count = _count_rows(chunk.person, np.zeros(4 * size, np.int32), groups, runs)
-        size *= 8
-    ids, starts, rows = (groups[field][:found].copy() for field in ("id", "start", "rows"))
-    columns: tuple[Any, ...] = chunk[1:]
-    if run_count > found:
-        starts, columns = np.cumsum(rows) - rows, tuple(map(np.empty_like, columns))
-        _deal_rows(chunk, runs, starts.astype(np.uint64), columns)
-    when, x, y = map(_read_only, columns)
-    return Grouped(ids, starts, starts + rows, when, x, y, now=chunk.when[-1])
+def _find_groups(ids: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[np.uint32]]:
+    """A `_GROUP` record for each different id, and the index of each streak's group."""
+    group_of_streak = np.empty(len(ids), np.uint32)
+    room = _FIRST_GROUPS
+    while True:
+        groups = np.zeros(room, _GROUP)
+        hash_table = np.zeros(_SLOTS_A_GROUP * room, np.int32)
+        group_count, streak_count = _count_rows(ids, hash_table, groups, group_of_streak)
+        if group_count != _TOO_MANY_GROUPS:
+            return groups[:group_count], group_of_streak[:streak_count]
+        room *= _GROWTH
+
+
+@compiled
+def _count_rows(
+    ids: NDArray[np.int64],
+    hash_table: NDArray[np.int32],
+    groups: NDArray[Any],
+    group_of_streak: NDArray[np.uint32],
+) -> tuple[int, int]:
+    """Fill in `groups` and `group_of_streak`, and return how many groups and streaks there are.
+
+    A slot of the hash table holds a group's index plus 1, since 0 marks a free slot.
+    """
+    slot_mask = np.uint64(len(hash_table) - 1)
+    group_count = 0
+    streak_count = 0
+    streak_start = 0
+    for row in range(len(ids)):
+        person = ids[row]
+        if row + 1 < len(ids) and ids[row + 1] == person:
+            continue  # The streak goes on.
+
+        # Find this person's slot, or else a free one.
+        slot = np.uint64(person * _HASH_MULTIPLIER >> _HASH_SHIFT) & slot_mask
+        while hash_table[slot] != _FREE_SLOT:
+            if groups[np.uint64(hash_table[slot] - 1)]["id"] == person:
+                break
+            slot = (slot + np.uint64(1)) & slot_mask
+
+        if hash_table[slot] == _FREE_SLOT:
+            if group_count == len(groups):
+                return _TOO_MANY_GROUPS, 0
+            groups[group_count]["id"] = person
+            groups[group_count]["start"] = streak_start
+            group_count += 1
+            hash_table[slot] = group_count
+
+        group = np.uint64(hash_table[slot] - 1)
+        groups[group]["rows"] += row + 1 - streak_start
+        group_of_streak[np.uint64(streak_count)] = group
+        streak_count += 1
+        streak_start = row + 1
+    return group_count, streak_count
+
+
+@compiled
+def _copy_rows(
+    chunk: Samples,
+    group_of_streak: NDArray[np.uint32],
+    next_places: NDArray[np.uint64],
+    grouped: tuple[NDArray[Any], NDArray[np.float64], NDArray[np.float64]],
+) -> None:
+    """Copy each row to the next place of its group, in the columns `grouped`."""
+    when, x, y = grouped
+    streak = 0
+    previous_person = chunk.person[0]
+    for row in range(len(chunk.person)):
+        person = chunk.person[row]
+        if person != previous_person:
+            streak += 1
+        previous_person = person
+        group = group_of_streak[np.uint64(streak)]
+        place = next_places[group]
+        next_places[group] = place + np.uint64(1)
+        when[place], x[place], y[place] = chunk.when[row], chunk.x[row], chunk.y[row]

@@ -1,116 +1,186 @@
-"""What can be worked out about a file, whether or not it can be measured."""
+"""Finds out as much as possible about a file, for `pedfd inspect`.
 
-from collections.abc import Callable, Sequence
+Reading a run to measure it stops at the first error. Here an error is noted as a *problem*, and the
+work goes on as far as it can. For example, a file that states no frame rate is read at an assumed
+rate. That gives its rows, people and extent, while its duration and its speed stay unknown.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
+from pedfd_jax.checks.clock import require_frame_rate
 from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.checks.rules import CHECKS
-from pedfd_jax.checks.speeds import FASTEST, check_pace
+from pedfd_jax.checks.hints import pixels_hint
+from pedfd_jax.checks.rules import rules_after_reading
+from pedfd_jax.checks.speeds import FASTEST_POSSIBLE, check_speeds
 from pedfd_jax.checks.unwanted_rows import check_other_columns
 from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
 from pedfd_jax.read.joined import recognise_all
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.recognised import Recognised
 from pedfd_jax.read.rows import run_title
 from pedfd_jax.read.selection import find_parts
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.units import FOR_PIXELS
-from pedfd_jax.tracks.reading import Reading
+from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
-from pedfd_jax.tracks.summary import summarise
+from pedfd_jax.tracks.summary import InspectedFacts, summarise
 from pedfd_jax.tracks.trajectories import Trajectories
 
-_NEED_FPS = ("fps", "start", "duration", "typical_speed", "filled", "split")
-_NEED_UNIT = ("unit", "typical_speed", "filled", "split")
-_ANY_FPS, _USUAL_SPEED = 25, 1.0
-_LONGEST_STEP, _VAST = 2.5, 200
-"""In metres: a walker's move in a frame at 1 fps, with room to spare, and a floor's length."""
-_FACTS = (
-    *("file", "format", "header", "columns", "fps", "interpolated", "unit", "rows", "people"),
-    *("start", "duration", "extent", "typical_speed", "filled", "split", "dropped", "repeated"),
-    "walkable",
-)
+_FactName = Literal["fps", "unit", "start", "duration", "typical_speed", "filled", "split"]
+_DEPEND_ON_RATE: list[_FactName] = ["fps", "start", "duration", "typical_speed", "filled", "split"]
+_DEPEND_ON_UNIT: list[_FactName] = ["unit", "typical_speed", "filled", "split"]
+
+_ASSUMED_FPS = 25
+_LOWEST_FPS_TO_DRAW = 1
+_HIGHEST_FPS_TO_DRAW = 100
+_USUAL_SPEED = 1.0
+"""In m/s."""
+_LONGEST_MOVE = 2.5
+"""In metres: how far a walker gets in one frame at 1 fps, with room to spare."""
+_VAST_FLOOR = 200
+"""In metres: a length that few floors exceed."""
 
 
-def _not_metres_at_any_rate(run: RunFacts) -> bool:
-    """For a run that was read at `_ANY_FPS`. No floor is both vast and crossed in long steps."""
-    speed = run.tally.speed(0.75, moving=True)
-    if run.source.units[0] is not None or speed is None:
-        return False
-    x0, y0, x1, y1 = run.tally.extent
-    vast = max(x1 - x0, y1 - y0) > _VAST
-    return speed / _ANY_FPS > _LONGEST_STEP or (speed > FASTEST and vast)
+class InspectedRun(NamedTuple):
+    """The result of inspecting one run."""
 
-
-def _fill(facts: dict[str, Any], found: Recognised, options: ReadOptions) -> Reading:
-    """Add to the facts, stage by stage, until one fails."""
-    header = None if found.guessed else found.header
-    facts.update(format=found.format, header=header, walkable=found.walkable, unit=found.unit)
-    facts["fps"] = next(iter(found.rates)) if len(found.rates) == 1 else None
-    source = Source(found, options)
-    facts.update(fps=source.fps, unit=source.units[0])
-    if not source.guessed:
-        facts["columns"] = {role: source.column_name(role) for role in source.columns}
-    unknown: tuple[str, ...] = ()
-    if source.by_frames and source.fps is None:
-        try:
-            Reading(source)
-        except InputError as error:
-            facts["problems"].append(str(error))
-        # Any rate will do to count rows and people.
-        source, unknown = Source(found, replace(options, fps=_ANY_FPS)), _NEED_FPS
-    reading = Reading(source, checked=False)
-    summary = summarise(reading)
-    facts["warnings"] += reading.notes
-    run = RunFacts(source, reading.plan.clock, reading.head, reading.counted())
-    if unknown:
-        if _not_metres_at_any_rate(run):
-            facts["problems"].append(
-                f"{source.name} states no unit, and its positions seem not to be metres. Pass "
-                f"--unit, or for pixels {FOR_PIXELS}."
-            )
-            unknown += _NEED_UNIT
-        checks: Sequence[Callable[[RunFacts], list[str]]] = [check_other_columns]
-    else:
-        checks = CHECKS
-    for check in checks:
-        try:
-            facts["warnings"] += check(run)
-        except InputError as error:
-            facts["problems"].append(str(error))
-            if check is check_pace:
-                unknown += _NEED_UNIT
-                break
-    facts.update(summary | dict.fromkeys(unknown))
-    if unknown == _NEED_FPS and (speed := run.tally.speed(0.5, moving=True)):
-        # For a picture, the rate at which people walk, so that no step is taken for a jump.
-        fps = min(max(_ANY_FPS * _USUAL_SPEED / speed, 1), 100)
-        return Reading(Source(found, replace(options, fps=fps)), checked=False)
-    return reading
-
-
-class Inspected(NamedTuple):
-    facts: dict[str, Any]
-    """Null where they are not known, with the `problems` that would stop measuring."""
+    facts: InspectedFacts
     run: Trajectories | None
-    """If the run could be read in metres, even at a rate that is only assumed."""
+    """The tracks, if they could be read in metres. Their frame rate may be only assumed."""
 
 
-def _inspect_run(found: Recognised, options: ReadOptions, name: str) -> Inspected:
-    facts: dict[str, Any] = dict.fromkeys(_FACTS) | {"file": run_title(found, options)}
-    facts.update(problems=[], warnings=[])
+def inspect_files(paths: Sequence[Path], options: ReadOptions) -> list[InspectedRun]:
+    """Inspect the run that these files make together, or each run that `split_by` makes of it."""
+    found = recognise_all(paths)
+    name = joined_stem(paths)
+    return [_inspect_run(found, part, name) for part in find_parts(found, options)]
+
+
+def _inspect_run(found: Recognised, options: ReadOptions, name: str) -> InspectedRun:
+    """Each step adds to the facts, until one fails."""
+    facts = _facts_of_format(found, options)
     try:
-        reading = _fill(facts, found, options)
+        source = Source(found, options)
+        _add_facts_of_columns(facts, source)
+        if source.by_frames and source.fps is None:
+            reader = _read_without_rate(facts, source)
+        else:
+            reader = _read_with_rate(facts, source)
     except InputError as error:
         facts["problems"].append(str(error))
-        return Inspected(facts, None)
-    run = Trajectories(run_name(name, options), reading)
-    return Inspected(facts, run if facts["unit"] else None)
+        return InspectedRun(facts, run=None)
+    if facts["unit"] is None:
+        return InspectedRun(facts, run=None)
+    return InspectedRun(facts, Trajectories(run_name(name, options), reader))
 
 
-def inspect_files(paths: Sequence[Path], options: ReadOptions) -> list[Inspected]:
-    """The run that these files make together, or each of those that `split_by` makes of it."""
-    found = recognise_all(paths)
-    return [_inspect_run(found, part, joined_stem(paths)) for part in find_parts(found, options)]
+def _facts_of_format(found: Recognised, options: ReadOptions) -> InspectedFacts:
+    """What the file says of itself. The keys are in the order in which they are printed."""
+    return InspectedFacts(
+        file=run_title(found, options),
+        format=found.format,
+        header=None if found.guessed else found.header,
+        columns=None,
+        fps=next(iter(found.rates)) if len(found.rates) == 1 else None,
+        interpolated=None,
+        unit=found.unit,
+        rows=None,
+        people=None,
+        start=None,
+        duration=None,
+        extent=None,
+        typical_speed=None,
+        filled=None,
+        split=None,
+        dropped=None,
+        repeated=None,
+        walkable=found.walkable,
+        problems=[],
+        warnings=[],
+    )
+
+
+def _add_facts_of_columns(facts: InspectedFacts, source: Source) -> None:
+    facts["fps"] = source.fps
+    facts["unit"] = source.units[0]
+    if not source.guessed:
+        facts["columns"] = {role: source.column_name(role) for role in source.columns}
+
+
+def _read_unchecked(facts: InspectedFacts, source: Source) -> RunReader:
+    """Read all rows without judging the run, and add its summary to the facts."""
+    reader = RunReader(source, checked=False)
+    # Mypy objects only because the facts allow None where the summary does not.
+    facts.update(summarise(reader))  # type: ignore[typeddict-item]
+    facts["warnings"] += reader.notes
+    return reader
+
+
+def _mark_unknown(facts: InspectedFacts, names: Iterable[_FactName]) -> None:
+    for name in names:
+        facts[name] = None
+
+
+def _read_with_rate(facts: InspectedFacts, source: Source) -> RunReader:
+    """Read the run and apply the rules to it, going on after those that refuse it."""
+    reader = _read_unchecked(facts, source)
+    run = reader.facts()
+    for rule in rules_after_reading():
+        try:
+            facts["warnings"] += rule.check(run)
+        except InputError as error:
+            facts["problems"].append(str(error))
+            if rule.check is check_speeds:
+                # The positions are not metres, so the later rules would only mislead.
+                _mark_unknown(facts, _DEPEND_ON_UNIT)
+                break
+    return reader
+
+
+def _read_without_rate(facts: InspectedFacts, source: Source) -> RunReader:
+    """Read the run at an assumed frame rate, and keep the facts that do not depend on the rate."""
+    try:
+        require_frame_rate(source)
+    except InputError as error:
+        facts["problems"].append(str(error))
+
+    reader = _read_unchecked(facts, _at_rate(source, _ASSUMED_FPS))
+    _mark_unknown(facts, _DEPEND_ON_RATE)
+    run = reader.facts()
+    cannot_be_metres = _cannot_be_metres_at_any_rate(run)
+    if cannot_be_metres:
+        facts["problems"].append(
+            f"{source.name} states no unit, and its positions seem not to be metres. Pass "
+            f"{hint('unit')}, or for pixels {pixels_hint()}."
+        )
+        _mark_unknown(facts, _DEPEND_ON_UNIT)
+    try:
+        facts["warnings"] += check_other_columns(run)
+    except InputError as error:
+        facts["problems"].append(str(error))
+
+    speed = run.statistics.moving_speed(0.5)
+    if cannot_be_metres or speed is None:
+        return reader
+    # For a picture, take the rate at which people would walk, so that no move counts as a jump.
+    walking_fps = _ASSUMED_FPS * _USUAL_SPEED / speed
+    walking_fps = min(max(walking_fps, _LOWEST_FPS_TO_DRAW), _HIGHEST_FPS_TO_DRAW)
+    return RunReader(_at_rate(source, walking_fps), checked=False)
+
+
+def _at_rate(source: Source, fps: float) -> Source:
+    return Source(source.found, replace(source.options, fps=fps))
+
+
+def _cannot_be_metres_at_any_rate(run: RunFacts) -> bool:
+    """Judge a run that was read at `_ASSUMED_FPS`. No floor is vast and crossed in long moves."""
+    speed = run.statistics.moving_speed(0.75)
+    if run.source.units[0] is not None or speed is None:
+        return False
+    metres_a_frame = speed / _ASSUMED_FPS
+    x0, y0, x1, y1 = run.statistics.extent
+    is_vast = max(x1 - x0, y1 - y0) > _VAST_FLOOR
+    return metres_a_frame > _LONGEST_MOVE or (is_vast and speed > FASTEST_POSSIBLE)

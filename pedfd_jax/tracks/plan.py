@@ -1,26 +1,38 @@
-"""What a pass must know beforehand, as the start of a file suggests it."""
+"""What must be assumed about a run before it can be read in one pass.
+
+To cut tracks into tiles, the reader needs the run's first frame, its frame rate, and each person's
+rows in order of time. Only the whole file can tell these for certain. So they are guessed from the
+first samples, and nearly always the guess holds. If a later row proves it wrong, the pass raises
+`WrongPlanError`, and `reading.py` corrects the plan and begins again.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from pedfd_jax.checks.clock import check_times, no_rate
 from pedfd_jax.read.clock import DEFAULT_FPS, Clock, possible_clocks
 from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
 
-MAX_SPAN = 2 * 10**9
-"""In frames: two and a half years at 25 fps."""
+MAX_RUN_FRAMES = 2 * 10**9
+"""The most frames that a run may span. At 25 fps they are two and a half years."""
+_RATE_TOLERANCE = 1e-3
+"""Two frame rates that differ by no more than this share are the same."""
+
+PlanField = Literal["first", "clocks", "in_order"]
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReadingPlan:
+    """The assumptions on which a pass reads a run."""
+
     clocks: tuple[Clock, ...]
-    """The one in use, and those to try if the times do not keep to it."""
+    """The clock that is in use, followed by those to try if the times do not keep to it."""
     first: Any
-    """The earliest frame or time."""
+    """The earliest frame or time of a row that has a position."""
     in_order: bool
+    """Whether the rows can be taken in the file's order. If not, they are first sorted by time."""
 
     @property
     def clock(self) -> Clock:
@@ -28,36 +40,40 @@ class Plan:
 
     @property
     def first_frame(self) -> int:
+        """The run's first frame. Frames that are made from times are numbered from 0."""
         return int(self.first) if self.clock.kind == "frames" else 0
 
 
-def require_rate(source: Source) -> None:
-    if source.by_frames and source.fps is None:
-        raise no_rate(source)
+class WrongPlanError(Exception):
+    """A row contradicts the plan. The only argument is the name of the field that is wrong."""
+
+    def __init__(self, field: PlanField) -> None:
+        super().__init__(field)
+        self.field = field
 
 
-def first_plan(source: Source, head: Samples, in_order: bool) -> Plan:
-    """The plan that the first samples suggest."""
+def guess_plan(source: Source, head: Samples, in_order: bool) -> ReadingPlan:
+    """The plan that `head`, the first samples of a source, suggests."""
     first = head.when.min()
-    return Plan(tuple(_clocks(source, head, float(first))), first, in_order)
+    clocks = _clocks_to_try(source, head, float(first))
+    return ReadingPlan(clocks=tuple(clocks), first=first, in_order=in_order)
 
 
-def _clocks(source: Source, head: Samples, first: float) -> list[Clock]:
+def _clocks_to_try(source: Source, head: Samples, first_time: float) -> list[Clock]:
     if source.by_frames:
         return [Clock("frames", float(source.fps or 0), source.origin)]
     if source.found.events:
-        return [Clock("uneven", source.fps or DEFAULT_FPS, first)]
-    check_times(source, head)
+        return [Clock("uneven", source.fps or DEFAULT_FPS, first_time)]
     samples, starts, steps = sort_samples(head)
-    steps = np.delete(steps, starts[1:] - 1)
-    steps = steps[steps > 0]
-    return possible_clocks(samples.when, steps, first, source.fps)
+    steps_between_people = starts[1:] - 1
+    steps = np.delete(steps, steps_between_people)
+    return possible_clocks(samples.when, steps[steps > 0], first_time, source.fps)
 
 
-def clock_notes(source: Source, clock: Clock) -> list[str]:
-    """Warnings about the clock that a whole pass has kept to."""
+def warnings_of_unused_rate(source: Source, clock: Clock) -> list[str]:
+    """A warning if the user gave a frame rate, and the file's even times have another."""
     given = source.options.fps
-    if given is None or abs(clock.fps / given - 1) <= 1e-3:
+    if given is None or abs(clock.fps / given - 1) <= _RATE_TOLERANCE:
         return []
     return [
         f"{source.name} has even times at {clock.fps:g} fps, which are used in place of "

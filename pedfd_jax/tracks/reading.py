@@ -1,239 +1,376 @@
-"""One pass over a source, from its raw samples to tiles.
+"""Reads a run from its raw samples to tiles, as often as the later stages need it.
 
-What a pass must know beforehand (the first frame, the frame rate of even times, whether the rows
-are in order) is taken from the start of the file. Nearly always that holds. Where a later chunk
-shows that it does not, the plan is mended and the pass starts again.
+A run may be larger than memory, so it is read in *passes*. A pass goes through the file once, a
+chunk at a time, and hands the tiles to a function. For example, this counts a run's tiles:
+
+    def count_tiles(a_pass):
+        return sum(batch.used for (batch,) in a_pass.batches([Tiling(origin=0, spacing=5)]))
+
+    RunReader(source).make_pass(count_tiles)
+
+Each chunk goes through these steps:
+
+1. `Source` reads its samples. If the file is in no order, `disk_sort.py` first sorts them by time.
+2. Times become frames.
+3. `grouping.py` brings each person's rows together.
+4. `cleanup.py` fills gaps, splits tracks, and cuts them into tiles.
+
+A pass follows a plan that is guessed from the start of the file (see `plan.py`). If the plan proves
+wrong, it is corrected and the function is called again. After the first whole pass, the rules in
+`checks/` judge whether the run can be people walking.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pedfd_jax.checks.rules import check_columns, judge_run, refuse_early
-from pedfd_jax.checks.run_statistics import Tally
-from pedfd_jax.errors import InputError
+from pedfd_jax.checks.clock import require_frame_rate
+from pedfd_jax.checks.facts import FileStart, RunFacts
+from pedfd_jax.checks.rules import check_file_start, check_while_reading, check_whole_run
+from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.read.samples import Samples, by_person, join
 from pedfd_jax.read.source import Source
 from pedfd_jax.runtime.threads import read_ahead
-from pedfd_jax.tracks import row_loop
-from pedfd_jax.tracks.cleanup import ALL_FRAMES, BATCH_TILES, CleanUp, RowError
+from pedfd_jax.tracks import row_errors, row_loop
+from pedfd_jax.tracks.cleanup import ALL_FRAMES, BATCH_TILES, RowError, TrackCleaner
 from pedfd_jax.tracks.disk_sort import Chunks, in_time_order
-from pedfd_jax.tracks.grouping import Grouped, group_by_person
-from pedfd_jax.tracks.plan import MAX_SPAN, Plan, clock_notes, first_plan, require_rate
-from pedfd_jax.tracks.row_errors import no_positions, too_long, two_positions
-from pedfd_jax.tracks.tiles import Batch, Tiling
+from pedfd_jax.tracks.grouping import GroupedSamples, group_by_person
+from pedfd_jax.tracks.plan import (
+    MAX_RUN_FRAMES,
+    PlanField,
+    ReadingPlan,
+    WrongPlanError,
+    guess_plan,
+    warnings_of_unused_rate,
+)
+from pedfd_jax.tracks.tiles import TileBatch, Tiling
 
 CHUNK_ROWS = 2**19
+"""The number of rows that are read and cleaned at once."""
 _HEAD_ROWS = 50_000
+"""The plan is guessed from the first chunks that together have so many positions."""
+_MOST_STEPS_BACK = 0.01
+"""A file is taken to be in no order if this share of its first steps go back in time."""
+_LARGE_BLOCK_BYTES = 30 * 2**20
 
 Result = TypeVar("Result")
-GroupedChunks = Iterator[tuple[Grouped, float]]
+GroupedChunks = Iterator[tuple[GroupedSamples, float]]
+"""Grouped chunks, each with the share of the file that has been read up to its end."""
 Progress = Callable[[float, int], None]
-"""Is told the share of the file, and the number of rows, that a pass has read."""
+"""A function that is told the share of the file, and the number of rows, that a pass has read."""
 
 
-class WrongPlanError(Exception):
-    """Its argument is what the plan must change: its `first`, its `clocks` or `in_order`."""
+class RunReader:
+    """Makes passes over one run, and remembers what the first whole pass has found.
 
+    Making the reader reads the start of the file, and may already raise `InputError`.
 
-def _peek(chunks: Chunks) -> tuple[Samples | None, bool, Chunks]:
-    """The first samples that have a position, whether the file goes on, and all its chunks."""
-    seen, finite = [], []
-    for chunk, share in chunks:
-        finite.append(chunk.finite())
-        seen.append((chunk, share))
-        if sum(part.size for part in finite) >= _HEAD_ROWS:
-            break
-    head = join(finite) if any(part.size for part in finite) else None
-    more, whole = bool(seen) and seen[-1][1] < 1, chain(seen, chunks)
-    return head, more, read_ahead(whole) if more else whole  # a thread would slow a small file
-
-
-class Reading:
-    """Passes over one source. After a whole one, `tally` and `notes` are there."""
+    Args:
+        source: The file or table, with its columns and units settled.
+        checked: Whether to apply the rules that judge a whole run. Those that look at the start
+            of the file are always applied.
+    """
 
     def __init__(self, source: Source, *, checked: bool = True) -> None:
-        self.source, self.checked = source, checked
-        self.tally: Tally | None = None
-        self._kept: list[tuple[Grouped, float]] | None = None
-        self._notes: list[str] = []
-        self._begun: Chunks | None = None
-        require_rate(source)
-        self.plan = self._first_plan()
+        self.source = source
+        self.checked = checked
+        self.known_statistics: RunStatistics | None = None
+        """The statistics of the first whole pass. None until there has been one."""
+        self._warnings: list[str] = []
+        self._chunks_in_memory: list[tuple[GroupedSamples, float]] | None = None
+
+        require_frame_rate(source)
+        start, in_order = self._open_in_order()
+        check_file_start(FileStart(source, start.head))
+        self.head = start.head
+        """The first samples that have a position. Of a small file, these are all its samples."""
+        self.plan = guess_plan(source, start.head, in_order)
+        self._opened_chunks: Chunks | None = start.chunks
+        """The first pass goes on with these, so that the start of the file is read only once."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_begun": None, "head": None}
+        """A copy for a worker has neither the open file nor the first samples."""
+        return {**self.__dict__, "_opened_chunks": None, "head": None}
 
     @property
     def notes(self) -> list[str]:
-        return [*self.source.notes, *self._notes]
+        """The warnings about the run. They are complete after a whole pass."""
+        return [*self.source.notes, *self._warnings]
 
     def seconds_at(self, frames: Any) -> Any:
-        """The time on the file's clock, so many frames after the run's first."""
+        """The time on the file's clock, so many frames after the run's first frame."""
         return self.plan.clock.origin + (self.plan.first_frame + frames) / self.plan.clock.fps
 
-    def _chunks(self, in_order: bool) -> Chunks:
+    # Passes.
+
+    def make_pass(
+        self,
+        work: Callable[["ReadingPass"], Result],
+        progress: Progress | None = None,
+        chunks: Callable[[], GroupedChunks] | None = None,
+    ) -> Result:
+        """Call `work` with a new pass, and return its result.
+
+        Args:
+            work: Takes all the batches of the pass. It may use `self.plan`. If the plan proves
+                wrong, `work` is called again, so it must start afresh each time.
+            progress: Is called after each chunk.
+            chunks: Gives the chunks, in place of `self.chunks`.
+        """
+        read_chunks = chunks or self.chunks
+        while True:
+            a_pass = ReadingPass(self, read_chunks(), progress)
+            try:
+                result = work(a_pass)
+            except WrongPlanError as error:
+                self.mend_plan(error.field)
+                continue
+            if self.known_statistics is None:
+                self.finish(a_pass.statistics)
+            return result
+
+    def statistics(self) -> RunStatistics:
+        """The statistics of the whole run. If there has been no whole pass, one is made now."""
+        if self.known_statistics is None:
+            self.make_pass(_only_count)
+        assert self.known_statistics is not None
+        return self.known_statistics
+
+    consume = make_pass  # alias
+    counted = statistics  # alias
+
+    def keep_in_memory(self) -> None:
+        """Make a whole pass and keep its samples, so that later passes need not read the file."""
+        kept: list[tuple[GroupedSamples, float]] = []
+
+        def read_and_keep() -> GroupedChunks:
+            kept.clear()  # An earlier attempt may have followed a wrong plan.
+            for chunk_and_share in self.chunks():
+                kept.append(chunk_and_share)
+                yield chunk_and_share
+
+        self.make_pass(_only_count, chunks=read_and_keep)
+        self._chunks_in_memory = kept
+
+    def finish(self, statistics: RunStatistics) -> None:
+        """Record the statistics of a whole pass, and have the rules judge the run."""
+        self.known_statistics = statistics
+        warnings = check_whole_run(self.facts()) if self.checked else []
+        self._warnings = warnings + warnings_of_unused_rate(self.source, self.plan.clock)
+
+    def facts(self) -> RunFacts:
+        """What the rules need to know of the whole run."""
+        statistics = self.statistics()  # This comes first, since a pass may change the plan.
+        return RunFacts(
+            source=self.source, head=self.head, clock=self.plan.clock, statistics=statistics
+        )
+
+    # The plan.
+
+    def _open_in_order(self) -> tuple["_OpenedFile", bool]:
+        """Open the file, sorted if need be, and tell whether its own order can be used."""
+        source = self.source
+        opened = _open(source, self._raw_chunks(in_order=True))
+        # The order of the columns and the rate of times are guessed from the first tracks. The
+        # start of a shuffled file says little about those, and the start of a sorted one does.
+        guesses_from_tracks = source.guessed or not source.by_frames
+        if opened.goes_on and guesses_from_tracks and _is_shuffled(opened.head):
+            return _open(source, self._raw_chunks(in_order=False)), False
+        return opened, True
+
+    def mend_plan(self, wrong_field: PlanField) -> None:
+        """Correct the field of the plan that a `WrongPlanError` names."""
+        if wrong_field == "in_order":
+            assert self.plan.in_order, "samples in order of time cannot be out of order"
+            self.plan = replace(self.plan, in_order=False)
+        elif wrong_field == "clocks":
+            self.plan = replace(self.plan, clocks=self.plan.clocks[1:])
+        else:
+            self.plan = self._plan_with_true_start()
+
+    def _plan_with_true_start(self) -> ReadingPlan:
+        """Read the whole file to find its earliest frame or time."""
+        positioned = (chunk.finite() for chunk, _ in self._raw_chunks(in_order=True))
+        first = min(chunk.when.min() for chunk in positioned if chunk.size > 0)
+        clocks = self.plan.clocks
+        if not self.source.by_frames:
+            clocks = tuple(replace(clock, origin=float(first)) for clock in clocks)
+        return replace(self.plan, first=first, clocks=clocks)
+
+    # Chunks.
+
+    def chunks(self) -> GroupedChunks:
+        """The run's samples by the present plan: grouped by person, and with frames for times."""
+        if self._chunks_in_memory is not None:
+            return iter(self._chunks_in_memory)
+        _make_malloc_reuse_memory()
+        chunks = self._opened_chunks or read_ahead(self._raw_chunks(self.plan.in_order))
+        self._opened_chunks = None
+        return (
+            (group_by_person(self._in_frames(chunk)), share)
+            for chunk, share in chunks
+            if chunk.size > 0
+        )
+
+    def _raw_chunks(self, in_order: bool) -> Chunks:
+        """The samples as the file has them if it is `in_order`, and otherwise sorted by time."""
         if in_order:
             return self.source.chunks(CHUNK_ROWS)
         return in_time_order(lambda: self.source.chunks(CHUNK_ROWS), CHUNK_ROWS)
 
-    def _first_plan(self) -> Plan:
-        source = self.source
-        head, more, self._begun = _peek(self._chunks(True))
-        if head is None:
-            raise no_positions(source)
-        in_order = True
-        if more and (source.guessed or not source.by_frames):
-            # The start of a shuffled file says little about its tracks; that of a sorted one does.
-            in_order = bool(np.mean(by_person(head.take(slice(_HEAD_ROWS))).steps < 0) < 0.01)
-            if not in_order:
-                head, _, self._begun = _peek(self._chunks(False))
-                assert head is not None
-        check_columns(source, head)
-        self.head = head
-        return first_plan(source, head, in_order)
-
-    def mend_plan(self, wrong: str) -> None:
-        """Change what a `WrongPlanError` names."""
-        plan = self.plan
-        if wrong == "in_order":
-            assert plan.in_order, "samples in order of time cannot be out of order"
-            self.plan = replace(plan, in_order=False)
-        elif wrong == "clocks":
-            self.plan = replace(plan, clocks=plan.clocks[1:])
-        else:
-            chunks = (chunk.finite() for chunk, _ in self._chunks(True))
-            first = min(chunk.when.min() for chunk in chunks if chunk.size)
-            moved = {} if self.source.by_frames else {"origin": float(first)}
-            clocks = tuple(replace(clock, **moved) for clock in plan.clocks)  # type: ignore[arg-type]
-            self.plan = replace(plan, first=first, clocks=clocks)
-
-    def consume(
-        self,
-        work: Callable[["Pass"], Result],
-        progress: Progress | None = None,
-        chunks: Callable[[], GroupedChunks] | None = None,
-    ) -> Result:
-        """`work(a_pass)`, which may read `self.plan`, and is begun again if that proves wrong."""
-        while True:
-            a_pass = Pass(self, (chunks or self.chunks)(), progress)
-            try:
-                result = work(a_pass)
-            except WrongPlanError as error:
-                self.mend_plan(error.args[0])
-            else:
-                if self.tally is None:
-                    self.finish(a_pass.tally)
-                return result
-
-    def counted(self) -> Tally:
-        """The tally of a whole pass, which is made now if there has been none."""
-        if self.tally is None:
-            self.consume(lambda a_pass: list(a_pass.batches([])))
-        assert self.tally is not None
-        return self.tally
-
-    def keep(self) -> None:
-        """Make a whole pass, and keep its samples in memory for the later ones."""
-        kept: list[tuple[Grouped, float]] = []
-
-        def remember() -> GroupedChunks:
-            kept.clear()
-            for chunk in self.chunks():
-                kept.append(chunk)
-                yield chunk
-
-        self.consume(lambda a_pass: list(a_pass.batches([])), chunks=remember)
-        self._kept = kept
-
-    def finish(self, tally: Tally) -> None:
-        """Judge a whole pass."""
-        self.tally = tally
-        self._notes = (
-            judge_run(self.source, self.plan.clock, self.head, tally) if self.checked else []
-        )
-        self._notes += clock_notes(self.source, self.plan.clock)
-
-    def chunks(self) -> GroupedChunks:
-        """The samples by the present plan, by person, with frames for times."""
-        if self._kept is not None:
-            return iter(self._kept)
-        # Once glibc has freed a block this large, it reuses smaller ones in place of asking the
-        # system for fresh pages, which cost more than the arithmetic on them.
-        np.empty(30 * 2**20, np.uint8)
-        chunks, self._begun = self._begun or read_ahead(self._chunks(self.plan.in_order)), None
-        return (
-            (group_by_person(self._in_frames(chunk)), share)
-            for chunk, share in chunks
-            if chunk.size
-        )
-
     def _in_frames(self, chunk: Samples) -> Samples:
+        """The same samples, with the frames of the plan's clock in place of times."""
         if self.source.by_frames:
             return chunk
-        plan, placed = self.plan, chunk.finite()
-        longest = MAX_SPAN / plan.clock.fps
-        if placed.when.min(initial=np.inf) < plan.first:
+        plan = self.plan
+        positioned = chunk.finite()
+        if positioned.when.min(initial=np.inf) < plan.first:
             raise WrongPlanError("first")
-        if (latest := placed.when.max(initial=-np.inf)) - plan.first > longest:
-            raise too_long(self.source, plan.first, latest)
-        if (frames := plan.clock.frames(placed.when)) is None:
+        latest = positioned.when.max(initial=-np.inf)
+        most_seconds = MAX_RUN_FRAMES / plan.clock.fps
+        if latest - plan.first > most_seconds:
+            raise row_errors.too_long(self.source, plan.first, latest)
+        frames = plan.clock.frames(positioned.when)
+        if frames is None:
             raise WrongPlanError("clocks")
-        if placed is chunk:
+        if positioned is chunk:
             return chunk._replace(when=frames)
-        # Missing samples are only counted, and need not keep to the clock.
-        rough = np.ceil(
-            np.clip(chunk.when - plan.first, 0, longest) * plan.clock.fps - row_loop.NEAR
-        )
-        every = rough.astype(frames.dtype)
-        every[np.isfinite(chunk.x) & np.isfinite(chunk.y)] = frames
-        return chunk._replace(when=every)
+
+        # A row with no position is only counted. It need not keep to the clock, so a rough frame
+        # will do for it.
+        all_frames = np.ceil(
+            np.clip(chunk.when - plan.first, 0, most_seconds) * plan.clock.fps
+            - row_loop.FRAME_TOLERANCE
+        ).astype(frames.dtype)
+        has_position = np.isfinite(chunk.x) & np.isfinite(chunk.y)
+        all_frames[has_position] = frames
+        return chunk._replace(when=all_frames)
 
 
-class Pass:
-    """One pass over a reading, or over the frames `owned` of it. After it, `tally` is whole."""
+class ReadingPass:
+    """One pass over a run, or over a part of its time.
+
+    Args:
+        reader: The reader whose plan the pass follows.
+        chunks: The samples to go through.
+        progress: Is called after each chunk.
+        owned: The half-open range of frames that the pass counts. On a cluster, each worker owns
+            a part of a large file's time.
+    """
 
     def __init__(
         self,
-        reading: Reading,
+        reader: RunReader,
         chunks: GroupedChunks,
         progress: Progress | None = None,
         owned: tuple[int, int] = ALL_FRAMES,
     ) -> None:
-        self.tally = Tally()
-        self._reading, self._chunks = reading, chunks
-        self._progress, self._owned = progress, owned
+        self.statistics = RunStatistics()
+        """It is complete when the last of the `batches` has been taken."""
+        self._reader = reader
+        self._chunks = chunks
+        self._progress = progress
+        self._owned = owned
 
-    def batches(self, tilings: Sequence[Tiling], size: int = BATCH_TILES) -> Iterator[list[Batch]]:
-        """The run's tracks as tiles: again and again, a batch of up to `size` for each tiling."""
-        reading, plan, source = self._reading, self._reading.plan, self._reading.source
-        clean_up = CleanUp(plan.clock, plan.first_frame, source.max_gap, tilings, self._owned, size)
-        self.tally = clean_up.tally
+    tally = property(lambda self: self.statistics)  # alias
+
+    def batches(
+        self, tilings: Sequence[Tiling], size: int = BATCH_TILES
+    ) -> Iterator[list[TileBatch]]:
+        """Yield the tracks in lists that have a batch of up to `size` tiles for each tiling."""
+        reader = self._reader
+        cleaner = TrackCleaner(
+            clock=reader.plan.clock,
+            first_frame=reader.plan.first_frame,
+            max_gap=reader.source.max_gap,
+            tilings=tilings,
+            owned=self._owned,
+            batch_size=size,
+        )
+        self.statistics = cleaner.statistics
         try:
             for chunk, share in self._chunks:
-                yield from clean_up.add(chunk)
-                if reading.checked and reading.tally is None:
-                    refuse_early(source, self.tally)
+                yield from cleaner.add(chunk)
+                if reader.checked and reader.known_statistics is None:
+                    check_while_reading(reader.source, self.statistics)
                 if self._progress:
-                    self._progress(share, self.tally.rows)
-            yield from clean_up.finish()
+                    self._progress(share, self.statistics.rows)
+            yield from cleaner.finish()
         except RowError as error:
             raise self._explain(error) from None
 
     def _explain(self, error: RowError) -> Exception:
-        source, plan = self._reading.source, self._reading.plan
-        if error.verdict == row_loop.BEFORE_FIRST:
+        """What a row that the loop refused means: either the plan is wrong, or the file is."""
+        source = self._reader.source
+        plan = self._reader.plan
+        if error.reason == row_loop.BEFORE_FIRST_FRAME:
             return WrongPlanError("first")
-        if error.verdict == row_loop.OUT_OF_ORDER:
+        if error.reason == row_loop.OUT_OF_ORDER:
             return WrongPlanError("in_order")
-        if error.verdict == row_loop.TOO_LATE:
-            return too_long(source, plan.first, error.frame)
-        if error.verdict == row_loop.TWO_POSITIONS:
-            return two_positions(source, plan.clock, error.person, error.frame)
-        return InputError(
-            f"{source.name}: filling its gaps at {plan.clock.fps:g} fps takes over "
-            f"{row_loop.MAX_FILLED:,} frames at once, the limit. Lower --max-gap or --fps."
-        )
+        if error.reason == row_loop.TOO_LATE:
+            return row_errors.too_long(source, plan.first, error.frame)
+        if error.reason == row_loop.TWO_POSITIONS:
+            return row_errors.two_positions(source, plan.clock, error.person, error.frame)
+        return row_errors.too_many_filled_frames(source, plan.clock)
+
+
+Reading = RunReader  # alias
+Pass = ReadingPass  # alias
+
+
+def _only_count(a_pass: ReadingPass) -> None:
+    """Go through a pass for the sake of its statistics, and make no tiles."""
+    for _ in a_pass.batches(tilings=[]):
+        pass
+
+
+class _OpenedFile(NamedTuple):
+    """A file of which only the start has been read."""
+
+    head: Samples
+    """The first samples that have a position."""
+    goes_on: bool
+    """Whether the file has more rows than have been read."""
+    chunks: Chunks
+    """All its chunks, beginning with those that have been read."""
+
+
+def _open(source: Source, chunks: Chunks) -> _OpenedFile:
+    """Read chunks until there are enough positions to guess a plan."""
+    already_read = []
+    head_parts = []
+    positions = 0
+    goes_on = False
+    for chunk, share in chunks:
+        already_read.append((chunk, share))
+        head_parts.append(chunk.finite())
+        positions += head_parts[-1].size
+        goes_on = share < 1
+        if positions >= _HEAD_ROWS:
+            break
+    if positions == 0:
+        raise row_errors.no_positions(source)
+
+    all_chunks: Chunks = chain(already_read, chunks)
+    if goes_on:  # A thread would only slow a small file down.
+        all_chunks = read_ahead(all_chunks)
+    return _OpenedFile(join(head_parts), goes_on, all_chunks)
+
+
+def _is_shuffled(head: Samples) -> bool:
+    """Whether a person's next row often goes back in time."""
+    steps = by_person(head.take(slice(_HEAD_ROWS))).steps
+    seldom_goes_back = np.mean(steps < 0) < _MOST_STEPS_BACK
+    return not seldom_goes_back
+
+
+def _make_malloc_reuse_memory() -> None:
+    """Allocate one large block and free it at once. This changes no result, only the speed.
+
+    Once the C library of Linux has freed a block this large, it reuses smaller ones in place of
+    asking the system for fresh pages, which cost more than the arithmetic on them.
+    """
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)

@@ -1,95 +1,174 @@
-"""The errors that a pass finds in single rows, with the place of those rows in the file."""
+"""The errors that a pass finds in a run's rows.
+
+A pass works on bare arrays, and does not know the line that a row came from. So the file is read
+again here, to tell the user where the row is and what may have caused it.
+"""
 
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from pedfd_jax.checks.unwanted_rows import filter_hint
-from pedfd_jax.errors import InputError, as_typed
+from pedfd_jax.checks.hints import several_runs_hint
+from pedfd_jax.checks.labels import filter_hint
+from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
 from pedfd_jax.read.clock import Clock
 from pedfd_jax.read.column_roles import columns_hint
 from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.selection import FILTERED
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.tables.table import Column
-from pedfd_jax.tracks.plan import MAX_SPAN
+from pedfd_jax.tracks.plan import MAX_RUN_FRAMES
+from pedfd_jax.tracks.row_loop import MAX_FRAMES_A_CHUNK
 
-
-def too_long(source: Source, *ends: Any) -> InputError:
-    word = "frame" if source.by_frames else "time"
-    places = [next(source.find(lambda s, end=end: s.when == end))[0] for end in ends]  # type: ignore[misc]
-    return InputError(
-        f"The run would span over {MAX_SPAN:,} frames, the limit: from {word} {ends[0]} "
-        f"({places[0]}) to {ends[1]} ({places[1]}). Remove the stray row, or split the file."
-    )
+_BLOCK_ROWS = 2**18
 
 
 def no_positions(source: Source) -> InputError:
-    said = f"{source.name} has no positions"
-    reasons = ", ".join(f"{count:,} as {what}" for what, count in source.seen.left_out.items())
+    """The error for a file in which no row has a position, or all were left out."""
+    reasons = []
+    for reason, count in source.seen.left_out.items():
+        wording = f"not meeting {hint('where')}" if reason == FILTERED else reason
+        reasons.append(f"{count:,} as {wording}")
     if not reasons:
-        return InputError(f"{said}.")
-    return InputError(f"{said} that are kept. Its rows were left out: {reasons}.")
+        return InputError(f"{source.name} has no positions.")
+    return InputError(
+        f"{source.name} has no positions that are kept. Its rows were left out: "
+        f"{', '.join(reasons)}."
+    )
 
 
-def _columns_between(source: Source, person: int) -> dict[int, list[str]]:
-    """The columns under each of whose values a person has one position at a time, with those."""
-    columns = {str(at): Column(at, "text", optional=True) for at in source.rows.spare_columns()}
-    parts = []
-    with suppress(InputError):
-        for block, samples in source.blocks(2**18, columns) if columns else ():
-            own = pl.Series((samples.person == person) & np.isfinite(samples.x + samples.y))
-            keys = [k for k in columns if k in block.data and not block.data[k].dtype.is_nested()]
-            labelled = pl.DataFrame(samples._asdict()).with_columns(block.data[k] for k in keys)
-            parts.append(labelled.filter(own))
-    if not parts:
-        return {}
-    rows = pl.concat(parts, how="diagonal_relaxed").unique(maintain_order=True)
-    return {
-        int(key): rows[key].cast(pl.String).fill_null("").unique(maintain_order=True).to_list()
-        for key in columns
-        if key in rows and 2 * rows[key].n_unique() <= len(rows) == rows.n_unique(["when", key])
-    }
+def too_long(source: Source, first: Any, last: Any) -> InputError:
+    """The error for a run whose first and last frames, or times, are too far apart."""
+    word = "frame" if source.by_frames else "time"
+    return InputError(
+        f"The run would span over {MAX_RUN_FRAMES:,} frames, the limit: from {word} {first} "
+        f"({_place_of(source, first)}) to {last} ({_place_of(source, last)}). Remove the stray "
+        "row, or split the file."
+    )
 
 
-def _several_runs(source: Source, person: int) -> str:
-    """The way out, where one id stands for several people."""
-    between, last = _columns_between(source, person), source.table.width - 1
-    if not between:
-        return (
-            "If the file holds several runs or floors, pass --split-by COLUMN or --where; if its "
-            "columns are mistaken, pass --columns."
-        )
-    watched = {column.position: column for column in source.watched}
-    named = [at for at in between if at in watched and watched[at].topic in ("recording", "case")]
-    position = min(named or between, key=lambda at: len(between[at]))
-    name, given = source.rows.option_name(position), source.options.columns
-    if source.found.joined and position == last and not isinstance(given, list):
-        return (
-            f"That id is in several files. If each file is one person's, pass "
-            f"{columns_hint(given, 'id', name)}; if each is a run of its own, do not join them."
-        )
-    if source.found.joined and source.columns["id"].position == last:
-        return f"If the column {name!r} is the person's id, pass {columns_hint(given, 'id', name)}."
-    said = f"The column {name!r} tells them apart."
-    if position in watched and (hint := filter_hint(source, watched[position], between[position])):
-        return f"{said} To keep only the people on foot here, pass {hint}."
-    return f"{said} For a run of each of its values, pass {as_typed('--split-by', name)}."
+def _place_of(source: Source, when: Any) -> str:
+    """The file and the line of the first row that has this frame or time."""
+    place, _, _ = next(source.find(lambda samples: samples.when == when))
+    return place
+
+
+def too_many_filled_frames(source: Source, clock: Clock) -> InputError:
+    """The error for gaps that are so long and so many that filling them would hardly end."""
+    return InputError(
+        f"{source.name}: filling its gaps at {clock.fps:g} fps takes over {MAX_FRAMES_A_CHUNK:,} "
+        f"frames at once, the limit. Lower {hint('max_gap')} or {hint('fps')}."
+    )
 
 
 def two_positions(source: Source, clock: Clock, person: int, frame: float) -> InputError:
-    def match(samples: Samples) -> Any:
-        at = samples.when if source.by_frames else (samples.when - clock.origin) * clock.fps
-        near = np.abs(at - frame) <= (0.5 if clock.kind == "even" else 0)
-        return (samples.person == person) & near & np.isfinite(samples.x + samples.y)
+    """The error for a person who has two different positions in one frame."""
+    # Even times were rounded to the nearest frame.
+    tolerance = 0.5 if clock.kind == "even" else 0
 
-    rows = source.find(match)
-    place, label, first = next(rows)
-    with suppress(StopIteration):
-        place = next(at for at, _, row in rows if (row.x, row.y) != (first.x, first.y))
+    def is_in_that_frame(samples: Samples) -> NDArray[np.bool_]:
+        frames = samples.when if source.by_frames else (samples.when - clock.origin) * clock.fps
+        return _is_position_of(samples, person) & (np.abs(frames - frame) <= tolerance)
+
+    rows = source.find(is_in_that_frame)
+    place, id_as_written, first = next(rows)
+    for other_place, _, other in rows:
+        if (other.x, other.y) != (first.x, first.y):
+            place = other_place
+            break
+
     when = f"in frame {first.when[0]}" if source.by_frames else f"at time {first.when[0]}"
-    said = f"{place}: person {label} has two positions {when}. {_several_runs(source, person)}"
+    message = (
+        f"{place}: person {id_as_written} has two positions {when}. "
+        f"{_advice_on_shared_id(source, person)}"
+    )
     if source.timing.has_frames and not source.by_frames:
-        said += " To go by its frames, pass --fps."
-    return InputError(said)
+        message += f" To go by its frames, pass {hint('fps')}."
+    return InputError(message)
+
+
+def _is_position_of(samples: Samples, person: int) -> NDArray[np.bool_]:
+    is_position: NDArray[np.bool_] = (samples.person == person) & np.isfinite(samples.x + samples.y)
+    return is_position
+
+
+def _advice_on_shared_id(source: Source, person: int) -> str:
+    """What to do if one id stands for several people."""
+    labels_by_position = _columns_that_tell_apart(source, person)
+    if not labels_by_position:
+        return (
+            f"If the file holds several runs or floors, pass {several_runs_hint()}; if its "
+            f"columns are mistaken, pass {hint('columns')}."
+        )
+
+    # A column that is named like a recording is preferred, and then one with few values.
+    watched = {column.position: column for column in source.watched}
+    named_like_recordings = [
+        position
+        for position in labels_by_position
+        if position in watched and watched[position].topic in ("recording", "case")
+    ]
+    choices = named_like_recordings or list(labels_by_position)
+    position = min(choices, key=lambda choice: len(labels_by_position[choice]))
+    name = source.rows.option_name(position)
+
+    if source.found.joined:
+        given = source.options.columns
+        file_column = source.table.width - 1
+        if position == file_column and not isinstance(given, list):
+            return (
+                f"That id is in several files. If each file is one person's, pass "
+                f"{columns_hint(given, 'id', name)}; if each is a run of its own, do not join them."
+            )
+        if source.columns["id"].position == file_column:
+            option = columns_hint(given, "id", name)
+            return f"If the column {name!r} is the person's id, pass {option}."
+
+    opening = f"The column {name!r} tells them apart."
+    if position in watched:
+        where = filter_hint(source, watched[position], labels_by_position[position])
+        if where is not None:
+            return f"{opening} To keep only the people on foot here, pass {where}."
+    return f"{opening} For a run of each of its values, pass {hint('split_by', name)}."
+
+
+def _columns_that_tell_apart(source: Source, person: int) -> dict[int, list[str]]:
+    """The columns under each of whose values this id has only one position at a time.
+
+    Returns:
+        For the position of each such column, the values that it has in the rows of this id.
+    """
+    positions = source.rows.spare_columns()
+    rows = _rows_of_person(source, person, positions)
+    found = {}
+    for position in positions:
+        key = str(position)
+        if key not in rows:
+            continue
+        # A column with another value in nearly every row, such as a speed, tells any rows apart.
+        has_few_values = 2 * rows[key].n_unique() <= len(rows)
+        if has_few_values and rows.n_unique(["when", key]) == len(rows):
+            labels = rows[key].cast(pl.String).fill_null("")
+            found[position] = labels.unique(maintain_order=True).to_list()
+    return found
+
+
+def _rows_of_person(source: Source, person: int, positions: list[int]) -> pl.DataFrame:
+    """This id's different samples, with the columns at these positions, named by position."""
+    if not positions:
+        return pl.DataFrame()
+    columns = {str(position): Column(position, "text", optional=True) for position in positions}
+    parts = []
+    with suppress(InputError):  # A later fault of the file must not hide this one.
+        for block, samples in source.blocks(_BLOCK_ROWS, columns):
+            extra = [block.data[key] for key in columns if key in block.data]
+            flat = [column for column in extra if not column.dtype.is_nested()]
+            table = pl.DataFrame(samples._asdict()).with_columns(flat)
+            parts.append(table.filter(pl.Series(_is_position_of(samples, person))))
+    if not parts:
+        return pl.DataFrame()
+    return pl.concat(parts, how="diagonal_relaxed").unique(maintain_order=True)

@@ -1,10 +1,24 @@
-"""The one loop over a run's rows: the rules for gaps and jumps, and the writing of tiles.
+"""The compiled loop that takes a run's rows, applies the rules of tracks, and writes tiles.
 
-It takes a person's rows in stretches, within which a track simply goes on. All that it hands from
-one chunk to the next is the last sample and the unfinished tiles of those who may go on.
+These are the rules. A row with no position, or one that repeats the row before it, is skipped. A
+gap of up to `max_gap` is filled on the straight line. A longer gap or a jump ends the track, and
+the person goes on in a new one.
 
-Numba compiles it, and notices changes in this file only. So the loop takes no function or constant
-from another. `cleanup.CleanUp` drives it.
+For example, a person has rows in the frames 0, 1, 2, 5, 6, 40 and 41, at 10 fps with `max_gap` 1 s.
+The rows from 0 to 6 are one *segment*: rows in which a track simply goes on. The loop finds the end
+of that segment, and then writes its positions at the wanted ticks, which may include 3 and 4. The
+gap before frame 40 ends the track, and the last two rows are a segment of a second track.
+
+Positions are first written to the person's *open tile*, of which there is one for each tiling. When
+it is full, or when the track ends, it is copied to the finished tiles. `tiles.py` explains ticks,
+tiles and tilings.
+
+`take_rows`, at the end of this file, is the loop, and `cleanup.py` calls it. The loop cannot make
+an array or raise an error, so it works in arrays that it is given, and returns why it has stopped.
+From one chunk to the next it needs only the last sample and the open tiles of those who may go on.
+
+Numba compiles the loop again only when this file changes. So the loop must take no function and no
+constant from another file.
 """
 
 import math
@@ -17,298 +31,496 @@ from pedfd_jax.runtime.compiled_loops import compiled, part_of_loop
 
 JUMP_METRES = 2.0
 JUMP_SPEED = 12.0
-MAX_FILLED = 2**27
-"""Frames that the gaps of one chunk may add up to."""
-NEAR = 1e-3
-"""In frames: so near is the same. Unix time in float64 is off by up to 2.4e-7 s."""
+"""A move is a jump if it is longer than `JUMP_METRES` and faster than so many m/s."""
+MAX_FRAMES_A_CHUNK = 2**27
+"""The most frames that the tracks of one chunk may cover, with their gaps filled."""
+FRAME_TOLERANCE = 1e-3
+"""Frames that differ by no more than this are equal. Unix time in float64 is off by 2.4e-7 s."""
+_ROWS_TO_SCAN = 8
+"""Among so few rows, looking at each is quicker than a binary search."""
 
-# Why the loop has stopped. After TILES_FULL it can go on where it was.
-DONE, TILES_FULL, BEFORE_FIRST, TOO_LATE, OUT_OF_ORDER, TWO_POSITIONS, OVERFILLED = range(7)
+NEAR = FRAME_TOLERANCE  # alias
 
+# The reasons why the loop stops.
+DONE = 0
+"""All rows are taken."""
+TILES_FULL = 1
+"""There is no room for another finished tile. Given new room, the loop goes on where it was."""
+BEFORE_FIRST_FRAME = 2
+"""A row is earlier than what was taken for the run's first frame."""
+TOO_LATE = 3
+"""A row is later than `TrackRules.last_allowed`."""
+OUT_OF_ORDER = 4
+"""A row is earlier than the same person's previous row."""
+TWO_POSITIONS = 5
+"""A person has two different positions in one frame."""
+TOO_MANY_FRAMES = 6
+"""The chunk covers more than `MAX_FRAMES_A_CHUNK`."""
 
-def _record(whole: str, real: str = "") -> np.dtype[Any]:
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.dtype(fields, align=True)
+# The loop keeps its state in NumPy records, which it can change in place. Frames in them are
+# counted from the run's first frame, and positions are in metres.
 
+PERSON = np.dtype(
+    [
+        ("id", np.int64),
+        ("next_row", np.int64),  # The first of their rows in the chunk that is not yet taken.
+        ("stop_row", np.int64),  # The row after their last one in the chunk.
+        ("may_go_on", np.int64),  # 1 if their track may go on in the next chunk, and otherwise 0.
+        ("buffer", np.int64),  # Which buffer holds their open tiles.
+        ("first_frame", np.float64),  # The frame of their first sample.
+        ("frame", np.float64),  # That of their latest sample. It is minus infinity until then.
+        ("x", np.float64),  # The position of their latest sample.
+        ("y", np.float64),
+        ("speed_frame", np.float64),  # The sample from which their next speed is measured.
+        ("speed_x", np.float64),
+        ("speed_y", np.float64),
+    ],
+    align=True,
+)
 
-PERSON = _record("id row stop goes_on desk", "arrived frame x y mark_frame mark_x mark_y")
-"""Their rows that are still to be taken, whether they may go on in the next chunk, and where their
-drafts lie. Then their first frame, their last sample, and the one that a speed is taken from.
-Frames count from the run's first; `frame` is minus infinity for somebody new."""
-DRAFT = _record("track_start first next_tick")
-"""An unfinished tile."""
-TILING = _record("ticks behind ahead align low high used", "origin spacing")
-"""As `tiles.Tiling`, with the range of ticks to count, and how many tiles are finished."""
-COUNTS = _record("speeds missing repeated filled tracks jumps bridged", "low_x low_y high_x high_y")
+OPEN_TILE = np.dtype(
+    [
+        ("track_start", np.int64),  # The first tick of the track.
+        ("first", np.int64),  # The tile's first tick, after its margin.
+        ("next_tick", np.int64),  # The first tick whose position is not yet written.
+    ],
+    align=True,
+)
+
+TILING = np.dtype(
+    [
+        ("ticks", np.int64),  # The first six fields are those of `tiles.Tiling`.
+        ("behind", np.int64),
+        ("ahead", np.int64),
+        ("align", np.int64),
+        ("origin", np.float64),
+        ("spacing", np.float64),
+        ("begin", np.int64),  # The first tick that this pass counts.
+        ("end", np.int64),  # The tick after the last one that it counts.
+        ("finished", np.int64),  # How many finished tiles there are at present.
+    ],
+    align=True,
+)
+
+COUNTERS = np.dtype(
+    [
+        ("missing", np.int64),  # The first five fields are those of `RunStatistics`.
+        ("repeated", np.int64),
+        ("filled", np.int64),
+        ("tracks", np.int64),
+        ("jumps", np.int64),
+        ("chunk_speeds", np.int64),  # How many speeds were measured in this chunk.
+        ("chunk_frames", np.int64),  # How many frames the tracks of this chunk cover.
+        ("min_x", np.float64),  # The box around all positions so far.
+        ("min_y", np.float64),
+        ("max_x", np.float64),
+        ("max_y", np.float64),
+    ],
+    align=True,
+)
 
 Record = Any
+"""One item of an array that has one of the four types above."""
 
 
-class Rules(NamedTuple):
-    """In frames."""
+class TrackRules(NamedTuple):
+    """The settings of the loop. All frames but `first_frame` are counted from `first_frame`."""
 
     first_frame: int
+    """The run's first frame, as the rows number it."""
     last_allowed: float
+    """The latest frame that a row may have."""
     fps: float
-    gap: float
-    """The longest step that does not end a track."""
+    """Frames a second."""
+    max_gap: float
+    """The longest step from one sample to the next that does not end a track, in frames."""
     whole_frames: bool
-    speed_span: float
-    """A speed is taken over so long, so that a tracker's noise adds little."""
+    """False if the rows have uneven times, and so lie between frames."""
+    speed_frames: float
+    """A speed is measured over at least so many frames, so that a tracker's noise adds little."""
     owned_after: float
+    """Only the rows after this frame are counted."""
     owned_until: float
-    """Only the rows between these are counted."""
+    """Only the rows up to this frame are counted."""
 
 
-class Rows(NamedTuple):
+class TrackRows(NamedTuple):
+    """Rows of a chunk, in which each person's are together."""
+
     frame: NDArray[Any]
+    """As the file numbers them, and not counted from the run's first frame."""
     x: NDArray[np.float64]
     y: NDArray[np.float64]
 
 
-class Paper(NamedTuple):
-    """Where tiles are written."""
+class TileBuffers(NamedTuple):
+    """The arrays into which the loop writes tiles."""
 
     tilings: NDArray[Any]
-    drafts: NDArray[Any]
-    """By desk and tiling."""
-    draft_points: NDArray[np.float64]
-    """By desk, tiling, axis and tick."""
-    points: NDArray[np.float64]
-    """Of the finished tiles: by tiling and axis, tile after tile."""
-    numbers: NDArray[np.int64]
-    """Of the finished tiles: by tiling, field of `tiles.Tiles`, and tile."""
+    """A `TILING` record for each tiling."""
+    open_tiles: NDArray[Any]
+    """`OPEN_TILE` records, with the axes (buffer, tiling)."""
+    open_points: NDArray[np.float64]
+    """The positions in the open tiles, with the axes (buffer, tiling, x or y, tick)."""
+    finished_points: NDArray[np.float64]
+    """The positions in the finished tiles, with the axes (tiling, x or y, tile after tile)."""
+    finished_fields: NDArray[np.int64]
+    """The other fields of `tiles.Tiles`, with the axes (tiling, field, tile)."""
+
+
+# Segments.
 
 
 @part_of_loop
-def _is_jump(rules: Rules, step: float, dx: float, dy: float) -> bool:
+def _is_jump(rules: TrackRules, step: float, dx: float, dy: float) -> bool:
+    """Whether a move that takes `step` frames is both too long and too fast for a person."""
     square = dx * dx + dy * dy
     return square > JUMP_METRES**2 and math.sqrt(square) * rules.fps > JUMP_SPEED * step
 
 
 @part_of_loop
-def _is_owned(rules: Rules, frame: float) -> bool:
+def _is_owned(rules: TrackRules, frame: float) -> bool:
+    """Whether this pass counts the frame. A pass over a whole run counts all of them."""
     return rules.owned_after < frame <= rules.owned_until
 
 
 @part_of_loop
-def _stretch(rows: Rows, rules: Rules, counts: Record) -> int:
-    """How many of these rows follow one another with no gap, jump or missing position."""
-    frame, x, y = rows.frame[0], rows.x[0], rows.y[0]
-    low_x, low_y, high_x, high_y, length = x, y, x, y, 1
+def _scan_segment(rows: TrackRows, rules: TrackRules, counters: Record) -> int:
+    """How many of these rows follow one another with no long gap, jump or missing position.
+
+    Those rows are also added to the box around all positions.
+    """
+    frame = rows.frame[0]
+    x, y = rows.x[0], rows.y[0]
+    min_x, min_y = x, y
+    max_x, max_y = x, y
+    length = 1
     for next_frame, next_x, next_y in zip(rows.frame[1:], rows.x[1:], rows.y[1:]):  # noqa: B905
-        step, dx, dy = next_frame - frame, next_x - x, next_y - y
-        if step != 1 or not dx * dx + dy * dy <= JUMP_METRES**2:
-            goes_on = 0 < step <= rules.gap and math.isfinite(dx + dy)
+        step = next_frame - frame
+        dx, dy = next_x - x, next_y - y
+        # Nearly every row passes this quick test. A missing position is NaN, and fails it.
+        is_short_move = dx * dx + dy * dy <= JUMP_METRES**2
+        if step != 1 or not is_short_move:
+            goes_on = 0 < step <= rules.max_gap and math.isfinite(dx + dy)
             if not goes_on or _is_jump(rules, step, dx, dy):
                 break
-        frame, x, y, length = next_frame, next_x, next_y, length + 1
-        low_x, low_y, high_x, high_y = min(low_x, x), min(low_y, y), max(high_x, x), max(high_y, y)
-    counts["low_x"], counts["low_y"] = min(counts["low_x"], low_x), min(counts["low_y"], low_y)
-    counts["high_x"], counts["high_y"] = (
-        max(counts["high_x"], high_x),
-        max(counts["high_y"], high_y),
-    )
+        frame = next_frame
+        x, y = next_x, next_y
+        min_x, min_y = min(min_x, x), min(min_y, y)
+        max_x, max_y = max(max_x, x), max(max_y, y)
+        length += 1
+    counters["min_x"] = min(counters["min_x"], min_x)
+    counters["min_y"] = min(counters["min_y"], min_y)
+    counters["max_x"] = max(counters["max_x"], max_x)
+    counters["max_y"] = max(counters["max_y"], max_y)
     return length
 
 
 @part_of_loop
-def _copy(source: NDArray[np.float64], target: NDArray[np.float64]) -> None:
-    for at in range(len(source)):
-        target[at] = source[at]
+def _count_filled_frames(
+    segment: TrackRows, rules: TrackRules, person: Record, counters: Record
+) -> None:
+    """Count the frames that have no row, from the person's latest sample to the segment's end."""
+    previous = person["frame"]
+    frames = float(segment.frame[-1] - rules.first_frame) - previous
+    if not rules.whole_frames or frames <= len(segment.frame):
+        return
+    for row in range(len(segment.frame)):
+        frame = float(segment.frame[row] - rules.first_frame)
+        if frame - previous > 1 and _is_owned(rules, frame):
+            counters["filled"] += int(frame - previous) - 1
+        previous = frame
 
 
 @part_of_loop
-def _finish_tile(paper: Paper, person: Record, which: int) -> bool:
-    """Hand a tile on, and begin the next with its last positions. False if there is no room."""
-    tiling, draft = paper.tilings[which], paper.drafts[person["desk"], which]
-    points, tile = paper.draft_points[person["desk"], which], tiling["used"]
-    if tile == paper.numbers.shape[2]:
+def _measure_speeds(
+    segment: TrackRows,
+    rules: TrackRules,
+    person: Record,
+    counters: Record,
+    squared_speeds: NDArray[np.float64],
+) -> None:
+    """Measure a speed about every `speed_frames`, and append its square to `squared_speeds`."""
+    length = len(segment.frame)
+    frames = float(segment.frame[-1] - rules.first_frame) - person["frame"]
+    rows_a_speed = 1
+    if frames > 0:
+        rows_a_speed = math.ceil(rules.speed_frames * length / frames)
+        rows_a_speed = max(1, min(rows_a_speed, length))
+    first_row = (length - 1) % rows_a_speed  # So the segment's last row is one of those taken.
+    for row in range(first_row, length, rows_a_speed):
+        frame = float(segment.frame[row] - rules.first_frame)
+        x, y = segment.x[row], segment.y[row]
+        duration = frame - person["speed_frame"]
+        if duration >= rules.speed_frames:
+            if _is_owned(rules, frame):
+                squared_distance = (x - person["speed_x"]) ** 2 + (y - person["speed_y"]) ** 2
+                squared_speeds[counters["chunk_speeds"]] = squared_distance / duration**2
+                counters["chunk_speeds"] += 1
+            person["speed_frame"] = frame
+            person["speed_x"], person["speed_y"] = x, y
+
+
+# Tiles.
+
+
+@part_of_loop
+def _copy(source: NDArray[np.float64], target: NDArray[np.float64]) -> None:
+    """Copy `source` to the start of `target`. Assigning to a slice might make a new array."""
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@part_of_loop
+def _finish_tile(buffers: TileBuffers, person: Record, tiling_index: int) -> bool:
+    """Finish a person's open tile, and open the next one. Returns False if there is no room."""
+    tiling = buffers.tilings[tiling_index]
+    tile = buffers.open_tiles[person["buffer"], tiling_index]
+    points = buffers.open_points[person["buffer"], tiling_index]
+    place = tiling["finished"]
+    if place == buffers.finished_fields.shape[2]:
         return False
+
     width = tiling["behind"] + tiling["ticks"] + tiling["ahead"]
-    begin = max(draft["first"], draft["track_start"], tiling["low"])
-    end = min(draft["first"] + tiling["ticks"], draft["next_tick"], tiling["high"])
+    # A tile counts those of its ticks that belong both to the track and to this pass.
+    begin = max(tile["first"], tile["track_start"], tiling["begin"])
+    end = min(tile["first"] + tiling["ticks"], tile["next_tick"], tiling["end"])
     if begin < end:
-        numbers = person["id"], draft["track_start"], draft["first"], begin, end, draft["next_tick"]
-        for field, number in enumerate(numbers):
-            paper.numbers[which, field, tile] = number
+        # These are in the order of the fields of `tiles.Tiles`.
+        values = (person["id"], tile["track_start"], tile["first"], begin, end, tile["next_tick"])
+        for field, value in enumerate(values):
+            buffers.finished_fields[tiling_index, field, place] = value
         for axis in range(2):
-            _copy(points[axis, :width], paper.points[which, axis, tile * width :])
-        tiling["used"] += 1
+            target = buffers.finished_points[tiling_index, axis, place * width :]
+            _copy(points[axis, :width], target)
+        tiling["finished"] += 1
+
+    # The next tile overlaps this one by the two margins, so it begins with the last positions.
     for axis in range(2):
         _copy(points[axis, tiling["ticks"] : width], points[axis])
-    draft["first"] += tiling["ticks"]
+    tile["first"] += tiling["ticks"]
     return True
 
 
 @part_of_loop
-def _end_track(paper: Paper, person: Record) -> bool:
-    """False if there is no room for the last tiles."""
-    for which in range(len(paper.tilings)):
-        draft = paper.drafts[person["desk"], which]
-        while draft["first"] < draft["next_tick"]:
-            if not _finish_tile(paper, person, which):
+def _begin_track(buffers: TileBuffers, person: Record, frame: float) -> None:
+    """Open a tile of each tiling, for a track that begins at this frame."""
+    for tiling_index in range(len(buffers.tilings)):
+        tiling = buffers.tilings[tiling_index]
+        tile = buffers.open_tiles[person["buffer"], tiling_index]
+        tick = math.ceil((frame - FRAME_TOLERANCE - tiling["origin"]) / tiling["spacing"])
+        tile["track_start"] = tick
+        tile["next_tick"] = tick
+        tile["first"] = tick - tick % tiling["align"]
+
+
+@part_of_loop
+def _end_track(buffers: TileBuffers, person: Record) -> bool:
+    """Finish all of a person's open tiles. Returns False if there is no room for them."""
+    for tiling_index in range(len(buffers.tilings)):
+        tile = buffers.open_tiles[person["buffer"], tiling_index]
+        while tile["first"] < tile["next_tick"]:
+            if not _finish_tile(buffers, person, tiling_index):
                 return False
     return True
 
 
 @part_of_loop
-def _begin_track(paper: Paper, person: Record, frame: float) -> None:
-    for which in range(len(paper.tilings)):
-        tiling, draft = paper.tilings[which], paper.drafts[person["desk"], which]
-        tick = math.ceil((frame - NEAR - tiling["origin"]) / tiling["spacing"])
-        draft["track_start"] = draft["next_tick"] = tick
-        draft["first"] = tick - tick % tiling["align"]
-
-
-@part_of_loop
-def _snapped(frame: float) -> float:
+def _whole_if_near(frame: float) -> float:
+    """The nearest whole frame if it is within the tolerance, or else the frame as it is."""
     whole = float(math.floor(frame + 0.5))
-    return whole if abs(frame - whole) <= NEAR else frame
+    return whole if abs(frame - whole) <= FRAME_TOLERANCE else frame
 
 
 @part_of_loop
-def _place_ticks(
-    rows: Rows, first_frame: int, last: Record, start: float, spacing: float, xs: Any, ys: Any
-) -> None:
-    """The positions at the frames `start`, `start + spacing`, ..., on the line between samples."""
-    row, beyond = 0, len(rows.frame) - 1
-    while beyond - row > 8:  # by halves, to near the first tick
-        middle = (row + beyond) // 2
-        if rows.frame[middle] - first_frame < start - NEAR:
-            row = middle
+def _row_shortly_before(segment: TrackRows, first_frame: int, frame: float) -> int:
+    """A row that is at most a few rows before this frame, found by binary search."""
+    low = 0
+    high = len(segment.frame) - 1
+    while high - low > _ROWS_TO_SCAN:
+        middle = (low + high) // 2
+        if segment.frame[middle] - first_frame < frame - FRAME_TOLERANCE:
+            low = middle
         else:
-            beyond = middle
-    for at in range(len(xs)):
-        tick = start + at * spacing
-        while row + 1 < len(rows.frame) and rows.frame[row] - first_frame < tick - NEAR:
-            row += 1
-        frame, x, y = float(rows.frame[row] - first_frame), rows.x[row], rows.y[row]
-        if tick + NEAR < frame:
-            before, before_x, before_y = last["frame"], last["x"], last["y"]
-            if row:
-                before = float(rows.frame[row - 1] - first_frame)
-                before_x, before_y = rows.x[row - 1], rows.y[row - 1]
-            share = (tick - _snapped(before)) / (_snapped(frame) - _snapped(before))
-            x, y = before_x + share * (x - before_x), before_y + share * (y - before_y)
-        xs[at], ys[at] = x, y
+            high = middle
+    return low
 
 
 @part_of_loop
-def _write_ticks(paper: Paper, person: Record, rows: Rows, rules: Rules) -> bool:
-    """Write the ticks up to a stretch's end. False if there is no room for them all."""
-    end = float(rows.frame[-1] - rules.first_frame)
-    every_frame = rules.whole_frames and rows.frame[-1] - rows.frame[0] == len(rows.frame) - 1
-    for which in range(len(paper.tilings)):
-        tiling, draft = paper.tilings[which], paper.drafts[person["desk"], which]
-        spacing, points = tiling["spacing"], paper.draft_points[person["desk"], which]
-        stop_tick = math.floor((end + NEAR - tiling["origin"]) / spacing) + 1
-        while draft["next_tick"] < stop_tick:
-            full_at = draft["first"] + tiling["ticks"] + tiling["ahead"]
-            if draft["next_tick"] == full_at:
-                if not _finish_tile(paper, person, which):
+def _interpolate(
+    segment: TrackRows,
+    first_frame: int,
+    person: Record,
+    start: float,
+    spacing: float,
+    xs: NDArray[np.float64],
+    ys: NDArray[np.float64],
+) -> None:
+    """Fill `xs` and `ys` with the positions at the frames `start`, `start + spacing`, and so on.
+
+    Between two samples, a position lies on the straight line. The sample before the segment's
+    first row is the person's latest.
+    """
+    row = _row_shortly_before(segment, first_frame, start)
+    for index in range(len(xs)):
+        wanted = start + index * spacing
+        earliest = wanted - FRAME_TOLERANCE
+        while row + 1 < len(segment.frame) and segment.frame[row] - first_frame < earliest:
+            row += 1
+        frame = float(segment.frame[row] - first_frame)
+        x, y = segment.x[row], segment.y[row]
+        if wanted + FRAME_TOLERANCE < frame:
+            if row > 0:
+                previous = float(segment.frame[row - 1] - first_frame)
+                previous_x, previous_y = segment.x[row - 1], segment.y[row - 1]
+            else:
+                previous = person["frame"]
+                previous_x, previous_y = person["x"], person["y"]
+            previous = _whole_if_near(previous)
+            share = (wanted - previous) / (_whole_if_near(frame) - previous)
+            x = previous_x + share * (x - previous_x)
+            y = previous_y + share * (y - previous_y)
+        xs[index], ys[index] = x, y
+
+
+@part_of_loop
+def _write_segment(
+    buffers: TileBuffers, person: Record, segment: TrackRows, rules: TrackRules
+) -> bool:
+    """Write the positions at all ticks up to the segment's end. Returns False if room runs out."""
+    last_frame = float(segment.frame[-1] - rules.first_frame)
+    steps = len(segment.frame) - 1
+    has_every_frame = rules.whole_frames and segment.frame[-1] - segment.frame[0] == steps
+    for tiling_index in range(len(buffers.tilings)):
+        tiling = buffers.tilings[tiling_index]
+        tile = buffers.open_tiles[person["buffer"], tiling_index]
+        points = buffers.open_points[person["buffer"], tiling_index]
+        spacing = tiling["spacing"]
+        stop_tick = math.floor((last_frame + FRAME_TOLERANCE - tiling["origin"]) / spacing) + 1
+
+        while tile["next_tick"] < stop_tick:
+            tick_when_full = tile["first"] + tiling["ticks"] + tiling["ahead"]
+            if tile["next_tick"] == tick_when_full:
+                if not _finish_tile(buffers, person, tiling_index):
                     return False
                 continue
-            count = min(stop_tick, full_at) - draft["next_tick"]
-            at = tiling["behind"] + draft["next_tick"] - draft["first"]
-            xs, ys = points[0, at : at + count], points[1, at : at + count]
-            start = tiling["origin"] + draft["next_tick"] * spacing
-            row = start - (rows.frame[0] - rules.first_frame)
-            if every_frame and row >= 0 and row == int(row) and spacing == int(spacing):
-                for tick in range(count):  # each tick is a row
-                    its_row = np.uint64(int(row) + tick * int(spacing))
-                    xs[tick], ys[tick] = rows.x[its_row], rows.y[its_row]
+
+            count = min(stop_tick, tick_when_full) - tile["next_tick"]
+            offset = tiling["behind"] + tile["next_tick"] - tile["first"]
+            xs = points[0, offset : offset + count]
+            ys = points[1, offset : offset + count]
+            start = tiling["origin"] + tile["next_tick"] * spacing
+            start_row = start - (segment.frame[0] - rules.first_frame)
+            starts_on_a_row = has_every_frame and start_row >= 0 and start_row == int(start_row)
+            if starts_on_a_row and spacing == int(spacing):
+                # Every tick has its own row. An unsigned index spares Numba a test of its sign.
+                for index in range(count):
+                    row = np.uint64(int(start_row) + index * int(spacing))
+                    xs[index], ys[index] = segment.x[row], segment.y[row]
             else:
-                _place_ticks(rows, rules.first_frame, person, start, spacing, xs, ys)
-            draft["next_tick"] += count
+                _interpolate(segment, rules.first_frame, person, start, spacing, xs, ys)
+            tile["next_tick"] += count
     return True
 
 
-@part_of_loop
-def _count_stretch(
-    rows: Rows, rules: Rules, person: Record, counts: Record, squared_speeds: NDArray[np.float64]
-) -> None:
-    """Count the frames that are filled, and take a speed about every `speed_span`."""
-    length, before = len(rows.frame), person["frame"]
-    frames = float(rows.frame[-1] - rules.first_frame) - before
-    if rules.whole_frames and frames > length:
-        for row in range(length):
-            frame = float(rows.frame[row] - rules.first_frame)
-            if frame - before > 1 and _is_owned(rules, frame):
-                counts["filled"] += int(frame - before) - 1
-            before = frame
-    hop = 1 if frames <= 0 else max(1, min(math.ceil(rules.speed_span * length / frames), length))
-    for row in range((length - 1) % hop, length, hop):
-        frame, x, y = float(rows.frame[row] - rules.first_frame), rows.x[row], rows.y[row]
-        span = frame - person["mark_frame"]
-        if span >= rules.speed_span:
-            moved = (x - person["mark_x"]) ** 2 + (y - person["mark_y"]) ** 2
-            squared_speeds[counts["speeds"]] = moved / span**2
-            counts["speeds"] += _is_owned(rules, frame)
-            person["mark_frame"], person["mark_x"], person["mark_y"] = frame, x, y
+# The loop.
 
 
 @compiled
 def take_rows(
     people: NDArray[Any],
-    chunk: Rows,
-    rules: Rules,
-    paper: Paper,
-    counts: Record,
+    chunk: TrackRows,
+    rules: TrackRules,
+    buffers: TileBuffers,
+    counters: Record,
     squared_speeds: NDArray[np.float64],
 ) -> tuple[int, int]:
-    """Take each person's rows in turn. Gives the reason for stopping, and who it stopped at."""
-    for index, person in enumerate(people):
-        while person["row"] < person["stop"]:
-            row, stop = person["row"], person["stop"]
-            frame, x, y = float(chunk.frame[row] - rules.first_frame), chunk.x[row], chunk.y[row]
-            step, owned = frame - person["frame"], _is_owned(rules, frame)
+    """Take the rows of one person after the other, and write their tracks into tiles.
+
+    Args:
+        people: A `PERSON` record for each person. The loop updates them.
+        chunk: The rows to which those records point.
+        rules: The settings.
+        buffers: The tiles, which the loop writes.
+        counters: A `COUNTERS` record, which the loop updates.
+        squared_speeds: Room for the speeds that the loop measures, as (metres a frame) squared.
+
+    Returns:
+        The reason why the loop has stopped, and how many people it has finished. If a row is at
+        fault, it is the `next_row` of the first person who is not finished.
+    """
+    for finished, person in enumerate(people):
+        while person["next_row"] < person["stop_row"]:
+            row = person["next_row"]
+            frame = float(chunk.frame[row] - rules.first_frame)
+            x, y = chunk.x[row], chunk.y[row]
+            step = frame - person["frame"]
+            is_owned = _is_owned(rules, frame)
+
+            # Skip this row, or stop at it, if it cannot begin a segment.
             if not (math.isfinite(x) and math.isfinite(y)):
-                counts["missing"] += owned
-                person["row"] += 1
+                if is_owned:
+                    counters["missing"] += 1
+                person["next_row"] += 1
                 continue
             if not 0 <= frame <= rules.last_allowed:
-                return BEFORE_FIRST if chunk.frame[row] < rules.first_frame else TOO_LATE, index
+                if chunk.frame[row] < rules.first_frame:
+                    return BEFORE_FIRST_FRAME, finished
+                return TOO_LATE, finished
             if step < 0:
-                return OUT_OF_ORDER, index
+                return OUT_OF_ORDER, finished
             if step == 0:
                 if x != person["x"] or y != person["y"]:
-                    return TWO_POSITIONS, index
-                counts["repeated"] += owned
-                person["row"] += 1
+                    return TWO_POSITIONS, finished
+                if is_owned:
+                    counters["repeated"] += 1
+                person["next_row"] += 1
                 continue
 
+            # Begin a track for a new person, after a long gap, or after a jump.
             is_new = step == math.inf
-            is_gap = is_new or step > rules.gap
-            if is_gap or _is_jump(rules, step, x - person["x"], y - person["y"]):
+            follows_gap = is_new or step > rules.max_gap
+            if follows_gap or _is_jump(rules, step, x - person["x"], y - person["y"]):
                 if is_new:
-                    person["arrived"] = person["mark_frame"] = frame
-                    person["mark_x"], person["mark_y"] = x, y
-                elif not _end_track(paper, person):
-                    return TILES_FULL, index
-                _begin_track(paper, person, frame)
-                counts["tracks"] += owned
-                counts["jumps"] += owned and not is_gap
-                # As if they had been here a moment before, so that the track goes on from now.
-                person["frame"], person["x"], person["y"] = frame - NEAR / 2, x, y
+                    person["first_frame"] = frame
+                    person["speed_frame"] = frame
+                    person["speed_x"], person["speed_y"] = x, y
+                elif not _end_track(buffers, person):
+                    return TILES_FULL, finished
+                _begin_track(buffers, person, frame)
+                if is_owned:
+                    counters["tracks"] += 1
+                    if not follows_gap:
+                        counters["jumps"] += 1
+                # Pretend that they were here a moment ago, so that the track simply goes on from
+                # this row, even if the loop has to stop and comes back to it.
+                person["frame"] = frame - FRAME_TOLERANCE / 2
+                person["x"], person["y"] = x, y
 
-            rows = Rows(chunk.frame[row:stop], chunk.x[row:stop], chunk.y[row:stop])
-            stop = row + _stretch(rows, rules, counts)
-            rows = Rows(chunk.frame[row:stop], chunk.x[row:stop], chunk.y[row:stop])
-            end = float(rows.frame[-1] - rules.first_frame)
-            if not 0 <= end <= rules.last_allowed:
-                person["row"] = stop - 1
-                return TOO_LATE, index
-            bridged = counts["bridged"] + int(end - person["frame"])
-            if bridged > MAX_FILLED:
-                return OVERFILLED, index
-            if not _write_ticks(paper, person, rows, rules):
-                return TILES_FULL, index
-            _count_stretch(rows, rules, person, counts, squared_speeds)
-            person["frame"], person["x"], person["y"] = end, rows.x[-1], rows.y[-1]
-            person["row"], counts["bridged"] = stop, bridged
+            # Find the segment that begins at this row.
+            stop = person["stop_row"]
+            remaining = TrackRows(chunk.frame[row:stop], chunk.x[row:stop], chunk.y[row:stop])
+            stop = row + _scan_segment(remaining, rules, counters)
+            segment = TrackRows(chunk.frame[row:stop], chunk.x[row:stop], chunk.y[row:stop])
+            last_frame = float(segment.frame[-1] - rules.first_frame)
+            if not 0 <= last_frame <= rules.last_allowed:
+                person["next_row"] = stop - 1
+                return TOO_LATE, finished
+            chunk_frames = counters["chunk_frames"] + int(last_frame - person["frame"])
+            if chunk_frames > MAX_FRAMES_A_CHUNK:
+                return TOO_MANY_FRAMES, finished
 
-        has_come = person["frame"] > -math.inf
-        if has_come and not person["goes_on"] and not _end_track(paper, person):
-            return TILES_FULL, index
+            # Write the segment, and count it only then, so that nothing is counted twice.
+            if not _write_segment(buffers, person, segment, rules):
+                return TILES_FULL, finished
+            _count_filled_frames(segment, rules, person, counters)
+            _measure_speeds(segment, rules, person, counters, squared_speeds)
+            counters["chunk_frames"] = chunk_frames
+            person["frame"] = last_frame
+            person["x"], person["y"] = segment.x[-1], segment.y[-1]
+            person["next_row"] = stop
+
+        has_track = person["frame"] > -math.inf
+        if has_track and not person["may_go_on"] and not _end_track(buffers, person):
+            return TILES_FULL, finished
     return DONE, len(people)

@@ -1,62 +1,210 @@
-"""What a whole pass has found, for users to read."""
+"""What reading a run has found, for users to see: its summary and its warnings.
 
-from typing import Any
+Importing this module loads neither Numba nor JAX, so the process that draws figures may use it.
+"""
 
-from pedfd_jax.checks.clock import frame_step, moves_of
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, NotRequired, TypedDict
+
+from pedfd_jax.checks.facts import first_moves
+from pedfd_jax.options import Spelling, current_spelling, hint, spelt_for
 from pedfd_jax.read.selection import FILTERED
-from pedfd_jax.tracks.reading import Reading
+
+if TYPE_CHECKING:
+    from pedfd_jax.tracks.reading import RunReader
+
+_SECONDS_BETWEEN_PIECES = 1.5
+"""Files are pieces of one recording if each starts at most so far from the end of another."""
 
 
-def summarise(reading: Reading) -> dict[str, Any]:
-    """What was made of a source, fit for JSON."""
-    tally, source, clock = reading.counted(), reading.source, reading.plan.clock
-    speed = tally.speed(0.5)
-    return {
-        "format": source.found.format,
-        "columns": {role: source.column_name(role) for role in source.columns},
-        "fps": clock.fps,
-        "interpolated": clock.kind == "uneven",
-        "unit": source.units[0] or "m",
-        "rows": tally.rows,
-        "people": len(tally.ids),
-        "dated": source.dated,
-        "timezone": source.timezone,
-        "start": clock.origin + reading.plan.first_frame / clock.fps,
-        "duration": max(float(tally.high[2]) - reading.plan.first_frame, 0) / clock.fps,
-        "extent": list(tally.extent),
-        "typical_speed": None if speed is None else float(f"{speed:.3g}"),
-        "filled": tally.filled,
-        "split": tally.split,
-        "dropped": tally.missing,
-        "repeated": tally.repeated,
-        "left_out": dict(source.seen.left_out),
+class RunSummary(TypedDict):
+    """What reading a run has found. It is a plain dict, and can be written as JSON."""
+
+    format: str
+    """The format that was recognised, such as "Parquet"."""
+    columns: dict[str, str]
+    """For each role, such as id or x, the name of the file's column."""
+    fps: float
+    """Frames a second."""
+    interpolated: bool
+    """Whether the file has uneven times, which were interpolated to `fps`."""
+    unit: str
+    """The unit of the positions in the file, such as "cm"."""
+    rows: int
+    """The number of rows, including the dropped and the repeated ones, but not those left out."""
+    people: int
+    """The number of different ids."""
+    dated: bool
+    """Whether the times are dates. `start` then counts from 1970, as Unix time does."""
+    timezone: str | None
+    """The time zone of the dates, if it is known."""
+    start: float
+    """The time of the first frame on the file's clock, in seconds."""
+    duration: float
+    """The seconds from the first frame to the last."""
+    extent: list[float]
+    """The box around all positions, in metres: least x, least y, greatest x, greatest y."""
+    typical_speed: float | None
+    """The median speed in m/s, to about 1%. None if nobody has two positions."""
+    filled: int
+    """The number of frames in short gaps, whose positions were interpolated."""
+    split: int
+    """How often a track was split in two, at a long gap or at a jump."""
+    dropped: int
+    """The number of rows that were dropped because they have no position."""
+    repeated: int
+    """The number of rows that were dropped because they repeat another."""
+    left_out: dict[str, int]
+    """For each reason, such as "vehicles", the number of rows that were not read."""
+
+
+class InspectedFacts(TypedDict):
+    """What `pedfd inspect` shows of a run, even of one that cannot be measured.
+
+    It has the keys of `RunSummary`, with None for what is not known, and five keys of its own.
+    """
+
+    file: str
+    """The name of the file, with that of its part if it is split."""
+    format: str | None
+    header: list[str] | None
+    """The names of the file's columns, if it has any."""
+    columns: dict[str, str] | None
+    fps: float | None
+    interpolated: bool | None
+    unit: str | None
+    rows: int | None
+    people: int | None
+    start: float | None
+    duration: float | None
+    extent: list[float] | None
+    typical_speed: float | None
+    filled: int | None
+    split: int | None
+    dropped: int | None
+    repeated: int | None
+    walkable: str | None
+    """The walkable area as WKT, if the file carries one."""
+    problems: list[str]
+    """The errors that would stop the run from being measured."""
+    warnings: list[str]
+    """The warnings that reading the run would give."""
+    # The last three keys are there only if the rows could be read.
+    dated: NotRequired[bool]
+    timezone: NotRequired[str | None]
+    left_out: NotRequired[dict[str, int]]
+
+
+def summarise(reader: "RunReader") -> RunSummary:
+    """Summarise a run. If it has not yet been read to its end, that is done now."""
+    statistics = reader.statistics()
+    source = reader.source
+    clock = reader.plan.clock
+    frames = max(statistics.last_frame - reader.plan.first_frame, 0)
+    speed = statistics.speed(0.5)
+    return RunSummary(
+        format=source.found.format,
+        columns={role: source.column_name(role) for role in source.columns},
+        fps=clock.fps,
+        interpolated=clock.kind == "uneven",
+        unit=source.units[0] or "m",
+        rows=statistics.rows,
+        people=statistics.people,
+        dated=source.dated,
+        timezone=source.timezone,
+        start=reader.seconds_at(0),
+        duration=frames / clock.fps,
+        extent=list(statistics.extent),
+        typical_speed=None if speed is None else float(f"{speed:.3g}"),
+        filled=statistics.filled,
+        split=statistics.splits,
+        dropped=statistics.missing,
+        repeated=statistics.repeated,
+        left_out=dict(source.seen.left_out),
+    )
+
+
+def reading_warnings(reader: "RunReader") -> list[str]:
+    """All warnings about a run. The last one says what the clean-up changed, if anything."""
+    statistics = reader.statistics()
+    counts = {
+        "missing frames filled": _missing_frames(reader),
+        "tracks split at a gap or a jump": statistics.splits,
+        "rows dropped for want of a position": statistics.missing,
+        "repeated rows dropped": statistics.repeated,
     }
+    for reason, count in reader.source.seen.left_out.items():
+        if reason != FILTERED:  # The user has asked for those to be left out.
+            counts[f"rows left out as {reason}"] = count
+    changes = [f"{change}: {count:,}" for change, count in counts.items() if count > 0]
+    if not changes:
+        return reader.notes
+    return [*reader.notes, f"{reader.source.name}: {', '.join(changes)}."]
 
 
-def _missing_frames(reading: Reading) -> int:
-    """In a file that has every tenth frame, the nine between are filled but not missing."""
-    tally = reading.counted()
-    if not tally.filled or not reading.source.by_frames or reading.head is None:
-        return tally.filled
-    if tally.missing >= tally.filled:  # the file has those frames, but no positions in them
-        return tally.filled
-    moves = tally.rows - tally.missing - tally.repeated - len(tally.ids) - tally.split
-    return max(0, tally.filled - moves * (frame_step(moves_of(reading.head)) - 1))
+remarks = reading_warnings  # alias
 
 
-def remarks(reading: Reading) -> list[str]:
-    """The warnings of a whole pass, with what the clean-up changed."""
-    tally = reading.counted()
-    changes = {
-        "missing frames filled": _missing_frames(reading),
-        "tracks split at a gap or a jump": tally.split,
-        "rows dropped for want of a position": tally.missing,
-        "repeated rows dropped": tally.repeated,
-    }
-    for what, count in reading.source.seen.left_out.items():
-        if what != FILTERED:  # the user has asked for that
-            changes[f"rows left out as {what}"] = count
-    said = ", ".join(f"{what}: {count:,}" for what, count in changes.items() if count)
-    if not said:
-        return reading.notes
-    return [*reading.notes, f"{reading.source.name}: {said}."]
+def _missing_frames(reader: "RunReader") -> int:
+    """How many of the filled frames the user would call missing.
+
+    In a file that has only every tenth frame, the nine between are filled, but are not missing.
+    """
+    statistics = reader.statistics()
+    filled = statistics.filled
+    if filled == 0 or not reader.source.by_frames or reader.head is None:
+        return filled
+    if statistics.missing >= filled:
+        return filled  # The file has rows for those frames, but no positions in them.
+    moves = statistics.samples - statistics.tracks
+    skipped_in_each_move = first_moves(reader.head).frame_step - 1
+    return max(0, filled - moves * skipped_in_each_move)
+
+
+def advice_to_join(
+    names: Sequence[str], summaries: Sequence[RunSummary | InspectedFacts]
+) -> list[str]:
+    """A warning if files that were read as separate runs look like one recording.
+
+    Args:
+        names: The names of all the files.
+        summaries: The summaries of all of them, or of some.
+    """
+    if len(summaries) < 2:
+        return []
+    if all(summary["people"] == 1 for summary in summaries):
+        sign = "each file holds one person, who is measured as if alone"
+    elif _follow_each_other(summaries):
+        sign = (
+            "each file starts where another ends, and each is measured and trimmed as a run of "
+            "its own"
+        )
+    else:
+        return []
+    files = f"{names[0]} and {len(names) - 1:,} more"
+    return [f"{files}: {sign}. If they are one recording, pass {_join_hint()}."]
+
+
+def _follow_each_other(summaries: Sequence[RunSummary | InspectedFacts]) -> bool:
+    """Whether each run but the first starts at about the time at which another ends."""
+    spans = []
+    for summary in summaries:
+        start = summary["start"]
+        duration = summary["duration"]
+        if start is None or duration is None or duration <= _SECONDS_BETWEEN_PIECES:
+            return False
+        spans.append((start, start + duration))
+    for (_, end), (next_start, _) in pairwise(sorted(spans)):
+        if abs(next_start - end) > _SECONDS_BETWEEN_PIECES:
+            return False
+    return True
+
+
+def _join_hint() -> str:
+    """The option that joins files. A user of the command is also shown it for a study file."""
+    option = hint("join", True)
+    if current_spelling() != Spelling(command=True):
+        return option
+    with spelt_for(Spelling(study_file=True)):
+        return f"{option} (in a study file, {hint('join', True)})"

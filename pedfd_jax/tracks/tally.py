@@ -1,1 +1,1 @@
-from pedfd_jax.checks.run_statistics import Tally as Tally  # alias
+from pedfd_jax.checks.run_statistics import RunStatistics as Tally  # alias  # noqa

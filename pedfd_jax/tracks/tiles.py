@@ -1,7 +1,18 @@
-"""Tiles: clean tracks as padded arrays. Every later stage sees tracks in this form only.
+"""Tiles, the form in which every later stage gets the clean tracks.
 
-A tick is a frame at which a position is wanted. A tile is a piece of one track: its positions at
-some ticks in a row, with a margin on each side for the moves that begin or end there.
+Tracks have any length, but JAX needs arrays of one shape. So each track is cut into pieces of equal
+length, which are called tiles. A tile does not hold every frame. It holds the positions at the
+*ticks*, which are the frames at which a measurement wants them.
+
+For example, `Tiling(origin=0, spacing=5, ticks=4, behind=1, ahead=1)` has a tick in every fifth
+frame. A track from frame 8 to frame 37 has the ticks 2 to 7, and gives two tiles:
+
+    tick            1    2    3    4    5    6    7    8    9    10
+    first tile     (.)   x    x    x    x   (x)
+    second tile                        (x)   x    x    .    .   (.)
+
+Each x is a position, and each dot is padding. The margins are in brackets. They repeat positions of
+the neighbouring tiles, so that a move can be measured from any tick within one tile.
 """
 
 import math
@@ -10,6 +21,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import NDArray
+
+_JAX_ALIGNMENT = 64
+"""JAX uses an array in place if its address is a multiple of so many bytes. It copies any other."""
 
 
 class Tiling(NamedTuple):
@@ -20,72 +34,92 @@ class Tiling(NamedTuple):
     spacing: float
     """Frames from one tick to the next. Between frames, positions lie on the straight line."""
     ticks: int = 20
-    """In a tile, without the margins."""
+    """The number of ticks in a tile, without its margins."""
     behind: int = 0
+    """The number of ticks in the margin before them. It is at most `ticks`."""
     ahead: int = 0
-    """The margins, in ticks. Neither is longer than `ticks`."""
+    """The number of ticks in the margin after them. It is at most `ticks`."""
     align: int = 1
     """A tile's first tick is a multiple of this, and so is `ticks`."""
 
     @property
     def width(self) -> int:
+        """The number of ticks in a tile, with its margins."""
         return self.behind + self.ticks + self.ahead
 
 
 class Tiles(NamedTuple):
-    """Ticks are numbered from the tiling's origin, and ranges of them are half-open."""
+    """One tile or many. Ticks are numbered from the tiling's origin."""
 
     x: Float[Any, "*tile width"]
+    """In metres. Outside the track, the values mean nothing."""
     y: Float[Any, "*tile width"]
+    """In metres, as `x`."""
     person: Int[Any, "*tile"]
+    """The person's id."""
     track_start: Int[Any, "*tile"]
-    """The track's first tick. With `person`, it tells the track from all others."""
+    """The track's first tick. Together with `person`, it tells the track from all others."""
     first: Int[Any, "*tile"]
-    """The tick that follows the margin `behind`."""
+    """The tile's first tick after the margin `behind`."""
     begin: Int[Any, "*tile"]
+    """The first tick that this tile counts. No tick is counted by two tiles."""
     end: Int[Any, "*tile"]
-    """The ticks that are to be counted. No other tile counts them."""
+    """The tick after the last one that it counts."""
     track_end: Int[Any, "*tile"]
     """The tick after the last one whose position is known."""
 
 
-class Batch(NamedTuple):
-    """Tiles of one tiling. Those after the first `used` are padding, and count no tick."""
+_INTEGER_FIELDS = Tiles._fields[Tiles._fields.index("person") :]
+
+
+class TileBatch(NamedTuple):
+    """Tiles of one tiling, in arrays of a fixed size."""
 
     tiling: Tiling
     padded: Tiles
+    """The tiles, followed by padding: tiles that count no tick."""
     used: int
+    """The number of tiles before the padding."""
 
     @property
     def tiles(self) -> Tiles:
-        """Without the padding."""
+        """The tiles without the padding."""
         return Tiles._make(array[: self.used] for array in self.padded)
 
-    def take(self, chosen: NDArray[np.intp]) -> "Batch":
-        """Some of the tiles, padded to the same size."""
+    def take(self, chosen: NDArray[np.intp]) -> "TileBatch":
+        """A batch of the same size that has only the tiles with these indices."""
         size, width = self.padded.x.shape
-        (points,), (numbers,) = blank_tiles(1, size, width)
-        padded = Tiles(*points.reshape(2, size, width), *numbers)
-        for array, taken in zip(self.padded, padded, strict=True):
-            array.take(chosen, axis=0, out=taken[: len(chosen)], mode="clip")
-        return Batch(self.tiling, padded, len(chosen))
+        points, fields = blank_tiles(1, size, width)
+        x, y = points[0].reshape(2, size, width)
+        padded = Tiles(x, y, *fields[0])
+        for source, target in zip(self.padded, padded, strict=True):
+            # In its default mode, `take` would first write to a buffer of its own.
+            source.take(chosen, axis=0, out=target[: len(chosen)], mode="clip")
+        return TileBatch(self.tiling, padded, used=len(chosen))
 
 
-def _aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """JAX uses an array on a 64-byte boundary where it lies, and copies any other."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+Batch = TileBatch  # alias
 
 
 def blank_tiles(
     tilings: int, size: int, width: int
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Room for `size` tiles of each tiling: their points by axis, and their other fields.
+    """Make room for `size` tiles of each of so many tilings.
 
-    They count no tick, so their points are left as they are.
+    Returns:
+        The positions, with the axes (tiling, x or y, tile after tile), and the integer fields, with
+        the axes (tiling, field, tile). The fields are zero, so the tiles count no tick, and their
+        positions need not be set.
     """
-    numbers = _aligned((tilings, len(Tiles._fields) - 2, size), np.int64)
-    numbers[:] = 0
-    return _aligned((tilings, 2, size * width), np.float64), numbers
+    fields = _aligned_array((tilings, len(_INTEGER_FIELDS), size), np.int64)
+    fields[:] = 0
+    points = _aligned_array((tilings, 2, size * width), np.float64)
+    return points, fields
+
+
+def _aligned_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """As `np.empty`, but at an address where JAX can use the array without copying it."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _JAX_ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _JAX_ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(shape)

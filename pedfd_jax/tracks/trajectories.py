@@ -1,55 +1,141 @@
-"""`read_trajectories`, and the object that it gives."""
+"""The public way to read a run: `read_trajectories`, and the `Trajectories` that it returns.
+
+The work is done by a `RunReader`, from `reading.py`. `Trajectories` holds one, and shows users only
+what they need of it.
+"""
 
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any, overload
 
+import numpy as np
 import polars as pl
 
-from pedfd_jax.errors import warn
+from pedfd_jax.errors import InputError, warn
+from pedfd_jax.options import ForReading, hint, options_of, require_known, takes_options
 from pedfd_jax.read.joined import recognise_all
-from pedfd_jax.read.read_options import Columns, ReadOptions
+from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.selection import find_parts
 from pedfd_jax.read.source import Source
-from pedfd_jax.tracks.clean_samples import clean_samples
-from pedfd_jax.tracks.reading import Reading
+from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
-from pedfd_jax.tracks.summary import remarks, summarise
+from pedfd_jax.tracks.summary import RunSummary, reading_warnings, summarise
+from pedfd_jax.tracks.tiles import Tiles, Tiling
 
 KEPT_ROWS = 4_000_000
+"""A file of up to about so many rows is kept in memory. A larger one is read for each pass."""
+_EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64)
 
 
 class Trajectories:
-    """One run's tracks, cleaned and in metres. `read_trajectories` makes them."""
+    """The tracks of one run, cleaned and in metres. A run is one recording or one simulation.
 
-    def __init__(self, name: str, reading: Reading) -> None:
+    `read_trajectories` makes them, and `measure_windows` and `count_crossings` take them.
+
+    Attributes:
+        name: The run's name, which goes into the `run` column of its windows.
+        fps: Frames a second.
+        walkable: The walkable area as WKT, or None if the file carries none.
+        summary: A dict of what was read, and of what the clean-up changed.
+
+    Example:
+        >>> run = pedfd.read_trajectories(
+        ...     "pedfd_jax/demo/unidirectional-corridor-044.parquet", fps=5, unit="cm"
+        ... )
+        >>> run.name, run.fps
+        ('unidirectional-corridor-044', 5.0)
+        >>> run.summary["people"], run.summary["duration"]
+        (349, 90.0)
+    """
+
+    def __init__(self, name: str, reader: RunReader) -> None:
         self.name = name
-        self._reading, self._warned = reading, False
+        self._reader = reader
+        self._has_warned = False
 
     @property
     def fps(self) -> float:
-        """Frames a second."""
-        if self._reading.plan.clock.kind == "even":
-            self._reading.counted()
-        return self._reading.plan.clock.fps
+        """Frames a second. For a large file of even times, the first use reads the whole file."""
+        if self._reader.plan.clock.kind == "even":
+            self._reader.statistics()  # Only a whole pass shows that all times keep to the rate.
+        return self._reader.plan.clock.fps
 
     @property
     def walkable(self) -> str | None:
-        """The walkable area as WKT, if the file carries one."""
-        return self._reading.source.found.walkable
+        """The walkable area as WKT, or None if the file carries none."""
+        return self._reader.source.found.walkable
 
     @property
-    def summary(self) -> dict[str, Any]:
-        """What `pedfd inspect` shows: format, people, extent, what was filled, and so on."""
-        return summarise(self._reading)
+    def summary(self) -> RunSummary:
+        """What was read, as `pedfd inspect` shows it. For a large file, this may read all of it.
+
+        Returns:
+            A dict with these keys:
+
+            - `format`, `columns` and `unit`: what the file was taken to be.
+            - `fps`: frames a second, and `interpolated`: whether its times were uneven.
+            - `rows` and `people`: how many there are.
+            - `start` and `duration`, in seconds. If `dated`, `start` is Unix time, and `timezone`
+              is the zone of the dates, or None.
+            - `extent`: the least x and y, and the greatest x and y, in metres.
+            - `typical_speed`: the median speed, in m/s.
+            - `filled`: frames that were interpolated in gaps.
+            - `split`: how often a long gap or a jump ended a track.
+            - `dropped` and `repeated`: rows that had no position, or repeated another row.
+            - `left_out`: for each reason, the number of rows that were not read.
+
+        Example:
+            >>> table = pl.DataFrame({"id": 1, "frame": [0, 1, 3], "x": [0, 0.25, 0.75], "y": 2.0})
+            >>> pedfd.read_trajectories(table, fps=5).summary["filled"]
+            1
+        """
+        return summarise(self._reader)
 
     def to_polars(self) -> pl.DataFrame:
-        """The clean samples as `id, frame, time, x, y`. An id that is text comes as its hash."""
-        return clean_samples(self._reading)
+        """Give the clean tracks as one table in memory, with their short gaps filled.
+
+        Returns:
+            A row for each person and frame, sorted by id and frame, with these columns:
+
+            - `id`: the person's id. An id that is text comes as its hash.
+            - `frame`: the file's own frame. If the file has times, frames are counted from 0.
+            - `time`: in seconds, on the file's clock.
+            - `x` and `y`: in metres.
+
+        Raises:
+            InputError: A large file, which had not yet been read to its end, has a fault.
+
+        Example:
+            >>> table = pl.DataFrame({"id": 1, "frame": [0, 2], "x": [0, 50], "y": 200})
+            >>> pedfd.read_trajectories(table, fps=5, unit="cm").to_polars().rows()
+            [(1, 0, 0.0, 0.0, 2.0), (1, 1, 0.2, 0.25, 2.0), (1, 2, 0.4, 0.5, 2.0)]
+        """
+
+        def collect(a_pass: ReadingPass) -> list[pl.DataFrame]:
+            batches = a_pass.batches([_EVERY_FRAME])
+            return [_as_rows(batch.tiles, self._reader) for (batch,) in batches]
+
+        parts = self._reader.make_pass(collect)
+        return pl.concat(parts).sort("id", "frame")
 
     def to_pedpy(self) -> Any:
-        """The clean samples as PedPy's `TrajectoryData`, for Voronoi cells, neighbours and more."""
+        """Give the clean tracks to PedPy, for its Voronoi cells, neighbours and other measures.
+
+        Returns:
+            A `pedpy.TrajectoryData` at the run's frame rate, with the `id`, `frame`, `x` and `y` of
+            `to_polars`. Positions are in metres.
+
+        Raises:
+            ImportError: PedPy is not installed.
+            InputError: A large file, which had not yet been read to its end, has a fault.
+
+        Example:
+            >>> table = pl.DataFrame({"id": 1, "frame": [0, 1], "x": [0, 25], "y": 200})
+            >>> tracks = pedfd.read_trajectories(table, fps=5, unit="cm").to_pedpy()
+            >>> tracks.frame_rate, tracks.data["x"].tolist()
+            (5.0, [0.0, 0.25])
+        """
         try:
             import pandas  # type: ignore[import-untyped]
             import pedpy  # type: ignore[import-untyped]
@@ -60,103 +146,121 @@ class Trajectories:
         return pedpy.TrajectoryData(data=pandas.DataFrame(columns), frame_rate=self.fps)
 
     def __repr__(self) -> str:
-        tally = self._reading.tally
-        size = "streamed" if tally is None else f"{len(tally.ids):,} people, {tally.rows:,} rows"
-        return f"<Trajectories {self.name!r}: {size}, {self._reading.plan.clock.fps:g} fps>"
+        statistics = self._reader.known_statistics
+        if statistics is None:
+            size = "streamed"
+        else:
+            size = f"{statistics.people:,} people, {statistics.rows:,} rows"
+        return f"<Trajectories {self.name!r}: {size}, {self._reader.plan.clock.fps:g} fps>"
+
+
+def _as_rows(tiles: Tiles, reader: RunReader) -> pl.DataFrame:
+    """The rows of `to_polars`, for tiles that have a tick in every frame."""
+    ticks = tiles.first[:, None] + np.arange(_EVERY_FRAME.ticks)
+    is_counted = (tiles.begin[:, None] <= ticks) & (ticks < tiles.end[:, None])
+    frames_from_start = ticks[is_counted]
+    columns = {
+        "id": np.repeat(tiles.person, tiles.end - tiles.begin),
+        "frame": reader.plan.first_frame + frames_from_start,
+        "time": reader.seconds_at(frames_from_start),
+        "x": tiles.x[is_counted],
+        "y": tiles.y[is_counted],
+    }
+    return pl.DataFrame(columns)
+
+
+@overload
+def read_trajectories(source: Any, *, split_by: None = None, **options: Any) -> Trajectories: ...
+@overload
+def read_trajectories(source: Any, *, split_by: str, **options: Any) -> list[Trajectories]: ...
+@takes_options(ForReading)
+def read_trajectories(
+    source: Any, *, name: str | None = None, **options: Any
+) -> Trajectories | list[Trajectories]:
+    """Read one run from a file or a table, and clean its tracks.
+
+    Positions become metres, repeated rows are dropped, and short gaps are filled on the straight
+    line. A longer gap or a jump ends a track. A `PedfdWarning` tells what was changed, and whether
+    anything looks unlike people walking. Most files need few options or none, and a message names
+    any that is missing.
+
+    A file of over about four million rows is not held in memory. It is read again whenever it is
+    measured, so a fault further down in it is raised only then.
+
+    An option that the command takes as text may also be a Python value here: a list of names by
+    position, as `["frame", "id", "_", "x", "y"]`, a dict of names, as `{"id": "trackId"}`, a 3 × 3
+    array, or a table of marks.
+
+    Args:
+        source: A path, a Polars or pandas table, or PedPy's `TrajectoryData`. A file's format is
+            recognised by its content. A list of sources is one run: they may be pieces of its
+            time, or a file for each person.
+        name: The run's name. By default it is the file's name without its suffix.
+        {options}
+
+    Returns:
+        The run's `Trajectories`. If the source is split by a column, a list of them, with a run for
+        each of the column's values.
+
+    Raises:
+        InputError: The source cannot be read, an option is missing or wrong, or the tracks cannot
+            be those of people walking. The message names the cause and what to do.
+        OutputError: A large file in no order has to be sorted on disk, and the disk is full.
+        TypeError: There is no option of that name.
+
+    Example:
+        >>> pedfd.read_trajectories(
+        ...     "pedfd_jax/demo/unidirectional-corridor-044.parquet", fps=5, unit="cm"
+        ... )
+        <Trajectories 'unidirectional-corridor-044': 349 people, 11,026 rows, 5 fps>
+    """
+    require_known(read_trajectories, options)
+    read_options = ReadOptions(**options)
+    sources = list(source) if isinstance(source, list | tuple | Iterator) else [source]
+    found = recognise_all(sources)
+    paths = [Path(each) for each in sources if isinstance(each, str | os.PathLike)]
+    if not name:
+        name = joined_stem(paths) if paths else "run"
+
+    runs = []
+    for part in find_parts(found, read_options):
+        reader = RunReader(Source(found, part))
+        if not paths or found.table.rows_guess <= KEPT_ROWS:
+            reader.keep_in_memory()
+        run = Trajectories(run_name(name, part), reader)
+        warn_once(run)
+        runs.append(run)
+    return runs[0] if read_options.split_by is None else runs
+
+
+# The rest is for the later stages, and is not public.
 
 
 def as_run(given: Any) -> Trajectories:
     """A run that is read already, or anything that `read_trajectories` takes with no options."""
-    return given if isinstance(given, Trajectories) else read_trajectories(given)
+    if isinstance(given, Trajectories):
+        return given
+    try:
+        return read_trajectories(given)
+    except InputError as error:
+        # The function that the user called has no options for reading.
+        if any(hint(option) in str(error) for option in options_of(ForReading)):
+            error.add_note("Pass such options to read_trajectories, and use the run that it gives.")
+        raise
 
 
-def reading_of(run: Trajectories) -> Reading:
-    """The passes over a run, for the later stages. Users have no need of them."""
-    return run._reading
+def reader_of(run: Trajectories) -> RunReader:
+    """The reader that makes passes over a run."""
+    return run._reader
+
+
+reading_of = reader_of  # alias
 
 
 def warn_once(run: Trajectories) -> None:
-    """Issue the warnings of the run's first whole pass, once there has been one."""
-    if not run._warned and run._reading.tally is not None:
-        run._warned = True
-        for remark in remarks(run._reading):
-            warn(remark)
-
-
-class _Options(TypedDict, total=False):
-    fps: float | None
-    unit: str | None
-    columns: Columns | None
-    time_unit: str | None
-    max_gap: float
-    name: str | None
-    timezone: str | None
-    where: str | None
-    scale: float | None
-    homography: Any
-
-
-@overload
-def read_trajectories(
-    source: Any, *, split_by: None = None, **options: Unpack[_Options]
-) -> Trajectories: ...
-@overload
-def read_trajectories(
-    source: Any, *, split_by: str, **options: Unpack[_Options]
-) -> list[Trajectories]: ...
-def read_trajectories(
-    source: Any,
-    *,
-    fps: float | None = None,
-    unit: str | None = None,
-    columns: Columns | None = None,
-    time_unit: str | None = None,
-    max_gap: float = 1.0,
-    name: str | None = None,
-    timezone: str | None = None,
-    where: str | None = None,
-    scale: float | None = None,
-    homography: Any = None,
-    split_by: str | None = None,
-) -> Trajectories | list[Trajectories]:
-    """Read one run from a file, a Polars or pandas table, or PedPy's `TrajectoryData`.
-
-    A file of over about four million rows is not held in memory. It is streamed whenever it is
-    measured, so what is wrong further down in it is raised then.
-
-    Args:
-        source: A path or a table. The format is recognised by the content. A list of them is
-            one run: pieces of time, or a file for each person.
-        fps: Frames a second, where the file has frames and states none. For uneven times, the
-            rate to interpolate to (10).
-        unit: Of the positions: "m", "cm", "mm" or "ft", where the file states none.
-        columns: Names by position, `["frame", "id", "_", "x", "y"]`, or the file's own names,
-            `{"id": "trackId"}`. The roles are id, frame or time, x and y.
-        time_unit: Of a column of times: "s", "ms", "us" or "ns", where the file states none.
-            For dates such as 01/02/2024: "day-first" or "month-first".
-        max_gap: The longest gap that is filled, in seconds. A longer one ends the track.
-        name: For the windows' `run` column. By default the file's stem.
-        timezone: Of the file's dates, such as "Europe/Berlin", where it states none.
-        where: A SQL condition on the file's own columns, such as "kind = 'pedestrian'". Only
-            the rows that meet it are read.
-        scale: For positions in pixels, seen from above: the metres that one pixel covers.
-        homography: For pixels in perspective: a 3 × 3 matrix from pixels to metres, or a table
-            `u, v, x, y` of four or more marks on the floor, or a file with either.
-        split_by: A column that tells recordings apart. The result is then a list, with a run for
-            each of its values.
-    """
-    options = ReadOptions(
-        fps, unit, columns, time_unit, max_gap, timezone, where, scale, homography, split_by
-    )
-    sources = list(source) if isinstance(source, list | tuple | Iterator) else [source]
-    found = recognise_all(sources)
-    paths = [Path(each) for each in sources if isinstance(each, str | os.PathLike)]
-    name = name or (joined_stem(paths) if paths else "run")
-    runs = []
-    for part in find_parts(found, options):
-        reading = Reading(Source(found, part))
-        if not paths or found.table.rows_guess <= KEPT_ROWS:
-            reading.keep()
-        runs.append(Trajectories(run_name(name, part), reading))
-        warn_once(runs[-1])
-    return runs[0] if split_by is None else runs
+    """Issue a run's warnings, unless they have been issued or it has not been read to its end."""
+    if run._has_warned or run._reader.known_statistics is None:
+        return
+    run._has_warned = True
+    for warning in reading_warnings(run._reader):
+        warn(warning)
