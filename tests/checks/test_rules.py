@@ -1,5 +1,6 @@
 """A result that people cannot give gets a warning with its cause; real crowds get none."""
 
+import ast
 import re
 import shlex
 import warnings
@@ -9,11 +10,14 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
+from pedfd_jax.checks import rules
+from pedfd_jax.options import Spelling, spelt_for
 from pedfd_jax.study.study_file import load_study
 from pedfd_jax.study.unjoined import join_warnings
 from pedfd_jax.tracks.summary import summarise
 from tests.scene import reads_as_scene, scene
 
+pytestmark = pytest.mark.usefixtures("command_hints")
 SCENE = scene()
 OTHERS = SCENE.with_columns(pl.col("id") + 100, pl.col("x") + 0.9, pl.col("y") + 0.3)
 X, Y = pl.col("x"), pl.col("y")
@@ -156,12 +160,14 @@ def test_a_height_in_a_file_with_no_header_is_named_by_position(tmp_path):
     assert "--columns id,frame,x,_,y" in told(path)
 
 
+@pytest.mark.slow
 def test_real_crowds_get_no_warning(shared):
     for name in ("study.toml", "ring.toml"):
         jobs, summaries = load_study(shared / "data" / name).jobs, {}
         for index, job in enumerate(jobs):
-            summaries[index] = summarise(reading := job.open())
-            assert reading.notes == []
+            reader = job.open()
+            summaries[index] = summarise(reader)
+            assert reader.notes == []
         assert join_warnings(jobs, summaries) == []
     samples = ["archive.h5", "crowdit.csv.gz", "eth_obsmat.txt", "pathfinder.csv"]
     samples += ["pathfinder.json", "jupedsim_v1.sqlite", "jupedsim_v2.sqlite", "vadere.traj"]
@@ -176,3 +182,18 @@ def test_a_platform_on_which_most_wait_is_no_sign_of_a_wrong_unit():
     table = pl.DataFrame({"id": person, "frame": frame, "x": walked + jitter, "y": person * 1.0})
     assert told(table, unit="m") == ""
     assert "which nobody does" in told(table, unit="cm")
+
+
+def test_a_further_rule_is_one_function_and_one_entry(monkeypatch):
+    def count_people(run):
+        return [f"There are {run.statistics.people} people."]
+
+    monkeypatch.setattr(rules, "RULES", [*rules.RULES, rules.AfterReading(count_people)])
+    assert told(SCENE) == f"There are {SCENE['id'].n_unique()} people."
+
+
+def test_a_filter_that_is_shown_in_python_can_be_pasted_there():
+    table = both("kind", "person", "car")
+    with spelt_for(Spelling()):
+        shown = re.search(r"pass where=(.*)\.$", told(table))[1]
+    assert told(table, where=ast.literal_eval(shown)) == ""

@@ -5,9 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pedfd_jax as pedfd
-from pedfd_jax.tracks import cleanup, grouping, reading
-from pedfd_jax.tracks import disk_sort as spill
-from pedfd_jax.tracks import trajectories as run
+from pedfd_jax.tracks import cleanup, disk_sort, grouping, reading, trajectories
 from pedfd_jax.tracks.tiles import Tiles, Tiling
 from tests.crowds import BOX, OPTIONS, STREAMS, assert_same, crowd, dawdling, flawed, windows
 from tests.reference import tracks_of, windows_of
@@ -32,6 +30,7 @@ def timed(table, clock, seed):
     return table.select("id", time.alias("time"), "x", "y")
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 999),
@@ -50,8 +49,8 @@ def test_the_chunk_size_never_changes_the_result(
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(reading, "CHUNK_ROWS", rows)
         patch.setattr(reading, "_HEAD_ROWS", 200)
-        patch.setattr(spill, "MEMORY_ROWS", 300 + seed)
-        patch.setattr(run, "KEPT_ROWS", 0)
+        patch.setattr(disk_sort, "MEMORY_ROWS", 300 + seed)
+        patch.setattr(trajectories, "KEPT_ROWS", 0)
         patch.setattr(grouping, "_FIRST_GROUPS", 2 ** (seed % 4))
         streamed = pedfd.read_trajectories(path, fps=10)
         got = pedfd.measure_windows(streamed, BOX, **OPTIONS, streams=STREAMS)
@@ -64,14 +63,14 @@ def test_the_chunk_size_never_changes_the_result(
 @pytest.mark.parametrize("order", ["person", "time"])
 def test_an_ordered_file_is_read_once_and_little_of_it_is_held(tmp_path, monkeypatch, order):
     ORDERS[order](crowd(seconds=200, people=100)).write_parquet(tmp_path / "run.parquet")
-    sizes, add = [], cleanup.CleanUp.add
+    sizes, add = [], cleanup.TrackCleaner.add
 
     def watching(self, chunk):
-        sizes.append((len(chunk.when), len(self._carried)))
+        sizes.append((len(chunk.when), len(self._carried_over)))
         return add(self, chunk)
 
     monkeypatch.setattr(reading, "CHUNK_ROWS", 500)
-    monkeypatch.setattr(cleanup.CleanUp, "add", watching)
+    monkeypatch.setattr(cleanup.TrackCleaner, "add", watching)
     rows = pedfd.read_trajectories(tmp_path / "run.parquet", fps=10).summary["rows"]
     assert sum(size for size, _ in sizes) == rows
     assert max(carried for _, carried in sizes) < 10
@@ -80,12 +79,10 @@ def test_an_ordered_file_is_read_once_and_little_of_it_is_held(tmp_path, monkeyp
 @given(seed=st.integers(0, 999), size=st.integers(1, 5), order=st.sampled_from(["person", "time"]))
 def test_the_loop_goes_on_rightly_wherever_a_batch_fills(seed, size, order):
     table = ORDERS[order](flawed(crowd(seed=seed), 10, seed))
-    passes, tiling = (
-        run.reading_of(pedfd.read_trajectories(table, fps=10)),
-        Tiling(3, 2, 2, 1, 2, 2),
-    )
-    batches = passes.consume(lambda a_pass: list(a_pass.batches([tiling], size)))
-    first = passes.plan.first_frame + tiling.origin
+    reader = trajectories.reader_of(pedfd.read_trajectories(table, fps=10))
+    tiling = Tiling(origin=3, spacing=2, ticks=2, behind=1, ahead=2, align=2)
+    batches = reader.make_pass(lambda a_pass: list(a_pass.batches([tiling], size)))
+    first = reader.plan.first_frame + tiling.origin
     got = [
         (first + 2 * tick, tile.x[tick - tile.first + 1], tile.y[tick - tile.first + 1])
         for (batch,) in batches
@@ -103,8 +100,8 @@ def test_the_loop_goes_on_rightly_wherever_a_batch_fills(seed, size, order):
 
 def test_long_gaps_are_filled_a_batch_at_a_time():
     table = pl.DataFrame({"id": 1, "frame": [0, 10**6], "x": [0.0, 1e5], "y": 0.0})
-    passes = run.reading_of(pedfd.read_trajectories(table, fps=10, max_gap=10**5))
-    used = passes.consume(lambda a_pass: [b.used for (b,) in a_pass.batches([Tiling(0, 1)], 256)])
+    reader = trajectories.reader_of(pedfd.read_trajectories(table, fps=10, max_gap=10**5))
+    used = reader.make_pass(lambda a_pass: [b.used for (b,) in a_pass.batches([Tiling(0, 1)], 256)])
     assert sum(used) == 10**6 // 20 + 1 and max(used) == 256
 
 
