@@ -298,7 +298,7 @@ class LastSeen:
 
     def __init__(self) -> None:
         self._parts: list[_SortedIds] = []
-        """The oldest comes first. Each is more than twice as long as what was added after it."""
+        """The oldest comes first. Older parts are longer."""
 
     def frames_of(self, ids: NDArray[np.int64]) -> NDArray[np.float64]:
         """When each of these people was last seen. It is minus infinity for somebody new."""

@@ -86,7 +86,7 @@ class Trajectories:
             - `left_out`: for each reason, the number of rows that were not read.
 
         Example:
-            >>> table = pl.DataFrame({"id": 1, "frame": [0, 1, 3], "x": [0, 0.25, 0.75], "y": 2.0})
+            >>> table = pl.DataFrame({"id": 1, "frame": [0, 1, 3], "x": [0.0, 0.2, 0.6], "y": 2.0})
             >>> pedfd.read_trajectories(table, fps=5).summary["filled"]
             1
         """
