@@ -1,0 +1,265 @@
+"""The rule that all rows are people on foot, on one floor, in one recording.
+
+A file may have further columns that say otherwise, such as `class`, `z` or `run`. While the file is
+read, a sample of its rows is kept with those columns. Here each column is judged by its topic, and
+the user is shown the option that leaves the unwanted rows out.
+
+The sample is a table with the columns `person`, `when`, `x` and `y`, and one more for each such
+column, under that column's `key`.
+"""
+
+import numpy as np
+import polars as pl
+
+from pedfd_jax.checks.columns import floor_axis_for_y
+from pedfd_jax.checks.facts import RunFacts
+from pedfd_jax.checks.hints import where_hint
+from pedfd_jax.checks.labels import LABEL_TOPICS, condition_to_keep, filter_hint
+from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
+from pedfd_jax.read.column_names import parse_name
+from pedfd_jax.read.column_roles import candidates, columns_hint
+from pedfd_jax.read.row_filter import sql_name
+from pedfd_jax.read.selection import FILE_COLUMN
+from pedfd_jax.read.source import Source
+from pedfd_jax.read.watched import Watched, storey
+
+_LABELS_SHOWN = 4
+_LONGEST_LABEL_SHOWN = 30
+_LONGEST_RECORDING_SHOWN = 60
+
+_LEAST_SHARE_OF_A_FLOOR = 0.02
+"""A level that has a smaller share of the rows is not taken for a floor."""
+_LEAST_ROWS_OF_A_FLOOR = 3
+_ROWS_A_CELL = 4
+# These four are in metres.
+_SMALLEST_CELL = 1
+_LARGEST_CELL = 3
+_SHORTEST_VEHICLE = 2.5
+_LONGEST_VEHICLE = 60
+
+
+def check_other_columns(run: RunFacts) -> list[str]:
+    """Warn of rows that seem not to belong. Refuse recordings that surely lie on each other."""
+    source = run.source
+    if not source.seen.watched:
+        return []
+    sample = pl.concat(source.seen.watched, how="diagonal")
+    if sample.is_empty():
+        return []
+    warnings = []
+    for column in source.watched:
+        if column.key not in sample:
+            continue
+        warning = _warning_for(source, column, sample)
+        # A column called z may run along the floor. Then another rule speaks of it.
+        if warning is not None and column.position != floor_axis_for_y(run):
+            warnings.append(warning)
+    return warnings
+
+
+def _warning_for(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    if column.topic == "z":
+        return _warning_of_floors(source, column, sample)
+    if column.topic == "length":
+        return _warning_of_vehicles(source, column, sample)
+    if column.topic in ("recording", "case"):
+        return _warning_of_recordings(source, column, sample)
+    return _warning_of_labels(source, column, sample)
+
+
+def _as_percent(share: float) -> str:
+    """A share for a message. It is never rounded down to 0%."""
+    return f"{max(share, 0.01):.0%}"
+
+
+# A column of labels, such as a class or a tracker's state.
+
+
+def _warning_of_labels(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    topic = LABEL_TOPICS[column.topic]
+    cells = sample[column.key].fill_null("").alias("label")
+    has_one_label = (cells == cells[0]).all()
+    if has_one_label and not topic.find_unwanted([cells[0]]):
+        return None  # This is the usual case, and it needs no counting.
+
+    counts = cells.value_counts().sort("count", "label", descending=[True, False])
+    labels = counts["label"].to_list()
+    unwanted = topic.find_unwanted(labels)
+    if not unwanted:
+        return None
+
+    name = source.rows.option_name(column.position)
+    share = int(cells.is_in(unwanted).sum()) / len(cells)
+    shown = ", ".join(repr(label[:_LONGEST_LABEL_SHOWN]) for label in unwanted[:_LABELS_SHOWN])
+    if len(unwanted) > _LABELS_SHOWN:
+        shown += " and more"
+    warning = (
+        f"{source.name}: by the column {name!r}, {_as_percent(share)} of the rows seem to be "
+        f"{topic.description} ({shown}), and they are counted."
+    )
+    option = filter_hint(source, column, labels)
+    if option is not None:
+        warning += f" To leave them out, pass {option}."
+    return warning
+
+
+# A column of heights.
+
+
+def _warning_of_floors(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    """Warn if people stand above other people."""
+    storey_height = storey(source.rows, column.position, source.units[0])
+    if storey_height is None:
+        return None
+    levels = _two_floors(sample, sample[column.key].fill_nan(None), storey_height)
+    if levels is None:
+        return None
+    lower, upper = levels
+    name = source.rows.option_name(column.position)
+    condition = f"{sql_name(name)} < {_round_number_between(lower, upper):g}"
+    return (
+        f"{source.name}: by the column {name!r}, there seem to be several floors (at {lower:.3g} "
+        f"and {upper:.3g}), whose people are counted together. For the lower one, pass "
+        f"{where_hint(source, condition)}."
+    )
+
+
+def _two_floors(
+    sample: pl.DataFrame, z: pl.Series, storey_height: float
+) -> tuple[float, float] | None:
+    """The heights of two floors, one above the other, if there are any.
+
+    On a stair or a ramp, z changes only with the place. So the floor plan is cut into cells, and a
+    row is upstairs if it is a storey above the lowest row of its own cell.
+    """
+    known_z = z.drop_nulls()
+    if known_z.is_empty() or np.ptp(known_z.to_numpy()) < storey_height:
+        return None
+
+    points = sample.select("x", "y", z=z).drop_nulls().drop_nans()
+    cell_size = _cell_size(points)
+    cell = [(pl.col(axis) / cell_size).floor() for axis in "xy"]
+    points = points.with_columns(lowest_in_cell=pl.min("z").over(cell))
+    upstairs = points.filter(pl.col("z") - pl.col("lowest_in_cell") >= storey_height)
+    if upstairs.height < max(_LEAST_SHARE_OF_A_FLOOR * points.height, _LEAST_ROWS_OF_A_FLOOR):
+        return None
+
+    lower = upstairs["lowest_in_cell"].quantile(0.25, "lower")
+    upper = upstairs["z"].quantile(0.1, "lower")
+    assert lower is not None and upper is not None
+    if upper - lower < storey_height:
+        return None
+
+    # Real floors have many people on the lower one, and few in the air between them.
+    margin = storey_height / 3
+    rows_downstairs = (z < lower + margin).sum()
+    rows_between = z.is_between(lower + margin, upper - margin).sum()
+    if rows_downstairs < _LEAST_SHARE_OF_A_FLOOR * len(z) or rows_between > rows_downstairs / 2:
+        return None
+    return lower, upper
+
+
+def _cell_size(points: pl.DataFrame) -> float:
+    """The side of a cell in metres. Sparse points need larger cells for two to meet in one."""
+    width = np.ptp(np.quantile(points["x"].to_numpy(), [0.05, 0.95]))
+    depth = np.ptp(np.quantile(points["y"].to_numpy(), [0.05, 0.95]))
+    cell_area = _ROWS_A_CELL * width * depth / max(points.height, 1)
+    return float(np.clip(np.sqrt(cell_area), _SMALLEST_CELL, _LARGEST_CELL))
+
+
+def _round_number_between(low: float, high: float) -> float:
+    """The roundest number in the middle half of a range."""
+    middle = (low + high) / 2
+    tolerance = (high - low) / 4
+    for decimals in range(-4, 9):
+        rounded = round(middle, decimals)
+        if abs(rounded - middle) <= tolerance:
+            return rounded
+    return middle
+
+
+# A column of lengths.
+
+
+def _warning_of_vehicles(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    """Warn if some rows are as long as vehicles.
+
+    Drone data such as inD keep the classes in another file, but each row has a length.
+    """
+    lengths = sample[column.key].fill_nan(None).fill_null(0)
+    share = int((lengths >= _SHORTEST_VEHICLE).sum()) / len(lengths)
+    may_be_metres = source.units[0] in (None, "m") and not (lengths > _LONGEST_VEHICLE).any()
+    if not may_be_metres or not 0 < share < 1:
+        return None
+    name = source.rows.option_name(column.position)
+    condition = f"{sql_name(name)} < {_SHORTEST_VEHICLE}"
+    if sample[column.key].has_nulls():
+        condition += f" OR {sql_name(name)} IS NULL"
+    return (
+        f"{source.name}: by the column {name!r}, {_as_percent(share)} of the rows seem to be "
+        "vehicles, and they are counted. Only a column of classes can tell cyclists from people "
+        f"on foot. To leave the vehicles out, pass {where_hint(source, condition)}."
+    )
+
+
+# A column that tells recordings apart.
+
+
+def _warning_of_recordings(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+    """Warn if two recordings cover the same time. If that is surely a mistake, refuse the run."""
+    overlapping = _overlapping_recordings(column, sample)
+    if overlapping is None:
+        return None
+    first, second = (label[:_LONGEST_RECORDING_SHOWN] for label in overlapping)
+    name = source.rows.option_name(column.position)
+    header = source.rows.header
+    message = (
+        f"{source.name}: {first!r} and {second!r} in the column {name!r} cover the same frames or "
+        "times, so their people are counted together."
+    )
+
+    are_joined_files = source.found.joined and name == FILE_COLUMN
+    time_columns = candidates([parse_name(title) for title in header], "time")
+    if are_joined_files and source.by_frames and time_columns:
+        option = columns_hint(source.options.columns, "time", header[time_columns[0]])
+        message += f" If each file counts its frames anew, pass {option}."
+
+    if source.options.split_by is None:
+        message += f" For a run of each, pass {hint('split_by', name)}."
+    else:
+        condition = condition_to_keep(name, kept=[first], unwanted=[])
+        message += f" For one of them, pass {where_hint(source, condition)}."
+
+    is_surely_a_recording = column.topic == "recording" and column.position < len(header)
+    if not is_surely_a_recording or source.dated or source.found.convert:
+        return message
+    without_column = source.rows.names_by_position({"_": column.position})
+    raise InputError(
+        f"{message} If they were there together, skip that column with a _, as in "
+        f"{hint('columns', without_column)}."
+    )
+
+
+def _overlapping_recordings(column: Watched, sample: pl.DataFrame) -> tuple[str, str] | None:
+    """Two labels, if over half of one's span of time lies within the span of the one before it."""
+    if sample[column.key].n_unique() < 2:
+        return None
+    label = pl.col(column.key)
+    spans = (
+        sample.drop_nulls(column.key)
+        .group_by(label)
+        .agg(start=pl.min("when"), end=pl.max("when"), people=pl.n_unique("person"))
+    )
+    if column.topic == "case":
+        # Such a column may just as well say something about one person, or about a pair.
+        spans = spans.filter(pl.col("people") > 2)
+    spans = spans.sort("start", label).with_columns(previous=label.shift())
+
+    start = pl.col("start")
+    end = pl.col("end")
+    overlap = pl.min_horizontal(end, end.shift()) - start
+    pairs = spans.filter(pl.col("previous").is_not_null(), 2 * overlap > end - start)
+    if pairs.is_empty():
+        return None
+    return pairs["previous", column.key].row(0)
