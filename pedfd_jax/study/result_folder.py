@@ -182,17 +182,17 @@ def _move_into_place(folder: Path) -> None:
                 _keep_aside(folder / name)
             _move(unfinished / name, folder / name)
         if (unfinished / STUDY).exists():
-            if (folder / STUDY).exists() and _hash_of(folder / STUDY) != _hash_of(
-                unfinished / STUDY
-            ):
+            is_the_same = _is_unchanged(folder / STUDY, _hash_of(unfinished / STUDY))
+            if (folder / STUDY).exists() and not is_the_same:
                 _keep_aside(folder / STUDY)
             _move(unfinished / STUDY, folder / STUDY)
         _move(unfinished / RUNS, folder / RUNS)
     except OSError as error:
+        path = error.filename2 or error.filename or folder
         raise OutputError(
-            f"Cannot replace {error.filename2 or error.filename or folder}: "
-            f"{error.strerror or error}. If it is open in another program, close it. The new result "
-            f"is whole, and is put in place when {folder} is next opened or written to."
+            f"Cannot replace {path}: {error.strerror or error}. If it is open in another program, "
+            f"close it. The new result is whole, and is put in place when {folder} is next opened "
+            "or written to."
         ) from error
     shutil.rmtree(unfinished, ignore_errors=True)
 

@@ -2,11 +2,13 @@ import tomllib
 from pathlib import Path
 
 import polars as pl
+import pytest
 
 import pedfd_jax as pedfd
 from tests.crowds import crowd
 
 
+@pytest.mark.slow
 def test_a_short_clip_gets_a_report_and_a_study_file_that_repeats_it(
     command, tmp_path, monkeypatch
 ):

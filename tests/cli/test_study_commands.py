@@ -7,6 +7,7 @@ import pedfd_jax as pedfd
 from tests.crowds import crowd
 
 
+@pytest.mark.slow
 def test_run_on_the_real_study_gives_the_expected_fits(command, shared, tmp_path):
     result = command("run", shared / "data/study.toml", "--out", tmp_path, "--bootstrap", 0)
     assert result.status == 0 and "Runs: 55, groups: 6, windows: 2,417" in result.out
@@ -20,13 +21,12 @@ def test_run_on_the_real_study_gives_the_expected_fits(command, shared, tmp_path
                 assert got == pytest.approx(value[key], abs=0.01 * value["std_error"])
 
 
+@pytest.mark.slow
 def test_the_windows_are_kept_when_fits_and_files_fail(command, tmp_path):
     crowd().write_csv(tmp_path / "good.csv")
     (tmp_path / "bad.csv").write_text("")
     study = "[[runs]]\nfiles = '*.csv'\nfps = 10\narea = [-2, -2, 2, 2]\ntrim = 0\nwindow = 8"
     (tmp_path / "study.toml").write_text(study)
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out/fits.json").write_text('{"full": "of other windows"}')
     result = command("run", tmp_path / "study.toml", "--out", tmp_path / "out")
     assert result.status == 1 and "bad.csv is empty" in result.err and "fit failed" in result.err
     kept = pedfd.open_results(tmp_path / "out")

@@ -58,19 +58,35 @@ def test_the_result_folders_open_whole(folder):
         assert_holds(run, saved_run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "folder"), [("study.toml", "results"), ("reported/study.toml", "reported")]
 )
 def test_the_result_folders_can_be_run_into_again(study, folder, command):
     figures = {path.name for path in Path(folder, "figures").iterdir()}
     before = pedfd.open_results(folder)
-    windows, crossings = before.windows, before.crossings
+    mine = [Path(folder, "figures", name) for name in ("count-2024.pdf", "rose-9.svg")]
+    for path in mine:
+        path.write_text("mine")
     result = command("run", study, "--out", folder, "--bootstrap", 0)
     assert result.status in (0, 1) and "Open " in result.err, result.err
     after = pedfd.open_results(folder)
+    windows, crossings = before.windows, before.crossings
+    assert [path.read_text() for path in mine] == ["mine"] * 2
+    assert list(Path(folder).rglob("*-before-*")) == []
     assert_frame_equal(after.windows.select(windows.columns), windows, abs_tol=1e-6)
     assert_frame_equal(after.crossings.select(crossings.columns), crossings)
     assert figures <= {path.name for path in Path(folder, "figures").iterdir()}
+
+
+def test_an_opened_folder_gives_the_findings_of_its_page():
+    opened = pedfd.open_results("results")
+    assert opened.findings[0] == (
+        "one way did not reach its capacity. It carried 1.62 people per metre per second "
+        "(95% interval 1.21 to 2.04), at 2.05 people per m²."
+    )
+    assert opened.lines.select("forward", "backward").row(0) == (19, 21)
+    assert opened.fits["full"] == pedfd.load_fit("results/fits.json")
 
 
 def test_the_saved_fits_open_whole():

@@ -63,6 +63,16 @@ def test_the_result_folder_opens_whole():
         assert_holds(run, saved_run)
 
 
+@pytest.mark.slow
+def test_the_result_folder_gives_answers_and_can_be_saved_again():
+    opened = pedfd.open_results("results")
+    assert len(opened.fits) == 5 and opened.capacities.height == 2
+    assert set(opened.areas["area"]) == set(opened.windows["area"])
+    opened.save("again")
+    assert pedfd.open_results("again").findings == opened.findings
+
+
+@pytest.mark.slow
 def test_the_result_folder_can_be_run_into_again(command):
     figures = {path.name for path in Path("results/figures").iterdir()}
     before = pedfd.open_results("results").windows

@@ -7,8 +7,10 @@ from multiprocessing import parent_process
 import pytest
 
 from pedfd_jax.report.drawing import Drawing
-from pedfd_jax.report.figure_records import Planned
 from pedfd_jax.report.render import render
+from pedfd_jax.report.section import FigurePlan
+
+pytestmark = pytest.mark.slow
 
 
 def line(slope, ax):
@@ -21,25 +23,31 @@ def line_that_ends_other_processes(slope, ax):
     line(slope, ax)
 
 
-def drawn(folder, function, in_parallel):
-    with Drawing(folder, in_parallel=in_parallel) as drawing:
+def planned(suffix, draw, made_from=None):
+    return FigurePlan(
+        kind="line", suffix=suffix, about="", size=(2, 2), draw=draw, made_from=made_from
+    )
+
+
+def drawn(function, in_parallel):
+    with Drawing(in_parallel=in_parallel) as drawing:
         for slope in range(3):
-            drawing.add([Planned("line", str(slope), "", (2, 2), partial(function, slope))])
-        return [picture for _, picture in drawing.finish()]
+            drawing.add(planned(str(slope), partial(function, slope)))
+        return drawing.finish()
 
 
-def test_figures_are_the_same_from_any_process_and_outlive_a_lost_one(tmp_path):
-    here = drawn(tmp_path / "here", line, False)
+def test_figures_are_the_same_from_any_process_and_outlive_a_lost_one():
+    here = drawn(line, False)
     assert [picture.name for picture in here] == ["line-0", "line-1", "line-2"]
-    assert drawn(tmp_path / "there", line, True) == here
-    assert drawn(tmp_path / "lost", line_that_ends_other_processes, True) == here
-    assert len(list((tmp_path / "lost").iterdir())) == 6
+    assert all(picture.svg and picture.pdf for picture in here)
+    assert drawn(line, True) == here
+    assert drawn(line_that_ends_other_processes, True) == here
 
 
 def test_drawing_a_result_folder_loads_neither_jax_nor_numba():
     script = """
 import sys
-import pedfd_jax.report.render, pedfd_jax.report.time_figures
+import pedfd_jax.report.render, pedfd_jax.plot
 from pedfd_jax import Bootstrap, load_fit, open_results, plot
 assert not {"jax", "numba"} & set(sys.modules)
 """
@@ -55,14 +63,11 @@ def counted_line(tally, slope, ax):
 @pytest.mark.parametrize("wanted", [1, 2])
 def test_a_figure_begun_early_is_kept_only_if_it_is_the_one_wanted(tmp_path, wanted):
     def plan(slope):
-        draw = partial(counted_line, tmp_path / "tally", slope)
-        return Planned("line", "0", "", (2, 2), draw, made_from=slope)
+        return planned("0", partial(counted_line, tmp_path / "tally", slope), made_from=slope)
 
-    with Drawing(tmp_path / "early", in_parallel=True) as drawing:
+    with Drawing() as drawing:
         drawing.begin(plan(1))
-        drawing.add([plan(wanted)])
-        ((_, picture),) = drawing.finish()
+        drawing.add(plan(wanted))
+        (picture,) = drawing.finish()
     assert (tmp_path / "tally").read_text().split().count(str(wanted)) == 1
-    assert picture == render(plan(wanted), tmp_path / "plain")
-    early, plain = (tmp_path / folder / "line-0.svg" for folder in ("early", "plain"))
-    assert early.read_bytes() == plain.read_bytes()
+    assert picture == render(plan(wanted))

@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pedfd_jax import open_results
+from pedfd_jax import observed_capacity, open_results
 
+pytestmark = pytest.mark.slow
 # The wall at y = 2.02 leaves a strip of 2 cm of the upper cells.
 WALLS = "POLYGON ((0 0, 4 0, 4 2.02, 0 2.02, 0 0))"
 
@@ -25,6 +26,10 @@ def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, 
     assert open_results(tmp_path).windows["flow"].max() > 10  # the table keeps every cell
     carried = float(done.out.split("It carried ")[1].split()[0])
     assert carried == 8 / 10 / 2  # at most 8 in a window of 10 s, through a cell 2 m wide
+    results = open_results(tmp_path)
+    assert results.capacities["capacity"].to_list() == pytest.approx([carried])
+    assert observed_capacity(results, replicates=0)["capacity"].to_list() == pytest.approx([carried])
+    assert results.areas["sliver"].sum() == 2
     assert "Walls leave very little of 2 cells" in (tmp_path / "report.html").read_text()
     assert "may be too" not in done.err and "not of a door" in done.err
 

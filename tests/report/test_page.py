@@ -14,9 +14,11 @@ from pedfd_jax.analysis.study_models import analyse
 from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot.labels import printable
 from pedfd_jax.report.drawing import Drawing
-from pedfd_jax.report.page import Report
+from pedfd_jax.report.page import begin_report, finish_report
+from tests.analysed import analysed
 from tests.plot.studies import changed, make_study
 
+pytestmark = pytest.mark.slow
 NAMES = ("<script>alert(1)</script>", "$5 & $\\x 改札口\u202e\x1b מסדרון")
 SECTIONS = ["findings", "places", "floor", "models", "paper", "compared", "inputs"]
 
@@ -60,13 +62,19 @@ class Page(HTMLParser):
         return {row[0]: dict(zip(head, row, strict=True)) for row in rows}
 
 
-def write_report(folder, study, analysis):
-    with Drawing(folder / "figures", in_parallel=False) as drawing:
-        return Report(folder, study, drawing).write(analysis)
+def write_report(folder, analysis):
+    with Drawing(in_parallel=False) as drawing:
+        begin_report(analysis, drawing)
+        files = finish_report(analysis, drawing)
+    (folder / "figures").mkdir(parents=True)
+    for name, content in files.figures.items():
+        (folder / "figures" / name).write_bytes(content)
+    (folder / "report.html").write_bytes(files.page)
+    return folder / "report.html"
 
 
 def report(folder, study, replicates=200):
-    return Page(write_report(folder, study, analyse(study.windows, replicates=replicates)))
+    return Page(write_report(folder, analysed(study, replicates)))
 
 
 @pytest.fixture(scope="module")
@@ -76,14 +84,14 @@ def study():
 
 @pytest.fixture(scope="module")
 def analysis(study):
-    return analyse(study.windows, replicates=200)
+    return analysed(study, 200)
 
 
 @pytest.fixture(scope="module")
-def page(study, analysis, tmp_path_factory):
+def page(analysis, tmp_path_factory):
     # A user's own settings neither reach the report nor are changed by it.
     with matplotlib.rc_context({"text.usetex": True, "svg.fonttype": "path"}):
-        path = write_report(tmp_path_factory.mktemp("report"), study, analysis)
+        path = write_report(tmp_path_factory.mktemp("report"), analysis)
         assert matplotlib.rcParams["svg.fonttype"] == "path"
     return Page(path)
 
@@ -104,7 +112,7 @@ def test_every_figure_is_on_the_page_and_in_both_formats(page):
 
 
 def test_estimates_are_those_of_the_fits(page, analysis):
-    for model, fit in analysis.fits.items():
+    for model, fit in analysis.models.fits.items():
         rows = page.table(f"Estimates of the {model} model").values()
         for row, (name, value) in zip(rows, fit.parameters.items(), strict=True):
             spread = fit.bootstrap.parameters[name]
@@ -123,7 +131,7 @@ def test_pdfs_have_truetype_fonts(page):
 
 def test_the_comparison_and_the_inputs_are_the_studys(page, study, analysis):
     compared = page.table("Models compared")
-    for model, score in analysis.comparison.select("model", "test_r2").iter_rows():
+    for model, score in analysis.models.by_runs.select("model", "test_r2").iter_rows():
         assert compared[model]["R², run left out"] == ("–" if score is None else f"{score:.3f}")
     files = page.table("Files")
     assert list(files) == [printable(run.file) for run in study.runs]
@@ -173,15 +181,12 @@ def test_a_browser_shows_it_without_errors_or_requests(page, width):
 
 
 def test_without_any_fit_the_measurements_are_still_shown(tmp_path):
-    (tmp_path / "figures").mkdir()
-    for name in ("mine.svg", "curve-1.svg"):
-        (tmp_path / "figures" / name).write_text("from before")
     page = report(tmp_path, changed(make_study(["hall"], runs=1, cells=2), flow=1.0))
     assert page.sections == SECTIONS
     assert "No model could be fitted" in page.text
     assert "Flow is the same in every window" in page.text
     assert {"rose-1.svg", "flow-density.svg", "areas-1.svg", "map-1-density.svg"} <= page.files
-    assert "mine.svg" in page.files and "curve-1.svg" not in page.files
+    assert "curve-1.svg" not in page.files
     assert {"Areas", "Busiest times", "Share of time in each level of service"} <= {*page.tables}
 
 
@@ -206,13 +211,11 @@ def test_a_study_with_no_windows_says_why(tmp_path):
 
 
 def test_a_failed_fit_costs_only_its_own_parts(page, study, analysis, tmp_path):
-    shutil.copytree(page.path.parent / "figures", tmp_path / "figures")
-    (tmp_path / "figures/mine.svg").write_text("mine")
-    fits = {model: fit for model, fit in analysis.fits.items() if model != "full"}
-    analysis = replace(analysis, fits=fits, failures={"full": "It is singular."})
-    again = Page(write_report(tmp_path, study, analysis))
+    fits = {model: fit for model, fit in analysis.models.fits.items() if model != "full"}
+    models = replace(analysis.models, fits=fits, failures={"full": "It is singular."})
+    again = Page(write_report(tmp_path, analysed(study, 200, fitted=models, models=models)))
     gone = {f"predicted-by-nu{order}-full.{kind}" for order in (1, 2) for kind in ("svg", "pdf")}
-    assert again.files == page.files - gone | {"mine.svg"}
+    assert again.files == page.files - gone
     assert set(page.tables) - set(again.tables) == {"Estimates of the full model"}
     assert "It is singular." in again.text
 
@@ -220,11 +223,12 @@ def test_a_failed_fit_costs_only_its_own_parts(page, study, analysis, tmp_path):
 def test_a_million_windows_of_fifty_groups_and_thousands_of_runs_fit_in_5_mb(analysis, tmp_path):
     study = make_study([f"group {number}" for number in range(50)], runs=50, windows=4, cells=10)
     runs = [replace(run, notes=[f"{run.file} ends in a cut line."]) for run in study.runs]
-    peaks = analysis.group_capacities.head(1).drop("group")
+    peaks = analysis.capacities.by_group.head(1).drop("group")
     peaks = study.windows.select("group").unique().join(peaks, how="cross")
     # Comparing the models by 2,500 runs would take minutes, and adds nothing to the page's size.
-    analysis = replace(analysis, group_capacities=peaks, area_capacities=None, differences=None)
-    page = Page(write_report(tmp_path, replace(study, runs=runs), analysis))
+    known = {"fitted": analysis.models, "models": analysis.models}
+    large = analysed(replace(study, runs=runs), capacities=StudyCapacities(by_group=peaks), **known)
+    page = Page(write_report(tmp_path, large))
     assert study.windows.height == 1_000_000 and "2,500 recordings" in page.text
     assert page.path.stat().st_size < 5_000_000
     assert "more warnings" in page.text

@@ -9,7 +9,7 @@ from pedfd_jax.study.study_file import load_study
 @pytest.fixture
 def stamp(study):
     """Gives the present stamp of the study's first file."""
-    store, job = cache.Store(study.parent / "cache"), load_study(study).jobs[0]
+    store, job = cache.JobCache(study.parent / "cache"), load_study(study).jobs[0]
     return lambda: store.stamp(job)
 
 

@@ -9,7 +9,7 @@ from pedfd_jax.measure import sums, windows_table
 from pedfd_jax.read.tables import long_table
 from pedfd_jax.runtime import spill
 from pedfd_jax.study import measuring
-from pedfd_jax.study.cache import Store
+from pedfd_jax.study.cache import JobCache
 from tests.crowds import BOX, OPTIONS, assert_same, crowd
 
 WALKERS = crowd(seconds=200, people=60)
@@ -46,7 +46,7 @@ def test_windows_by_way_of_the_disk_equal_those_in_memory(
 
 def test_a_batch_keeps_its_windows_in_the_store_and_not_in_memory(study, little_memory):
     store, plan = study.parent / "cache", measuring.load_study(study)
-    measured, _ = measuring.measure_batch(plan, measuring.Pool(), store=Store(store))
+    measured = measuring.measure_batch(plan, measuring.Pool(), cache=JobCache(store))
     assert measured.windows.collect().equals(pedfd.measure_study(study))
     shutil.rmtree(store)
     with pytest.raises(pedfd.OutputError, match="Run this again"):

@@ -10,8 +10,7 @@ import pytest
 import pedfd_jax as pedfd
 from pedfd_jax.measure.crossings import count_crossings
 from pedfd_jax.study import measuring as batch
-from pedfd_jax.study.cache import Store
-from pedfd_jax.study.result_folder import save_measured
+from pedfd_jax.study.cache import JobCache
 from tests.crowds import crowd
 
 OPTIONS = ["--area", "-2,-1.5,2,1.5", "--fps", "10", "--window", "4", "--trim", "1"]
@@ -44,18 +43,21 @@ def test_only_what_changed_is_done_again(study, measured, monkeypatch):
     assert again()["run"].n_unique() == 7 and measured == ["run6"]
 
 
+@pytest.mark.slow
 def test_crossings_outlive_the_cache_and_the_result_folder(study, measured):
     def again():
         measured.clear()
         with pytest.warns(pedfd.PedfdWarning, match="nobody crosses the line 'far'"):
-            return batch.measure_batch(plan, batch.Pool(), store=Store(study.parent / "cache"))[0]
+            return batch.measure_batch(plan, batch.Pool(), cache=JobCache(cache), sketch=True).study
 
     study.write_text(study.read_text() + "lines = { gate = [0, -9, 0, 9], far = [50, 0, 50, 1] }")
     plan = batch.load_study(study)
+    cache = study.parent / "out/measured"
     first, cached = again(), again()
     assert not measured and cached.runs == first.runs and cached.runs[0].schedule.count
-    next((study.parent / "cache").glob("*.crossings.parquet")).unlink()
-    save_measured(study.parent / "out", again())
+    next(cache.glob("*.crossings.parquet")).unlink()
+    with pytest.warns(pedfd.PedfdWarning):
+        pedfd.analyse(study, out=study.parent / "out", bootstrap=0)
     opened = pedfd.open_results(study.parent / "out")
     assert len(measured) == 1 and opened.runs[0].lines == first.runs[0].lines
     assert opened.crossings.equals(first.crossings) and cached.crossings.equals(first.crossings)
@@ -83,6 +85,7 @@ def test_a_broken_file_costs_only_itself(study, command):
     assert pl.read_csv(study.parent / "w.csv")["run"].n_unique() == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", [3, 7])
 def test_after_a_kill_the_next_run_finishes_with_the_same_table(study, command, measured, writes):
     # Killed with a file written but not yet in its place: a run's part, or the table itself.
@@ -98,6 +101,7 @@ main()
     killed = subprocess.run([sys.executable, "-c", script, *arguments, out], check=False)
     assert killed.returncode == -signal.SIGKILL and not out.exists()
     assert command(*arguments, out).status == 0 and len(measured) == 7 - writes
+    assert list(study.parent.rglob("*.unfinished")) == list(study.parent.glob("*-lock")) == []
     assert command(*arguments, study.parent / "fresh.parquet").status == 0
     assert pl.read_parquet(out).equals(pl.read_parquet(study.parent / "fresh.parquet"))
 
@@ -114,6 +118,17 @@ def test_a_full_disk_is_a_clear_error_and_leaves_earlier_results_whole(study, co
     result = command(*arguments, "--stride", 2)
     assert result.status == 2 and "No space left on device" in result.err
     assert {path: path.read_bytes() for path in out.parent.rglob("*") if path.is_file()} == before
+
+
+def test_a_cached_hint_is_not_shown_to_a_reader_who_types_it_otherwise(study, command, measured):
+    crowd().with_columns(y=0.5).write_csv(study.parent / "data/run0.csv")
+    out = study.parent / "w.csv"
+    flags = [*OPTIONS, "--stride", 1, "--wall-ratio", 0.5, "-o", out]
+    assert "--columns" in command("measure", study.parent / "data/*.csv", *flags).err
+    measured.clear()
+    with pytest.warns(pedfd.PedfdWarning, match="columns = "):
+        pedfd.measure_study(study, cache=study.parent / ".w.csv.parts")
+    assert measured == ["run0"]
 
 
 def test_progress_tells_of_files_and_rows(study):

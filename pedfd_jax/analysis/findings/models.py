@@ -26,16 +26,14 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
     """
     if fit is None:
         return []
-    effects_on_capacity = {
+    on_capacity = {
         name: column for name, column in model_of(fit).effects.items() if name.startswith("gamma")
     }
-    if not effects_on_capacity:
+    if not on_capacity:
         return []
     if not analysis.capacities.any_reached:
         return ["No group reached its capacity, so nothing is claimed about what changes it."]
-    fitted = {
-        name: column for name, column in effects_on_capacity.items() if name in fit.parameters
-    }
+    fitted = {name: column for name, column in on_capacity.items() if name in fit.parameters}
     if not fitted:
         return ["These data cannot show an effect of directions or walls on capacity."]
     if fit.bootstrap is None:

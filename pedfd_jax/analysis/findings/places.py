@@ -52,11 +52,12 @@ def _crowding(place: Place, areas: pl.DataFrame, scale: str) -> str:
     if not worst["crowded"]:
         highest = areas.select(pl.max("highest_density")).item()
         return f"it was never crowded: there were {number(highest, 2)} people per m² at most."
+    highest = worst["highest_density"]
     how_often = "most often" if areas.height > 1 else "at times"
     return (
         f"{_name_of_area(place, worst['area'])} was crowded {how_often}. It held over "
         f"{number(LIMITS[scale][LAST_UNCROWDED], 2)} people per m² for "
-        f"{percent(worst['crowded'])} of the time, and {number(worst['highest_density'], 2)} at most."
+        f"{percent(worst['crowded'])} of the time, and {number(highest, 2)} at most."
     )
 
 

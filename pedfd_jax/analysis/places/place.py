@@ -34,7 +34,9 @@ class Place:
         waiting: The `group` and `area` of the study's areas in which people wait.
     """
 
-    def __init__(self, measured: MeasuredStudy, runs: list[RunRecord], waiting: pl.DataFrame):
+    def __init__(
+        self, measured: MeasuredStudy, runs: list[RunRecord], waiting: pl.DataFrame
+    ) -> None:
         self._measured = measured
         self.runs = runs
         self.group = runs[0].group

@@ -5,14 +5,16 @@ from datetime import UTC, datetime
 
 import polars as pl
 import pytest
-from pedfd_jax.report.time_figures import figures_of_place
-
 from pedfd_jax.analysis import window_sample
-from pedfd_jax.analysis.findings.places import place_findings
-from pedfd_jax.analysis.lines import count_lines, line_table
-from pedfd_jax.analysis.places.place import describe_place
-from pedfd_jax.analysis.places.time_means import schedule_of
+from pedfd_jax.analysis.answer_tables import areas_table
+from pedfd_jax.analysis.findings.places import place_sentences
+from pedfd_jax.analysis.lines import count_lines
+from pedfd_jax.analysis.places.time_series import people_by_day
+from pedfd_jax.measure.records import record_as_json, record_from_json
 from pedfd_jax.measure.schedule import Schedule
+from pedfd_jax.report.sections.lines import line_table
+from pedfd_jax.report.sections.places import show_place
+from tests.analysed import analysed
 from tests.plot.studies import changed, make_study
 
 START = datetime(2026, 10, 24, tzinfo=UTC).timestamp()
@@ -42,25 +44,42 @@ def days():
 def test_means_and_shares_count_the_empty_windows(days, skip_empty):
     if skip_empty:
         days = replace(days, windows=days.windows.filter(pl.col("density") > 0).lazy())
-    place, share = describe_place(days, days.runs), 90 / WINDOWS
-    assert place.areas["density"].to_list() == pytest.approx([share, share, 0, 0])
-    assert place.areas["flow_east"].to_list() == pytest.approx([1.2 * share, 0, 0, 0])
-    found = place_findings(place, None)
-    service = {row.area: row for row in found.service}
-    assert (service["0,0"].scale, service["0,1"].scale) == ("walkway", "queuing")
-    assert service["0,0"].shares == pytest.approx([1 - share, 0, 0, share, 0, 0])
-    assert service["0,1"].shares == pytest.approx([1 - share, share, 0, 0, 0, 0])
-    assert found.busiest.rows == [
+    analysis = analysed(days)
+    share = 90 / WINDOWS
+    areas = areas_table(analysis)
+    assert areas["density"].to_list() == pytest.approx([share, share, 0, 0])
+    assert areas["flow_east"].to_list() == pytest.approx([1.2 * share, 0, 0, 0])
+    assert areas["scale"].to_list() == ["walkway", "queuing", "walkway", "walkway"]
+    levels = areas.select("^level_.$")
+    assert levels.row(0) == pytest.approx((1 - share, 0, 0, share, 0, 0))
+    assert levels.row(1) == pytest.approx((1 - share, share, 0, 0, 0, 0))
+    assert areas["busiest"].to_list() == ["Sun 25 Oct 2026, 08:00 to 08:15"] * 2 + [None] * 2
+    assert areas["busiest_start"][0] == START + 31 * 3600
+
+    (place,) = analysis.places
+    assert show_place(place, analysis.capacities).busiest_table.rows == [
         ["Sun 25 Oct 2026, 08:00\xa0to\xa008:15", "8.0", "0.60", "0,0", "1.00"]
     ]
-    calendar = next(figures_of_place(place, 1, False)).draw.args[1]
+    _, calendar = people_by_day(place)
     assert calendar[1, 8 * 4] == 8 and calendar[1].sum() == 8
 
 
+def test_one_rule_says_who_waits_for_the_capacity_and_for_the_scale(days):
+    """Most windows are a queue, but people walk when there is room: a way, with a capacity."""
+    queue = pl.col("start") % 40 > 0
+    density = pl.when(queue).then(3.0).otherwise(0.5)
+    study = changed(days, density=density, flow=0.5, standing=queue.cast(float))
+    areas = areas_table(analysed(study))
+    assert set(areas["scale"]) == {"walkway"} and areas["capacity"].is_not_null().all()
+    areas = areas_table(analysed(changed(study, standing=1.0)))
+    assert set(areas["scale"]) == {"queuing"} and areas["capacity"].is_null().all()
+
+
 def test_the_schedule_of_an_older_folder_is_worked_out(days):
-    run = replace(days.runs[0], schedule=None, settings={"window": 4, "stride": 2, "trim": 3})
-    run = replace(run, summary=run.summary | {"duration": 21.0, "start": 100})
-    assert schedule_of(run) == Schedule(103, 2, 4, 6)
+    saved = record_as_json(days.runs[0]) | {"settings": {"window": 4, "stride": 2, "trim": 3}}
+    saved["summary"] = saved["summary"] | {"duration": 21.0, "start": 100}
+    del saved["schedule"]
+    assert record_from_json(saved).schedule == Schedule(103, 2, 4, 6)
 
 
 def test_sway_on_a_line_is_not_counted_and_a_return_is():
@@ -77,7 +96,7 @@ def test_sway_on_a_line_is_not_counted_and_a_return_is():
     ]
     crossings = pl.DataFrame(rows, {"id": int, "time": float, "direction": int}, orient="row")
     crossings = crossings.with_columns(run=pl.lit(run.run), line=pl.lit("door"))
-    (row,) = line_table(*count_lines(replace(study, runs=[run], crossings=crossings))).rows
+    (row,) = line_table(count_lines(replace(study, runs=[run], crossings=crossings))).rows
     assert row[:5] == ["door", "2.0", "2\xa0→", "1\xa0←", "1\xa0→"]
     assert row[6] == "0.10"  # two people in ten seconds, over two metres
 
@@ -85,7 +104,7 @@ def test_sway_on_a_line_is_not_counted_and_a_return_is():
 def test_a_sample_is_bounded_and_keeps_the_dense_windows(days, monkeypatch):
     monkeypatch.setattr(window_sample, "MOST_SHOWN", 1000)
     study = changed(days, density=pl.col("density") * 3 + 0.05)
-    sample = window_sample.sample_windows(study).study.windows
+    sample = window_sample.sample_windows(study.scan()).windows
     assert sample.height < 1100 and (sample["density"] > 3).sum() == 180
 
 
@@ -93,13 +112,13 @@ def test_a_way_in_which_a_crowd_stops_once_is_still_graded_as_a_way(days):
     stopped = pl.col("density") > 0
     density = pl.when(stopped).then(2.0).otherwise(0.005)  # the stop is most of the person-time
     study = changed(days, density=density, standing=stopped.cast(float))
-    found = place_findings(describe_place(study, study.runs), None)
-    assert {row.scale for row in found.service} == {"walkway"}
-    assert "was crowded most often" in found.sentences[1]
+    (place,) = analysed(study).places
+    assert set(place.areas["scale"]) == {"walkway"}
+    assert "was crowded most often" in place_sentences(place)[1]
 
 
 def test_the_hour_that_comes_twice_is_told_apart(days):
-    clock = describe_place(days, days.runs).clock
+    clock = analysed(days).places[0].clock
     summer, winter, later = (clock.in_words("", START + h * 3600, 900) for h in (24.5, 25.5, 26.5))
     assert summer == "Sun 25 Oct 2026, 02:30 CEST\xa0to\xa002:45 CEST"
     assert winter == "Sun 25 Oct 2026, 02:30 CET\xa0to\xa002:45 CET"

@@ -1,12 +1,21 @@
 import polars as pl
 import pytest
 
-from pedfd_jax.analysis import study_models as analysis
-from pedfd_jax.analysis.study_models import analyse
-from pedfd_jax.errors import InputError
+from pedfd_jax.analysis import study_models
+from pedfd_jax.analysis.study_capacities import find_capacities
+from pedfd_jax.analysis.study_models import fit_models, resample_models
 from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.runtime.cluster import Pool
 
-pytestmark = pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning")
+pytestmark = [pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning"), pytest.mark.slow]
+
+
+def analyse(windows, replicates=0, seed=0, progress=None):
+    capacities = find_capacities(windows.lazy(), 0, seed)
+    fitted = fit_models(windows.lazy(), capacities, seed, None)
+    return resample_models(
+        fitted, replicates=replicates, seed=seed, device=None, pool=Pool(), progress=progress
+    )
 
 
 def test_every_model_is_fitted_bootstrapped_and_compared(dependent, spread):
@@ -16,7 +25,7 @@ def test_every_model_is_fitted_bootstrapped_and_compared(dependent, spread):
     )
     assert list(found.fits) == list(found.bootstraps) == list(MODELS)
     assert found.fits["full"] == spread.fit
-    assert found.comparison["r2"].to_list() == [fit.r2 for fit in found.fits.values()]
+    assert found.by_runs["r2"].to_list() == [fit.r2 for fit in found.fits.values()]
     assert (found.failures, found.no_comparison) == ({}, None)
     assert shares == sorted(shares)
     assert shares[-1] == 1
@@ -32,7 +41,7 @@ def test_what_cannot_be_done_costs_only_itself(dependent):
     found = analyse(dependent.with_columns(nu2="wall_ratio").drop("run", "start"), replicates=200)
     assert list(found.fits) == list(found.bootstraps) == ["base", "nu1", "congested", "weidmann"]
     assert "singular" in found.failures["full"]
-    assert (found.comparison, "two runs" in found.no_comparison) == (None, True)
+    assert (found.by_runs, "two runs" in found.no_comparison) == (None, True)
 
 
 def test_fits_stand_where_there_is_nothing_to_resample(dependent):
@@ -41,32 +50,29 @@ def test_fits_stand_where_there_is_nothing_to_resample(dependent):
     assert sum("no bootstrap errors" in sentence for sentence in found.warnings) == 1
 
 
-def test_unusable_windows_are_a_failure_and_bad_options_an_error(dependent):
+def test_unusable_windows_are_a_failure_of_every_model(dependent):
     found = analyse(dependent.with_columns(density=0.0, flow=0.0))
-    assert [*found.failures, *found.optional_failures] == list(MODELS)
-    for options in ({"replicates": -1}, {"device": "tpu"}, {"replicates": 0, "seed": -1}):
-        with pytest.raises(InputError):
-            analyse(dependent, **options)
+    assert list(found.failures) == list(MODELS)
 
 
-def test_a_new_model_that_fails_is_no_failure_of_the_study(dependent):
+def test_a_model_that_lacks_a_column_fails_alone(dependent):
     found = analyse(dependent.drop("course_nu1"), replicates=0)
-    assert (found.failures, list(found.optional_failures)) == ({}, ["congested"])
-    assert found.group_comparison["folds"].to_list() == [4] * 7
+    assert list(found.failures) == ["congested"]
+    assert found.by_groups["folds"].to_list() == [4] * 7
 
 
 def test_capacities_stand_where_no_model_can_be_fitted(dependent):
     table = dependent.with_columns(flow=1.0, area=pl.col("start").mod(2).cast(pl.String))
-    found = analyse(table, replicates=200)
-    assert found.fits == {}
-    assert found.group_capacities["capacity"].to_list() == [1] * 4
-    assert (found.area_capacities.height, found.differences.height) == (8, 6)
+    assert analyse(table, replicates=200).fits == {}
+    found = find_capacities(table.lazy(), 200, 0)
+    assert found.by_group["capacity"].to_list() == [1] * 4
+    assert (found.by_area.height, found.differences.height) == (8, 6)
 
 
 def test_of_very_many_windows_the_same_sample_is_fitted_with_or_without_the_empty_ones(
     dependent, monkeypatch
 ):
-    monkeypatch.setattr(analysis, "MOST_FITTED", 305)
+    monkeypatch.setattr(study_models, "MOST_FITTED", 305)
     empty = dependent.with_columns(density=0.0, flow=0.0, start=pl.col("start") + 8)
     found, again = (analyse(t.lazy(), replicates=0) for t in (dependent, empty.vstack(dependent)))
     assert 290 < found.fits["full"].n < 320
@@ -81,4 +87,5 @@ def test_a_waiting_area_is_left_out_of_the_fits(dependent):
     found = analyse(way.vstack(platform), replicates=0)
     assert found.fits["congested"].n == 320
     assert any("most people stand: bidirectional / platform" in s for s in found.warnings)
-    assert any("leaves out the areas" in sentence for sentence in found.capacity_warnings)
+    capacities = find_capacities(way.vstack(platform).lazy(), 0, 0)
+    assert any("leaves out the areas" in sentence for sentence in capacities.warnings)

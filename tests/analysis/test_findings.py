@@ -5,9 +5,14 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from pedfd_jax.analysis.study_models import analyse
+from pedfd_jax.analysis.findings import cautions
+from pedfd_jax.analysis.findings.capacity import comparisons, statements
+from pedfd_jax.analysis.findings.models import effects as effects_of
+from pedfd_jax.analysis.study_capacities import judged
+from pedfd_jax.analysis.window_sample import WindowSample
 from pedfd_jax.fit.estimates import Interval
-from pedfd_jax.report import capacity_findings, cautions, model_findings, model_tables
+from pedfd_jax.report.model_tables import shown_models
+from tests.analysed import analysed
 from tests.plot.studies import changed, make_study
 
 
@@ -18,48 +23,60 @@ def study():
 
 @pytest.fixture(scope="module")
 def analysis(study):
-    return analyse(study.windows, replicates=200)
-
-
-def effects(analysis, **columns):
-    return " ".join(model_findings.effects(analysis.fits["full"], analysis, pl.DataFrame(columns)))
+    return analysed(study, 200)
 
 
 def reached(analysis, value):
-    return replace(analysis, group_capacities=analysis.group_capacities.with_columns(reached=value))
+    """The analysis's capacities, as if all or none were reached."""
+    by_group = analysis.capacities.by_group.with_columns(reached=value)
+    differences = judged(analysis.capacities.differences, by_group)
+    return replace(analysis.capacities, by_group=by_group, differences=differences)
+
+
+def effects(analysis, were_reached=True, fits=None, **columns):
+    """What is said of the full model, with these fits, and windows that have these columns."""
+    models = replace(analysis.models, fits=fits or analysis.models.fits)
+    changed_analysis = analysed(
+        analysis.measured,
+        capacities=reached(analysis, were_reached),
+        models=models,
+        sample=WindowSample(pl.DataFrame(columns), 0),
+    )
+    return " ".join(effects_of(models.fits["full"], changed_analysis))
 
 
 def test_each_group_gets_its_observed_capacity_and_interval(analysis):
-    said = {s.subject: str(s) for s in capacity_findings.statements(reached(analysis, True))}
+    said = {s.subject: str(s) for s in statements(reached(analysis, True))}
     assert len(said) == 4
-    for peak in analysis.group_capacities.to_dicts():
+    for peak in analysis.capacities.by_group.to_dicts():
         assert f"has a capacity of {peak['capacity']:.2f}" in said[peak["group"]]
         assert f"{peak['low']:.2f}\xa0to\xa0{peak['high']:.2f}" in said[peak["group"]]
 
 
 def test_a_peak_that_was_not_reached_is_no_capacity_and_shows_no_effect(analysis):
     sparse = reached(analysis, False)
-    assert all("did not reach" in str(s) for s in capacity_findings.statements(sparse))
-    assert all("only the flows seen" in s for s in capacity_findings.comparisons(sparse))
-    assert "nothing is claimed" in effects(sparse)
+    assert all("did not reach" in str(s) for s in statements(sparse))
+    assert all("only the flows seen" in s for s in comparisons(sparse))
+    assert "nothing is claimed" in effects(analysis, were_reached=False)
 
 
 def test_a_difference_is_clear_only_if_its_interval_leaves_out_zero(analysis):
-    pair = analysis.differences.head(1)
+    pair = analysis.capacities.differences.head(1)
     for low, verdict in ((0.01, ": a clear difference."), (-0.01, ": no clear difference.")):
-        one = replace(reached(analysis, True), differences=pair.with_columns(low=low))
-        assert capacity_findings.comparisons(one)[0].endswith(verdict)
+        capacities = reached(analysis, True)
+        one = replace(capacities, differences=judged(pair.with_columns(low=low), capacities.by_group))
+        assert comparisons(one)[0].endswith(verdict)
 
 
 def test_true_effects_are_found_and_an_absent_one_is_not(analysis):
-    text = effects(reached(analysis, True))
+    text = effects(analysis)
     assert "falls with the spread of headings (ν₁)" in text
     assert "falls with enclosure by walls" in text
     assert "(ν₂) cannot be told from zero" in text
 
 
 def test_no_effect_of_directions_is_claimed_where_all_walk_one_way(analysis):
-    analysis, strays = reached(analysis, True), [0.9]
+    strays = [0.9]
     one_way = effects(analysis, course_nu1=[0.0, 0.03] * 50 + strays)
     assert "falls with the spread" not in one_way and "Read nothing into gamma1." in one_way
     assert "falls with enclosure by walls" in one_way
@@ -73,27 +90,28 @@ def test_a_short_jam_is_called_a_jam_though_one_cell_has_too_few_windows(study):
         density=4.0,
         standing=0.8,
     )
-    found = analyse(jam, replicates=0)
-    assert "as in a jam" in str(*capacity_findings.statements(found))
-    assert capacity_findings.waiting_areas(found).is_empty()  # so the figures show every window
-    assert not capacity_findings.any_capacity(found)
+    found = analysed(replace(study, windows=jam)).capacities
+    assert "as in a jam" in str(*statements(found))
+    assert found.left_out.is_empty()  # so the figures show every window
+    assert not found.any_observed
 
 
 def test_no_effect_is_claimed_from_classical_errors(analysis):
-    fits = {"full": replace(analysis.fits["full"], bootstrap=None)}
-    assert effects(replace(reached(analysis, True), fits=fits)).startswith("Without a bootstrap")
+    fits = {"full": replace(analysis.models.fits["full"], bootstrap=None)}
+    assert effects(analysis, fits=fits).startswith("Without a bootstrap")
 
 
 def test_an_effect_whose_sign_depends_on_the_model_is_called_so(analysis):
-    analysis, base = reached(analysis, True), analysis.fits["base"]
+    base = analysis.models.fits["base"]
     assert "depends on the model" not in effects(analysis)
     spread = replace(base.bootstrap, parameters={"gamma_wall": Interval(0.1, -0.6, -0.2)})
-    analysis = replace(analysis, fits=analysis.fits | {"base": replace(base, bootstrap=spread)})
-    assert "the sign is the opposite in the model called base." in effects(analysis)
+    fits = analysis.models.fits | {"base": replace(base, bootstrap=spread)}
+    assert "the sign is the opposite in the model called base." in effects(analysis, fits=fits)
 
 
 def test_real_estimates_stand_beside_the_papers(analysis):
-    table = model_tables.model_tables(analysis, simulated=False)["full"].table
+    shown = {model.name: model for model in shown_models(analysis, like_the_paper=True)}
+    table = shown["full"].table
     assert table.rows[2][table.head.index("Paper")] == "0.266"
 
 
@@ -106,10 +124,11 @@ def test_every_kind_of_warning_reaches_the_reader(study, analysis):
         runs=[replace(first, notes=["a.txt ends in a cut line."]), second, *others],
         failures={"b.txt": "It is empty."},
     )
-    fits = {model: fit for model, fit in analysis.fits.items() if model != "full"}
-    analysis = replace(analysis, fits=fits, failures={"full": "Singular."}, warnings=["Few runs."])
-    kinds = cautions.of_data(study, analysis, cautions.tally_runs(study))
-    text = " ".join(note for kind in kinds + cautions.of_models(analysis) for note in kind.open)
+    fits = {model: fit for model, fit in analysis.models.fits.items() if model != "full"}
+    models = replace(analysis.models, fits=fits, failures={"full": "Singular."}, notes=["Few runs."])
+    analysis = analysed(study, models=models)
+    kinds = cautions.cautions_of_data(analysis) | cautions.cautions_of_models(analysis)
+    text = " ".join(note for notes in kinds.values() for note in notes)
     for part in (
         "b.txt: It is empty.",
         "full: Singular.",
