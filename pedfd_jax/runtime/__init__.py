@@ -1,1 +1,9 @@
-"""Where work runs: threads, devices and clusters."""
+"""Where work runs, and what makes it start quickly. Nothing here knows about pedestrians.
+
+- `threads`, `processes` and `devices` use the cores and the GPUs of this machine.
+- `cluster` sends tasks to a Dask cluster, and `on_worker` receives them.
+- `compiled_loops` compiles loops with Numba, and keeps them on disk.
+- `compilation_cache` and `kept_traces` keep JAX's kernels on disk.
+- `fingerprint` is a hash of the package's code, so that no cache or worker uses other code.
+- `spill` and `freed_memory` keep the use of memory low.
+"""

@@ -1,8 +1,11 @@
-"""Jitted kernels whose traces are kept on disk, beside JAX's cache of compiled code.
+"""Jitted kernels that start quickly in a new process, because their traces are kept on disk.
 
-JAX finds compiled code by its trace, so each new process would trace every kernel again. For
-`pedfd run` that takes longer than the kernels do. Without JAX's cache, nothing is kept here either.
-Nor is it for a GPU, on which this has never run.
+Before JAX compiles a function it *traces* it: it runs the Python code on placeholders, and records
+the operations. JAX's own cache finds compiled code by that trace, so each new process would still
+trace every kernel. For `pedfd run`, that takes longer than running the kernels does.
+
+The traces lie in the folder of JAX's cache. If that cache is off, none are kept. Nor are they kept
+for a GPU, on which this has never run.
 """
 
 import hashlib
@@ -26,115 +29,143 @@ from pedfd_jax.runtime.fingerprint import FINGERPRINT
 
 
 class _Trace(NamedTuple):
+    """What one file holds."""
+
     exported: bytearray
-    """What `jax.export` makes of the kernel, from a flat list of arrays to another."""
-    results: Any
-    """How that second list is nested."""
+    """The kernel from `jax.export`, as a function from one flat list of arrays to another."""
+    result_structure: Any
+    """How the second list is nested into the kernel's result."""
 
 
 class Kernel:
-    """Like `jax.jit`. Pass it arrays by position, and its static arguments by name."""
+    """Like `jax.jit`, but with its traces kept. Pass arrays by position, and static values by name.
+
+    Args:
+        function: What to compile.
+        static: The names of its static arguments.
+        options: Further keywords of `jax.jit`.
+    """
 
     def __init__(
         self, function: Callable[..., Any], static: tuple[str, ...] = (), **options: Any
     ) -> None:
         self.jitted = jax.jit(function, static_argnames=static, **options)
-        self._function, self._options = function, options
+        """The plain jitted function, which serves wherever no trace can be kept."""
+        self._function = function
+        self._options = options
         self._variants: dict[Hashable, Callable[..., Any]] = {}
+        """A function for each set of shapes, types and static values that has been seen."""
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any, **static: Hashable) -> Any:
-        arrays, nesting = jax.tree.flatten(arguments)
+        arrays, structure = jax.tree.flatten(arguments)
         folder = _cache_folder()
         if folder is None or not _runs_on_cpu(arrays):
             return self.jitted(*arguments, **static)
         types = tuple(map(jax.typeof, arrays))
-        key = nesting, types, tuple(static.items())
-        with self._lock:  # or each of a bootstrap's threads would trace the kernel
+        key = (structure, types, tuple(static.items()))
+        # Without the lock, each of a bootstrap's threads would trace the kernel.
+        with self._lock:
             if key not in self._variants:
-                self._variants[key] = self._variant(folder, nesting, types, static)
+                self._variants[key] = self._load_or_trace(folder, structure, types, static)
         return self._variants[key](*arguments)
 
-    def _variant(
-        self, folder: Path, nesting: Any, types: tuple[Any, ...], static: dict[str, Hashable]
+    def _load_or_trace(
+        self, folder: Path, structure: Any, types: tuple[Any, ...], static: dict[str, Hashable]
     ) -> Callable[..., Any]:
         """The kernel for arguments of one kind."""
-        path = _entry(folder, [self._function.__name__, static, str(nesting), repr(types)])
+        path = _trace_path(folder, [self._function.__name__, static, str(structure), repr(types)])
         if path is None:
             return partial(self.jitted, **static)
         try:
             trace = pickle.loads(zlib.decompress(path.read_bytes()))
-        except (OSError, zlib.error):  # it is missing, or zlib's checksum shows damage
-            trace = _trace(partial(self._function, **static), nesting, types)
-            _save(trace, path)
+        except (OSError, zlib.error):  # The file is missing, or zlib's checksum shows damage.
+            trace = _make_trace(partial(self._function, **static), structure, types)
+            _save_trace(trace, path)
         exported = jax.export.deserialize(trace.exported)
 
         def call(*arguments: Any) -> Any:
-            return trace.results.unflatten(exported.call(*jax.tree.leaves(arguments)))
+            results = exported.call(*jax.tree.leaves(arguments))
+            return trace.result_structure.unflatten(results)
 
-        call.__name__ = self._function.__name__  # names it in profiles, and in JAX's cache
+        call.__name__ = self._function.__name__  # This names it in profiles and in JAX's cache.
         return jax.jit(call, **self._options)
 
 
 def _cache_folder() -> Path | None:
-    """JAX's, if its cache is on."""
+    """The folder of JAX's cache, or None if that cache is off."""
     config: Any = jax.config
     is_on = config.jax_enable_compilation_cache and config.jax_compilation_cache_dir
     return Path(config.jax_compilation_cache_dir) if is_on else None
 
 
 def _runs_on_cpu(arrays: list[Any]) -> bool:
-    """Whether a kernel would run there now. Inside another kernel, that is not yet known."""
-    if any(isinstance(array, jax.core.Tracer) for array in arrays):
+    """Whether a kernel with these arguments is known to run on a CPU."""
+    is_inside_another_kernel = any(isinstance(array, jax.core.Tracer) for array in arrays)
+    if is_inside_another_kernel:
         return False
-    placed = (array for array in arrays if isinstance(array, jax.Array) and array.committed)
-    devices = [device for array in placed for device in array.devices()] or find_devices(None)
-    return devices[0].platform == "cpu"
+    # A kernel runs where its arguments were placed, or else on the default device.
+    for array in arrays:
+        if isinstance(array, jax.Array) and array.committed:
+            return next(iter(array.devices())).platform == "cpu"
+    return find_devices(None)[0].platform == "cpu"
 
 
 class _OwnCodePickler(pickle.Pickler):
-    """Pickle gives a function by its name, and only our own code has a fingerprint."""
+    """A pickler that refuses functions and classes from outside this package.
+
+    Pickle stores only their names. The fingerprint shows an edit of our own code, but nothing would
+    show an edit of a user's.
+    """
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, FunctionType | type) and not value.__module__.startswith("pedfd_jax."):
+        is_code = isinstance(value, FunctionType | type)
+        if is_code and not value.__module__.startswith("pedfd_jax."):
             raise pickle.PicklingError(f"{value} may change while its name stays.")
         return NotImplemented
 
 
-def _entry(folder: Path, about: list[Any]) -> Path | None:
-    """The file for a trace. None if it cannot be kept, as for a user's formula."""
-    described = io.BytesIO()
-    pickler = _OwnCodePickler(described)
-    pickler.fast = True  # so that equal values give equal bytes, whether or not they are one object
+def _trace_path(folder: Path, call: list[Any]) -> Path | None:
+    """The file for the trace of a call. None if it cannot be kept, as for a user's formula."""
+    environment = [FINGERPRINT, jax.__version__, jaxlib.__version__, repr(jax.config.values)]
+    description = io.BytesIO()
+    pickler = _OwnCodePickler(description)
+    pickler.fast = True  # Equal values then give equal bytes, whether or not they are one object.
     try:
-        pickler.dump(
-            [FINGERPRINT, jax.__version__, jaxlib.__version__, repr(jax.config.values), *about]
-        )
+        pickler.dump([*environment, *call])
     except (pickle.PicklingError, TypeError, AttributeError):
         return None
-    name = hashlib.sha256(described.getvalue()).hexdigest()[:32]
+    name = hashlib.sha256(description.getvalue()).hexdigest()[:32]
     return folder / f"pedfd-{name}.trace" if folder.is_dir() else None
 
 
-def _trace(function: Callable[..., Any], nesting: Any, types: tuple[Any, ...]) -> _Trace:
-    results = []
+def _make_trace(function: Callable[..., Any], structure: Any, types: tuple[Any, ...]) -> _Trace:
+    """Trace a function for arguments of these types, which are nested as `structure` says."""
+    result_structure = None
 
-    def flat(*arrays: Any) -> list[Any]:
-        leaves, result = jax.tree.flatten(function(*nesting.unflatten(arrays)))
-        results.append(result)
+    def on_flat_arrays(*arrays: Any) -> list[Any]:
+        nonlocal result_structure
+        result = function(*structure.unflatten(arrays))
+        leaves, result_structure = jax.tree.flatten(result)
         return leaves
 
-    shapes = [jax.ShapeDtypeStruct(a.shape, a.dtype, weak_type=a.weak_type) for a in types]
-    exported = jax.export.export(jax.jit(flat), platforms=["cpu"])(*shapes)
-    return _Trace(exported.serialize(), results[0])
+    placeholders = [
+        jax.ShapeDtypeStruct(each.shape, each.dtype, weak_type=each.weak_type) for each in types
+    ]
+    exported = jax.export.export(jax.jit(on_flat_arrays), platforms=["cpu"])(*placeholders)
+    return _Trace(exported.serialize(), result_structure)
 
 
-def _save(trace: _Trace, path: Path) -> None:
-    """Whole or not at all, since another process may be reading. A full disk costs only time."""
-    draft = path.with_suffix(f".{secrets.token_hex(8)}")
+def _save_trace(trace: _Trace, path: Path) -> None:
+    """Write the file whole or not at all, since another process may be reading it.
+
+    A full disk costs only time. Unlike `whole_file`, this does not wait for the disk, since the
+    checksum shows a file that a crash has damaged.
+    """
+    unfinished = path.with_suffix(f".{secrets.token_hex(8)}")
     with suppress(OSError):
         try:
-            draft.write_bytes(zlib.compress(pickle.dumps(trace)))
-            draft.replace(path)
+            unfinished.write_bytes(zlib.compress(pickle.dumps(trace)))
+            unfinished.replace(path)
         finally:
-            draft.unlink(missing_ok=True)
+            unfinished.unlink(missing_ok=True)

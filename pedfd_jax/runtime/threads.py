@@ -1,4 +1,8 @@
-"""Working ahead in threads. Polars, NumPy, JAX and the disk all work without Python's lock."""
+"""Preparing the next items in other threads while the caller works on the present one.
+
+This pays because Polars, NumPy, JAX and the disk all work without Python's lock. The threads get a
+copy of the caller's context variables, so their messages spell options as the caller's do.
+"""
 
 import os
 from collections import deque
@@ -11,40 +15,52 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Parquet's chunks come in bursts. With fewer in hand, the worker waits for each burst.
-_AHEAD = 4
+_ITEMS_AHEAD = 4
+"""Parquet's chunks come in bursts. With fewer in hand, the caller would wait for each burst."""
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, which a cluster's scheduler may have limited."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return usable or 1
+    """How many cores this process may run on. A cluster's scheduler may have limited that."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """The same items, of which the next few are made while one is worked on. None is no item."""
+    """Yield the same items, while one other thread makes the next few. No item may be None."""
     context = copy_context()
 
     def next_item() -> Item | None:
         return context.run(lambda: next(items, None))
 
     with ThreadPoolExecutor(1) as reader:
-        coming = deque(reader.submit(next_item) for _ in range(_AHEAD))
-        while (item := coming.popleft().result()) is not None:
-            coming.append(reader.submit(next_item))
+        pending = deque(reader.submit(next_item) for _ in range(_ITEMS_AHEAD))
+        while True:
+            item = pending.popleft().result()
+            if item is None:
+                return
+            pending.append(reader.submit(next_item))
             yield item
 
 
 def map_ahead(
     function: Callable[[Item], Result], items: Iterator[Item], *, threads: int, ahead: int
 ) -> Iterator[tuple[Item, Result]]:
-    """Each item with its result, in order. At most `ahead` are begun and not yet given."""
+    """Yield each item with `function(item)`, in the order of the items.
+
+    Args:
+        function: What to call in the threads.
+        items: The values to call it with.
+        threads: How many calls run at once.
+        ahead: The most calls that are begun and not yet yielded. This bounds the memory.
+    """
     with ThreadPoolExecutor(threads) as workers:
-        coming: deque[tuple[Item, Future[Result]]] = deque()
+        pending: deque[tuple[Item, Future[Result]]] = deque()
         while True:
-            for item in islice(items, ahead - len(coming)):
-                coming.append((item, workers.submit(copy_context().run, function, item)))
-            if not coming:
+            for item in islice(items, ahead - len(pending)):
+                future = workers.submit(copy_context().run, function, item)
+                pending.append((item, future))
+            if not pending:
                 return
-            item, future = coming.popleft()
+            item, future = pending.popleft()
             yield item, future.result()

@@ -7,6 +7,8 @@ import warnings
 
 import pytest
 
+from pedfd_jax.errors import InputError
+from pedfd_jax.options import Spelling, hint, spelt_for
 from pedfd_jax.runtime import cluster as pools
 from pedfd_jax.runtime.cluster import ClusterError, open_pool
 from tests.clusters import PACKAGE, Cluster
@@ -18,6 +20,7 @@ def cluster(tmp_path):
         yield started
 
 
+@pytest.mark.slow
 def test_waiting_for_workers_is_announced_once_and_the_work_is_then_done(cluster, monkeypatch):
     def start_one(message, *_):
         told.append(str(message))
@@ -37,6 +40,7 @@ def test_waiting_for_workers_is_announced_once_and_the_work_is_then_done(cluster
 
 
 @pytest.mark.filterwarnings("ignore:.*has no workers")
+@pytest.mark.slow
 def test_a_worker_with_other_code_is_caught_though_it_joins_late(cluster, tmp_path):
     other = shutil.copytree(PACKAGE, tmp_path / "other" / "pedfd_jax")
     with (other / "circular.py").open("a") as file:
@@ -52,6 +56,7 @@ def test_a_worker_with_other_code_is_caught_though_it_joins_late(cluster, tmp_pa
 
 
 @pytest.mark.filterwarnings("ignore:.*has no workers")
+@pytest.mark.slow
 def test_a_worker_without_the_package_is_named(cluster):
     cluster.add_worker(cluster.no_package)
     with (
@@ -61,6 +66,7 @@ def test_a_worker_without_the_package_is_named(cluster):
         list(pool.map(abs, [1]))
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_is_one_error(cluster, monkeypatch):
     monkeypatch.setattr(pools, "_PATIENCE_SECONDS", 0.05)
     monkeypatch.setattr(pools, "_CONNECT_SECONDS", 2)
@@ -72,6 +78,7 @@ def test_a_scheduler_that_dies_is_one_error(cluster, monkeypatch):
         list(pool.map(abs, [1]))
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text("""
 from pedfd_jax.runtime.cluster import open_pool
@@ -85,3 +92,27 @@ with open_pool(workers=1) as pool:
 """)
     done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("begun\n{2: 6}\n", "")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*has no workers")
+def test_a_worker_spells_hints_as_its_client_does(cluster):
+    cluster.add_worker()
+    with open_pool(scheduler=cluster.address) as pool:
+        with spelt_for(Spelling(command=True)):
+            assert dict(pool.map(hint, ["fps"])) == {"fps": "--fps"}
+        with spelt_for(Spelling(study_file=True)):
+            assert dict(pool.map(hint, [25], shared="fps")) == {25: "fps = 25"}
+        assert dict(pool.map(hint, ["fps"])) == {"fps": "fps="}
+
+
+def test_without_a_cluster_the_tasks_run_here_and_in_order():
+    with open_pool() as pool:
+        assert pool.size == 1
+        assert list(pool.map(operator.mul, [2, 1], shared=10)) == [(2, 20), (1, 10)]
+
+
+def test_a_local_cluster_and_a_scheduler_exclude_each_other():
+    both = open_pool(workers=2, scheduler="unused")
+    with pytest.raises(InputError, match="Pass workers= or scheduler=, not both"), both:
+        pass
