@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from pedfd_jax.analysis.bootstrap import bootstrap_fit
-from pedfd_jax.analysis.observed_peaks import observed_capacity
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
+from pedfd_jax.analysis.bootstrap.result import Bootstrap
+from pedfd_jax.analysis.capacity.observed import observed_capacity
 from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.errors import FitError, PedfdWarning
 
@@ -38,31 +39,43 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 
 def parameter_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
-    """The share of data sets that each kind of interval covers, for each parameter."""
-    truth, covered, failed = np.array(list(TRUTH.values())), [], 0
+    """The share of the data sets in which each kind of interval holds each true parameter."""
+    truth = np.array(list(TRUTH.values()))
+    holds_truth: dict[str, list[np.ndarray]] = {kind: [] for kind in INTERVALS}
+    failed_replicates = 0
     for seed in range(data_sets):
+        windows = simulate_windows(seed, **design)
         try:
-            result = bootstrap_fit(
-                simulate_windows(seed, **design), replicates=replicates, seed=seed
-            )
+            result = bootstrap_fit(windows, replicates=replicates, seed=seed)
         except FitError:
             continue
-        fit, failed = result.fit, failed + result.failed
-        estimate, error = np.array([(p.estimate, p.std_error) for p in fit.parameters.values()]).T
-        half = stdtrit(fit.n - len(truth), 0.975) * error
-        ends = [
-            (estimate - half, estimate + half),
-            np.quantile(result.draws.to_numpy(), [0.025, 0.975], axis=0),
-            np.array([(p.low, p.high) for p in result.parameters.values()]).T,
-        ]
-        covered.append([(low <= truth) & (truth <= high) for low, high in ends])
-    shares = zip(INTERVALS, np.mean(covered, axis=0).tolist(), strict=True)
+        failed_replicates += result.failed
+        for kind, (low, high) in _intervals(result).items():
+            holds_truth[kind].append((low <= truth) & (truth <= high))
+
+    coverage = {}
+    for kind, by_data_set in holds_truth.items():
+        shares = np.mean(by_data_set, axis=0).tolist()
+        coverage[kind] = dict(zip(TRUTH, shares, strict=True))
     return {
-        "data_sets": len(covered),
-        "windows": fit.n,
+        "data_sets": len(holds_truth["default"]),
+        "windows": result.fit.n,
         "resample": result.resample,
-        "failed_replicates": failed,
-        "coverage": {kind: dict(zip(TRUTH, share, strict=True)) for kind, share in shares},
+        "failed_replicates": failed_replicates,
+        "coverage": coverage,
+    }
+
+
+def _intervals(result: Bootstrap) -> dict[str, Any]:
+    """For each kind of interval, the low ends and the high ends of all parameters."""
+    classical = result.fit.parameters.values()
+    estimates = np.array([each.estimate for each in classical])
+    errors = np.array([each.std_error for each in classical])
+    margins = stdtrit(result.fit.n - len(estimates), 0.975) * errors
+    return {
+        "classical": (estimates - margins, estimates + margins),
+        "percentile": np.quantile(result.draws.to_numpy(), [0.025, 0.975], axis=0),
+        "default": np.array([(each.low, each.high) for each in result.parameters.values()]).T,
     }
 
 
@@ -70,17 +83,19 @@ def capacity_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
     """The share of the groups' intervals that hold the true capacity, by what was resampled."""
     design |= {"model": "congested", "parameters": CONGESTED}
     population = design | {"runs": 3_000, "length": 21, "unequal": False, "areas": 1}
-    peaks = observed_capacity(simulate_windows(data_sets, **population), replicates=0)
+    unused_seed = data_sets
+    peaks = observed_capacity(simulate_windows(unused_seed, **population), replicates=0)
     truth = dict(peaks["group", "capacity"].rows())
-    covered: dict[str, list[bool]] = {}
+
+    holds_truth: dict[str, list[bool]] = {}
     for seed in range(data_sets):
         windows = simulate_windows(seed, **design)
         found = observed_capacity(windows, replicates=replicates, seed=seed).drop_nulls("low")
         for group, low, high, resample in found["group", "low", "high", "resample"].rows():
-            covered.setdefault(resample, []).append(low <= truth[group] <= high)
+            holds_truth.setdefault(resample, []).append(low <= truth[group] <= high)
     return {
         resample: {"intervals": len(held), "coverage": float(np.mean(held))}
-        for resample, held in sorted(covered.items(), reverse=True)
+        for resample, held in sorted(holds_truth.items(), reverse=True)
     }
 
 

@@ -1,39 +1,50 @@
-"""From bootstrap draws to a 95% interval."""
+"""From the draws of a bootstrap to a 95% interval."""
 
 import math
 from statistics import NormalDist
 
 import numpy as np
 
-_NORMAL = NormalDist().inv_cdf(0.975)
+TAIL = 0.025
+"""The share that a 95% interval leaves out at each end."""
+
+_LOW_MEDIAN_HIGH = [TAIL, 0.5, 1 - TAIL]
+_NORMAL_QUANTILE = NormalDist().inv_cdf(1 - TAIL)
+"""About 1.96."""
 
 
-def widening(units: float, freedom: float) -> float:
-    """How much too narrow a percentile interval is, for a mean of so few units.
-
-    Resampling shrinks the variance by `freedom / units`, and takes it as known, where Student's
-    t allows for its being estimated.
-    """
-    return math.sqrt(units / freedom) * student(freedom) / _NORMAL
-
-
-def student(freedom: float) -> float:
-    """How many standard errors a 95% interval reaches to each side."""
+def student_quantile(degrees_of_freedom: float) -> float:
+    """How many standard errors a 95% interval reaches to each side, by Student's t."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, 0.975))
+    return float(stdtrit(degrees_of_freedom, 1 - TAIL))
+
+
+def widening(units: float, degrees_of_freedom: float) -> float:
+    """The factor by which a percentile interval is too narrow, for a mean of so few units.
+
+    It has two parts. Resampling shrinks the variance by `degrees_of_freedom / units`. It also takes
+    that variance as known, where Student's t allows for its being estimated.
+    """
+    shrinkage = math.sqrt(units / degrees_of_freedom)
+    return shrinkage * student_quantile(degrees_of_freedom) / _NORMAL_QUANTILE
 
 
 def interval_ends(draws: np.ndarray, factor: float) -> np.ndarray:
-    """The 2.5th and 97.5th percentiles over the last axis, stretched about the median.
+    """The 2.5th and 97.5th percentiles over the last axis, moved `factor` times as far apart.
 
-    Draws that are NaN are left out, unless they are so many that they could fill a tail.
+    They move away from the median. Draws that are NaN are left out. If those are so many that they
+    could fill a tail, both ends are NaN.
+
+    Returns:
+        The low and the high end, along a new first axis.
     """
-    missing = np.isnan(draws).mean(axis=-1, keepdims=True)
-    if missing.any():
-        few = missing <= 0.025
-        found = np.nanquantile(np.where(few, draws, 0), [0.025, 0.5, 0.975], axis=-1)
-        low, middle, high = np.where(few[..., 0], found, np.nan)
+    missing_share = np.isnan(draws).mean(axis=-1, keepdims=True)
+    if missing_share.any():
+        has_interval = missing_share <= TAIL
+        # The other rows are set to 0 for now, since NumPy warns of a row that is all NaN.
+        quantiles = np.nanquantile(np.where(has_interval, draws, 0), _LOW_MEDIAN_HIGH, axis=-1)
+        low, median, high = np.where(has_interval[..., 0], quantiles, np.nan)
     else:
-        low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=-1)
-    return np.array([end + (factor - 1) * (end - middle) for end in (low, high)])
+        low, median, high = np.quantile(draws, _LOW_MEDIAN_HIGH, axis=-1)
+    return np.array([end + (factor - 1) * (end - median) for end in (low, high)])

@@ -14,7 +14,7 @@ and the code together. A file that is missing, damaged or in another's place cos
 compile again.
 
 This rests on names that Numba does not promise to keep. A Numba that lacks them gets its own
-cache, with `cache=True`.
+cache, with `cache=True`. That is then safe against edits, but not against the other two faults.
 """
 
 import hashlib

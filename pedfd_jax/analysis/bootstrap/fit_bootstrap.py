@@ -1,4 +1,9 @@
-"""Errors and intervals that allow for windows that depend on each other."""
+"""The errors and intervals of a fit, for windows that depend on each other.
+
+A fit's classical errors assume that every window is independent, but windows overlap, and those of
+one run hold the same people. The bootstrap assumes less. It draws the runs (or blocks of time) anew
+many times, fits each such *replicate*, and sees how much the parameters vary.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,10 +11,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.bootstrap.replicates import ReplicatePlan
+from pedfd_jax.analysis.bootstrap.result import Bootstrap
+from pedfd_jax.analysis.bootstrap.units import UNIT_KINDS, ResamplingUnits, choose_units
 from pedfd_jax.analysis.intervals import interval_ends, widening
-from pedfd_jax.analysis.replicates import Replicates
-from pedfd_jax.analysis.runs_and_blocks import KINDS, Units, choose_units
+from pedfd_jax.analysis.resampling import (
+    DEFAULT_REPLICATES,
+    MOST_REPLICATES,
+    require_replicates,
+    require_seed,
+)
 from pedfd_jax.errors import FitError, require_choice, require_count, warn
 from pedfd_jax.fit import prediction
 from pedfd_jax.fit.estimates import Interval, Spread
@@ -21,17 +32,15 @@ from pedfd_jax.fit.solver_batches import Progress
 from pedfd_jax.fit.usable_windows import Sample, take_sample
 from pedfd_jax.runtime.cluster import Pool, open_pool
 
-DEFAULT_REPLICATES = 2_000
-MOST_REPLICATES = 10_000_000
-INTERVALS = ("widened", "percentile")
-
-_MANY_FAILURES = 0.02
+_INTERVAL_KINDS = ("widened", "percentile")
+_TOLERATED_FAILURES = 0.02
+"""The share of the replicates that may fail without a warning."""
 _FEW_REPLICATES = 200
 
 
 @dataclass(frozen=True)
-class Settings:
-    """The checked options of a bootstrap."""
+class BootstrapSettings:
+    """The options of a bootstrap, as `bootstrap_fit` describes them. Making one checks them."""
 
     replicates: int = DEFAULT_REPLICATES
     resample: str | None = None
@@ -41,11 +50,11 @@ class Settings:
     batch_size: int | None = None
 
     def __post_init__(self) -> None:
-        require_count("The number of replicates", self.replicates, 2, MOST_REPLICATES)
-        require_count("seed", self.seed, 0, 2**63 - 1)
-        require_choice("interval", self.interval, INTERVALS)
+        require_replicates(self.replicates)
+        require_seed(self.seed)
+        require_choice("interval", self.interval, _INTERVAL_KINDS)
         if self.resample is not None:
-            require_choice("resampling unit", self.resample, KINDS)
+            require_choice("resampling unit", self.resample, UNIT_KINDS)
         if self.batch_size is not None:
             require_count("batch_size", self.batch_size, 1, MOST_REPLICATES)
 
@@ -64,104 +73,151 @@ def bootstrap_fit(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Bootstrap:
-    """Fit a model, then fit it again to many resamples of the windows.
+    """Fit a model, with errors that allow for windows that overlap or share a run.
 
-    A replicate draws with replacement, within each group, as many units as the group has.
+    The model is fitted to all windows, and then again to many resamples of them, which are called
+    replicates. A replicate draws with replacement, within each group, as many units as the group
+    has. The variation between the replicates gives the standard errors and the 95% intervals.
 
     Args:
-        windows, model: As for `fit_diagram`.
-        replicates: How many resamples.
-        resample: The unit: "run", "block" (a stretch of time in one run) or "window".
-            The default is the run where groups have enough of them, else the block.
-        seed: Settles the result, whatever the batch size and the number of devices or workers.
-        interval: "percentile" runs from the 2.5th to the 97.5th percentile of the draws.
-            "widened" stretches that to make up for the number of units being small.
-        device: "cpu" or "gpu"; all devices of the kind share the batches.
-        batch_size: At most this many replicates at a time on a device, to save memory.
-        workers: Start a local Dask cluster of this many processes.
+        windows: A table of windows or its file, as for `fit_diagram`.
+        model: The name of a built-in model, or your own `Model`.
+        replicates: How many resamples to fit.
+        resample: The unit that is drawn: "run", "block" (a stretch of time in one run) or "window".
+            The default is the run if the groups have enough runs, and else the block.
+        seed: The seed of the draws. It settles the result, whatever the batch size and the number
+            of devices or workers.
+        interval: "percentile" runs from the 2.5th to the 97.5th percentile of the replicates.
+            "widened" stretches that, to make up for the number of units being small.
+        device: "cpu" or "gpu". All devices of that kind share the work. The default is JAX's.
+        batch_size: Fit at most so many replicates at a time on a device, to save memory.
+        workers: Start a local Dask cluster of so many processes.
         scheduler: Use the Dask cluster at this address.
-        progress: Called with the number of replicates done, and their total.
+        progress: A function that is called with the number of replicates done, and their total.
+
+    Returns:
+        A `Bootstrap`. Its `fit` is the fit to all windows, and its `parameters` has each free
+        parameter's `std_error`, `low` and `high`, in the unit of that parameter.
 
     Raises:
+        InputError: The windows lack a column or leave nothing to resample, an option is not valid,
+            or the cluster cannot be used.
         FitError: The fit to all windows failed, or nearly every replicate did.
+
+    Example:
+        >>> result = pedfd.bootstrap_fit("windows.parquet", replicates=200)
+        >>> result.resample, result.units
+        ('run', 34)
+        >>> interval = result.parameters["u"]
+        >>> print(f"{interval.low:.1f} to {interval.high:.1f}")
+        2.1 to 2.5
     """
     model = find_model(model)
-    settings = Settings(replicates, resample, seed, interval, device, batch_size)
+    settings = BootstrapSettings(
+        replicates=replicates,
+        resample=resample,
+        seed=seed,
+        interval=interval,
+        device=device,
+        batch_size=batch_size,
+    )
     sample = take_sample(windows, model)
     with open_pool(workers, scheduler) as pool:
-        result = bootstrap_sample(
-            sample, fit_sample(sample, model, device), settings, pool, progress
-        )
+        fit = fit_sample(sample, model, device)
+        result = bootstrap_sample(sample, fit, settings, pool, progress)
     for sentence in result.fit.warnings:
         warn(sentence)
     return result
 
 
-def plan_replicates(sample: Sample, fit: Fit, settings: Settings) -> tuple[Replicates, Units]:
-    """What to draw, and where each replicate starts: at the fit to all windows."""
-    curve = prediction.curve_of(fit)
-    residuals = sample.flow - curve.flow(sample.conditions(curve.model))
-    units = choose_units(sample, settings.resample, residuals)
-    return Replicates(
-        curve.model.formula,
-        sample.columns(curve.model),
-        np.array(list(curve.parameters.values())),
-        free_mask(curve.model, fit.held),
-        units.of_window,
-        units.group,
-        int(settings.seed),
-        settings.device,
-        settings.batch_size,
-    ), units
-
-
 def bootstrap_sample(
-    sample: Sample, fit: Fit, settings: Settings, pool: Pool, progress: Progress | None
+    sample: Sample, fit: Fit, settings: BootstrapSettings, pool: Pool, progress: Progress | None
 ) -> Bootstrap:
-    """The bootstrap of a fit, with its warnings recorded and not issued."""
+    """The bootstrap of a fit to these windows. Its warnings are kept in its `fit`, not issued."""
     plan, units = plan_replicates(sample, fit, settings)
     total = int(settings.replicates)
-    draws = _solve(plan, total, pool, progress)
-    draws = draws[:, ~np.isnan(draws[0])]
-    failed, warnings = total - draws.shape[1], [*fit.warnings, *units.warnings]
-    if draws.shape[1] < 2:
-        raise FitError(
-            f"{failed:,} of {total:,} replicates of the {fit.model} model did not converge or were "
-            "singular. Add runs, or fit a simpler model."
-        )
-    if failed > _MANY_FAILURES * total:
-        warnings.append(
-            f"{failed:,} of {total:,} replicates of the {fit.model} model did not converge or were "
-            "singular, and are left out, so its bootstrap errors are likely too small."
-        )
-    if total < _FEW_REPLICATES:
-        warnings.append(f"{total} replicates are too few for a 95% interval. Use 1,000 or more.")
-    factor = widening(len(units.group), units.freedom) if settings.interval == "widened" else 1.0
-    named = dict(zip(fit.parameters, draws, strict=True))
-    spread = Spread(
+    draws = _fit_replicates(plan, total, pool, progress)
+    has_converged = ~np.isnan(draws[0])
+    draws = draws[:, has_converged]
+    failed = total - draws.shape[1]
+    warnings = [*fit.warnings, *units.warnings, *_check_replicates(fit.model, total, failed)]
+
+    factor = 1.0
+    if settings.interval == "widened":
+        factor = widening(units.count, units.degrees_of_freedom)
+    draws_by_name = dict(zip(fit.parameters, draws, strict=True))
+    summary = Spread(
         replicates=total,
         failed=failed,
         resample=units.kind,
         seed=plan.seed,
-        parameters={
-            name: Interval(float(row.std(ddof=1)), *interval_ends(row, factor).tolist())
-            for name, row in named.items()
-        },
+        parameters={name: _interval(values, factor) for name, values in draws_by_name.items()},
         interval=settings.interval,
         widening=factor,
-        units=len(units.group),
+        units=units.count,
         block_length=units.block_length,
     )
-    fit = replace(fit, bootstrap=spread, warnings=tuple(warnings))
-    return Bootstrap(**vars(spread), fit=fit, draws=pl.DataFrame(named))
+    fit = replace(fit, bootstrap=summary, warnings=tuple(warnings))
+    return Bootstrap(**vars(summary), fit=fit, draws=pl.DataFrame(draws_by_name))
 
 
-def _solve(plan: Replicates, total: int, pool: Pool, progress: Progress | None) -> np.ndarray:
-    pieces = plan.solve(range(total)) if pool.client is None else plan.solve_on(pool, total)
-    draws, done = np.empty((plan.free.sum(), total)), 0
-    for numbers, piece in pieces:
-        draws[:, numbers.start : numbers.stop] = piece.T
+def plan_replicates(
+    sample: Sample, fit: Fit, settings: BootstrapSettings
+) -> tuple[ReplicatePlan, ResamplingUnits]:
+    """Choose the units to draw, and gather what fitting a replicate needs."""
+    curve = prediction.curve_of(fit)
+    residuals = sample.flow - curve.flow(sample.conditions(curve.model))
+    units = choose_units(sample, settings.resample, residuals)
+    plan = ReplicatePlan(
+        formula=curve.model.formula,
+        columns=sample.columns(curve.model),
+        start=np.array(list(curve.parameters.values())),
+        free=free_mask(curve.model, fit.held),
+        unit_of_window=units.unit_of_window,
+        group_of_unit=units.group_of_unit,
+        seed=int(settings.seed),
+        device=settings.device,
+        batch_size=settings.batch_size,
+    )
+    return plan, units
+
+
+def _fit_replicates(
+    plan: ReplicatePlan, total: int, pool: Pool, progress: Progress | None
+) -> np.ndarray:
+    """A row for each free parameter and a column for each replicate, which is NaN if it failed."""
+    if pool.client is None:
+        batches = plan.solve(range(total))
+    else:
+        batches = plan.solve_on_cluster(pool, total)
+    draws = np.empty((plan.free.sum(), total))
+    done = 0
+    for numbers, parameters in batches:
+        draws[:, numbers.start : numbers.stop] = parameters.T
         done += len(numbers)
         if progress is not None:
             progress(done, total)
     return draws
+
+
+def _check_replicates(model: str, total: int, failed: int) -> list[str]:
+    """Refuse a bootstrap with too few replicates for a standard deviation, or return warnings."""
+    failures = (
+        f"{failed:,} of {total:,} replicates of the {model} model did not converge or were singular"
+    )
+    if total - failed < 2:
+        raise FitError(f"{failures}. Add runs, or fit a simpler model.")
+    warnings = []
+    if failed > _TOLERATED_FAILURES * total:
+        warnings.append(
+            f"{failures}, and are left out, so its bootstrap errors are likely too small."
+        )
+    if total < _FEW_REPLICATES:
+        warnings.append(f"{total} replicates are too few for a 95% interval. Use 1,000 or more.")
+    return warnings
+
+
+def _interval(draws: np.ndarray, widening_factor: float) -> Interval:
+    """The standard error and the 95% interval of one parameter."""
+    low, high = interval_ends(draws, widening_factor).tolist()
+    return Interval(std_error=float(draws.std(ddof=1)), low=low, high=high)

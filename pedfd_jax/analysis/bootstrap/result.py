@@ -1,5 +1,9 @@
-"""A bootstrap's result, and the confidence bands that it gives."""
+"""The result of a bootstrap, and the confidence bands that it gives.
 
+The process that draws figures loads this module, so it must not import JAX.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,24 +19,51 @@ from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.models.conditions import plain
 from pedfd_jax.fit.models.curve import SEARCH_POINTS, Curve, Values
 
-_BAND_CELLS = 1 << 21
+_VALUES_AT_ONCE = 1 << 21
+"""The most flows that are computed at a time, over all points and replicates. It bounds memory."""
 
 
 class Band(NamedTuple):
-    """The ends of a 95% confidence interval at each point: floats, or arrays."""
+    """The ends of a 95% confidence interval: floats for one point, and arrays for several."""
 
     low: Any
+    """In people per metre per second."""
     high: Any
+    """In people per metre per second."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Bootstrap(Spread):
-    """The result of `bootstrap_fit`. It prints as its fit, with both kinds of error."""
+    """A fit with errors that allow for windows that depend on each other.
+
+    `bootstrap_fit` returns it. It prints as its fit, with the classical and the bootstrap's errors
+    side by side. `band` and `capacity_band` give the intervals of predictions.
+
+    Attributes:
+        fit: The fit to all windows. Its `bootstrap` holds the errors, so they are saved with it.
+        parameters: For each free parameter, its `std_error` and its 95% interval from `low` to
+            `high`, in the unit of that parameter.
+        draws: A table with a row for each converged replicate and a column for each free parameter.
+        replicates: How many replicates were drawn, the failed ones included.
+        failed: How many did not converge or were singular, and are left out.
+        resample: The unit that was drawn: "run", "block" or "window".
+        units: How many such units there are to draw from.
+        block_length: The least number of windows that a block spans, in a run that is long enough.
+            It is None for the other units.
+        interval: The kind of interval: "widened" or "percentile".
+        widening: How many times as wide as the percentile interval it is.
+        seed: The seed of the draws.
+
+    Example:
+        >>> result = pedfd.bootstrap_fit("windows.parquet", replicates=200)
+        >>> result.resample, result.draws.columns
+        ('run', ['u', 'c0', 'gamma1', 'gamma2', 'gamma_wall'])
+        >>> result.parameters["u"].low < result.fit.parameters["u"].estimate
+        True
+    """
 
     fit: Fit
-    """The fit to all windows. Its `bootstrap` holds the errors, so they are saved with it."""
     draws: pl.DataFrame
-    """A row for each converged replicate, a column for each free parameter."""
 
     def band(
         self,
@@ -45,13 +76,41 @@ class Bootstrap(Spread):
         warn: bool = True,
         **columns: ArrayLike | None,
     ) -> Band:
-        """The pointwise 95% confidence band of `fit.predict`, which takes the same arguments.
+        """The 95% confidence interval of the flow that `fit.predict` gives, at each point.
 
-        It bounds the mean flow, not the flow of a single window.
+        It bounds the mean flow, and not the flow of a single window. The arguments may be numbers
+        or arrays, which broadcast against each other. Give those that the model uses.
+
+        Args:
+            density: In people per m².
+            nu1: The first angular variance, from 0 to 1.
+            nu2: The second angular variance, from 0 to 1.
+            wall_ratio: The share of the area's outline that is wall, from 0 to 1.
+            smooth: False takes the plain minimum of free flow and capacity, in a model that has a
+                soft one.
+            warn: Whether to warn of points that are far from the fitted windows.
+            columns: Any other columns that the model uses, by name.
+
+        Returns:
+            `low` and `high`, in people per metre per second. They are floats for one point, and
+            otherwise arrays in the shape of the arguments.
+
+        Raises:
+            InputError: A value that the model needs is missing or out of range.
+
+        Example:
+            >>> result = pedfd.bootstrap_fit("windows.parquet", replicates=200)
+            >>> low, high = result.band(1.0, nu1=0.1, nu2=0.1, wall_ratio=0.5)
+            >>> print(f"{low:.1f} to {high:.1f}")
+            1.1 to 1.2
         """
         given = {"density": density, "nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio, **columns}
-        at = prediction.checked_conditions(self.fit, given, self.fit.columns, warn)
-        return self._band(lambda curve, part: curve.flow(part, smooth), at, _BAND_CELLS)
+        conditions = prediction.checked_conditions(self.fit, given, self.fit.columns, warn)
+
+        def flow(curves: Curve, points: Values) -> Any:
+            return curves.flow(points, smooth)
+
+        return self._band_of(flow, conditions, _VALUES_AT_ONCE)
 
     def capacity_band(
         self,
@@ -63,26 +122,61 @@ class Bootstrap(Spread):
         warn: bool = True,
         **columns: ArrayLike | None,
     ) -> Band:
-        """The 95% confidence interval of `fit.capacity`, which takes the same arguments.
+        """The 95% confidence interval of the capacity that `fit.capacity` gives.
 
-        Both ends are NaN where the curves of over 2.5% of the replicates have no peak.
+        The arguments may be numbers or arrays, which broadcast against each other. Give those that
+        the model's capacity depends on.
+
+        Args:
+            density: In people per m². A capacity seldom depends on it.
+            nu1: The first angular variance, from 0 to 1.
+            nu2: The second angular variance, from 0 to 1.
+            wall_ratio: The share of the area's outline that is wall, from 0 to 1.
+            warn: Whether to warn of points that are far from the fitted windows.
+            columns: Any other columns that the model uses, by name.
+
+        Returns:
+            `low` and `high`, in people per metre per second, as floats or arrays. Both are NaN
+            where the curves of over 2.5% of the replicates have no peak.
+
+        Raises:
+            InputError: A value that the model needs is missing or out of range, or the model does
+                not take the density and so has no peak.
+
+        Example:
+            >>> result = pedfd.bootstrap_fit("windows.parquet", replicates=200)
+            >>> low, high = result.capacity_band(nu1=0.1, nu2=0.1, wall_ratio=0.5)
+            >>> low < result.fit.capacity(nu1=0.1, nu2=0.1, wall_ratio=0.5) < high
+            True
         """
         given = {"density": density, "nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio, **columns}
         needed = prediction.capacity_columns(self.fit)
-        at = prediction.checked_conditions(self.fit, given, needed, warn)
-        return self._band(Curve.capacity, at, _BAND_CELLS // SEARCH_POINTS)
+        conditions = prediction.checked_conditions(self.fit, given, needed, warn)
+        # The search for each peak computes the flow at many densities.
+        return self._band_of(Curve.capacity, conditions, _VALUES_AT_ONCE // SEARCH_POINTS)
 
-    def _band(self, quantity: Callable[[Curve, Values], Any], at: Values, cells: int) -> Band:
+    def _band_of(
+        self, quantity: Callable[[Curve, Values], Any], conditions: Values, values_at_once: int
+    ) -> Band:
+        """Compute a quantity on the curve of every replicate, and take its interval at each point.
+
+        The points run down the rows of each array, and the replicates along its columns.
+        """
         fitted = prediction.curve_of(self.fit)
-        drawn = {draw.name: draw.to_numpy() for draw in self.draws}
+        drawn = {column.name: column.to_numpy() for column in self.draws}
         curves = Curve(fitted.model, {**fitted.parameters, **drawn})
-        like = next(iter(at.values()))
-        points = {name: column.reshape(-1, 1) for name, column in at.items()}
-        ends, step = np.empty((2, like.size)), max(1, cells // self.draws.height)
-        for first in range(0, like.size, step):
-            part = {name: column[first : first + step] for name, column in points.items()}
-            ends[:, first : first + step] = interval_ends(quantity(curves, part), self.widening)
-        return Band(*map(plain, ends.reshape(2, *like.shape)))
+
+        shape = next(iter(conditions.values())).shape  # All conditions have the same one.
+        count = math.prod(shape)
+        points = {name: values.reshape(-1, 1) for name, values in conditions.items()}
+        points_at_once = max(1, values_at_once // self.draws.height)
+        ends = np.empty((2, count))
+        for first in range(0, count, points_at_once):
+            rows = slice(first, first + points_at_once)
+            some_points = {name: values[rows] for name, values in points.items()}
+            ends[:, rows] = interval_ends(quantity(curves, some_points), self.widening)
+        low, high = ends.reshape(2, *shape)
+        return Band(low=plain(low), high=plain(high))
 
     def __repr__(self) -> str:
         return repr(self.fit)

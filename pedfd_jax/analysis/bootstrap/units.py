@@ -1,162 +1,251 @@
-"""What a bootstrap replicate draws: runs, blocks of neighbouring windows, or single windows."""
+"""What the bootstrap of a fit draws: whole runs, blocks of time, or single windows.
+
+These are its *units*. The windows of a unit are always drawn together, so the errors allow for
+their depending on each other.
+
+Runs are cut into blocks by the same rule as for a capacity, in `analysis/resampling.py`. A fit also
+has residuals, which show the *memory* of the data: for how many windows in a row an error persists.
+So a fit can ask for blocks that outlast the memory, and warn if the data are too short for that.
+"""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
+from pedfd_jax.analysis.name_lists import some_names
+from pedfd_jax.analysis.resampling import FEWEST_BLOCKS, LABELS, enough_runs, with_blocks
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.usable_windows import Sample
+from pedfd_jax.options import hint
 
-KINDS = ("run", "block", "window")
+UNIT_KINDS = ("run", "block", "window")
 
-_ENOUGH_RUNS = 2
-_ENOUGH_FREEDOM = 4
-_FEW_DEGREES = 10
-_MEMORIES_A_BLOCK = 3
-"""Blocks of L miss about m / 3L of the variance of windows that share data over m: here a ninth."""
-_MEMORIES_IF_AFFORDED, _AMPLE_BLOCKS = 8, 10
-"""Longer blocks miss less, so they are taken while a typical group still has so many."""
-_LEAST_BLOCKS = 4
-_NAMED = 8
+_SMALLER_KIND = {"run": "block", "block": "window"}
+_FEW_DEGREES_OF_FREEDOM = 10
+_MEMORIES_PER_BLOCK = 3
+"""Blocks of length L miss about m / 3L of the variance of windows that share data over a length m.
+At three memories a block, that is a ninth."""
+_LAGS_PER_MEAN_RUN = 4
+"""The memory is sought over at most so many times the mean length of a run, to bound the work."""
 
 
-@dataclass(frozen=True)
-class Units:
-    """The units of one table. Those of a group are numbered one after the other."""
+@dataclass(frozen=True, kw_only=True)
+class ResamplingUnits:
+    """The units of one table. They are numbered from 0, group after group."""
 
     kind: str
-    of_window: np.ndarray
-    group: np.ndarray
-    """Of each unit."""
+    """One of `UNIT_KINDS`."""
+    unit_of_window: np.ndarray
+    """The number of each window's unit."""
+    group_of_unit: np.ndarray
+    """The number of each unit's group."""
     block_length: int | None
+    """The least number of windows that a block spans, in a run that is long enough."""
     warnings: tuple[str, ...]
+    """Sentences for the user, which have not been issued."""
 
     @property
-    def freedom(self) -> int:
-        """Units less groups."""
-        return len(self.group) - int(self.group[-1]) - 1
+    def count(self) -> int:
+        """The number of units."""
+        return len(self.group_of_unit)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The number of units less the number of groups."""
+        groups = int(self.group_of_unit[-1]) + 1
+        return self.count - groups
 
 
-def choose_units(sample: Sample, kind: str | None, residuals: np.ndarray) -> Units:
-    """Units of the given kind; by default runs if there are enough of them, else blocks."""
-    groups, runs = sample.labels("group"), sample.labels("group", "run")
-    warnings, length = [], None
+def choose_units(sample: Sample, kind: str | None, residuals: np.ndarray) -> ResamplingUnits:
+    """Divide the windows into units.
+
+    Args:
+        sample: The fitted windows.
+        kind: One of `UNIT_KINDS`. With None, it is runs if there are enough, and else blocks.
+        residuals: Each window's flow less the fitted flow.
+    """
+    group_of_window = sample.labels("group")
+    run_of_window = sample.labels("group", "run")
+    warnings = []
     if kind is None:
-        has_enough = enough_runs(np.bincount(groups[_firsts(runs)]), np.bincount(groups))
-        kind = "run" if has_enough else "block"
-        if kind == "block":
+        runs_in_group = np.bincount(group_of_window[_first_rows(run_of_window)])
+        if enough_runs(runs_in_group, np.bincount(group_of_window)):
+            kind = "run"
+        else:
+            kind = "block"
             warnings.append(
                 "There are too few runs to resample, so the bootstrap draws blocks of neighbouring "
                 "windows. Its errors miss part of the variation between runs."
             )
+
+    block_length = None
     if kind == "run":
         if "run" not in sample.table.columns:
-            raise InputError("The windows have no run column. Add one, or pass --resample block.")
-        labels = runs
+            raise InputError(
+                f"The windows have no run column. Add one, or pass {hint('resample', 'block')}."
+            )
+        unit_of_window = run_of_window
     elif kind == "block":
-        labels, length, notes = _blocks(sample, groups, runs, residuals)
-        warnings += notes
+        blocks = _cut_into_blocks(sample, group_of_window, run_of_window, residuals)
+        unit_of_window = blocks.block_of_window
+        block_length = blocks.length
+        if blocks.length < blocks.needed_length:
+            warnings.append(
+                f"The overlap and autocorrelation call for blocks of {blocks.needed_length:,} "
+                f"windows, but the data allow only {blocks.length:,}, so the bootstrap's errors "
+                "are too small. Add longer runs."
+            )
     else:
-        labels = np.arange(len(sample))
+        unit_of_window = np.arange(len(sample))
         if sample.overlapping:
             warnings.append(
                 f"The windows overlap in time{sample.assumption}, so resampling single windows "
                 "gives errors that are too small. Resample runs or blocks."
             )
-    firsts = np.unique(labels, return_index=True)[1]
-    sizes = np.bincount(groups[firsts])
-    if sizes.max() == 1:
-        smaller = KINDS[min(KINDS.index(kind) + 1, 2)]
+
+    _, first_window_of_unit = np.unique(unit_of_window, return_index=True)
+    group_of_unit = group_of_window[first_window_of_unit]
+    warnings += _check_number_of_units(sample, kind, group_of_window, group_of_unit)
+    return ResamplingUnits(
+        kind=kind,
+        unit_of_window=unit_of_window,
+        group_of_unit=group_of_unit,
+        block_length=block_length,
+        warnings=tuple(warnings),
+    )
+
+
+def _check_number_of_units(
+    sample: Sample, kind: str, group_of_window: np.ndarray, group_of_unit: np.ndarray
+) -> list[str]:
+    """Refuse units that leave nothing to draw, and return warnings if they are few."""
+    units_in_group = np.bincount(group_of_unit)
+    has_single_unit = units_in_group == 1
+    if has_single_unit.all():
+        if kind in _SMALLER_KIND:
+            way_out = f"Add runs, or pass {hint('resample', _SMALLER_KIND[kind])}."
+        else:
+            way_out = "Use larger groups."
         raise InputError(
-            f"Every group has a single {kind}, so every replicate would be the same. "
-            + (
-                "Use larger groups."
-                if kind == smaller
-                else f"Add runs, or pass --resample {smaller}."
-            )
+            f"Every group has a single {kind}, so every replicate would be the same. {way_out}"
         )
-    if (sizes == 1).any():
-        names = sample.table["group"].gather(_firsts(groups)[sizes == 1]).to_list()
+    warnings = []
+    if has_single_unit.any():
+        rows = _first_rows(group_of_window)[has_single_unit]
+        names = sample.table["group"].gather(rows).to_list()
         warnings.append(
             f"Resampling {kind}s shows none of the variation of a group with a single {kind}: "
             f"{some_names(names)}."
         )
-    if len(firsts) - len(sizes) < _FEW_DEGREES:
-        warnings.append(f"With only {len(firsts)} {kind}s, the bootstrap's errors are rough.")
-    return Units(kind, labels, groups[firsts], length, tuple(warnings))
+    units = len(group_of_unit)
+    if units - len(units_in_group) < _FEW_DEGREES_OF_FREEDOM:
+        warnings.append(f"With only {units} {kind}s, the bootstrap's errors are rough.")
+    return warnings
 
 
-def _firsts(labels: np.ndarray) -> np.ndarray:
+def _first_rows(labels: np.ndarray) -> np.ndarray:
+    """Where each label first appears, among labels that count up from 0."""
     return np.flatnonzero(np.diff(labels, prepend=-1))
 
 
-def some_names(names: Sequence[object]) -> str:
-    """The first few names, and how many more there are."""
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return ", ".join(map(str, names[:_NAMED])) + more
+# Blocks. Below, time is counted in strides: the time from one window's start to the next.
 
 
-def enough_runs(runs: np.ndarray, windows: np.ndarray) -> bool:
-    """Whether groups with so many runs, and so many windows, can be resampled by run."""
-    covered = windows[runs >= _ENOUGH_RUNS].sum() / windows.sum()
-    return bool(covered >= 0.5 and runs.sum() - len(runs) >= _ENOUGH_FREEDOM)
+class _Blocks(NamedTuple):
+    block_of_window: np.ndarray
+    """The number of each window's block. They count from 0 through all runs."""
+    length: int
+    """The least length of a block, in a run that is long enough."""
+    needed_length: int
+    """The length that the memory of the data calls for."""
 
 
-def _positions(sample: Sample, runs: np.ndarray) -> tuple[np.ndarray, float]:
+def _cut_into_blocks(
+    sample: Sample, group_of_window: np.ndarray, run_of_window: np.ndarray, residuals: np.ndarray
+) -> _Blocks:
+    start, duration = _times_in_strides(sample, run_of_window)
+
+    # A *moment* is one start in one run. The windows of all areas that have it count as one.
+    run_and_start = run_of_window * (start.max() + 1) + start
+    _, first_window, moment_of_window = np.unique(
+        run_and_start, return_index=True, return_inverse=True
+    )
+    mean_residuals = np.bincount(moment_of_window, residuals) / np.bincount(moment_of_window)
+    memory = max(duration, _autocorrelation_time(mean_residuals, run_of_window[first_window]))
+    needed_length = math.ceil(_MEMORIES_PER_BLOCK * memory)
+
+    # Blocks may be shorter than is needed, so that a typical group has a few of them to draw.
+    # They are never shorter than a window.
+    group_of_moment = group_of_window[first_window]
+    typical_moments = int(np.median(np.bincount(group_of_moment)[group_of_moment]))
+    possible_length = max(typical_moments // FEWEST_BLOCKS, math.ceil(duration))
+    shortest = min(needed_length, possible_length)
+
+    block_in_run = _block_in_run(sample, start, duration, shortest)
+    first_of_run = _first_rows(run_of_window)
+    blocks_in_run = np.maximum.reduceat(block_in_run, first_of_run) + 1
+    run_lengths = np.maximum.reduceat(start, first_of_run) + 1
+    lengths_where_cut = (run_lengths // blocks_in_run)[blocks_in_run > 1]
+    length = int(lengths_where_cut.min()) if lengths_where_cut.size else shortest
+
+    # A block in which nobody walked has no windows, and gets no number.
+    run_and_block = run_of_window * blocks_in_run.max() + block_in_run
+    _, block_of_window = np.unique(run_and_block, return_inverse=True)
+    return _Blocks(block_of_window, length, needed_length)
+
+
+def _times_in_strides(sample: Sample, run_of_window: np.ndarray) -> tuple[np.ndarray, float]:
     """How many strides into its run each window starts, and how many strides a window lasts."""
     series = sample.series
     if sample.start is not None:
-        gaps = np.diff(sample.start)[np.diff(series) == 0]
-        if (gaps := gaps[gaps > 0]).size:
-            # Position follows the clock, since empty windows are missing.
-            stride = np.median(gaps)
-            begin = np.minimum.reduceat(sample.start, _firsts(runs))[runs]
-            shared = max(1.0, round(np.median(sample.duration) / stride, 1))
-            return np.rint((sample.start - begin) / stride).astype(np.int64), shared
-    return np.arange(len(sample)) - _firsts(series)[series], 1.0
+        steps = np.diff(sample.start)[np.diff(series) == 0]
+        steps = steps[steps > 0]
+        if steps.size:
+            # The clock decides, and not the row, since empty windows are missing from the table.
+            stride = np.median(steps)
+            run_starts = np.minimum.reduceat(sample.start, _first_rows(run_of_window))
+            start = np.rint((sample.start - run_starts[run_of_window]) / stride).astype(np.int64)
+            duration = max(1.0, round(np.median(sample.duration) / stride, 1))
+            return start, duration
+    # Without a clock, the windows of a series count as lying end to end.
+    row_in_series = np.arange(len(sample)) - _first_rows(series)[series]
+    return row_in_series, 1.0
 
 
-def _blocks(
-    sample: Sample, groups: np.ndarray, runs: np.ndarray, residuals: np.ndarray
-) -> tuple[np.ndarray, int, list[str]]:
-    """Each run cut into equal stretches of time, none shorter than the block length.
+def _block_in_run(sample: Sample, start: np.ndarray, duration: float, shortest: int) -> np.ndarray:
+    """The block of each window by the shared rule, counted from 0 in each run."""
+    labels = [sample.table[name] for name in LABELS if name in sample.table.columns]
+    windows = pl.DataFrame([*labels, pl.Series("start", start)]).with_row_index("row")
+    windows = windows.with_columns(duration=pl.lit(float(duration)))
+    cut = with_blocks(windows.lazy(), shortest=shortest, stride=1)
+    return cut.sort("row").select("block").collect().to_series().to_numpy()
 
-    A block spans all areas of its run, since neighbouring areas hold the same people.
+
+def _autocorrelation_time(residuals: np.ndarray, run: np.ndarray) -> float:
+    """The integrated autocorrelation time, `1 + 2 Σ ρ(lag)`, summed while ρ is above the noise.
+
+    The residuals are in order of time, run after run, and `run` has the number of each one's run.
     """
-    position, shared = _positions(sample, runs)
-    # A moment is a start in a run, with the windows of all areas that have it.
-    width = position.max() + 1
-    _, first, moment = np.unique(runs * width + position, return_index=True, return_inverse=True)
-    run, group, position = runs[first], groups[first], position[first]
-    of_moments = np.bincount(moment, residuals) / np.bincount(moment)
-    memory, moments = max(shared, _memory(of_moments, run)), np.median(np.bincount(group)[group])
-    wanted = math.ceil(_MEMORIES_A_BLOCK * memory)
-    ample = int(min(_MEMORIES_IF_AFFORDED * memory, moments // _AMPLE_BLOCKS))
-    length = min(max(wanted, ample), max(int(moments) // _LEAST_BLOCKS, math.ceil(shared)))
-    span = np.maximum.reduceat(position, _firsts(run))[run] + 1
-    piece = position * np.maximum(span // length, 1) // span
-    labels = np.cumsum((np.diff(run, prepend=0) != 0) | (np.diff(piece, prepend=0) != 0))
-    warnings = []
-    if length < wanted:
-        warnings.append(
-            f"The overlap and autocorrelation call for blocks of {wanted:,} windows, but the data "
-            f"allow only {length:,}, so the bootstrap's errors are too small. Add longer runs."
-        )
-    return labels[moment], length, warnings
-
-
-def _memory(residuals: np.ndarray, series: np.ndarray) -> float:
-    """The integrated autocorrelation time, in windows: `1 + 2 Σ ρ(lag)` while ρ is above noise."""
     from scipy.fft import irfft, next_fast_len, rfft
 
-    centred, lengths = residuals - residuals.mean(), np.bincount(series)
-    lags = int(min(lengths.max(), 4 * lengths.mean()))
-    # Zeros between the series keep a lag from pairing one series with the next.
-    spaced = np.zeros(len(series) + lags * len(lengths))
-    spaced[np.arange(len(series)) + lags * series] = centred
-    size = next_fast_len(len(spaced), real=True)
-    products = irfft(np.abs(rfft(spaced, size)) ** 2, size)[:lags]
-    above = np.logical_and.accumulate(products[1:] > 2 * products[0] / math.sqrt(len(series)))
-    return 1 + 2 * float(products[1:][above].sum() / products[0]) if above.any() else 1.0
+    run_lengths = np.bincount(run)
+    lags = int(min(run_lengths.max(), _LAGS_PER_MEAN_RUN * run_lengths.mean()))
+    # Zeros between the runs keep a lag from pairing the end of one run with the start of the next.
+    padded = np.zeros(len(run) + lags * len(run_lengths))
+    padded[np.arange(len(run)) + lags * run] = residuals - residuals.mean()
+
+    # The autocovariance at each lag is the inverse transform of the power spectrum.
+    size = next_fast_len(len(padded), real=True)
+    autocovariance = irfft(np.abs(rfft(padded, size)) ** 2, size)[:lags]
+    variance = autocovariance[0]
+    at_lags = autocovariance[1:]
+
+    # The noise is two standard errors of the autocorrelation of independent values.
+    noise = 2 * variance / math.sqrt(len(run))
+    is_summed = np.logical_and.accumulate(at_lags > noise)
+    if not is_summed.any():
+        return 1.0
+    return 1 + 2 * float(at_lags[is_summed].sum() / variance)

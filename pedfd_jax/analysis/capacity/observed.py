@@ -1,4 +1,7 @@
-"""The capacity that the windows themselves show, with no model: of each group, or each area."""
+"""The capacities that the windows themselves show, with no model, as a table of places.
+
+A *place* is whatever the caller groups the windows by: a group, an area, a run, or some of these.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,19 +12,25 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.bootstrap import DEFAULT_REPLICATES, Settings
-from pedfd_jax.analysis.local_sums import LABELS, STEPS_A_UNIT, occupied_windows, sum_windows
-from pedfd_jax.analysis.place_peak import (
-    PlacePeak,
-    find_peak,
-    is_waiting,
-    with_interval,
-    with_scatter_of_runs,
+from pedfd_jax.analysis.capacity.peak import PlacePeak, find_peak
+from pedfd_jax.analysis.capacity.peak_interval import with_interval, with_variation_between_runs
+from pedfd_jax.analysis.capacity.sums import STEPS_PER_DENSITY, occupied_windows, sum_windows
+from pedfd_jax.analysis.capacity.waiting import waiting_areas
+from pedfd_jax.analysis.name_lists import some_names
+from pedfd_jax.analysis.resampling import (
+    DEFAULT_REPLICATES,
+    LABELS,
+    enough_runs,
+    require_replicates,
+    require_seed,
 )
-from pedfd_jax.analysis.runs_and_blocks import enough_runs, some_names
 from pedfd_jax.errors import InputError, require_choice, warn
+from pedfd_jax.options import hint
 
-_COLUMNS = {
+PlaceLabels = tuple[Any, ...]
+"""A place's value in each of the columns that the windows are grouped by."""
+
+_CAPACITY_COLUMNS = {
     "capacity": pl.Float64,
     "density": pl.Float64,
     "reached": pl.Boolean,
@@ -32,9 +41,14 @@ _COLUMNS = {
     "why": pl.String,
     "mean_density": pl.Float64,
 }
-_DIFFERENCES: dict[str, Any] = {"group": pl.String, "other": pl.String}
-_DIFFERENCES |= dict.fromkeys(("difference", "low", "high"), pl.Float64)
-_MOST_COMPARED = 20
+_DIFFERENCE_COLUMNS = {
+    "group": pl.String,
+    "other": pl.String,
+    "difference": pl.Float64,
+    "low": pl.Float64,
+    "high": pl.Float64,
+}
+_MOST_GROUPS_COMPARED = 20
 
 
 def observed_capacity(
@@ -44,127 +58,223 @@ def observed_capacity(
     replicates: int = DEFAULT_REPLICATES,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """The highest flow that each place kept up, with no model.
+    """The highest flow that each place kept up, found with no model.
 
-    At each density 0, 0.05, 0.1, ..., the local mean is the mean flow of the windows within 0.25
+    At each density 0, 0.05, 0.1, ..., the *local mean* is the mean flow of the windows within 0.25
     per m² of it, where there are ten or more. The highest local mean is the observed capacity.
     Empty windows are left out, and so are areas in which people wait.
 
     Args:
-        windows: As for `fit_diagram`. Only density and flow are needed.
-        by: What a place is: "group", "area" or "run", or a list of them.
-        replicates: Of the bootstrap; 0 for no interval.
-        seed: Of the bootstrap's draws.
+        windows: A table of windows or its file, as for `fit_diagram`. Only `density` (people per
+            m²) and `flow` (people per metre per second) are needed.
+        by: What counts as one place: "group", "area" or "run", or a list of them.
+        replicates: The number of bootstrap replicates for the interval, or 0 for no interval.
+        seed: The seed of the bootstrap's draws.
 
     Returns:
-        A row for each place, with the columns of `by`; `capacity` in people per metre and second;
-        the `density` at which it is seen; whether it was `reached`, which it is if the local means
-        go on for 0.5 per m² beyond it (if not, it is only a lower bound); the 95% interval from
-        `low` to `high`; whether that comes from drawing runs or blocks (`resample`), and how
-        many of those `units` have windows near the peak; `why` a place has no capacity; and the
-        `mean_density` of the windows in the peak's local mean.
+        A row for each place, with the columns that `by` names, and then these:
+
+        - `capacity`: The highest local mean, in people per metre per second.
+        - `density`: The density at which it is taken, in people per m².
+        - `reached`: Whether the local means go on for 0.5 per m² beyond it. If they do not, the
+          capacity is only a lower bound.
+        - `low`, `high`: The 95% interval of the capacity, in people per metre per second.
+        - `resample`: Whether the interval comes from drawing each "run", or each "block" of time.
+        - `units`: How many of those runs or blocks have windows near the peak.
+        - `why`: Why the place has no capacity. It is null if the place has one.
+        - `mean_density`: That of the windows in the peak's local mean, in people per m².
+
+    Raises:
+        InputError: A column is missing or out of range, nobody is inside in any window, or an
+            option is not valid.
+
+    Example:
+        >>> capacities = pedfd.observed_capacity("windows.parquet", replicates=200)
+        >>> for group, capacity in capacities.select("group", "capacity").rows():
+        ...     print(f"{group}: {capacity:.1f}")
+        bidirectional: 1.3
+        crossing-A: 1.4
+        crossing-B: 1.5
+        unidirectional: 1.6
     """
-    names = [by] if isinstance(by, str) or not isinstance(by, Sequence) else list(by) or [""]
-    names = list(dict.fromkeys(require_choice("kind of place", name, LABELS) for name in names))
-    Settings(replicates or DEFAULT_REPLICATES, seed=seed)
-    table = occupied_windows(windows.collect() if isinstance(windows, pl.LazyFrame) else windows)
-    for name in names:
+    columns = _place_columns(by)
+    require_replicates(replicates or DEFAULT_REPLICATES)
+    require_seed(seed)
+    if isinstance(windows, pl.LazyFrame):
+        windows = windows.collect()  # A user's table is checked, and that needs it in memory.
+    table = occupied_windows(windows)
+    for name in columns:
         if name != "group" and name not in table.collect_schema():
-            raise InputError(f'The windows have no column {name}. Add it, or pass by="group".')
-    found = observe(sum_windows(table), names, replicates, seed)
-    for sentence in found.warnings:
+            raise InputError(
+                f"The windows have no column {name}. Add it, or pass {hint('by', 'group')}."
+            )
+    capacities = observe_capacities(sum_windows(table), columns, replicates, seed)
+    for sentence in capacities.warnings:
         warn(sentence)
-    return found.table()
+    return capacities.table()
+
+
+def _place_columns(by: Any) -> list[str]:
+    """The checked names in `by`, each once."""
+    if isinstance(by, str) or not isinstance(by, Sequence):
+        names = [by]
+    elif len(by) == 0:
+        names = [""]  # This is refused below, with the names that can be chosen.
+    else:
+        names = list(by)
+    checked = [require_choice("kind of place", name, LABELS) for name in names]
+    return list(dict.fromkeys(checked))
 
 
 @dataclass(frozen=True)
-class Observed:
-    """The peaks of some places."""
+class ObservedCapacities:
+    """The peaks of some places, and the tables that show them."""
 
     by: Sequence[str]
-    peaks: dict[tuple[Any, ...], PlacePeak]
+    """The columns that tell the places apart."""
+    peaks: dict[PlaceLabels, PlacePeak]
+    """The peak of each place."""
     warnings: list[str]
+    """Sentences for the user, which have not been issued."""
 
     def table(self) -> pl.DataFrame:
-        """What `observed_capacity` gives."""
+        """The table that `observed_capacity` returns."""
         rows = []
         for place, peak in self.peaks.items():
-            values = vars(peak) | {"low": None, "high": None}
-            if peak.capacity is not None and peak.margin is not None:
-                values["low"] = max(peak.capacity - peak.margin, 0.0)
-                values["high"] = peak.capacity + peak.margin
-            rows.append([*place, *(values[name] for name in _COLUMNS)])
-        return pl.DataFrame(rows, dict.fromkeys(self.by, pl.String) | _COLUMNS, orient="row")
+            labels = dict(zip(self.by, place, strict=True))
+            rows.append(labels | _capacity_row(peak))
+        return pl.DataFrame(rows, dict.fromkeys(self.by, pl.String) | _CAPACITY_COLUMNS)
 
     def local_means(self) -> pl.DataFrame:
         """Each place's mean `flow` at each `density` that has one."""
-        rows = [
-            [*place, step / STEPS_A_UNIT, flow]
-            for place, peak in self.peaks.items()
-            for step, flow in enumerate(peak.means.tolist())
-            if not np.isnan(flow)
-        ]
+        rows = []
+        for place, peak in self.peaks.items():
+            for step, flow in enumerate(peak.means.tolist()):
+                if not math.isnan(flow):
+                    rows.append([*place, step / STEPS_PER_DENSITY, flow])
         schema = dict.fromkeys(self.by, pl.String) | {"density": pl.Float64, "flow": pl.Float64}
         return pl.DataFrame(rows, schema, orient="row")
 
     def differences(self) -> pl.DataFrame:
-        """For each pair of groups, by how much the capacity of `group` exceeds that of `other`."""
-        ranked = [
-            (peak.capacity, name, peak.margin)
-            for (name,), peak in self.peaks.items()
-            if peak.capacity is not None
-        ]
-        ranked.sort(key=lambda entry: -entry[0])
+        """For each pair of groups, by how much the capacity of `group` exceeds that of `other`.
+
+        The places must be groups. The `difference` has a 95% interval from `low` to `high`. Of more
+        than 20 groups, the 20 with the highest capacities are compared.
+        """
+        peaks = {group: peak for (group,), peak in self.peaks.items()}
+        capacities = {
+            group: peak.capacity for group, peak in peaks.items() if peak.capacity is not None
+        }
+        highest_first = sorted(capacities, key=lambda group: -capacities[group])
         rows = []
-        pairs = combinations(ranked[:_MOST_COMPARED], 2)
-        for (higher, group, margin), (lower, other, other_margin) in pairs:
-            difference = higher - lower
-            ends: list[float | None] = [None, None]
-            if margin is not None and other_margin is not None:
+        for group, other in combinations(highest_first[:_MOST_GROUPS_COMPARED], 2):
+            difference = capacities[group] - capacities[other]
+            row = {"group": group, "other": other, "difference": difference}
+            interval = peaks[group].interval
+            other_interval = peaks[other].interval
+            if interval is not None and other_interval is not None:
                 # Groups are resampled apart, so their errors add in squares.
-                both = math.hypot(margin, other_margin)
-                ends = [difference - both, difference + both]
-            rows.append([group, other, difference, *ends])
-        return pl.DataFrame(rows, _DIFFERENCES, orient="row")
+                margin = math.hypot(interval.margin, other_interval.margin)
+                row["low"] = difference - margin
+                row["high"] = difference + margin
+            rows.append(row)
+        return pl.DataFrame(rows, _DIFFERENCE_COLUMNS)
 
 
-def observe(sums: pl.DataFrame, by: Sequence[str], replicates: int, seed: int) -> Observed:
-    """The peak of each place in the sums of `sum_windows`."""
+def _capacity_row(peak: PlacePeak) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "capacity": peak.capacity,
+        "density": peak.density,
+        "reached": peak.reached,
+        "why": peak.why,
+        "mean_density": peak.mean_density,
+    }
+    if peak.capacity is not None and peak.interval is not None:
+        row["low"] = max(peak.capacity - peak.interval.margin, 0.0)
+        row["high"] = peak.capacity + peak.interval.margin
+        row["resample"] = peak.interval.resample
+        row["units"] = peak.interval.units
+    return row
+
+
+def observe_capacities(
+    sums: pl.DataFrame, by: Sequence[str], replicates: int, seed: int
+) -> ObservedCapacities:
+    """Find the peak of each place in the table of `sum_windows`.
+
+    The other arguments are those of `observed_capacity`, and are not checked again.
+    """
     if sums.is_empty():
         raise InputError("Nobody is inside in any window. Check where the measurement area lies.")
-    groups = sums.group_by("group").agg(pl.col("run").n_unique(), pl.col("windows").sum())
-    by_run = enough_runs(groups["run"].to_numpy(), groups["windows"].to_numpy())
-    peaks, warnings = {}, []
-    for place, own in sums.partition_by(by, as_dict=True).items():
-        areas = own.partition_by("group", "area")
-        waiting = [is_waiting(area) for area in areas]
-        if any(waiting) and not all(waiting):
-            names = [area["area"][0] for area, waits in zip(areas, waiting, strict=True) if waits]
+    groups = sums.group_by("group").agg(
+        runs=pl.col("run").n_unique(), windows=pl.col("windows").sum()
+    )
+    by_run = enough_runs(groups["runs"].to_numpy(), groups["windows"].to_numpy())
+
+    peaks = {}
+    warnings = []
+    for place, place_sums in sums.partition_by(by, as_dict=True).items():
+        traffic, left_out = _without_waiting_areas(place_sums)
+        if left_out:
             warnings.append(
                 f"The capacity of {_name(place)} leaves out the areas in which most people stand: "
-                f"{some_names(names)}."
+                f"{some_names(left_out)}."
             )
-            own = pl.concat(area for area, waits in zip(areas, waiting, strict=True) if not waits)
-        peak = find_peak(own)
+        peak = find_peak(traffic)
         if replicates and peak.capacity is not None:
             # A place's draws depend on its name, and not on which other places the table has.
             random = np.random.default_rng([seed, *repr(place).encode()])
-            peak = with_interval(peak, own, by_run, replicates, random)
+            peak = with_interval(peak, traffic, by_run, replicates, random)
         peaks[place] = peak
-    for why in dict.fromkeys(peak.why for peak in peaks.values() if peak.why):
-        names = [_name(place) for place, peak in peaks.items() if peak.why == why]
-        warnings.append(f"There is no capacity for {some_names(names)}: {why}.")
-    if names := [_name(place) for place, peak in peaks.items() if peak.resample == "block"]:
-        rest = "It misses part of the variation between runs"
-        if any(peak.resample == "run" for peak in peaks.values()):
-            rest = "The variation between runs is taken from the other places"
-        warnings.append(
-            f"Too few runs show the capacity of {some_names(names)}, so its interval comes from "
-            f"blocks of neighbouring windows. {rest}."
-        )
-    peaks = with_scatter_of_runs(peaks, int(groups["run"].sum()) - groups.height)
-    return Observed(by, peaks, warnings)
+
+    runs_less_groups = int(groups["runs"].sum()) - groups.height
+    peaks = with_variation_between_runs(peaks, runs_less_groups)
+    warnings += _warnings_of_no_capacity(peaks)
+    warnings += _warnings_of_blocks(peaks)
+    return ObservedCapacities(by, peaks, warnings)
 
 
-def _name(place: tuple[Any, ...]) -> str:
-    return " / ".join(part for part in place if part is not None) or "these windows"
+def _without_waiting_areas(sums: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """A place's sums without the areas in which people wait, and the names of those areas.
+
+    If people wait in all of its areas, none is left out, and `find_peak` gives that as its reason.
+    """
+    waiting = waiting_areas(sums)
+    if waiting.is_empty():
+        return sums, []
+    traffic = sums.join(waiting, ["group", "area"], "anti", nulls_equal=True, maintain_order="left")
+    if traffic.is_empty():
+        return sums, []
+    return traffic, waiting["area"].to_list()
+
+
+def _warnings_of_no_capacity(peaks: dict[PlaceLabels, PlacePeak]) -> list[str]:
+    """One sentence for each reason why some places have no capacity."""
+    names_by_reason: dict[str, list[str]] = {}
+    for place, peak in peaks.items():
+        if peak.why:
+            names_by_reason.setdefault(peak.why, []).append(_name(place))
+    return [
+        f"There is no capacity for {some_names(names)}: {why}."
+        for why, names in names_by_reason.items()
+    ]
+
+
+def _warnings_of_blocks(peaks: dict[PlaceLabels, PlacePeak]) -> list[str]:
+    """A sentence that names the places whose intervals come from blocks, if there are any."""
+    drawn = {place: peak.interval.resample for place, peak in peaks.items() if peak.interval}
+    names = [_name(place) for place, kind in drawn.items() if kind == "block"]
+    if not names:
+        return []
+    if "run" in drawn.values():
+        consequence = "The variation between runs is taken from the other places."
+    else:
+        consequence = "It misses part of the variation between runs."
+    return [
+        f"Too few runs show the capacity of {some_names(names)}, so its interval comes from "
+        f"blocks of neighbouring windows. {consequence}"
+    ]
+
+
+def _name(place: PlaceLabels) -> str:
+    return " / ".join(label for label in place if label is not None) or "these windows"

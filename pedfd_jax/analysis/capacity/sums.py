@@ -1,6 +1,11 @@
-"""Sums of flow by place, stretch of time and density: all that an observed capacity needs.
+"""The sums from which an observed capacity is found, and the local means that they give.
 
-Polars streams the windows into these sums, so a table of any length takes little memory.
+The *local mean* at a density is the mean flow of the windows within 0.25 per m² of it. It is taken
+at the densities 0, 0.05, 0.1, ..., which are numbered as *steps* 0, 1, 2, ... So a window with a
+density of 1.02 counts towards the steps from 16 (0.80) to 25 (1.25).
+
+Windows of the same run, area and block of time that count towards the same steps need only be
+known by their sums. Polars streams the windows into these, so any table takes little memory.
 """
 
 from typing import Any
@@ -8,25 +13,25 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pedfd_jax.analysis.resampling import LABELS, with_blocks
 from pedfd_jax.errors import InputError
-from pedfd_jax.fit.usable_windows import USUAL_DURATION, read_candidates
+from pedfd_jax.fit.usable_windows import read_candidates
 
-LABELS = ("group", "run", "area")
-STEPS_A_UNIT = 20
-"""Local means are taken at the densities 0, 0.05, 0.1, ..., which are called steps."""
+STEPS_PER_DENSITY = 20
+"""The number of steps in one person per m²."""
+FEWEST_WINDOWS = 10
+"""A step with fewer windows has no local mean."""
 
 _REACH = 0.25 + 1e-9
+"""In people per m². The small extra keeps rounding from dropping a window on the very edge."""
 _HIGHEST_DENSITY = 1_000
-_BLOCKS = 20
-"""Few and long, so that they outlast the memory of a crowd without having to measure it."""
-_LEAST_BLOCKS = 4
-_DURATIONS_A_BLOCK = 3
 
 
 def occupied_windows(windows: Any) -> pl.LazyFrame:
-    """The windows with somebody inside. A lazy table is taken to be one that pedfd measured.
+    """The windows with somebody inside.
 
-    Empty windows are left out of every local mean, since `skip_empty` may have dropped them.
+    Empty windows are left out of every local mean, since `skip_empty` may have dropped them. A lazy
+    table is taken to be one that pedfd measured, and is not checked.
     """
     if not isinstance(windows, pl.LazyFrame):
         windows = read_candidates(windows, also=["standing"]).table.lazy()
@@ -34,77 +39,58 @@ def occupied_windows(windows: Any) -> pl.LazyFrame:
 
 
 def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
-    """A row for each group, run, area, `block` of time, and `first` and `last` step in reach.
+    """Add up the windows that `occupied_windows` gives.
 
-    The sums are `windows`, `density`, `flow`, `standing`, and `standing_known`, which counts
-    its terms.
+    Returns:
+        A row for each `group`, `run`, `area`, `block` of time and range of steps from `first_step`
+        to `last_step`, sorted by these. `windows` counts its windows, and `density`, `flow` and
+        `standing` are their sums. `standing_known` counts those that have a value of `standing`.
     """
-    table = _with_all_columns(table)
-    blocks = _blocks(table)
-    position = (pl.col("start") - pl.col("begin")) / pl.col("span")
-    density = pl.col("density")
+    if "standing" not in table.collect_schema():
+        table = table.with_columns(standing=pl.lit(None, pl.Float64))
+    first_step = ((pl.col("density") - _REACH) * STEPS_PER_DENSITY).ceil().clip(0)
+    last_step = ((pl.col("density") + _REACH) * STEPS_PER_DENSITY).floor()
     sums = (
-        table.join(blocks.lazy(), on=["group", "run"], nulls_equal=True)
+        with_blocks(table)
         .group_by(
             *LABELS,
-            block=(position * pl.col("blocks")).floor().cast(pl.Int32).fill_null(0),
-            first=((density - _REACH) * STEPS_A_UNIT).ceil().clip(0).cast(pl.Int32),
-            last=((density + _REACH) * STEPS_A_UNIT).floor().cast(pl.Int32),
+            "block",
+            first_step=first_step.cast(pl.Int32),
+            last_step=last_step.cast(pl.Int32),
         )
         .agg(
             pl.col("density", "flow", "standing").sum(),
             windows=pl.len(),
             standing_known=pl.col("standing").count(),
         )
-        .sort(*LABELS, "block", "first", "last")
+        .sort(*LABELS, "block", "first_step", "last_step")
         .collect(engine="streaming")
     )
-    if (sums["last"] > _HIGHEST_DENSITY * STEPS_A_UNIT).any():
+    if (sums["last_step"] > _HIGHEST_DENSITY * STEPS_PER_DENSITY).any():
         raise InputError(
             f"Some windows have a density above {_HIGHEST_DENSITY:,}. Convert it to people per m²."
         )
     return sums
 
 
-def _with_all_columns(table: pl.LazyFrame) -> pl.LazyFrame:
-    names = table.collect_schema().names()
-    defaults = {name: pl.lit(None, pl.String) for name in LABELS}
-    defaults |= {"standing": pl.lit(None, pl.Float64), "duration": pl.lit(USUAL_DURATION)}
-    table = table.with_columns(**{k: value for k, value in defaults.items() if k not in names})
-    table = table.with_columns(pl.col("duration").fill_null(USUAL_DURATION))
-    if "start" not in names:  # the rows then count as in order of time, side by side
-        table = table.with_columns(start=pl.int_range(pl.len()).over(LABELS) * pl.col("duration"))
-    return table
+def total_by_step(sums: pl.DataFrame, column: str) -> np.ndarray:
+    """For each step, the total of a column over the windows that count towards that step."""
+    all_in_one_unit = np.zeros(sums.height, np.int64)
+    return total_by_unit_and_step(sums, column, all_in_one_unit)[0]
 
 
-def _blocks(table: pl.LazyFrame) -> pl.DataFrame:
-    """Into how many equal `blocks` each run is cut, for all of its areas alike."""
-    series = (
-        table.group_by(LABELS)
-        .agg(pl.col("duration").max(), begin=pl.col("start").min(), end=pl.col("start").max())
-        .collect(engine="streaming")
-    )
-    runs = (
-        series.with_columns(runs=pl.len().over("group", "area"))
-        .group_by("group", "run")
-        .agg(pl.col("begin", "runs").min(), pl.col("end", "duration").max())
-    )
-    span = pl.col("end") - pl.col("begin")
-    durations = (span + pl.col("duration")) / pl.col("duration").clip(1e-9)
-    afforded = pl.max_horizontal(
-        durations / _DURATIONS_A_BLOCK, pl.min_horizontal(durations, _LEAST_BLOCKS)
-    )
-    wanted = (_BLOCKS / pl.col("runs")).ceil().clip(_LEAST_BLOCKS)
-    blocks = pl.min_horizontal(wanted, afforded.floor()).clip(1)
-    # The span is a hair longer than the last start, which then falls in the last block.
-    return runs.select("group", "run", "begin", span=span * (1 + 1e-9) + 1e-9, blocks=blocks)
-
-
-def by_step(sums: pl.DataFrame, column: str, unit: np.ndarray | None = None) -> np.ndarray:
-    """For each unit and step, a column's sum over the windows within reach of that step."""
-    unit = np.zeros(sums.height, np.int64) if unit is None else unit
-    first, last, values = (sums[name].to_numpy() for name in ("first", "last", column))
-    changes = np.zeros((unit.max() + 1, last.max() + 2))
-    np.add.at(changes, (unit, first), values)
-    np.subtract.at(changes, (unit, last + 1), values)
+def total_by_unit_and_step(sums: pl.DataFrame, column: str, unit_of_row: np.ndarray) -> np.ndarray:
+    """The same totals with a row for each unit, such as a run. The units are numbered from 0."""
+    first_step = sums["first_step"].to_numpy()
+    last_step = sums["last_step"].to_numpy()
+    values = sums[column].to_numpy()
+    # A value enters the running total at its first step, and leaves it after its last.
+    changes = np.zeros((unit_of_row.max() + 1, last_step.max() + 2))
+    np.add.at(changes, (unit_of_row, first_step), values)
+    np.subtract.at(changes, (unit_of_row, last_step + 1), values)
     return changes.cumsum(axis=1)[:, :-1]
+
+
+def local_means(total_flow: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """The mean flow at each step, or NaN where a step has too few windows."""
+    return np.where(windows >= FEWEST_WINDOWS, total_flow / np.maximum(windows, 1), np.nan)

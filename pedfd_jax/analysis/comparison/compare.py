@@ -1,4 +1,9 @@
-"""Models side by side, on windows that they were not fitted to."""
+"""Comparing models by how well they predict windows that they were not fitted to.
+
+A model with more parameters always fits its own windows better. So each model is fitted with some
+windows left out, and is scored on those. The *protocol* says which are left out: each run in turn,
+each group in turn, or random windows as in the paper.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,8 +12,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.folds import predict_folds, refit
-from pedfd_jax.analysis.paper_splits import score_splits
+from pedfd_jax.analysis.comparison.folds import fit_folds, predict_folds
+from pedfd_jax.analysis.comparison.paper_splits import score_splits
+from pedfd_jax.analysis.resampling import require_seed
 from pedfd_jax.errors import InputError, require_choice, require_count, warn
 from pedfd_jax.fit.classical_errors import r_squared
 from pedfd_jax.fit.fit import Fit
@@ -18,19 +24,20 @@ from pedfd_jax.fit.models.model import Model
 from pedfd_jax.fit.prediction import model_of
 from pedfd_jax.fit.solver_batches import Progress
 from pedfd_jax.fit.usable_windows import Candidates, Sample, read_candidates
+from pedfd_jax.options import hint
 from pedfd_jax.runtime.devices import find_devices
 
 DEFAULT_SPLITS = 200
-LEFT_OUT = {"runs": "run", "groups": "group"}
-"""Protocol -> the column of which a fold leaves out one value."""
+LEFT_OUT_COLUMN = {"runs": "run", "groups": "group"}
+"""For each protocol but the paper's, the column of which a fold leaves out one value."""
+
+FitsOrFailures = dict[str, Fit | str]
+"""For each model's name, its converged fit, or a sentence on why it has none."""
 
 _MOST_SPLITS = 10_000
-_SCORES = {"model": pl.String, "r2": pl.Float64, "test_r2": pl.Float64}
-_OF_SPLITS = dict.fromkeys(("test_r2_low", "test_r2_high", "best_share"), pl.Float64)
-_VERDICT = {"folds": pl.Int64, "failed": pl.Int64, "failure": pl.String}
-
-Outcomes = dict[str, Fit | str]
-"""Each model's converged fit, or why there is none."""
+_SCORE_COLUMNS = {"model": pl.String, "r2": pl.Float64, "test_r2": pl.Float64}
+_SPLIT_COLUMNS = {"test_r2_low": pl.Float64, "test_r2_high": pl.Float64, "best_share": pl.Float64}
+_FOLD_COLUMNS = {"folds": pl.Int64, "failed": pl.Int64, "failure": pl.String}
 
 
 def compare_models(
@@ -45,133 +52,190 @@ def compare_models(
 ) -> pl.DataFrame:
     """How well each model predicts windows that it has not seen.
 
+    Each model is fitted many times, with a part of the windows left out. One such fit is a *fold*.
     All models are scored on the same windows: those that each of them can use.
 
     Args:
-        windows: As for `fit_diagram`.
-        protocol: "runs" predicts each run from a fit to all the others, and "groups" each group:
-            that is the test for a new kind of place. "paper" draws 70 windows from each group,
-            trains on 40 and tests on 30.
+        windows: A table of windows or its file, as for `fit_diagram`.
+        protocol: "runs" predicts each run from a fit to all the others. "groups" does so for each
+            group, which is the test for a new kind of place. "paper" draws 70 windows from each
+            group, trains on 40 and tests on 30.
         models: Names and your own `Model`s, with "all" for the built-in ones. The default is the
             paper's four and "sharp".
-        seed, splits: The paper's protocol is repeated for so many random splits.
+        seed: The seed of the random splits of the paper's protocol.
+        splits: How many times the paper's protocol is repeated.
         device: "cpu" or "gpu". The default is JAX's.
-        progress: Called with the number of fits done, and their total.
+        progress: A function that is called with the number of fits done, and their total.
 
     Returns:
-        A row for each model: `model`, `r2`, `test_r2`, the number of `folds`, how many of them
-        `failed`, and the `failure` of a model that has no score. By the paper's protocol, `r2`
-        and `test_r2` are means over the splits; `test_r2_low` and `test_r2_high` enclose 95% of
-        them, and `best_share` is the share of them that the model wins.
+        A row for each model, with these columns, none of which has a unit:
+
+        - `model`: Its name.
+        - `r2`: The R² of its fit to all windows.
+        - `test_r2`: The R² of its predictions for the windows that were left out. Higher is better.
+        - `folds`: The number of runs, groups or splits.
+        - `failed`: In how many of them the fit failed.
+        - `failure`: Why the model has no score. It is null if the model has one.
+
+        By the paper's protocol, `r2` and `test_r2` are means over the splits, and there are also:
+
+        - `test_r2_low`, `test_r2_high`: The range of the test R² in 95% of the splits.
+        - `best_share`: The share of the splits in which the model predicts best.
+
+    Raises:
+        InputError: There are too few runs, groups or windows for the protocol, or an option is not
+            valid. A model that cannot be fitted raises nothing, and has a `failure`.
+
+    Example:
+        >>> table = pedfd.compare_models("windows.parquet", models=["base", "full"])
+        >>> for model, score, folds in table.select("model", "test_r2", "folds").rows():
+        ...     print(f"{model}: {score:.2f} over {folds} runs")
+        base: 0.89 over 34 runs
+        full: 0.96 over 34 runs
     """
-    require_choice("protocol", protocol, (*LEFT_OUT, "paper"))
-    seed = require_count("seed", seed, 0, 2**63 - 1)
+    require_choice("protocol", protocol, (*LEFT_OUT_COLUMN, "paper"))
+    seed = require_seed(seed)
     splits = require_count("splits", splits, 1, _MOST_SPLITS)
     chosen = find_models(models)
     candidates = read_candidates(windows, chosen)
-    if protocol in LEFT_OUT:
-        _folds(candidates.table, LEFT_OUT[protocol])
-    field = Field.of(candidates, fit_all(candidates, chosen, device), device)
-    warnings = [sentence for fit in field.fits.values() for sentence in fit.warnings]
-    if protocol in LEFT_OUT:
-        table = field.leave_out(LEFT_OUT[protocol], progress)
+    if protocol in LEFT_OUT_COLUMN:
+        _require_several(candidates.table, LEFT_OUT_COLUMN[protocol])  # before the slow fits
+
+    compared = ComparedModels.of(candidates, fit_all(candidates, chosen, device), device)
+    warnings = list(compared.warnings)
+    for fit in compared.fits.values():
+        warnings += fit.warnings
+    if protocol in LEFT_OUT_COLUMN:
+        table = compared.leave_out(LEFT_OUT_COLUMN[protocol], progress)
     else:
-        rows, notes = score_splits(field.sample, field.fits, seed, splits, device, progress)
-        table = field.table(rows, splits, _SCORES | _OF_SPLITS | _VERDICT)
-        warnings += notes
-    for sentence in dict.fromkeys([*field.warnings, *warnings]):
+        table, warnings_of_splits = compared.split_as_the_paper(seed, splits, progress)
+        warnings += warnings_of_splits
+    for sentence in dict.fromkeys(warnings):  # Models often warn of the same thing.
         warn(sentence)
     return table
 
 
-def fit_all(candidates: Candidates, models: Sequence[Model], device: str | None) -> Outcomes:
-    """Each model on the windows that it can use. One that fails costs only itself."""
-    find_devices(device)
-    return {model.name: _outcome(candidates, model, [], device) for model in models}
+def fit_all(candidates: Candidates, models: Sequence[Model], device: str | None) -> FitsOrFailures:
+    """Fit each model to the windows that it can use. One that fails does not stop the others."""
+    find_devices(device)  # A missing device is an error, and not a failure of each model.
+    return {model.name: _fit_or_failure(candidates, model, [], device) for model in models}
 
 
-def _outcome(
-    candidates: Candidates, model: Model, rivals: Sequence[Model], device: str | None
+def _fit_or_failure(
+    candidates: Candidates, model: Model, others: Sequence[Model], device: str | None
 ) -> Fit | str:
+    """Fit a model to the windows that both it and the others can use."""
     try:
-        fit = fit_sample(candidates.sample(model, *rivals), model, device)
+        fit = fit_sample(candidates.sample(model, *others), model, device)
     except InputError as error:
         return str(error)
     return fit.failure or fit
 
 
 @dataclass(frozen=True)
-class Field:
+class ComparedModels:
     """The models of a comparison, all fitted to the same windows."""
 
     sample: Sample
-    outcomes: Outcomes
+    """The windows that all the fitted models can use."""
+    outcomes: FitsOrFailures
+    """Each model's fit to those windows, or why it has none."""
     device: str | None
+    """The kind of device on which the folds are fitted."""
     warnings: tuple[str, ...]
+    """Sentences for the user, which have not been issued."""
 
     @classmethod
-    def of(cls, candidates: Candidates, outcomes: Outcomes, device: str | None) -> "Field":
-        """From each model's own fit. One that had more windows than another is fitted again."""
+    def of(
+        cls, candidates: Candidates, outcomes: FitsOrFailures, device: str | None
+    ) -> "ComparedModels":
+        """Start from what `fit_all` gave. A model that had more windows is fitted again."""
         fits = [fit for fit in outcomes.values() if isinstance(fit, Fit)]
-        rivals = [model_of(fit) for fit in fits]
-        sample, warnings = candidates.sample(*rivals), []
-        again = {
-            fit.model: _outcome(candidates, model_of(fit), rivals, device)
-            for fit in fits
-            if fit.n != len(sample)
-        }
-        if again:
+        models = [model_of(fit) for fit in fits]
+        sample = candidates.sample(*models)
+        fitted_again = {}
+        for fit, model in zip(fits, models, strict=True):
+            if fit.n != len(sample):
+                fitted_again[fit.model] = _fit_or_failure(candidates, model, models, device)
+        warnings = []
+        if fitted_again:
             warnings.append(
                 f"The models are compared on the {len(sample):,} windows that all of them can "
                 f"use, of up to {max(fit.n for fit in fits):,}."
             )
-        return cls(sample, outcomes | again, device, tuple(warnings))
+        return cls(
+            sample=sample, outcomes=outcomes | fitted_again, device=device, warnings=tuple(warnings)
+        )
 
     @property
     def fits(self) -> dict[str, Fit]:
+        """The models that could be fitted."""
         return {name: fit for name, fit in self.outcomes.items() if isinstance(fit, Fit)}
 
-    def leave_out(self, unit: str, progress: Progress | None) -> pl.DataFrame:
-        """Each "run" or each "group" predicted from a fit to all the others."""
-        sample = self.sample
-        fold = _folds(sample.table, unit)
-        count = int(fold.max()) + 1
+    def leave_out(self, column: str, progress: Progress | None) -> pl.DataFrame:
+        """The comparison in which each "run", or each "group", is predicted from the others."""
+        _require_several(self.sample.table, column)
+        ranks = self.sample.table[column].fill_null("").rank("dense")
+        fold_of_window = ranks.to_numpy().astype(np.int64) - 1
+        folds = int(fold_of_window.max()) + 1
 
-        def weights(part: range) -> np.ndarray:
-            return fold != np.array(part)[:, None]
+        def weights_of(numbers: range) -> np.ndarray:
+            return fold_of_window != np.array(numbers)[:, None]
 
-        rows: dict[str, dict[str, Any]] = {}
-        for name, found in refit(sample, self.fits, count, weights, self.device, progress).items():
-            fit, failed = self.fits[name], np.isnan(found[:, 0])
-            flow = predict_folds(fit, found[fold], sample, slice(None))
-            bad = failed[fold] | ~np.isfinite(flow)
-            rows[name] = {"r2": fit.r2, "failed": len(np.unique(fold[bad]))}
-            if bad.any():
-                # A score over the folds that happen to work could not be set beside the others.
-                first = int(bad.argmax())
-                cause = "fails without" if failed[fold[first]] else "gives no flow for"
-                which = f"the {unit} {sample.table[unit][first]}"
-                rows[name]["failure"] = f"The fit {cause} {which}, so it has no test R²."
-            else:
-                rows[name]["test_r2"] = float(r_squared(sample.flow, flow))
-        return self.table(rows, count, _SCORES | _VERDICT)
+        fits = self.fits
+        parameters = fit_folds(self.sample, fits, folds, weights_of, self.device, progress)
+        scores = {
+            name: self._score_left_out(fit, parameters[name], fold_of_window, column)
+            for name, fit in fits.items()
+        }
+        return self._table(scores, folds, _SCORE_COLUMNS | _FOLD_COLUMNS)
 
-    def table(self, rows: Mapping[str, dict[str, Any]], folds: int, schema: Any) -> pl.DataFrame:
-        """The rows of the models that were fitted, and one for each of the others."""
-        return pl.DataFrame(
-            [
-                {"model": name, "folds": folds, **rows.get(name, {"failure": outcome})}
-                for name, outcome in self.outcomes.items()
-            ],
-            schema=schema,
-        )
+    def split_as_the_paper(
+        self, seed: int, splits: int, progress: Progress | None
+    ) -> tuple[pl.DataFrame, list[str]]:
+        """The comparison over so many random splits, and its warnings."""
+        scores, warnings = score_splits(self.sample, self.fits, seed, splits, self.device, progress)
+        return self._table(
+            scores, splits, _SCORE_COLUMNS | _SPLIT_COLUMNS | _FOLD_COLUMNS
+        ), warnings
+
+    def _score_left_out(
+        self, fit: Fit, parameters: np.ndarray, fold_of_window: np.ndarray, column: str
+    ) -> dict[str, Any]:
+        """One model's scores. Each window is predicted by the fold that left it out."""
+        every_row = slice(None)
+        predicted = predict_folds(fit, parameters[fold_of_window], self.sample, every_row)
+        fold_failed = np.isnan(parameters[:, 0])
+        lacks_prediction = fold_failed[fold_of_window] | ~np.isfinite(predicted)
+        if not lacks_prediction.any():
+            test_r2 = float(r_squared(self.sample.flow, predicted))
+            return {"r2": fit.r2, "test_r2": test_r2, "failed": 0}
+
+        # A score over the folds that happen to work could not be set beside the other models'.
+        row = int(lacks_prediction.argmax())
+        cause = "fails without" if fold_failed[fold_of_window[row]] else "gives no flow for"
+        left_out = self.sample.table[column][row]
+        return {
+            "r2": fit.r2,
+            "failed": len(np.unique(fold_of_window[lacks_prediction])),
+            "failure": f"The fit {cause} the {column} {left_out}, so it has no test R².",
+        }
+
+    def _table(self, scores: Mapping[str, dict[str, Any]], folds: int, schema: Any) -> pl.DataFrame:
+        """A row for each model: its scores, or else why it could not be fitted."""
+        rows = []
+        for name, outcome in self.outcomes.items():
+            values = scores.get(name, {"failure": outcome})
+            rows.append({"model": name, "folds": folds, **values})
+        return pl.DataFrame(rows, schema=schema)
 
 
-def _folds(table: pl.DataFrame, unit: str) -> np.ndarray:
-    if unit not in table.columns or table[unit].n_unique() < 2:
-        other = "paper" if unit == "run" else "runs"
-        raise InputError(
-            f"Comparing by {unit}s needs a {unit} column with two {unit}s or more. "
-            f"Add {unit}s, or pass --protocol {other}."
-        )
-    return table[unit].fill_null("").rank("dense").to_numpy().astype(np.int64) - 1
+def _require_several(table: pl.DataFrame, column: str) -> None:
+    """Refuse a table in which leaving out one "run", or one "group", would leave nothing."""
+    if column in table.columns and table[column].n_unique() > 1:
+        return
+    other_protocol = "paper" if column == "run" else "runs"
+    raise InputError(
+        f"Comparing by {column}s needs a {column} column with two {column}s or more. "
+        f"Add {column}s, or pass {hint('protocol', other_protocol)}."
+    )

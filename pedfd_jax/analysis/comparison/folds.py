@@ -1,4 +1,8 @@
-"""Fitting each model again to parts of the windows."""
+"""Fitting each model again to parts of the windows.
+
+A *fold* is one such fit. It is given as a weight for each window: 1 for a window to fit, and 0 for
+one to leave out. So all folds share one table, and the solver takes them in batches.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -13,55 +17,69 @@ from pedfd_jax.fit.solver_batches import Batches, Goal, Progress, Solutions
 from pedfd_jax.fit.usable_windows import Sample
 from pedfd_jax.runtime.devices import find_devices
 
-Weights = Callable[[range], np.ndarray]
-"""Gives a row of weights on the windows for each of some folds."""
+FoldWeights = Callable[[range], np.ndarray]
+"""A function from the numbers of some folds to a row of weights for each of them."""
 
 
-def refit(
+def fit_folds(
     sample: Sample,
     fits: Mapping[str, Fit],
     folds: int,
-    weights: Weights,
+    weights_of: FoldWeights,
     device: str | None,
     progress: Progress | None,
 ) -> dict[str, np.ndarray]:
-    """Each model's parameters in each fold, NaN where it failed."""
-    results = {}
-    for index, (name, fit) in enumerate(fits.items()):
-        results[name] = found = np.empty((folds, len(curve_of(fit).parameters)))
-        for part, parameters in _refit_model(sample, fit, folds, weights, device):
-            found[part] = parameters
+    """Fit every model in every fold, starting from its fit to all windows.
+
+    Returns:
+        For each model, a row of all its parameters for each fold. The row is NaN if the fit failed.
+    """
+    parameters_of_model = {}
+    for models_done, (name, fit) in enumerate(fits.items()):
+        parameters = np.empty((folds, len(curve_of(fit).parameters)))
+        for numbers, of_batch in _fit_folds_of_model(sample, fit, folds, weights_of, device):
+            parameters[numbers] = of_batch
             if progress is not None:
-                progress(index * folds + part.stop, len(fits) * folds)
-    return results
+                progress(models_done * folds + numbers.stop, len(fits) * folds)
+        parameters_of_model[name] = parameters
+    return parameters_of_model
 
 
-def _refit_model(
-    sample: Sample, fit: Fit, folds: int, weights: Weights, device: str | None
+def _fit_folds_of_model(
+    sample: Sample, fit: Fit, folds: int, weights_of: FoldWeights, device: str | None
 ) -> Iterator[tuple[range, np.ndarray]]:
+    """Yield the numbers of each batch of folds, with their parameters."""
     curve = curve_of(fit)
-    model, start = curve.model, np.array(list(curve.parameters.values()))
+    model = curve.model
+    start = np.array(list(curve.parameters.values()))
     batches = Batches(model.formula, sample.columns(model), find_devices(device))
     goal = Goal(free_mask(model, fit.held))
 
-    def work(device: Any, part: range) -> Solutions:
-        return batches.solve(device, np.tile(start, (len(part), 1)), weights(part), goal)
+    def solve_batch(device: Any, numbers: range) -> Solutions:
+        starts = np.tile(start, (len(numbers), 1))
+        return batches.solve(device, starts, weights_of(numbers), goal)
 
-    for part, found in batches.each(range(folds), work):
-        parameters = found.parameters.copy()
-        # A fold that fails from the warm start gets what a fit of its own would: its own starting
-        # points, and its own held parameters, since it may lack the only run with other walls.
-        for row in np.flatnonzero(~found.converged):
-            (own,) = weights(part[row : row + 1])
-            free = free_mask(model, sample.held(model, own > 0))
-            optimum = search(batches, sample, own, model, free)
-            parameters[row] = np.nan if optimum.failure else optimum.parameters
-        yield part, parameters
+    def fit_from_scratch(fold: int) -> np.ndarray | float:
+        # The fold gets what a fit of its own would: its own starting points, and its own held
+        # parameters. It may, for example, lack the only run that has other walls.
+        (weights,) = weights_of(range(fold, fold + 1))
+        free = free_mask(model, sample.held(model, weights > 0))
+        optimum = search(batches, sample, weights, model, free)
+        return np.nan if optimum.failure else optimum.parameters
+
+    for numbers, solutions in batches.each(range(folds), solve_batch):
+        parameters = solutions.parameters.copy()
+        for row in np.flatnonzero(~solutions.converged):
+            parameters[row] = fit_from_scratch(numbers[row])
+        yield numbers, parameters
 
 
-def predict_folds(fit: Fit, parameters: np.ndarray, sample: Sample, windows: Any) -> np.ndarray:
-    """The flow in some windows, from parameters that lie along the last axis."""
+def predict_folds(fit: Fit, parameters: np.ndarray, sample: Sample, rows: Any) -> np.ndarray:
+    """The flow that a fit's model predicts, with other parameters, for some rows of the sample.
+
+    The parameters lie along the last axis. The other axes broadcast against those of `rows`.
+    """
     model = curve_of(fit).model
-    named = dict(zip(model.formula.parameters, np.moveaxis(parameters, -1, 0), strict=True))
-    at = {name: values[windows] for name, values in sample.conditions(model).items()}
-    return Curve(model, named).flow(at)
+    by_name = dict(zip(model.formula.parameters, np.moveaxis(parameters, -1, 0), strict=True))
+    conditions = {name: values[rows] for name, values in sample.conditions(model).items()}
+    return Curve(model, by_name).flow(conditions)

@@ -1,18 +1,37 @@
-"""The paper's protocol: 40 random windows of each group to train on, and 30 to test on."""
+"""Comparing models as the paper does: 40 random windows of each group to train on, and 30 to test.
+
+One such choice is a *split*. The paper reports one split. Here it is repeated many times, to show
+how much the scores owe to chance.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pedfd_jax.analysis.folds import predict_folds, refit
+from pedfd_jax.analysis.comparison.folds import fit_folds, predict_folds
+from pedfd_jax.analysis.intervals import TAIL
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.classical_errors import r_squared
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.solver_batches import Progress
 from pedfd_jax.fit.usable_windows import Sample
+from pedfd_jax.options import hint
 
-_TRAIN, _TEST = 40, 30
+_TRAINING_WINDOWS = 40
+_TEST_WINDOWS = 30
+_WINDOWS_PER_GROUP = _TRAINING_WINDOWS + _TEST_WINDOWS
+
+
+class Splits(NamedTuple):
+    """The windows of some splits. Each split is a row of indices into the sample."""
+
+    train: np.ndarray
+    """The windows to fit, in rising order."""
+    test: np.ndarray
+    """The windows to predict."""
+    warnings: list[str]
+    """Sentences for the user, which have not been issued."""
 
 
 def score_splits(
@@ -23,91 +42,126 @@ def score_splits(
     device: str | None,
     progress: Progress | None,
 ) -> tuple[dict[str, dict[str, Any]], list[str]]:
-    """Each model's row of the comparison, and warnings."""
+    """Each model's row of the comparison over so many random splits, and any warnings."""
     train, test, warnings = draw_splits(sample, seed, splits)
-    # Windows that no split draws would only be weights of zero.
-    drawn, position = np.unique(train, return_inverse=True)
+    parameters = _fit_splits(sample, fits, train, device, progress)
 
-    def weights(part: range) -> np.ndarray:
-        chosen = np.zeros((len(part), len(drawn)))
-        np.put_along_axis(chosen, position[part], 1, axis=1)
-        return chosen
+    def r2_by_split(name: str, rows: np.ndarray) -> np.ndarray:
+        predicted = predict_folds(fits[name], parameters[name][:, None], sample, rows)
+        return r_squared(sample.flow[rows], predicted)
 
-    found = refit(Sample(sample.table[drawn]), fits, splits, weights, device, progress)
-    scores = {
-        name: [
-            r_squared(sample.flow[part], predict_folds(fit, found[name][:, None], sample, part))
-            for part in (train, test)
-        ]
-        for name, fit in fits.items()
-    }
-    tested = np.array(
-        [np.where(np.isfinite(score), score, -np.inf) for _, score in scores.values()]
-    )
-    rows: dict[str, dict[str, Any]] = {}
-    for index, (name, (trained, score)) in enumerate(scores.items()):
-        good = np.isfinite(score) & np.isfinite(trained)
-        if not good.any():
-            rows[name] = {"failed": splits, "failure": "No split gives a fit that can be tested."}
+    train_r2 = {name: r2_by_split(name, train) for name in fits}
+    test_r2 = {name: r2_by_split(name, test) for name in fits}
+    # In a split in which a model failed, it ranks last.
+    ranked = np.array([np.where(np.isfinite(r2), r2, -np.inf) for r2 in test_r2.values()])
+
+    scores: dict[str, dict[str, Any]] = {}
+    for index, name in enumerate(fits):
+        worked = np.isfinite(train_r2[name]) & np.isfinite(test_r2[name])
+        failed = int((~worked).sum())
+        if failed == splits:
+            scores[name] = {"failed": failed, "failure": "No split gives a fit that can be tested."}
             continue
-        low, high = np.quantile(score[good], [0.025, 0.975])
-        rows[name] = {
-            "r2": trained[good].mean(),
-            "test_r2": score[good].mean(),
+        is_best = worked & (ranked.argmax(axis=0) == index)
+        low, high = np.quantile(test_r2[name][worked], [TAIL, 1 - TAIL])
+        scores[name] = {
+            "r2": train_r2[name][worked].mean(),
+            "test_r2": test_r2[name][worked].mean(),
             "test_r2_low": low,
             "test_r2_high": high,
-            "best_share": (good & (tested.argmax(0) == index)).mean(),
-            "failed": int((~good).sum()),
+            "best_share": is_best.mean(),
+            "failed": failed,
         }
-        if failed := rows[name]["failed"]:
+        if failed:
             warnings.append(
                 f"The {name} fit failed in {failed:,} of {splits:,} splits, which are left out of "
                 "its scores."
             )
-    return rows, warnings
+    return scores, warnings
 
 
-def draw_splits(sample: Sample, seed: int, splits: int) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The training and the test windows of each split, as rows of indices, and warnings."""
-    sizes = np.bincount(sample.labels("group"))
-    firsts, taken = np.cumsum(sizes) - sizes, np.minimum(sizes, _TRAIN + _TEST)
-    training = np.concatenate(
-        [np.arange(size) * (_TRAIN + _TEST) < size * _TRAIN for size in taken]
+def _fit_splits(
+    sample: Sample,
+    fits: Mapping[str, Fit],
+    train: np.ndarray,
+    device: str | None,
+    progress: Progress | None,
+) -> dict[str, np.ndarray]:
+    """Each model's parameters in each split."""
+    # Windows that no split trains on would only be weights of zero, so the solver never sees them.
+    used_rows, train_among_used = np.unique(train, return_inverse=True)
+
+    def weights_of(numbers: range) -> np.ndarray:
+        weights = np.zeros((len(numbers), len(used_rows)))
+        np.put_along_axis(weights, train_among_used[numbers], 1, axis=1)
+        return weights
+
+    used = Sample(sample.table[used_rows])
+    return fit_folds(used, fits, len(train), weights_of, device, progress)
+
+
+def draw_splits(sample: Sample, seed: int, splits: int) -> Splits:
+    """Draw so many splits. A group of fewer than 70 windows is divided in the same proportion."""
+    group_sizes = np.bincount(sample.labels("group"))
+    group_starts = np.cumsum(group_sizes) - group_sizes
+    counts = np.minimum(group_sizes, _WINDOWS_PER_GROUP)
+
+    # The first 4/7 of the windows that are drawn from each group are for training.
+    is_training = np.concatenate(
+        [np.arange(count) * _WINDOWS_PER_GROUP < count * _TRAINING_WINDOWS for count in counts]
     )
-    if (~training).sum() < 2:
+    if (~is_training).sum() < 2:
         raise InputError(
-            "There are too few windows to split. Measure more, or use a shorter --stride."
+            "There are too few windows to split. Measure more, or measure with a shorter "
+            f"{hint('stride')}."
         )
+
     random = np.random.default_rng(seed)
-    drawn = np.array(
-        [
-            np.concatenate(
-                [
-                    first + random.choice(size, count, replace=False)
-                    for first, size, count in zip(firsts, sizes, taken, strict=True)
-                ]
-            )
-            for _ in range(splits)
-        ]
-    )
-    train, test, warnings = np.sort(drawn[:, training]), drawn[:, ~training], []
-    if (short := sizes < _TRAIN + _TEST).any():
-        which = "the table"
-        if "group" in sample.table.columns:
-            which = ", ".join(map(str, sample.table["group"].gather(firsts[short])))
-        warnings.append(
-            f"The paper's protocol takes {_TRAIN + _TEST} windows a group. There are fewer in "
-            f"{which}, where all are split {_TRAIN} to {_TEST}."
-        )
-    after = np.array([np.searchsorted(*pair) for pair in zip(train, test, strict=True)])
-    later = np.take_along_axis(train, np.minimum(after, train.shape[1] - 1), axis=1)
-    earlier = np.take_along_axis(train, np.maximum(after - 1, 0), axis=1)
-    shared = (earlier < test) & sample.overlap(earlier, test)
-    shared |= (later > test) & sample.overlap(test, later)
-    if shared.any():
-        share = f"{shared.mean():.0%}" if shared.mean() >= 0.01 else "Under 1%"
+
+    def draw_one_split() -> np.ndarray:
+        by_group = []
+        for start, size, count in zip(group_starts, group_sizes, counts, strict=True):
+            by_group.append(start + random.choice(size, count, replace=False))
+        return np.concatenate(by_group)
+
+    drawn = np.array([draw_one_split() for _ in range(splits)])
+    train = np.sort(drawn[:, is_training])
+    test = drawn[:, ~is_training]
+
+    warnings = []
+    is_small = group_sizes < _WINDOWS_PER_GROUP
+    if is_small.any():
+        warnings.append(_small_groups_warning(sample, group_starts[is_small]))
+    overlapping = _overlapping_share(sample, train, test)
+    if overlapping > 0:
+        share = f"{overlapping:.0%}" if overlapping >= 0.01 else "Under 1%"
         warnings.append(
             f"{share} of the test windows overlap a training window in time{sample.assumption}, "
             "which flatters the test R². Compare by runs instead."
         )
-    return train, test, warnings
+    return Splits(train, test, warnings)
+
+
+def _small_groups_warning(sample: Sample, first_rows: np.ndarray) -> str:
+    if "group" in sample.table.columns:
+        names = ", ".join(str(name) for name in sample.table["group"].gather(first_rows))
+    else:
+        names = "the table"
+    return (
+        f"The paper's protocol takes {_WINDOWS_PER_GROUP} windows a group. There are fewer in "
+        f"{names}, where all are split {_TRAINING_WINDOWS} to {_TEST_WINDOWS}."
+    )
+
+
+def _overlapping_share(sample: Sample, train: np.ndarray, test: np.ndarray) -> float:
+    """The share of the test windows that overlap a training window of their split in time.
+
+    The sample is in order of time, so only the nearest training window on each side is looked at.
+    """
+    next_index = np.array([np.searchsorted(*split) for split in zip(train, test, strict=True)])
+    last_index = train.shape[1] - 1
+    earlier = np.take_along_axis(train, np.maximum(next_index - 1, 0), axis=1)
+    later = np.take_along_axis(train, np.minimum(next_index, last_index), axis=1)
+    overlaps_earlier = (earlier < test) & sample.overlap(earlier, test)
+    overlaps_later = (later > test) & sample.overlap(test, later)
+    return float((overlaps_earlier | overlaps_later).mean())

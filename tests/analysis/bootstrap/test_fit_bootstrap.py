@@ -5,9 +5,13 @@ import pytest
 from benchmarks import bootstrap_baselines
 from benchmarks.bootstrap_speed import drawn_counts
 from benchmarks.coverage import parameter_coverage
-from pedfd_jax.analysis.bootstrap import Settings, bootstrap_fit, plan_replicates
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import (
+    BootstrapSettings,
+    bootstrap_fit,
+    plan_replicates,
+)
+from pedfd_jax.analysis.bootstrap.replicates import solve_task
 from pedfd_jax.analysis.intervals import widening
-from pedfd_jax.analysis.replicates import solve_task
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
 from pedfd_jax.fit import solver_batches as batches
 from pedfd_jax.fit.least_squares import fit_sample
@@ -17,11 +21,12 @@ from tests.fitted import full_sample
 
 def planned(table, **settings):
     sample = full_sample(table)
-    return plan_replicates(sample, fit_sample(sample, MODELS["full"], None), Settings(**settings))[
-        0
-    ]
+    fit = fit_sample(sample, MODELS["full"], None)
+    plan, _ = plan_replicates(sample, fit, BootstrapSettings(**settings))
+    return plan
 
 
+@pytest.mark.slow
 def test_the_studys_errors_by_run(study_windows):
     result = bootstrap_fit(study_windows)
     assert (result.resample, result.units, result.failed) == ("run", 55, 0)
@@ -30,6 +35,7 @@ def test_the_studys_errors_by_run(study_windows):
     assert result.parameters["gamma1"].low < 0 < result.parameters["gamma1"].high
 
 
+@pytest.mark.slow
 def test_the_default_interval_covers_the_truth_and_the_classical_one_does_not():
     found = parameter_coverage(120, 400, length=8)["coverage"]
     shares = {kind: list(by_parameter.values()) for kind, by_parameter in found.items()}
@@ -59,6 +65,7 @@ def test_a_replicate_draws_whole_runs_evenly_within_each_group(dependent):
 
 
 @pytest.mark.parametrize(("model", "resample"), [("sharp", "window"), ("triangular", "window")])
+@pytest.mark.slow
 def test_independent_windows_give_the_classical_errors(independent, model, resample):
     result = bootstrap_fit(independent, model, replicates=500, resample=resample)
     for name, classical in result.fit.parameters.items():
@@ -83,6 +90,7 @@ def test_widening_vanishes_with_many_units():
     assert widening(10_000, 9_996) == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_seed_alone_settles_the_draws(spread, dependent):
     told = []
     small = bootstrap_fit(
@@ -94,6 +102,7 @@ def test_the_seed_alone_settles_the_draws(spread, dependent):
         assert not bootstrap_fit(dependent, replicates=300, seed=seed).draws.equals(small.draws)
 
 
+@pytest.mark.slow
 def test_float64_takes_over_what_float32_leaves(spread, dependent, monkeypatch):
     monkeypatch.setitem(batches._STEPS, "float32", 3)
     mixed = bootstrap_fit(dependent, replicates=1_200, seed=3).draws

@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from pedfd_jax.analysis.bootstrap import bootstrap_fit
-from pedfd_jax.analysis.comparison import compare_models
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
+from pedfd_jax.analysis.comparison.compare import compare_models
 from pedfd_jax.fit.least_squares import fit_diagram
 
 UNUSUAL = {
@@ -31,6 +31,7 @@ def test_a_callers_settings_change_no_draw(spread, dependent, unusual_settings):
     assert all(getattr(jax.config, name) == value for name, value in UNUSUAL.items())
 
 
+@pytest.mark.slow
 def test_a_failure_is_still_a_verdict_under_those_settings(independent, unusual_settings):
     table = independent.with_columns(nu2="wall_ratio")
     assert "singular" in fit_diagram(table).failure

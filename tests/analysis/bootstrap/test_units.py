@@ -3,7 +3,8 @@ import polars as pl
 import pytest
 from scipy.signal import lfilter
 
-from pedfd_jax.analysis.runs_and_blocks import choose_units
+from pedfd_jax.analysis.bootstrap.units import choose_units
+from pedfd_jax.analysis.resampling import with_blocks
 from pedfd_jax.bench.simulated_windows import simulate_windows
 from pedfd_jax.errors import InputError
 from tests.fitted import full_sample
@@ -23,11 +24,24 @@ def test_the_default_is_the_run_where_there_are_enough(runs, kind):
 
 
 def test_blocks_grow_with_the_overlap_and_the_autocorrelation():
-    apart, overlapping = (simulate_windows(0, runs=1, length=2000, stride=s) for s in (10, 1))
-    assert units_of(apart)[1].block_length <= 10
-    assert units_of(overlapping)[1].block_length == 80
+    apart, overlapping = (simulate_windows(0, runs=1, length=300, stride=s) for s in (10, 1))
+    assert units_of(apart)[1].block_length == 300 / 20
+    assert units_of(overlapping)[1].block_length == 3 * 10
     # The autocorrelation time of this process is (1 + 0.9) / (1 - 0.9).
-    assert units_of(apart, correlation=0.9)[1].block_length == pytest.approx(8 * 19, rel=0.3)
+    assert units_of(apart, correlation=0.9)[1].block_length == pytest.approx(3 * 19, rel=0.3)
+
+
+def test_where_the_memory_is_short_a_fit_has_the_blocks_of_a_capacity():
+    sample, units = units_of(simulate_windows(0, runs=2, length=400, stride=5, areas=2), "block")
+    blocks = with_blocks(sample.table.with_columns(unit=units.unit_of_window).lazy()).collect()
+    assert blocks.n_unique(["run", "block"]) == blocks.n_unique(["run", "block", "unit"]) == 80
+    assert units.count == 80
+
+
+@pytest.mark.parametrize("length", [12, 21, 35])
+def test_no_block_is_shorter_than_the_overlap(length):
+    _, units = units_of(simulate_windows(0, runs=3, length=length), "block")
+    assert np.bincount(units.unit_of_window).min() >= units.block_length >= 10
 
 
 def test_a_block_is_a_stretch_of_time_in_all_areas_of_one_run():
@@ -35,7 +49,7 @@ def test_a_block_is_a_stretch_of_time_in_all_areas_of_one_run():
     table = pl.concat([one.with_columns(area=pl.lit(name)) for name in "ab"])
     sample, units = units_of(table.sample(fraction=1, shuffle=True, seed=0), "block")
     blocks = (
-        sample.table.with_columns(block=units.of_window)
+        sample.table.with_columns(block=units.unit_of_window)
         .group_by("block")
         .agg(pl.col("run", "area").n_unique(), pl.col("start").max() - pl.col("start").min())
     )
@@ -65,11 +79,11 @@ def test_a_bare_table_is_one_run_in_the_order_of_its_rows(independent):
     bare = independent["density", "flow", "nu1", "nu2", "wall_ratio"]
     sample, units = units_of(bare)
     assert sample.table["flow"].equals(bare["flow"])
-    assert (units.kind, units.group.max()) == ("block", 0)
+    assert (units.kind, units.group_of_unit.max()) == ("block", 0)
     with pytest.raises(InputError, match="no run column"):
         units_of(bare, "run")
 
 
-def test_one_run_in_every_group_cannot_be_resampled_by_run():
+def test_one_run_in_every_group_cannot_be_resampled_by_run(command_hints):
     with pytest.raises(InputError, match=r"single run.*--resample block"):
         units_of(simulate_windows(0, runs=1), "run")

@@ -7,8 +7,8 @@ from polars.testing import assert_frame_equal
 from scipy.stats import t as student
 
 import pedfd_jax as pedfd
-from pedfd_jax.analysis.local_sums import sum_windows
-from pedfd_jax.analysis.observed_peaks import observe
+from pedfd_jax.analysis.capacity.observed import observe_capacities
+from pedfd_jax.analysis.capacity.sums import sum_windows
 from pedfd_jax.bench.simulated_windows import simulate_windows
 from pedfd_jax.errors import InputError, PedfdWarning
 
@@ -53,6 +53,7 @@ def test_the_study_gives_the_expected_capacities(shared, study_windows):
     )
 
 
+@pytest.mark.slow
 def test_the_ring_reaches_its_capacity(shared):
     windows = pedfd.measure_study(shared / "data" / "ring.toml")
     (peak,) = pedfd.observed_capacity(windows)["capacity", "density", "reached"].rows()
@@ -115,14 +116,13 @@ def test_a_place_with_too_few_windows_says_so(days):
 def test_a_difference_has_an_interval_that_tells_groups_apart(days):
     slower = pl.when(group="crossing-A").then(0.5).otherwise(1)
     sums = sum_windows(days.with_columns(pl.col("flow") * slower).lazy())
-    found = observe(sums, ["group"], 1_000, 0)
+    found = observe_capacities(sums, ["group"], 1_000, 0)
     capacity, pairs = dict(found.table()["group", "capacity"].rows()), found.differences()
     assert pairs.height == 6
     for group, other, difference, low, high in pairs.rows():
         assert low < difference == capacity[group] - capacity[other] < high
         assert (low > 0.2) == (other == "crossing-A")
-    peaks = found.local_means().group_by("group").agg(pl.col("flow").max())
-    assert dict(peaks.rows()) == capacity
+    assert {group: np.nanmax(peak.means) for (group,), peak in found.peaks.items()} == capacity
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pedfd_jax.analysis.comparison import compare_models
-from pedfd_jax.analysis.paper_splits import draw_splits
+from pedfd_jax.analysis.comparison.compare import compare_models
+from pedfd_jax.analysis.comparison.paper_splits import draw_splits
 from pedfd_jax.bench.simulated_windows import simulate_windows
 from pedfd_jax.errors import InputError, PedfdWarning
 from pedfd_jax.fit.least_squares import fit_diagram
@@ -21,6 +21,7 @@ def r_squared(flow, prediction):
     return 1 - ((flow - prediction) ** 2).mean() / flow.var(ddof=0)
 
 
+@pytest.mark.slow
 def test_the_studys_scores_by_runs(study_windows):
     table = compare_models(study_windows)
     expected = {"base": 0.807, "nu1": 0.799, "full": 0.861, "triangular": 0.868, "sharp": 0.882}
@@ -40,6 +41,7 @@ def test_folds_are_separate_fits_each_with_its_own_held_parameters(independent):
     assert (row["r2"], row["failed"]) == (fit_diagram(table, "nu1").r2, 0)
 
 
+@pytest.mark.slow
 def test_the_papers_protocol_is_its_splits_fitted_one_by_one(independent):
     sample = full_sample(independent)
     scores = [
@@ -104,7 +106,7 @@ def test_warnings_of_the_fits_are_issued_once(independent):
 
 def test_bad_input_is_refused(independent):
     for table in (independent.drop("run"), independent.with_columns(run=pl.lit("one"))):
-        with pytest.raises(InputError, match="--protocol paper"):
+        with pytest.raises(InputError, match='protocol="paper"'):
             compare_models(table)
     with pytest.raises(InputError, match="Did you mean 'runs'"):
         compare_models(independent, "run")
@@ -112,6 +114,7 @@ def test_bad_input_is_refused(independent):
         compare_models(independent, "paper", splits=0)
 
 
+@pytest.mark.slow
 def test_by_groups_each_group_is_predicted_from_the_others(independent):
     prediction = np.concatenate(
         [

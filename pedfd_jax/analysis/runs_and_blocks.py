@@ -1,0 +1,1 @@
+from pedfd_jax.analysis.name_lists import some_names as some_names  # alias  # noqa
