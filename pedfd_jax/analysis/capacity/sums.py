@@ -1,0 +1,96 @@
+"""The sums from which an observed capacity is found, and the local means that they give.
+
+The *local mean* at a density is the mean flow of the windows within 0.25 per m² of it. It is taken
+at the densities 0, 0.05, 0.1, ..., which are numbered as *steps* 0, 1, 2, ... So a window with a
+density of 1.02 counts towards the steps from 16 (0.80) to 25 (1.25).
+
+Windows of the same run, area and block of time that count towards the same steps need only be
+known by their sums. Polars streams the windows into these, so any table takes little memory.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pedfd_jax.analysis.resampling import LABELS, with_blocks
+from pedfd_jax.errors import InputError
+from pedfd_jax.fit.usable_windows import read_candidates
+
+STEPS_PER_DENSITY = 20
+"""The number of steps in one person per m²."""
+FEWEST_WINDOWS = 10
+"""A step with fewer windows has no local mean."""
+
+_REACH = 0.25 + 1e-9
+"""In people per m². The small extra keeps rounding from dropping a window on the very edge."""
+_HIGHEST_DENSITY = 1_000
+
+
+def occupied_windows(windows: Any) -> pl.LazyFrame:
+    """The windows with somebody inside.
+
+    Empty windows are left out of every local mean, since `skip_empty` may have dropped them. A lazy
+    table is taken to be one that pedfd measured, and is not checked.
+    """
+    if not isinstance(windows, pl.LazyFrame):
+        windows = read_candidates(windows, also=["standing"]).table.lazy()
+    return windows.filter(pl.col("density") > 0, pl.col("flow").is_not_null())
+
+
+def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
+    """Add up the windows that `occupied_windows` gives.
+
+    Returns:
+        A row for each `group`, `run`, `area`, `block` of time and range of steps from `first_step`
+        to `last_step`, sorted by these. `windows` counts its windows, and `density`, `flow` and
+        `standing` are their sums. `standing_known` counts those that have a value of `standing`.
+    """
+    if "standing" not in table.collect_schema():
+        table = table.with_columns(standing=pl.lit(None, pl.Float64))
+    first_step = ((pl.col("density") - _REACH) * STEPS_PER_DENSITY).ceil().clip(0)
+    last_step = ((pl.col("density") + _REACH) * STEPS_PER_DENSITY).floor()
+    sums = (
+        with_blocks(table)
+        .group_by(
+            *LABELS,
+            "block",
+            first_step=first_step.cast(pl.Int32),
+            last_step=last_step.cast(pl.Int32),
+        )
+        .agg(
+            pl.col("density", "flow", "standing").sum(),
+            windows=pl.len(),
+            standing_known=pl.col("standing").count(),
+        )
+        .sort(*LABELS, "block", "first_step", "last_step")
+        .collect(engine="streaming")
+    )
+    if (sums["last_step"] > _HIGHEST_DENSITY * STEPS_PER_DENSITY).any():
+        raise InputError(
+            f"Some windows have a density above {_HIGHEST_DENSITY:,}. Convert it to people per m²."
+        )
+    return sums
+
+
+def total_by_step(sums: pl.DataFrame, column: str) -> np.ndarray:
+    """For each step, the total of a column over the windows that count towards that step."""
+    all_in_one_unit = np.zeros(sums.height, np.int64)
+    return total_by_unit_and_step(sums, column, all_in_one_unit)[0]
+
+
+def total_by_unit_and_step(sums: pl.DataFrame, column: str, unit_of_row: np.ndarray) -> np.ndarray:
+    """The same totals with a row for each unit, such as a run. The units are numbered from 0."""
+    first_step = sums["first_step"].to_numpy()
+    last_step = sums["last_step"].to_numpy()
+    values = sums[column].to_numpy()
+    # A value enters the running total at its first step, and leaves it after its last.
+    changes = np.zeros((unit_of_row.max() + 1, last_step.max() + 2))
+    np.add.at(changes, (unit_of_row, first_step), values)
+    np.subtract.at(changes, (unit_of_row, last_step + 1), values)
+    return changes.cumsum(axis=1)[:, :-1]
+
+
+def local_means(total_flow: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """The mean flow at each step, or NaN where a step has too few windows."""
+    return np.where(windows >= FEWEST_WINDOWS, total_flow / np.maximum(windows, 1), np.nan)
