@@ -22,6 +22,16 @@ def expanded(word):
     return sorted(Path().glob(word)) if "*" in word else [word]
 
 
+def assert_prints(result, shown):
+    """The manual shows some whole lines of the output, in order, and `...` for those left out."""
+    wanted = [line for line in shown if line != "..."]
+    assert wanted, f"The example shows nothing of this:\n{result.out}{result.err}"
+    lines = (result.out + result.err).splitlines()
+    for line in wanted:
+        assert line in lines
+        lines = lines[lines.index(line) + 1 :]
+
+
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
@@ -31,6 +41,7 @@ def demo(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_demo_is_small_simulated_and_fits_every_model(demo):
     assert sum(path.stat().st_size for path in (ROOT / "pedfd_jax/demo").iterdir()) < 2e6
     assert pedfd.open_results(demo).simulated and "imulated" in (demo / "report.html").read_text()
@@ -38,6 +49,7 @@ def test_the_demo_is_small_simulated_and_fits_every_model(demo):
         assert pedfd.load_fit(demo / "fits.json", model=model).bootstrap.replicates == 2000
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
@@ -58,7 +70,7 @@ def test_the_examples_run(page, demo, command, tmp_path, monkeypatch):
             words = shlex.split(line.removeprefix("$ pedfd "))
             result = command(*(name for word in words for name in expanded(word)))
             assert result.status == 0, result.err
-            assert result.out.splitlines()[-len(printed) :] == printed or not printed
+            assert_prints(result, printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

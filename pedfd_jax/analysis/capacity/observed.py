@@ -14,7 +14,7 @@ import polars as pl
 
 from pedfd_jax.analysis.capacity.peak import PlacePeak, find_peak
 from pedfd_jax.analysis.capacity.peak_interval import with_interval, with_variation_between_runs
-from pedfd_jax.analysis.capacity.sums import STEPS_PER_DENSITY, occupied_windows, sum_windows
+from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
 from pedfd_jax.analysis.name_lists import some_names
 from pedfd_jax.analysis.resampling import (
@@ -66,7 +66,9 @@ def observed_capacity(
 
     Args:
         windows: A table of windows or its file, as for `fit_diagram`. Only `density` (people per
-            m²) and `flow` (people per metre per second) are needed.
+            m²) and `flow` (people per metre per second) are needed. It may also be what
+            `analyse` or `open_results` gives. Only then are the cells that walls cut to slivers
+            left out, as on the page, since a table does not say how large its areas are.
         by: What counts as one place: "group", "area" or "run", or a list of them.
         replicates: The number of bootstrap replicates for the interval, or 0 for no interval.
         seed: The seed of the bootstrap's draws.
@@ -100,7 +102,9 @@ def observed_capacity(
     columns = _place_columns(by)
     require_replicates(replicates or DEFAULT_REPLICATES)
     require_seed(seed)
-    if isinstance(windows, pl.LazyFrame):
+    if hasattr(windows, "analysis") and not hasattr(windows, "columns"):  # `Results`
+        windows = windows.analysis.counted_windows
+    elif isinstance(windows, pl.LazyFrame):
         windows = windows.collect()  # A user's table is checked, and that needs it in memory.
     table = occupied_windows(windows)
     for name in columns:
@@ -144,16 +148,6 @@ class ObservedCapacities:
             labels = dict(zip(self.by, place, strict=True))
             rows.append(labels | _capacity_row(peak))
         return pl.DataFrame(rows, dict.fromkeys(self.by, pl.String) | _CAPACITY_COLUMNS)
-
-    def local_means(self) -> pl.DataFrame:
-        """Each place's mean `flow` at each `density` that has one."""
-        rows = []
-        for place, peak in self.peaks.items():
-            for step, flow in enumerate(peak.means.tolist()):
-                if not math.isnan(flow):
-                    rows.append([*place, step / STEPS_PER_DENSITY, flow])
-        schema = dict.fromkeys(self.by, pl.String) | {"density": pl.Float64, "flow": pl.Float64}
-        return pl.DataFrame(rows, schema, orient="row")
 
     def differences(self) -> pl.DataFrame:
         """For each pair of groups, by how much the capacity of `group` exceeds that of `other`.
