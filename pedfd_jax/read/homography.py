@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.column_names import parse_name
+from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.tables.columnar import memory_table
 from pedfd_jax.read.tables.encoding import read_text
 from pedfd_jax.read.tables.table import Column, Table

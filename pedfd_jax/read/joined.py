@@ -10,7 +10,7 @@ import polars as pl
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.formats import recognise
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.dialect import NoRowsError
 from pedfd_jax.read.tables.table import Block, Column, Table
 

@@ -5,10 +5,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError, as_typed
-from pedfd_jax.read.boxes import foot
-from pedfd_jax.read.column_names import parse_name
+from pedfd_jax.read.columns.boxes import foot
+from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.homography import Homography, project
-from pedfd_jax.read.rows import Rows
+from pedfd_jax.read.rows.reader import Rows
 from pedfd_jax.read.tables.table import Block
 from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import FOR_PIXELS, PER_METRE

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pedfd_jax.errors import InputError, require_choice, require_positive
-from pedfd_jax.read.boxes import BOX_ROLES
-from pedfd_jax.read.column_names import unit_of
+from pedfd_jax.read.columns.boxes import BOX_ROLES
+from pedfd_jax.read.columns.names import unit_of
 from pedfd_jax.read.homography import Homography, as_homography
 from pedfd_jax.read.row_filter import parse_where
 from pedfd_jax.read.tables.dates import ORDERS

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pedfd_jax.read.column_names import parse_name
+from pedfd_jax.read.columns.names import parse_name
 
 RECORDING_NAMES = (
     r"(date|datum|day|recording|run|trial|experiment|scenario|scene|replication|sheet)"

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pedfd_jax.read import ids_and_frames
+from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.positions import Positions
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.recognised import Recognised
-from pedfd_jax.read.rows import Rows
+from pedfd_jax.read.description import Recognised
+from pedfd_jax.read.rows.reader import Rows
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.tables.table import Block, Column
-from pedfd_jax.read.timing import Timing
-from pedfd_jax.read.watched import columns_of, some_rows, watched_columns
+from pedfd_jax.read.clock.timing import Timing
+from pedfd_jax.read.rows.auxiliary_columns import columns_of, some_rows, watched_columns
 
 
 class Seen(NamedTuple):

@@ -16,7 +16,7 @@ from pedfd_jax.read.formats import (
     sumo,
     vadere,
 )
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.encoding import read_start
 from pedfd_jax.read.tables.json_table import holds_records
 from pedfd_jax.read.tables.opening import open_table

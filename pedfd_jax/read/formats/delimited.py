@@ -3,16 +3,16 @@
 import numpy as np
 import polars as pl
 
-from pedfd_jax.read.clock import likely_rates
-from pedfd_jax.read.column_names import parse_name
-from pedfd_jax.read.column_roles import count_roles
+from pedfd_jax.read.clock.frame_grid import likely_rates
+from pedfd_jax.read.columns.names import parse_name
+from pedfd_jax.read.columns.roles import count_roles
 from pedfd_jax.read.formats.first_numbers import first_numbers
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.cells import Cells
 from pedfd_jax.read.tables.dialect import SPACES, split_names
 from pedfd_jax.read.tables.table import Table
 from pedfd_jax.read.tables.text_table import TextTable
-from pedfd_jax.read.titles import stated_fps, stated_unit
+from pedfd_jax.read.formats.titles import stated_fps, stated_unit
 
 _USUAL = ["id", "frame", "x", "y"]
 _ATC = ["time [s]", "id", "x [mm]", "y [mm]", "z [mm]", "speed", "motion angle", "facing angle"]

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.column_names import unit_of
+from pedfd_jax.read.columns.names import unit_of
 from pedfd_jax.read.formats.jupedsim import ever_walkable
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.table import Block, Column, Table
 from pedfd_jax.read.tables.unpacking import seekable
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.xml_table import XmlTable, xml_head
 
 

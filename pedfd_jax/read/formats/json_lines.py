@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.recognised import LeftOut, Recognised
+from pedfd_jax.read.description import LeftOut, Recognised
 from pedfd_jax.read.tables.json_table import JsonTable
 from pedfd_jax.read.tables.table import Column, Table
 from pedfd_jax.read.tables.values import numbers

@@ -9,7 +9,7 @@ import polars as pl
 import shapely
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.table import Block, Column, Table
 from pedfd_jax.read.tables.unpacking import seekable
 

@@ -7,7 +7,7 @@ class and a visibility there. Trackers of many classes, and VisDrone, put a clas
 import polars as pl
 
 from pedfd_jax.read.formats.first_numbers import first_numbers
-from pedfd_jax.read.recognised import LeftOut, Recognised
+from pedfd_jax.read.description import LeftOut, Recognised
 from pedfd_jax.read.tables.table import Column, Table
 from pedfd_jax.read.tables.text_table import TextTable
 

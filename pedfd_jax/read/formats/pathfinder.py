@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.columnar import MemoryTable
 from pedfd_jax.read.tables.encoding import read_text
 from pedfd_jax.read.tables.table import Block, Column, Table

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pedfd_jax.read.recognised import LeftOut, Recognised
+from pedfd_jax.read.description import LeftOut, Recognised
 from pedfd_jax.read.tables.table import Block, Column, Table
 from pedfd_jax.read.tables.xml_table import XmlTable
 

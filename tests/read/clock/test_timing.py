@@ -135,7 +135,7 @@ def test_where_day_and_month_could_be_swapped_the_user_is_asked(form, order):
 
 
 def test_a_later_day_shows_which_comes_first(monkeypatch):
-    monkeypatch.setattr("pedfd_jax.read.rows._GLANCE_ROWS", 100)
+    monkeypatch.setattr("pedfd_jax.read.rows.reader._GLANCE_ROWS", 100)
     table = pl.concat([dated(datetime(2024, 3, day)) for day in (11, 12, 13)])
     assert times(spelt(table, "%m/%d/%Y %T%.3f")) == unix(table)
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.column_names import parse_name
+from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.recordings import RECORDING_NAMES
-from pedfd_jax.read.rows import Rows
+from pedfd_jax.read.rows.reader import Rows
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.tables.probing import may_spread, only_label
 from pedfd_jax.read.tables.table import Block, Column

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from pedfd_jax.errors import InputError, as_typed, suggestion
-from pedfd_jax.read.boxes import BOX_ROLES, chosen_box, find_box
-from pedfd_jax.read.column_names import Name, parse_name
+from pedfd_jax.read.columns.boxes import BOX_ROLES, chosen_box, find_box
+from pedfd_jax.read.columns.names import Name, parse_name
 from pedfd_jax.read.read_options import ROLES
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pedfd_jax.read.titles import stated_fps, stated_unit
+from pedfd_jax.read.formats.titles import stated_fps, stated_unit
 
 
 @pytest.mark.parametrize(

@@ -10,15 +10,15 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read import ids_and_frames
-from pedfd_jax.read.clock import rate_of
-from pedfd_jax.read.column_roles import columns_hint
-from pedfd_jax.read.file_calendar import date_column, date_order, own_zone, zone_notes
+from pedfd_jax.read.columns import ids_and_frames
+from pedfd_jax.read.clock.frame_grid import rate_of
+from pedfd_jax.read.columns.roles import columns_hint
+from pedfd_jax.read.clock.file_calendar import date_column, date_order, own_zone, zone_notes
 from pedfd_jax.read.read_options import require_fps
-from pedfd_jax.read.rows import Rows
+from pedfd_jax.read.rows.reader import Rows
 from pedfd_jax.read.tables.table import Block, Column
 from pedfd_jax.read.tables.times import Calendar, days_written, is_calendar, seconds
-from pedfd_jax.read.time_columns import (
+from pedfd_jax.read.clock.time_columns import (
     UNIX,
     is_rate_of_samples,
     private_clock,

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from pedfd_jax.read.column_names import SPELLINGS, unit_of
+from pedfd_jax.read.columns.names import SPELLINGS, unit_of
 from pedfd_jax.read.units import PER_METRE
 
 _FPS = r"fps|frames per second"

@@ -6,7 +6,7 @@ import polars as pl
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.recordings import recording_columns
-from pedfd_jax.read.rows import Rows
+from pedfd_jax.read.rows.reader import Rows
 from pedfd_jax.read.tables.dates import DAY_FIRST, MONTH_FIRST, ORDERS, needs_order, possible_orders
 from pedfd_jax.read.tables.table import Block, Column
 from pedfd_jax.read.tables.times import Calendar, days_written

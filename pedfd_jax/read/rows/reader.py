@@ -7,11 +7,11 @@ from contextlib import closing
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.column_names import parse_name, unit_of
-from pedfd_jax.read.column_roles import find_roles
+from pedfd_jax.read.columns.names import parse_name, unit_of
+from pedfd_jax.read.columns.roles import find_roles
 from pedfd_jax.read.read_options import ROLES, ReadOptions
-from pedfd_jax.read.recognised import Recognised
-from pedfd_jax.read.selection import FILE_COLUMN, Selection, own_names, tracked
+from pedfd_jax.read.description import Recognised
+from pedfd_jax.read.rows.selection import FILE_COLUMN, Selection, own_names, tracked
 from pedfd_jax.read.tables.table import Block, Column, Expect
 
 _EXPECTED: dict[str, Expect] = {"id": "whole", "frame": "whole"}

@@ -10,7 +10,7 @@ import polars as pl
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.recognised import Recognised
+from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.row_filter import RowFilter, position_of
 from pedfd_jax.read.tables.table import Block, Column
 from pedfd_jax.read.tables.values import text

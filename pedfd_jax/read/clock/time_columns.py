@@ -7,9 +7,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read import ids_and_frames
+from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.read_options import MAX_FPS
-from pedfd_jax.read.rows import Rows
+from pedfd_jax.read.rows.reader import Rows
 from pedfd_jax.read.tables.table import Block
 from pedfd_jax.read.units import PER_SECOND
 
