@@ -1,1 +1,14 @@
-"""What a file says: its format, columns, units and clock. It gives samples in metres."""
+"""Reading any file of trajectories as samples: a person, a time, and a position in metres.
+
+Start with `source.py`, which puts these steps together:
+
+1. `tables/` reads any kind of table as blocks of rows, and knows nothing about pedestrians.
+2. `formats/` recognises which program wrote the table, and gives a `FileDescription` of it.
+   `joined.py` makes one description of several files.
+3. `columns/` finds the columns that hold the id, the time and the position.
+4. `rows/` reads those columns, and leaves out the rows that are not wanted.
+5. `clock/` gives each row its frame or its time, and `positions.py` its position in metres.
+
+What the user says about a file is checked in `read_options.py`. Two options take more work, and
+have a file each: `where` in `row_filter.py`, and `homography` in `homography.py`.
+"""

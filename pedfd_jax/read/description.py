@@ -1,4 +1,4 @@
-"""What a format's reader hands over: a table, and what the format says about it."""
+"""What is known of a file once its format is recognised. Each module in `formats/` gives this."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,38 +8,55 @@ import polars as pl
 
 from pedfd_jax.read.tables.table import Block, Column, Table
 
-
-class LeftOut(NamedTuple):
-    """Rows that are not of people on foot. They are dropped, and the user is told how many."""
-
-    what: str
-    """Completes "rows left out as ...", such as "vehicles"."""
-    rows: pl.Expr
-    """True for such a row. It sees the roles' columns and those of `Recognised.extra`."""
+FILE_COLUMN = "file"
+"""The name of the column that is added to joined files, and says which file each row is from."""
 
 
-@dataclass
-class Recognised:
-    """What a format's reader knows of a file."""
+class LeaveOutRule(NamedTuple):
+    """A format's rule for rows that are not of people on foot.
+
+    Such rows are dropped, and the user is told how many there were.
+    """
+
+    reason: str
+    """The end of the phrase "rows left out as ...", such as "vehicles"."""
+    condition: pl.Expr
+    """True for such a row. It may use the roles' columns and `FileDescription.extra_columns`."""
+
+
+@dataclass(kw_only=True)
+class FileDescription:
+    """A table of trajectories, and what its format says about it."""
 
     table: Table
     format: str
+    """The format's name as the user is told it, such as "Vadere"."""
     header: list[str] | None
-    """The names that give the columns their roles. For a detector's boxes, use "bb_left",
-    "bb_top", "bb_width" and "bb_height" in place of "x" and "y"."""
+    """A name for each column, from which its role is found, or None if the columns have no names.
+
+    A format may put its own names here in place of the file's, and "_" for a column to skip. For
+    a detector's boxes, use "bb_left", "bb_top", "bb_width" and "bb_height" in place of "x" and "y".
+    """
+    guessed: bool = False
+    """Whether `header` is only the usual order of columns, because the file has no header."""
     rates: set[float] = field(default_factory=set)
     """The frame rates that the file states."""
     unit: str | None = None
-    """Of the positions; "px" for pixels."""
+    """The unit of the positions, if the file or its format states one. Pixels are "px"."""
     walkable: str | None = None
-    guessed: bool = False
-    """There is no header, and `header` is only the usual order."""
-    extra: Mapping[str, Column] = field(default_factory=dict)
-    """Further columns, for `left_out` and `convert`."""
+    """The walkable area as WKT, if the file holds one."""
+    extra_columns: Mapping[str, Column] = field(default_factory=dict)
+    """Further columns to read, which `leave_out` and `convert` need."""
+    leave_out: Sequence[LeaveOutRule] = ()
+    """The rules for rows to drop. They are applied before `convert`."""
     convert: Callable[[Block], Block] | None = None
+    """Turns a block of the file's rows into a block with one sample a row."""
     events: bool = False
-    """Rows are events, between which people stay however long it is."""
-    left_out: Sequence[LeftOut] = ()
-    """Applied before `convert`."""
+    """Whether rows are events, between which people stay in the scene however long it is."""
     joined: bool = False
-    """The table is several files, and has a last column that says which."""
+    """Whether the table is several files. Its last column is then `FILE_COLUMN`."""
+
+    @property
+    def own_width(self) -> int:
+        """The number of columns that the file itself has, without `FILE_COLUMN`."""
+        return self.table.width - 1 if self.joined else self.table.width

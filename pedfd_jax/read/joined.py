@@ -1,4 +1,4 @@
-"""Several files as one recording: pieces of time, or a file for each person."""
+"""Reading several files as one recording. They may be pieces of its time, or a person each."""
 
 import os
 import re
@@ -9,124 +9,163 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats import recognise
-from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.dialect import NoRowsError
 from pedfd_jax.read.tables.table import Block, Column, Table
 
 
-def natural_order(path: str | os.PathLike[str]) -> list[Any]:
-    """A key that sorts part2 before part10, which is most often the order of time."""
-    pieces = re.split(r"([0-9]+)", str(path))
-    return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)]
-
-
-def _names(found: Recognised) -> list[str]:
-    """One for each column, by which files are matched."""
-    names = found.table.names or found.header or []
-    names = [name.strip().lower() for name in names[: found.table.width]]
-    return names + [f"column {at + 1}" for at in range(len(names), found.table.width)]
-
-
-class JoinedTable(Table):
-    """The files' rows one after another, in the first file's columns and a last, `file`."""
-
-    def __init__(self, parts: Sequence[Recognised], notes: Sequence[str]) -> None:
-        self._notes = notes
-        first, more = parts[0].table, len(parts) - 1
-        self._tables = [part.table for part in parts]
-        self._names = [_names(part) for part in parts]
-        self.name = f"{first.name} and {more:,} more {'file' if more == 1 else 'files'}"
-        self.format, self.width, self.names = first.format, first.width + 1, first.names
-        self.units, self.preamble = first.units, first.preamble
-        self.rows_guess = sum(table.rows_guess for table in self._tables)
-        names = [table.name for table in self._tables]
-        unique = len(set(names)) == len(names)
-        self._labels = names if unique else [f"{n} {at}" for at, n in enumerate(names, 1)]
-
-    def _may_skip(self, index: int, column: Column) -> bool:
-        return column.optional and self._names[0][column.position] not in self._names[index]
-
-    def _position(self, index: int, position: int) -> int:
-        """Where one file has the column that the first has at `position`."""
-        name, names = self._names[0][position], self._names[index]
-        if names[position : position + 1] == [name]:
-            return position
-        if name not in names:
-            raise InputError(
-                f"{self._tables[index].name} has no column {name!r}, as {self._tables[0].name} "
-                "has. Files that are joined must name their columns alike."
-            )
-        return names.index(name)
-
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
-        notes.extend(self._notes)
-        labelled = [key for key, column in columns.items() if column.position == self.width - 1]
-        done, total = 0.0, sum(table.rows_guess + 1 for table in self._tables)
-        for index, table in enumerate(self._tables):
-            own = {
-                key: column._replace(position=self._position(index, column.position))
-                for key, column in columns.items()
-                if key not in labelled and not self._may_skip(index, column)
-            }
-            label = {key: pl.lit(self._labels[index]) for key in labelled}
-            for block in table.blocks(own or {"": Column(0, "text", optional=True)}, notes, rows):
-                share = (done + block.share * (table.rows_guess + 1)) / total
-                yield replace(block, data=block.data.with_columns(**label), share=share)
-            done += table.rows_guess + 1
-
-
-def _require_alike(first: Recognised, other: Recognised) -> None:
-    def about(found: Recognised) -> dict[str, Any]:
-        units = dict(zip(_names(found), found.table.units, strict=False))
-        special = found.convert is not None or found.left_out or found.events
-        return {
-            "formats": found.format if special else "a plain table",
-            "units": found.unit or first.unit or other.unit,
-            "rows of units": units or None,
-        }
-
-    for (what, mine), theirs in zip(about(first).items(), about(other).values(), strict=True):
-        if mine != theirs:
-            raise InputError(
-                f"{first.table.name} and {other.table.name} have different {what} ({mine} and "
-                f"{theirs}), so they cannot be joined. Measure them apart, or convert one."
-            )
-
-
-def _walkable(parts: Sequence[Recognised]) -> str | None:
-    import shapely
-
-    shapes = sorted({part.walkable for part in parts if part.walkable})
-    if len(shapes) < 2:
-        return next(iter(shapes), None)
-    return str(shapely.union_all(shapely.make_valid(shapely.from_wkt(shapes, "ignore"))).wkt)
-
-
-def recognise_all(sources: Sequence[Any]) -> Recognised:
-    """What some files or tables hold, as one."""
+def recognise_all(sources: Sequence[Any]) -> FileDescription:
+    """Describe one or more files, or tables in memory, as a single table."""
     if not sources:
         raise InputError("The list of files is empty.")
     if len(sources) == 1:
         return recognise(sources[0])
-    parts, empty = [], []
+
+    files = []
+    no_rows_errors = []
     for source in sources:
         try:
-            parts.append(recognise(source))
-        except NoRowsError as error:  # such as an hour of the night
-            empty.append(error)
-    if not parts:
-        raise empty[0]
-    notes = [f"{empty[0]} Files left out for having no rows: {len(empty):,}."] if empty else []
-    first = parts[0]
-    with_unit = next((part for part in parts if part.unit), first)
-    for part in parts:
-        _require_alike(with_unit, part)
+            files.append(recognise(source))
+        except NoRowsError as error:  # such as the file of an hour in the night
+            no_rows_errors.append(error)
+    if not files:
+        raise no_rows_errors[0]
+    notes = []
+    if no_rows_errors:
+        count = len(no_rows_errors)
+        notes.append(f"{no_rows_errors[0]} Files left out for having no rows: {count:,}.")
+
+    # A file that states no unit is taken to have that of the others.
+    first_with_unit = next((file for file in files if file.unit), files[0])
+    for file in files:
+        _require_alike(first_with_unit, file)
     return replace(
-        first,
-        table=JoinedTable(parts, notes),
-        rates=set().union(*(part.rates for part in parts)),
-        unit=with_unit.unit,
-        walkable=_walkable(parts),
+        files[0],
+        table=JoinedTable(files, notes),
+        rates=set().union(*(file.rates for file in files)),
+        unit=first_with_unit.unit,
+        walkable=_joint_walkable_area(files),
         joined=True,
     )
+
+
+def natural_order(path: str | os.PathLike[str]) -> list[Any]:
+    """A key that sorts part2 before part10, which is most often the order of time."""
+    pieces: list[Any] = re.split(r"([0-9]+)", str(path))
+    pieces[1::2] = [int(digits) for digits in pieces[1::2]]
+    return pieces
+
+
+class JoinedTable(Table):
+    """The rows of several files, one file after another.
+
+    It has the first file's columns, which are found by name in the others, and a last column that
+    says which file a row is from.
+    """
+
+    def __init__(self, files: Sequence[FileDescription], notes: Sequence[str]) -> None:
+        self._notes = notes
+        self._tables = [file.table for file in files]
+        self._column_names = [_column_names(file) for file in files]
+        self._labels = _file_labels(self._tables)
+
+        first = self._tables[0]
+        others = len(files) - 1
+        self.name = f"{first.name} and {others:,} more {'file' if others == 1 else 'files'}"
+        self.format = first.format
+        self.width = first.width + 1
+        self.names = first.names
+        self.units = first.units
+        self.preamble = first.preamble
+        self.rows_guess = sum(table.rows_guess for table in self._tables)
+
+    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
+        notes.extend(self._notes)
+        label_keys = [key for key, column in columns.items() if column.position == self.width - 1]
+        in_files = {key: column for key, column in columns.items() if key not in label_keys}
+        # One row more for each file keeps the total above zero.
+        sizes = [table.rows_guess + 1 for table in self._tables]
+        total_size = sum(sizes)
+        size_read = 0.0
+        for index, table in enumerate(self._tables):
+            own_columns = self._columns_in_file(index, in_files)
+            if not own_columns:  # some column must be read, to give the number of rows
+                own_columns = {"": Column(0, "text", optional=True)}
+            labels = {key: pl.lit(self._labels[index]) for key in label_keys}
+            for block in table.blocks(own_columns, notes, rows):
+                share = (size_read + block.share * sizes[index]) / total_size
+                yield replace(block, data=block.data.with_columns(**labels), share=share)
+            size_read += sizes[index]
+
+    def _columns_in_file(self, index: int, columns: Mapping[str, Column]) -> dict[str, Column]:
+        """Columns of the first file, at the positions that they have in the file `index`."""
+        own_names = self._column_names[index]
+        own_columns = {}
+        for key, column in columns.items():
+            name = self._column_names[0][column.position]
+            if column.position < len(own_names) and own_names[column.position] == name:
+                own_columns[key] = column
+            elif name in own_names:
+                own_columns[key] = column._replace(position=own_names.index(name))
+            elif not column.optional:
+                raise InputError(
+                    f"{self._tables[index].name} has no column {name!r}, as {self._tables[0].name} "
+                    "has. Files that are joined must name their columns alike."
+                )
+        return own_columns
+
+
+def _column_names(file: FileDescription) -> list[str]:
+    """A name for each of a file's columns, by which they are matched with other files' columns."""
+    width = file.table.width
+    written = file.table.names or file.header or []
+    names = [name.strip().lower() for name in written[:width]]
+    unnamed = [f"column {position + 1}" for position in range(len(names), width)]
+    return names + unnamed
+
+
+def _file_labels(tables: Sequence[Table]) -> list[str]:
+    """The tables' names, with a number after each if some are the same."""
+    names = [table.name for table in tables]
+    if len(set(names)) == len(names):
+        return names
+    return [f"{name} {number}" for number, name in enumerate(names, 1)]
+
+
+def _require_alike(first: FileDescription, other: FileDescription) -> None:
+    """Refuse two files whose rows do not mean the same."""
+    comparisons = {
+        "formats": (_kind_of_rows(first), _kind_of_rows(other)),
+        "units": (first.unit or other.unit, other.unit or first.unit),
+        "rows of units": (_units_by_column(first), _units_by_column(other)),
+    }
+    for what, (in_first, in_other) in comparisons.items():
+        if in_first != in_other:
+            raise InputError(
+                f"{first.table.name} and {other.table.name} have different {what} ({in_first} and "
+                f"{in_other}), so they cannot be joined. Measure them apart, or convert one."
+            )
+
+
+def _kind_of_rows(file: FileDescription) -> str:
+    """Formats that simply have one sample a row, such as CSV and Parquet, may be mixed."""
+    has_own_rules = file.convert is not None or file.leave_out or file.events
+    return file.format if has_own_rules else "a plain table"
+
+
+def _units_by_column(file: FileDescription) -> dict[str, str] | None:
+    return dict(zip(_column_names(file), file.table.units, strict=False)) or None
+
+
+def _joint_walkable_area(files: Sequence[FileDescription]) -> str | None:
+    """The union of the files' walkable areas, as WKT."""
+    import shapely
+
+    areas = sorted({file.walkable for file in files if file.walkable})
+    if not areas:
+        return None
+    if len(areas) == 1:
+        return areas[0]
+    shapes = shapely.make_valid(shapely.from_wkt(areas, on_invalid="ignore"))
+    return str(shapely.union_all(shapes).wkt)

@@ -1,118 +1,185 @@
-"""Where each row is: a file's points or boxes, in its unit or in pixels, as metres on the floor."""
+"""Where each row's person stands, in metres on the floor.
+
+A file gives a point or a detector's box, in a unit of length or in pixels. A box becomes the middle
+of its lower edge, and pixels become metres through the user's scale or homography.
+"""
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pedfd_jax.errors import InputError, as_typed
-from pedfd_jax.read.columns.boxes import foot
+from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
+from pedfd_jax.read.columns.boxes import foot_point
 from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.homography import Homography, project
-from pedfd_jax.read.rows.reader import Rows
+from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.tables.table import Block
 from pedfd_jax.read.tables.values import numbers
-from pedfd_jax.read.units import FOR_PIXELS, PER_METRE
+from pedfd_jax.read.units import PER_METRE, pixels_hint
 
 Floats = NDArray[np.float64]
 
-
-def _metres(values: pl.Series, unit: str | None) -> Floats:
-    if unit is None or unit == "m":
-        return values.to_numpy()
-    metres, start = np.empty(len(values)), 0
-    for chunk in values.get_chunks():  # straight into place, which spares a copy
-        # Dividing turns 180 cm into just the number that a user types as 1.8; multiplying may not.
-        np.divide(chunk.to_numpy(), PER_METRE[unit], out=metres[start : start + len(chunk)])
-        start += len(chunk)
-    return metres
+_FLOAT32_LIMIT = 2**17
+"""In metres. Beyond this, neighbouring float32 numbers are over a centimetre apart."""
+_FLOAT32_CHECKED_ROWS = 1000
 
 
 class Positions:
-    """Settles the unit, and converts."""
+    """Settles the unit of a file's positions, and converts them to metres.
 
-    def __init__(self, rows: Rows) -> None:
-        self.rows, self.options = rows, rows.options
-        self.stated = [rows.column_unit(role) or rows.found.unit for role in rows.place_roles[:2]]
-        """The file's own word for the unit of x and of y."""
-        if rows.box_roles:  # "x_min" is not in minutes
-            units = (rows.column_unit(role) for role in rows.box_roles[:2])
-            self.stated = [unit if unit in PER_METRE else "px" for unit in units]
-        chosen = [self._choose_unit(*each) for each in zip("xy", self.stated, strict=True)]
-        self.units = [unit or next(filter(None, chosen), None) for unit in chosen]
-        self._floor_side = 0.0
-        first, second = (rows.column_name(role) for role in rows.place_roles[:2])
-        name = parse_name(first)
-        named = isinstance(self.options.columns, dict) and "width" in self.options.columns
-        if rows.box_roles and not named and name.rank("x") is not None and name.unit != "min":
-            self._note_other_readings(f"x={first},y={second}")
-        if self.options.homography and (note := self.options.homography.note()):
-            rows.note(note)
+    Attributes:
+        stated: The units of x and of y as the file states them, each None if it does not.
+        units: The units of x and of y that are used. The user's word wins over the file's.
+    """
 
-    def _about_boxes(self) -> str:
-        roles = self.rows.box_roles
-        named = ", ".join(f"{role} = {self.rows.column_name(role)}" for role in roles)
-        return f"each row is a box ({named}), and the person is at the middle of its lower edge"
+    def __init__(self, rows: RowReader) -> None:
+        self._rows = rows
+        self._options = rows.options
+        self._floor_sign = 0.0
+        """The sign of the homography's third coordinate on the floor, or 0 until it is known."""
 
-    def _note_other_readings(self, point: str) -> None:
-        """Columns named x and y may be a box's corner, its centre, or the person's place."""
-        rows, place = self.rows, as_typed("--columns", point)
-        said = f"{self._about_boxes()}. If the first two are the place, pass {place}."
-        if "left" in rows.box_roles and "width" in rows.box_roles:
-            size = f"width={rows.column_name('width')},height={rows.column_name('height')}"
-            centre = as_typed("--columns", f"{point},{size}")
-            said += f" If they are its centre, as in YOLO's xywh, pass {centre}."
-        rows.note(said)
+        self.stated = [self._stated_unit(role) for role in rows.position_roles[:2]]
+        unit_x = self._choose_unit("x", self.stated[0])
+        unit_y = self._choose_unit("y", self.stated[1])
+        self.units = [unit_x or unit_y, unit_y or unit_x]
 
-    def _choose_unit(self, axis: str, stated: str | None) -> str | None:
-        name, given = self.rows.name, "px" if self.options.in_pixels else self.options.unit
-        if given is None and self.rows.box_roles and stated == "px":
-            raise InputError(f"{name}: {self._about_boxes()}. For pixels, pass {FOR_PIXELS}.")
-        if given is None and stated == "px":
-            raise InputError(f"{name} gives {axis} in pixels. Pass {FOR_PIXELS}.")
-        if given is None and stated is not None and stated not in PER_METRE:
-            raise InputError(
-                f"{name} gives {axis} in {stated!r}. Pass --scale METRES, the metres in one of "
-                f"these, or --unit if it is one of {', '.join(PER_METRE)}."
-            )
-        if given and stated and given != stated and axis == "x":
-            if given != "px":
-                self.rows.notes.append(
-                    f"{name} states the unit {stated}; the given {given} is used."
-                )
-            elif stated in PER_METRE:
-                option = "--homography" if self.options.scale is None else "--scale"
-                self.rows.notes.append(
-                    f"{name} states the unit {stated}; {option} is used in its place."
-                )
-        return given or stated
+        if self._box_is_in_doubt():
+            self._note_other_meanings_of_box()
+        if self._options.homography is not None:
+            note = self._options.homography.note()
+            if note:
+                rows.note(note)
 
     def metres(self, block: Block) -> tuple[Floats, Floats]:
-        place = {role: numbers(block, role).cast(pl.Float64) for role in self.rows.place_roles}
-        x, y = foot(place) if self.rows.box_roles else (place["x"], place["y"])
-        if self.options.homography is not None:
-            return self._on_floor(self.options.homography, x.to_numpy(), y.to_numpy())
-        if self.options.scale is not None:
-            return x.to_numpy() * self.options.scale, y.to_numpy() * self.options.scale
-        both = _metres(x, self.units[0]), _metres(y, self.units[1])
-        for axis, role, metres in zip("xy", place, both, strict=False):
-            if block.data[role].dtype == pl.Float32 and (np.abs(metres[:1000]) > 2**17).any():
-                self.rows.note(
-                    f"{axis} is float32, which at this size is coarser than a centimetre, so "
-                    "headings are blurred. Export it as float64, or from a nearer origin."
-                )
-        return both
+        """x and y for each row of a block. They are NaN where the position is missing."""
+        roles = self._rows.position_roles
+        values = {role: numbers(block, role).cast(pl.Float64) for role in roles}
+        if self._rows.box_roles:
+            x, y = foot_point(values)
+        else:
+            x, y = values["x"], values["y"]
 
-    def _on_floor(self, homography: Homography, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        if self._options.homography is not None:
+            return self._project_to_floor(self._options.homography, x.to_numpy(), y.to_numpy())
+        if self._options.scale is not None:
+            return x.to_numpy() * self._options.scale, y.to_numpy() * self._options.scale
+        x_metres = _to_metres(x, self.units[0])
+        y_metres = _to_metres(y, self.units[1])
+        self._note_coarse_float32("x", block.data[roles[0]], x_metres)
+        self._note_coarse_float32("y", block.data[roles[1]], y_metres)
+        return x_metres, y_metres
+
+    # Settling the unit.
+
+    def _stated_unit(self, role: str) -> str | None:
+        unit = self._rows.column_unit(role)
+        if self._rows.box_roles:
+            # A box is in pixels unless its column names a length: "x_min" is not in minutes.
+            return unit if unit in PER_METRE else "px"
+        return unit or self._rows.description.unit
+
+    def _choose_unit(self, axis: str, stated: str | None) -> str | None:
+        given = "px" if self._options.in_pixels else self._options.unit
+        if given is None:
+            self._require_convertible(axis, stated)
+            return stated
+        if stated and stated != given and axis == "x":  # one note does for both axes
+            self._note_unit_overruled(stated, given)
+        return given
+
+    def _require_convertible(self, axis: str, stated: str | None) -> None:
+        if stated is None or stated in PER_METRE:
+            return
+        name = self._rows.name
+        if stated == "px" and self._rows.box_roles:
+            raise InputError(f"{name}: {self._describe_box()}. For pixels, pass {pixels_hint()}.")
+        if stated == "px":
+            raise InputError(f"{name} gives {axis} in pixels. Pass {pixels_hint()}.")
+        raise InputError(
+            f"{name} gives {axis} in {stated!r}. Pass {hint('scale', ...)}, the metres in one of "
+            f"these, or {hint('unit')} if it is one of {', '.join(PER_METRE)}."
+        )
+
+    def _note_unit_overruled(self, stated: str, given: str) -> None:
+        opening = f"{self._rows.name} states the unit {stated}"
+        if given != "px":
+            self._rows.notes.append(f"{opening}; the given {given} is used.")
+        elif stated in PER_METRE:
+            option = "homography" if self._options.scale is None else "scale"
+            self._rows.notes.append(f"{opening}; {hint(option)} is used in its place.")
+
+    # Telling the user how boxes are read.
+
+    def _describe_box(self) -> str:
+        rows = self._rows
+        columns = ", ".join(f"{role} = {rows.column_name(role)}" for role in rows.box_roles)
+        return f"each row is a box ({columns}), and the person is at the middle of its lower edge"
+
+    def _box_is_in_doubt(self) -> bool:
+        """Columns named x and y may be a box's corner, its centre, or the person's own position."""
+        if not self._rows.box_roles:
+            return False
+        given = self._options.columns
+        if isinstance(given, dict) and "width" in given:
+            return False  # the user has said what they are
+        first = parse_name(self._rows.column_name(self._rows.box_roles[0]))
+        return first.rank("x") is not None and first.unit != "min"  # "x_min" is surely a corner
+
+    def _note_other_meanings_of_box(self) -> None:
+        rows = self._rows
+        point = f"x={rows.column_name(rows.box_roles[0])},y={rows.column_name(rows.box_roles[1])}"
+        note = (
+            f"{self._describe_box()}. If the first two are the place, "
+            f"pass {hint('columns', point)}."
+        )
+        if "left" in rows.box_roles and "width" in rows.box_roles:
+            size = f"width={rows.column_name('width')},height={rows.column_name('height')}"
+            as_centre = hint("columns", f"{point},{size}")
+            note += f" If they are its centre, as in YOLO's xywh, pass {as_centre}."
+        rows.note(note)
+
+    # Converting.
+
+    def _note_coarse_float32(self, axis: str, stored: pl.Series, metres: Floats) -> None:
+        if stored.dtype != pl.Float32:
+            return
+        if (np.abs(metres[:_FLOAT32_CHECKED_ROWS]) > _FLOAT32_LIMIT).any():
+            self._rows.note(
+                f"{axis} is float32, which at this size is coarser than a centimetre, so "
+                "headings are blurred. Export it as float64, or from a nearer origin."
+            )
+
+    def _project_to_floor(
+        self, homography: Homography, u: Floats, v: Floats
+    ) -> tuple[Floats, Floats]:
         """A pixel above the horizon is nowhere on the floor, and counts as a missing position."""
         x, y, depth = project(np.reshape(homography.matrix, (3, 3)), u, v)
-        if not self._floor_side:
-            # A matrix times −1 is the same homography, so most of the people must show the side.
-            most = np.sign(np.nansum(np.sign(depth)))
-            self._floor_side = 1.0 if homography.from_marks else float(most)
-        if (beyond := depth * self._floor_side <= 0).any():
-            x[beyond] = y[beyond] = np.nan
-            self.rows.note(
+        if not self._floor_sign:
+            # A matrix times −1 is the same homography. So unless marks have fixed its sign, the
+            # floor is on the side of the horizon where most of the people are.
+            sign_of_most = float(np.sign(np.nansum(np.sign(depth))))
+            self._floor_sign = 1.0 if homography.from_marks else sign_of_most
+        above_horizon = depth * self._floor_sign <= 0
+        if above_horizon.any():
+            x[above_horizon] = np.nan
+            y[above_horizon] = np.nan
+            self._rows.note(
                 "some positions lie above the horizon of the homography, and were dropped. If "
                 "they are many, check that it maps pixels to metres and not the reverse."
             )
         return x, y
+
+
+def _to_metres(values: pl.Series, unit: str | None) -> Floats:
+    if unit is None or unit == "m":
+        return values.to_numpy()
+    # Each of Polars' chunks is divided straight into the result, which spares a copy. Dividing
+    # turns 180 cm into just the number that a user types as 1.8, and multiplying may not.
+    metres = np.empty(len(values))
+    start = 0
+    for chunk in values.get_chunks():
+        stop = start + len(chunk)
+        np.divide(chunk.to_numpy(), PER_METRE[unit], out=metres[start:stop])
+        start = stop
+    return metres

@@ -1,4 +1,4 @@
-"""Samples as arrays, and putting them in order."""
+"""Samples, which are what reading a file gives: where each person was, and when."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,23 +8,28 @@ from numpy.typing import NDArray
 
 
 class Samples(NamedTuple):
-    """Where people were, in metres."""
+    """Some rows of a file, as four arrays of equal length."""
 
     person: NDArray[np.int64]
+    """A number for each person's id."""
     when: NDArray[Any]
-    """Whole frames, or seconds; on a `Clock`, frames that need not be whole."""
+    """Whole frames, or seconds. Once they are put on a `Clock`, frames that need not be whole."""
     x: NDArray[np.float64]
+    """In metres. It is not finite where the position is missing."""
     y: NDArray[np.float64]
+    """In metres. It is not finite where the position is missing."""
 
     @property
     def size(self) -> int:
+        """The number of samples."""
         return len(self.person)
 
     def take(self, index: NDArray[Any] | slice) -> "Samples":
+        """The samples that a mask, an array of row numbers or a slice selects."""
         return Samples._make(column[index] for column in self)
 
     def finite(self) -> "Samples":
-        """Without the missing samples."""
+        """The samples that have a position. If all have one, nothing is copied."""
         with np.errstate(all="ignore"):
             if np.isfinite(self.x.sum() + self.y.sum()):
                 return self
@@ -32,34 +37,44 @@ class Samples(NamedTuple):
 
 
 def join(parts: Sequence[Samples]) -> Samples:
-    return parts[0] if len(parts) == 1 else Samples(*map(np.concatenate, zip(*parts, strict=True)))
+    """The samples of all the parts, one part after another."""
+    if len(parts) == 1:
+        return parts[0]
+    columns = zip(*parts, strict=True)
+    return Samples._make(np.concatenate(column) for column in columns)
 
 
-class Sorted(NamedTuple):
-    """Samples with each person's together, and those in order of time."""
+class SamplesByPerson(NamedTuple):
+    """Samples in which each person's rows follow one another."""
 
     samples: Samples
     starts: NDArray[np.intp]
     """Each person's first row."""
     steps: NDArray[Any]
-    """The time from each row to the next; 1 where that is somebody else's."""
+    """The time from each row to the next. It is 1 where the next row is somebody else's."""
 
 
-def _with_steps(samples: Samples) -> Sorted:
-    starts = np.append(0, np.flatnonzero(np.diff(samples.person)) + 1)
-    steps = np.diff(samples.when)
-    steps[starts[1:] - 1] = 1
-    return Sorted(samples, starts, steps)
+def by_person(samples: Samples) -> SamplesByPerson:
+    """Put each person's samples together, and keep them in the order in which they came."""
+    order = np.argsort(samples.person, kind="stable")
+    return _with_starts_and_steps(samples.take(order))
 
 
-def by_person(samples: Samples) -> Sorted:
-    """Each person's samples together, in the order in which they came."""
-    return _with_steps(samples.take(np.argsort(samples.person, kind="stable")))
+def sort_samples(samples: Samples) -> SamplesByPerson:
+    """Put each person's samples together, in order of time.
 
-
-def sort_samples(samples: Samples) -> Sorted:
-    """For a look at the start of a file. A pass over all of it needs no sorting."""
+    This is for a look at the start of a file. A pass over all of it needs no sorting.
+    """
     grouped = by_person(samples)
     if grouped.steps.min(initial=1) >= 0:
         return grouped
-    return _with_steps(samples.take(np.lexsort((samples.when, samples.person))))
+    order = np.lexsort((samples.when, samples.person))
+    return _with_starts_and_steps(samples.take(order))
+
+
+def _with_starts_and_steps(samples: Samples) -> SamplesByPerson:
+    before_new_person = np.flatnonzero(np.diff(samples.person))
+    starts = np.append(0, before_new_person + 1)
+    steps = np.diff(samples.when)
+    steps[before_new_person] = 1
+    return SamplesByPerson(samples, starts, steps)

@@ -1,4 +1,12 @@
-"""A table of trajectories, with its columns and units settled: the source of raw samples."""
+"""A file of trajectories that is ready to be read: the one thing that later stages ask for samples.
+
+    description = recognise_all(["run.csv"])
+    source = Source(description, ReadOptions(fps=25, unit="cm"))
+    for samples, share_read in source.chunks(500_000):
+        ...
+
+The samples come as the file has them. Gaps, jumps and repeated rows are dealt with in `tracks/`.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -7,75 +15,130 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from pedfd_jax.read.clock.timing import Timing
 from pedfd_jax.read.columns import ids_and_frames
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.positions import Positions
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.description import Recognised
-from pedfd_jax.read.rows.reader import Rows
+from pedfd_jax.read.rows.auxiliary_columns import (
+    choose_auxiliary_columns,
+    columns_to_read,
+    pick_rows,
+)
+from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.tables.table import Block, Column
-from pedfd_jax.read.clock.timing import Timing
-from pedfd_jax.read.rows.auxiliary_columns import columns_of, some_rows, watched_columns
+
+_SEARCH_BLOCK_ROWS = 2**18
 
 
-class Seen(NamedTuple):
-    """What a whole pass has seen beside the samples."""
+class PassRecord(NamedTuple):
+    """What a whole pass over a file has found, apart from the samples."""
 
     left_out: Counter[str]
-    """How many rows, for each reason."""
-    watched: list[pl.DataFrame]
-    """Some samples of each block, with their watched columns."""
+    """How many rows were left out, for each reason."""
+    auxiliary_rows: list[pl.DataFrame]
+    """A few samples of each block, with their values in the auxiliary columns."""
     notes: list[str]
+    """Warnings for the user."""
+
+    watched = property(lambda self: self.auxiliary_rows)  # alias
 
 
 class Source:
-    """Reads raw samples, in metres and in frames or seconds, as often as it is asked to."""
+    """Reads a file's samples, in metres and in frames or seconds, as often as it is asked to.
 
-    def __init__(self, found: Recognised, options: ReadOptions) -> None:
-        self.found, self.options, self.table = found, options, found.table
-        self.rows = Rows(found, options)
-        self.name, self.notes = self.rows.name, self.rows.notes
-        self.guessed = found.guessed and options.columns is None
+    Making one settles the columns, the units and the clock from the first rows of the file.
+
+    Attributes:
+        name: What messages call the run.
+        notes: Warnings for the user. Reading may add more.
+        columns: The column of each role, such as "id" or "x".
+        guessed: Whether the roles are only a guess, since neither a header nor the user gives them.
+        units: The units of x and of y in the file, each None if nobody states it.
+        auxiliary_columns: Columns with no role, which may show that some rows do not belong.
+        last_pass: What the last whole pass through `chunks` has found.
+        by_frames, fps, origin, max_gap, dated, timezone: As in `Timing`.
+    """
+
+    def __init__(self, description: FileDescription, options: ReadOptions) -> None:
+        self.description = description
+        self.options = options
+        self.table = description.table
+        self.guessed = description.guessed and options.columns is None
+
+        self.rows = RowReader(description, options)
+        self.name = self.rows.name
+        self.notes = self.rows.notes
+
         self.positions = Positions(self.rows)
         self.units = self.positions.units
-        self.timing = timing = Timing(self.rows)
-        self.columns = self.rows.columns
-        self.fps, self.origin, self.by_frames = timing.fps, timing.origin, timing.by_frames
-        self.per_second, self.max_gap = timing.per_second, timing.max_gap
-        self.dated, self.timezone = timing.dated, timing.timezone
-        self.watched = watched_columns(self.rows, self.units[0], self.dated)
-        self.seen = Seen(Counter(), [], self.notes)
+
+        self.timing = Timing(self.rows)
+        self.columns = self.rows.columns  # only now, since `Timing` may change them
+        self.by_frames = self.timing.by_frames
+        self.fps = self.timing.fps
+        self.origin = self.timing.origin
+        self.max_gap = self.timing.max_gap
+        self.dated = self.timing.dated
+        self.timezone = self.timing.timezone
+
+        self.auxiliary_columns = choose_auxiliary_columns(self.rows, self.units[0], self.dated)
+        self.last_pass = PassRecord(left_out=Counter(), auxiliary_rows=[], notes=self.notes)
 
     def column_name(self, role: str) -> str:
+        """What a message calls the column that has this role."""
         return self.rows.column_name(role)
 
-    def take_seen(self, slices: Sequence[Seen]) -> None:
-        """In place of a whole pass, what copies of this source have seen of a slice each."""
-        notes = dict.fromkeys(note for seen in slices for note in seen.notes)
-        self.notes.extend(note for note in notes if note not in self.notes)
-        left_out = sum((seen.left_out for seen in slices), Counter[str]())
-        self.seen = Seen(left_out, [part for seen in slices for part in seen.watched], self.notes)
+    def chunks(self, rows: int) -> Iterator[tuple[Samples, float]]:
+        """Pass over the file in its own order, in chunks of about `rows` rows.
+
+        Each chunk comes with the share of the file that has been read so far, from 0 to 1.
+        """
+        auxiliary = self.auxiliary_columns
+        auxiliary_rows = []
+        for block, samples in self.blocks(rows, columns_to_read(auxiliary)):
+            if auxiliary:
+                auxiliary_rows.append(pick_rows(block, samples, auxiliary, self.table.rows_guess))
+            yield samples, block.share
+        self.last_pass = PassRecord(self.rows.left_out, auxiliary_rows, self.notes)
 
     def blocks(self, rows: int, more: Mapping[str, Column]) -> Iterator[tuple[Block, Samples]]:
-        """The blocks that have rows, with the columns `more`, and each one's samples."""
-        when = self.timing.reader()
+        """Each block that has rows, with its samples. The blocks also hold the columns `more`."""
+        read_when = self.timing.start_pass()
         for block in self.rows.blocks(rows, more):
             if block.data.height:
                 x, y = self.positions.metres(block)
-                yield block, Samples(ids_and_frames.people(block), when(block), x, y)
-
-    def chunks(self, rows: int) -> Iterator[tuple[Samples, float]]:
-        """The samples in the file's order, each chunk with the share of the file read so far."""
-        watched = []
-        for block, samples in self.blocks(rows, columns_of(self.watched)):
-            if self.watched:
-                watched.append(some_rows(block, samples, self.watched, self.table.rows_guess))
-            yield samples, block.share
-        self.seen = Seen(self.rows.left_out, watched, self.notes)
+                yield block, Samples(ids_and_frames.people(block), read_when(block), x, y)
 
     def find(self, match: Callable[[Samples], Any]) -> Iterator[tuple[str, str, Samples]]:
-        """The place, the id as written and the sample of the rows that match, for a message."""
-        for block, samples in self.blocks(2**18, {}):
+        """Search the file for the rows that a message is about.
+
+        Args:
+            match: Gives a mask that is true for the samples that are sought.
+
+        Yields:
+            For each such row: its file and line, its id as the file writes it, and its sample.
+        """
+        for block, samples in self.blocks(_SEARCH_BLOCK_ROWS, {}):
             for row in map(int, np.flatnonzero(match(samples))):
-                label = str(block.data["id"][row]).strip()
-                yield block.place(row), label, samples.take(slice(row, row + 1))
+                written_id = str(block.data["id"][row]).strip()
+                yield block.place(row), written_id, samples.take(slice(row, row + 1))
+
+    def combine_passes(self, passes: Sequence[PassRecord]) -> None:
+        """Set `last_pass` from copies of this source that have each read one slice of the file."""
+        left_out: Counter[str] = Counter()
+        auxiliary_rows = []
+        for record in passes:
+            left_out += record.left_out
+            auxiliary_rows += record.auxiliary_rows
+            self.rows.add_notes(record.notes)
+        self.last_pass = PassRecord(left_out, auxiliary_rows, self.notes)
+
+    found = property(lambda self: self.description)  # alias
+    seen = property(lambda self: self.last_pass)  # alias
+    watched = property(lambda self: self.auxiliary_columns)  # alias
+    take_seen = combine_passes  # alias
+
+
+Seen = PassRecord  # alias

@@ -1,9 +1,47 @@
-"""The units of length and time that can be converted."""
+"""Units of length and time: how files spell them, and how they convert to metres and seconds."""
+
+import re
+
+from pedfd_jax.options import hint
 
 PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "ft": 1 / 0.3048}
+"""The units of length that can be converted, and how many of each make a metre."""
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-FOR_PIXELS = (
-    "--scale METRES, the metres that one pixel covers, or --homography FILE if the camera looks "
-    "at an angle"
-)
-"""The way out, for a message about positions that may be pixels."""
+"""The units of time that can be converted, and how many of each make a second."""
+
+UNIT_PATTERNS = {
+    "m": r"m|met(er|re)s?",
+    "cm": r"cm|centimet(er|re)s?",
+    "mm": r"mm|millimet(er|re)s?",
+    "ft": r"ft|feet|foot",
+    "km": r"km|kilomet(er|re)s?",
+    "inch": r"inch(es)?",
+    "px": r"px|pix(el)?s?",
+    "deg": r"°|deg(ree)?s?",
+    "s": r"s|sec(ond)?s?",
+    "ms": r"ms|msec|millis(ec(ond)?s?)?",
+    "us": r"[uµμ]s|usec|micros(ec(ond)?s?)?",
+    "ns": r"ns|nsec|nanos(ec(ond)?s?)?",
+    "min": r"min(ute)?s?",
+}
+"""How a file may spell each unit. Some are known only so that a message can name them."""
+
+
+def unit_of(text: str) -> str | None:
+    """The short name of a unit, such as "cm" for "(in centimetres)". None if it is unknown."""
+    word = text.strip(" []()").lower().removeprefix("in ").strip()
+    for unit, pattern in UNIT_PATTERNS.items():
+        if re.fullmatch(pattern, word):
+            return unit
+    return None
+
+
+def pixels_hint() -> str:
+    """The options that turn pixels into metres, for a message that goes "pass ..."."""
+    return (
+        f"{hint('scale', ...)}, the metres that one pixel covers, or {hint('homography', ...)} "
+        "if the camera looks at an angle"
+    )
+
+
+FOR_PIXELS = "--scale METRES, the metres that one pixel covers, or --homography FILE if the camera looks at an angle"  # noqa: E501

@@ -1,65 +1,111 @@
-"""How a file writes its dates: in which column, with the day or the month first, in which zone."""
+"""How a file writes its dates: in which column, with the day or the month first, in which zone.
+
+For example, 01/02/2024 may be in January or in February. If the file also has 13/02/2024, the day
+comes first. If no row shows the order, the user is asked.
+"""
 
 from contextlib import closing
 
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.recordings import recording_columns
-from pedfd_jax.read.rows.reader import Rows
+from pedfd_jax.options import hint
+from pedfd_jax.read.columns.names import recording_columns
+from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.tables.dates import DAY_FIRST, MONTH_FIRST, ORDERS, needs_order, possible_orders
 from pedfd_jax.read.tables.table import Block, Column
 from pedfd_jax.read.tables.times import Calendar, days_written
 from pedfd_jax.read.tables.values import text
 from pedfd_jax.read.tables.zones import zone_of_offset
 
+_SEARCH_BLOCK_ROWS = 2**18
 
-def date_column(rows: Rows) -> Column | None:
-    """The column that has the day of each time of day."""
-    for at in recording_columns(rows.header[: rows.table.width]):
-        block = rows.glance({"day": Column(at, "text")})
-        days = text(block, "day").drop_nulls().unique().to_list() if block else []
-        if days and all(possible_orders(day.split(" 00:00")[0]) for day in days):
-            return Column(at, "text")
+
+def is_time_of_day(block: Block) -> bool:
+    """Whether the times are such as 08:15:00, with no date."""
+    dtype = block.data["time"].dtype
+    if dtype == pl.String:
+        return not any(days_written(block, "time"))
+    return dtype == pl.Time
+
+
+def date_column(rows: RowReader) -> Column | None:
+    """The column that gives each time of day its date, if there is one."""
+    for position in recording_columns(rows.header[: rows.table.width]):
+        column = Column(position, "text")
+        block = rows.first_rows({"day": column})
+        if block is None:
+            continue
+        values = text(block, "day").drop_nulls().unique()
+        days = [value.split(" 00:00")[0] for value in values]  # a date may be written as midnight
+        if days and all(possible_orders(day) for day in days):
+            return column
     return None
 
 
-def _order_shown(days: list[str]) -> str | None:
-    """By a day after the 12th. With a short year, as in 24/03/25, the year may be first too."""
+def date_order(rows: RowReader, first: Block, *, search: bool) -> str | None:
+    """`DAY_FIRST` or `MONTH_FIRST`, or None if the dates can be read without knowing which.
+
+    Args:
+        rows: The file's reader.
+        first: The file's first rows.
+        search: Whether to search the whole file, if the first rows do not show the order.
+    """
+    if rows.options.time_unit in ORDERS:
+        return rows.options.time_unit
+    dates_are_text = first.data["time"].dtype == pl.String or "date" in first.data.columns
+    if not dates_are_text:
+        return None
+    days = days_written(first, "time")
+    if not any(needs_order(day) for day in days):
+        return None
+
+    order = _order_shown_by(days)
+    if order is None and search:
+        order = _search_for_order(rows, days)
+    if order is None:
+        raise InputError(
+            f"{rows.name}: in dates such as {days[0][:40]!r}, the day or the month could come "
+            f"first. Pass {hint('time_unit', DAY_FIRST)}, or {hint('time_unit', MONTH_FIRST)}."
+        )
+    return order
+
+
+def _search_for_order(rows: RowReader, first_days: list[str]) -> str | None:
+    all_days = list(first_days)
+    with closing(rows.blocks(_SEARCH_BLOCK_ROWS, {})) as blocks:  # type: ignore[type-var]
+        for block in blocks:
+            days = days_written(block, "time")
+            order = _order_shown_by(days)
+            if order is not None:
+                return order
+            all_days += days
+    if all(_is_same_either_way(day) for day in all_days):
+        return DAY_FIRST
+    return None
+
+
+def _order_shown_by(days: list[str]) -> str | None:
+    """The order that a day after the 12th shows.
+
+    A date with a short year shows nothing, since in 24/03/25 the year may come first too.
+    """
     for day in days:
-        if len(orders := possible_orders(day)) == 1 and day[-4:].isdigit():
+        orders = possible_orders(day)
+        ends_in_full_year = day[-4:].isdigit()
+        if len(orders) == 1 and ends_in_full_year:
             return orders.pop()
     return None
 
 
-def date_order(rows: Rows, first: Block, *, search: bool) -> str | None:
-    """Whether the day or the month comes first. With `search`, any row of the file may tell."""
-    if rows.options.time_unit in ORDERS:
-        return rows.options.time_unit
-    if first.data["time"].dtype != pl.String and "date" not in first.data.columns:
-        return None
-    days = days_written(first, "time")
-    if not any(map(needs_order, days)):
-        return None
-    if order := _order_shown(days):
-        return order
-    if search:
-        with closing(rows.blocks(2**18, {})) as blocks:  # type: ignore[type-var]
-            for block in blocks:
-                more = days_written(block, "time")
-                if order := _order_shown(more):
-                    return order
-                days += more
-        if all(len(set(day.replace("-", "/").split("/")[:2])) == 1 for day in days):
-            return DAY_FIRST  # 03/03/2024 is the same day either way
-    raise InputError(
-        f"{rows.name}: in dates such as {days[0][:40]!r}, the day or the month could come first. "
-        f"Pass --time-unit {DAY_FIRST}, or --time-unit {MONTH_FIRST}."
-    )
+def _is_same_either_way(day: str) -> bool:
+    """Whether the day and the month are the same number, as in 03/03/2024."""
+    day_and_month = day.replace("-", "/").split("/")[:2]
+    return len(set(day_and_month)) == 1
 
 
-def own_zone(first: Block, calendar: Calendar) -> str | None:
-    """The zone that the first rows state, once `calendar` has read them."""
+def stated_zone(first: Block, calendar: Calendar) -> str | None:
+    """The time zone that the first rows state, once `calendar` has read them."""
     dtype = first.data["time"].dtype
     if isinstance(dtype, pl.Datetime):
         return dtype.time_zone
@@ -67,11 +113,11 @@ def own_zone(first: Block, calendar: Calendar) -> str | None:
 
 
 def zone_notes(calendar: Calendar) -> list[str]:
-    """What the user should know of the zones in the rows that `calendar` has read."""
+    """What the user should know of the time zones in the rows that `calendar` has read."""
     if calendar.local_times is None and len(calendar.offsets) > 1:
         return [
             "its offset from UTC changes, and all dates are given at the first one. For local "
-            "times throughout, pass --timezone with the name of the place's zone."
+            f"times throughout, pass {hint('timezone')} with the name of the place's zone."
         ]
     if calendar.local_times is not None and calendar.local_times.in_doubt:
         return [

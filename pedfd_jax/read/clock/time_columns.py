@@ -7,67 +7,100 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
 from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.read_options import MAX_FPS
-from pedfd_jax.read.rows.reader import Rows
+from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.tables.table import Block
 from pedfd_jax.read.units import PER_SECOND
 
-UNIX = 3e8
-"""A time above this, in seconds, says its day."""
-_TOO_LATE = 1e11
+EARLIEST_UNIX_TIME = 3e8
+"""In seconds; it fell in 1979. A later time is taken for Unix time, which says its day."""
+_LATEST_UNIX_TIME = 1e11
 """Unix time in seconds reaches this in the year 5138, and in ms it passed it in 1973."""
-_APART = 2.0
-"""Seconds by which the times of one frame may differ, through rounding and delays."""
+_SAMPLE_RATE_TOLERANCE = 0.03
+"""The share by which the typical step between samples may differ from 1 / fps."""
+_MAX_SPREAD_IN_FRAME = 2.0
+"""The seconds by which the times of one frame may differ, through rounding and delays."""
+_FEW_ROWS = 0.1
+"""If a smaller share of the rows is in frames whose times differ more, those are mere strays."""
 
 
-def unit_by_size(size: float) -> str:
-    """The unit that Unix time of this size has; seconds for any smaller time."""
-    return list(PER_SECOND)[int(np.searchsorted(_TOO_LATE * np.array([1, 1e3, 1e6]), size))]
+def latest(times: NDArray[np.float64]) -> float:
+    """The largest of the times that are not missing, and at least 0."""
+    return float(np.nanmax(np.append(times, 0)))
 
 
-def _typical_step(block: Block, times: NDArray[np.float64]) -> float:
-    rows = pl.DataFrame({"id": block.data["id"], "time": times}).drop_nans("time").sort("time")
-    steps = rows.select(pl.col("time").diff().over("id")).to_series().to_numpy()
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.inf
+def unit_by_size(time: float) -> str:
+    """The unit that Unix time of this size has. Any smaller time is taken for seconds."""
+    for unit in ("s", "ms", "us"):
+        if time <= _LATEST_UNIX_TIME * PER_SECOND[unit]:
+            return unit
+    return "ns"
 
 
-def is_rate_of_samples(fps: float, block: Block, times: NDArray[np.float64]) -> bool:
-    """Whether the times have `fps` samples a second, while the frames go in larger steps."""
-    if not abs(_typical_step(block, times) * fps - 1) < 0.03:
-        return False
-    frames = ids_and_frames.frames(block).astype(float)
-    return _typical_step(block, frames) > 1 and private_clock(block, times) != "time"
+def stated_time_unit(rows: RowReader, block: Block, times: NDArray[np.float64]) -> str | None:
+    """The unit of the times as the user gives it, or else as the header does, or else None.
 
-
-def stated_time_unit(rows: Rows, block: Block, times: NDArray[np.float64]) -> str | None:
-    """The user's unit, or the header's, unless Unix time shows that one to be wrong."""
+    The header is overruled where its unit is impossible, and the times are Unix time in another.
+    """
     if rows.options.time_unit in PER_SECOND:
         return rows.options.time_unit
-    if (unit := rows.column_unit("time")) is None:
+    unit = rows.column_unit("time")
+    if unit is None:
         return None
     if unit not in PER_SECOND:
         raise InputError(
             f"{rows.name} gives times in {unit!r}. Convert them to one of "
-            f"{', '.join(PER_SECOND)}, or pass --time-unit if it is one of them."
+            f"{', '.join(PER_SECOND)}, or pass {hint('time_unit')} if it is one of them."
         )
-    size = float(np.nanmax(np.append(times, 0)))
-    unix_unit = unit_by_size(size)
-    if unix_unit == unit or size / PER_SECOND[unix_unit] < UNIX:
+
+    latest_time = latest(times)
+    unix_unit = unit_by_size(latest_time)
+    if unix_unit == unit or latest_time / PER_SECOND[unix_unit] < EARLIEST_UNIX_TIME:
         return unit
     too_often = _typical_step(block, times) / PER_SECOND[unit] <= 1 / MAX_FPS
-    if too_often or size / PER_SECOND[unit] > _TOO_LATE:
+    too_late = latest_time / PER_SECOND[unit] > _LATEST_UNIX_TIME
+    if too_often or too_late:
         rows.note(f"its header gives times in {unit}, but they are Unix time in {unix_unit}.")
         return unix_unit
     return unit
 
 
-def private_clock(block: Block, times: NDArray[np.float64]) -> Literal["frame", "time"] | None:
-    """Where one frame has different times: which of the two is not common to all people."""
+def is_rate_of_samples(fps: float, block: Block, times: NDArray[np.float64]) -> bool:
+    """Whether the times have `fps` samples a second, while the frames go in larger steps."""
+    times_have_that_rate = abs(_typical_step(block, times) * fps - 1) < _SAMPLE_RATE_TOLERANCE
+    if not times_have_that_rate:
+        return False
+    frames = ids_and_frames.frames(block).astype(float)
+    return _typical_step(block, frames) > 1 and clock_of_each_person(block, times) != "time"
+
+
+def clock_of_each_person(
+    block: Block, times: NDArray[np.float64]
+) -> Literal["frame", "time"] | None:
+    """Which of the two columns starts anew for each person, and so is no common clock.
+
+    It is None if the rows of a frame have about the same time, for then both are common to all.
+    """
     columns = {"id": block.data["id"], "frame": ids_and_frames.frames(block), "time": times}
     rows = pl.DataFrame(columns).drop_nans("time")
-    spread = (pl.max("time") - pl.min("time")).over("frame")
-    if rows.is_empty() or rows.select((spread > _APART).mean()).item() < 0.1:
+    if rows.is_empty():
         return None
+    spread_in_frame = (pl.max("time") - pl.min("time")).over("frame")
+    share_at_odds = rows.select((spread_in_frame > _MAX_SPREAD_IN_FRAME).mean()).item()
+    if share_at_odds < _FEW_ROWS:
+        return None
+    # On a clock that starts anew for each person, many people start at the same value.
     starts = rows.group_by("id").agg(pl.min("frame", "time"))
-    return "time" if starts["time"].n_unique() < starts["frame"].n_unique() / 2 else "frame"
+    if starts["time"].n_unique() < starts["frame"].n_unique() / 2:
+        return "time"
+    return "frame"
+
+
+def _typical_step(block: Block, times: NDArray[np.float64]) -> float:
+    """The median step from one of a person's times to their next. It is infinite if none is."""
+    rows = pl.DataFrame({"id": block.data["id"], "time": times}).drop_nans("time").sort("time")
+    steps = rows.select(pl.col("time").diff().over("id")).to_series().to_numpy()
+    steps = steps[steps > 0]
+    return float(np.median(steps)) if len(steps) else np.inf

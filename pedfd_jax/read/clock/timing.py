@@ -1,4 +1,12 @@
-"""When each row is: a file's frames or times, with their rate, their unit and their dates."""
+"""Deciding whether a file is read by its frames or by its times, and reading them.
+
+- A file with only frames is read by them. Its frame rate must come from the file or the user.
+- A file with only times is read by them, once their unit or the form of their dates is known.
+- A file with both is read by its frames if the two keep step, and the times then give the frame
+  rate. If they do not keep step, it is read by the one that is a common clock for all people.
+
+The decision is made from the first rows.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,172 +18,253 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.columns import ids_and_frames
-from pedfd_jax.read.clock.frame_grid import rate_of
-from pedfd_jax.read.columns.roles import columns_hint
-from pedfd_jax.read.clock.file_calendar import date_column, date_order, own_zone, zone_notes
-from pedfd_jax.read.read_options import require_fps
-from pedfd_jax.read.rows.reader import Rows
-from pedfd_jax.read.tables.table import Block, Column
-from pedfd_jax.read.tables.times import Calendar, days_written, is_calendar, seconds
+from pedfd_jax.options import hint
+from pedfd_jax.read.clock.file_calendar import (
+    date_column,
+    date_order,
+    is_time_of_day,
+    stated_zone,
+    zone_notes,
+)
+from pedfd_jax.read.clock.frame_grid import fit_rate, is_same_rate
 from pedfd_jax.read.clock.time_columns import (
-    UNIX,
+    EARLIEST_UNIX_TIME,
+    clock_of_each_person,
     is_rate_of_samples,
-    private_clock,
+    latest,
     stated_time_unit,
     unit_by_size,
 )
+from pedfd_jax.read.columns import ids_and_frames
+from pedfd_jax.read.columns.roles import columns_hint
+from pedfd_jax.read.read_options import require_fps
+from pedfd_jax.read.rows.reader import RowReader
+from pedfd_jax.read.tables.table import Block, Column
+from pedfd_jax.read.tables.times import Calendar, is_calendar, seconds
 from pedfd_jax.read.units import PER_SECOND
 
-_DAY = 86_400
+_STATED_RATE_TOLERANCE = 1e-4
+"""The user is told if their frame rate differs from the file's by more than this share."""
+_LOWEST_LIKELY_FPS = 1 / 4
+"""If times with no stated unit give a lower rate than this, they are likely not seconds."""
+_MAX_DRIFT = 1
+"""The seconds by which a row's time may differ from the time of its frame."""
+_MIDNIGHT_JUMP = 24 * 3600 - 60
+"""Times of day that jump back by more seconds than this have passed midnight."""
 
 
 class Timing:
-    """Settles which of the columns give the time, and leaves only those in `rows.columns`."""
+    """Settles which columns give the time, and leaves only those in `rows.columns`.
 
-    def __init__(self, rows: Rows) -> None:
-        self.rows, self.options, self.name = rows, rows.options, rows.name
-        self.max_gap = np.inf if rows.found.events else self.options.max_gap
-        self.fps = self._choose_fps()
-        self.per_second, self.time_stated, self.origin = 1.0, True, 0.0
-        self.has_frames, self.dated, self._time_of_day = self.by_frames, False, False
+    Attributes:
+        fps: The frame rate, if the user or the file states it, or the times give it.
+        origin: The file's own time at frame 0, in seconds, where it has both frames and times.
+        max_gap: The longest gap in a track that is filled, in seconds.
+        has_frames: Whether the file has frames that could be a common clock, even if it is read
+            by its times.
+        per_second: How many of the file's units of time make a second.
+        time_stated: False if the unit of the times is only a guess from their size.
+        dated: Whether the times say their day, as dates and Unix time do.
+        timezone: The zone of the dates, as Polars names it. Dates with no zone count as UTC.
+    """
+
+    def __init__(self, rows: RowReader) -> None:
+        self._rows = rows
+        self._options = rows.options
+        self.max_gap = np.inf if rows.description.events else rows.options.max_gap
+        self.fps = self._given_or_stated_fps()
+        self.has_frames = self.by_frames
+
+        # These hold for a file with no times. For any other they are settled below.
+        self.origin = 0.0
+        self.per_second = 1.0
+        self.time_stated = True
+        self.dated = False
         self.timezone: str | None = None
-        """Of the dates, as Polars names it. Dates with no zone count as UTC."""
-        self._order: str | None = None
-        if "time" in rows.columns and self.by_frames and self.fps is not None:
-            self._compare_with_times(self.fps)
-        elif "time" in rows.columns:
-            self._settle_time()
+        self._date_order: str | None = None
+        self._only_time_of_day = False
+
+        if "time" not in rows.columns:
+            return
+        if self.by_frames and self.fps is not None:
+            self._check_rate_against_times(self.fps)
+        else:
+            self._settle_times(search_for_date_order=True)
 
     @property
     def by_frames(self) -> bool:
-        return "frame" in self.rows.columns
+        """Whether the file is read by its frames, and not by its times."""
+        return "frame" in self._rows.columns
 
-    def _choose_fps(self) -> float | None:
-        given, stated = self.options.fps, sorted(self.rows.found.rates)
-        rates = " and ".join(f"{rate:g}" for rate in stated)
+    # The frame rate that is known beforehand.
+
+    def _given_or_stated_fps(self) -> float | None:
+        name = self._rows.name
+        given = self._options.fps
+        stated = sorted(self._rows.description.rates)
+        if not stated:
+            return given
+        listed = " and ".join(f"{rate:g}" for rate in stated)
         if given is not None:
-            if stated and all(abs(rate / given - 1) > 1e-4 for rate in stated):
-                self.rows.notes.append(
-                    f"{self.name} states {rates} fps; the given {given:g} is used."
-                )
+            if all(abs(rate / given - 1) > _STATED_RATE_TOLERANCE for rate in stated):
+                self._rows.notes.append(f"{name} states {listed} fps; the given {given:g} is used.")
             return given
         if len(stated) > 1 and self.by_frames:
-            raise InputError(f"{self.name} states the frame rates {rates}. Pass --fps.")
-        return require_fps(f"The frame rate of {self.name}", stated[0]) if stated else None
+            raise InputError(f"{name} states the frame rates {listed}. Pass {hint('fps')}.")
+        return require_fps(f"The frame rate of {name}", stated[0])
 
-    def _compare_with_times(self, fps: float) -> None:
-        """Frames with a rate win over times, unless they are each person's own, or the rate is
-        that of the samples and not of the frames.
+    def _check_rate_against_times(self, known_fps: float) -> None:
+        """Settle a file that has frames, a known frame rate, and times too.
 
-        It is not left unremarked where the times give another rate.
+        The frames win, unless they are each person's own count, or the rate is that of the samples
+        and not of the frames. If the times give another rate, the user is told.
         """
-        columns = {role: column for role, column in self.rows.columns.items() if role != "time"}
-        private = None
-        with suppress(InputError):
-            private = self._settle_time(search=self.options.timezone is not None)
-        if private == "frame" and not self.by_frames:
+        rows = self._rows
+        without_times = {role: column for role, column in rows.columns.items() if role != "time"}
+        wants_dates = self._options.timezone is not None
+        with suppress(InputError):  # the frames can do without times that cannot be read
+            self._settle_times(search_for_date_order=wants_dates)
+        if not self.by_frames and not self.has_frames:
+            return  # the frames have proved useless, so the times are read
+
+        fps_of_times = self.fps or known_fps
+        self.fps = known_fps
+        rates_agree = is_same_rate(fps_of_times, known_fps)
+        if rates_agree and wants_dates and self.dated and "time" in rows.columns:
             return
-        timed, self.fps = self.fps or fps, fps
-        agree = abs(timed / fps - 1) < 0.01
-        if agree and self.dated and self.options.timezone and "time" in self.rows.columns:
-            return  # the user has asked for the dates
-        self.rows.columns, self.origin = columns, 0.0
-        self.dated, self.timezone = False, None
-        if agree:
+
+        rows.columns = without_times
+        self.origin = 0.0
+        self._forget_dates()
+        if rates_agree:
             return
-        if self.options.fps is None:
+        if self._options.fps is None:
             raise InputError(
-                f"{self.name} states {fps:g} fps, but its times give {timed:g}. Pass --fps."
+                f"{rows.name} states {known_fps:g} fps, but its times give {fps_of_times:g}. "
+                f"Pass {hint('fps')}."
             )
-        self.rows.note(f"the times give {timed:g} fps; the given {fps:g} is used.")
+        rows.note(f"the times give {fps_of_times:g} fps; the given {known_fps:g} is used.")
 
-    def _settle_time(self, *, search: bool = True) -> str | None:
-        """Find the unit of the times and, if they come with frames, the frame rate.
+    # What the first rows show of the times.
 
-        Gives the role, "frame" or "time", of a column that is no clock for all people.
-        """
-        if (block := self.rows.glance({})) is None:
-            return None
+    def _settle_times(self, *, search_for_date_order: bool) -> None:
+        """Find out how to read the times and, if there are frames too, which of them to go by."""
+        block = self._rows.first_rows({})
+        if block is None:
+            return
         if is_calendar(block, "time"):
-            block, times = self._settle_calendar(block, search)
+            block = self._with_date_column(block)
+            times = self._settle_dates(block, search_for_date_order)
         else:
-            times = self._settle_unit(block)
-        if self.dated and self.options.timezone:
-            self.timezone = self.options.timezone
-        return self._choose_clock(block, times) if self.by_frames else None
+            times = self._settle_time_unit(block)
+        if self.dated and self._options.timezone:
+            self.timezone = self._options.timezone
+        if self.by_frames:
+            self._choose_frames_or_times(block, times)
 
-    def _settle_unit(self, block: Block) -> NDArray[np.float64]:
+    def _settle_time_unit(self, block: Block) -> NDArray[np.float64]:
+        """Settle times that are plain numbers, and give those of the block in seconds."""
         times = seconds(block, "time")
-        unit, size = stated_time_unit(self.rows, block, times), np.nanmax(np.append(times, 0))
-        self.per_second = PER_SECOND[unit or unit_by_size(size)]
-        self.time_stated, self.dated = unit is not None, bool(size / self.per_second > UNIX)
+        unit = stated_time_unit(self._rows, block, times)
+        latest_time = latest(times)
+        self.time_stated = unit is not None
+        self.per_second = PER_SECOND[unit or unit_by_size(latest_time)]
+        self.dated = latest_time / self.per_second > EARLIEST_UNIX_TIME
         return times / self.per_second
 
-    def _settle_calendar(self, block: Block, search: bool) -> tuple[Block, NDArray[np.float64]]:
-        """The first rows, with their dates if those have a column of their own, and the times."""
-        self.rows.columns["time"] = Column(self.rows.columns["time"].position, "text")
-        dtype = block.data["time"].dtype
-        if dtype == pl.Time or (dtype == pl.String and not any(days_written(block, "time"))):
-            if (days := date_column(self.rows)) is None:
-                self._time_of_day = True
-            else:
-                self.rows.columns["date"] = days
-                block = self.rows.glance({}) or block
-        self._order = date_order(self.rows, block, search=search)
-        calendar = self._calendar()
+    def _with_date_column(self, block: Block) -> Block:
+        """The first rows, with their dates if those have a column of their own."""
+        columns = self._rows.columns
+        columns["time"] = Column(columns["time"].position, "text")
+        if not is_time_of_day(block):
+            return block
+        dates = date_column(self._rows)
+        if dates is None:
+            self._only_time_of_day = True
+            return block
+        columns["date"] = dates
+        return self._rows.first_rows({}) or block
+
+    def _settle_dates(self, block: Block, search_for_date_order: bool) -> NDArray[np.float64]:
+        """Settle times that are dates or times of day, and give those of the block in seconds."""
+        self._date_order = date_order(self._rows, block, search=search_for_date_order)
+        calendar = self._new_calendar()
         times = seconds(block, "time", calendar=calendar)
-        self.dated = bool(np.nanmax(np.append(times, 0)) > UNIX)
-        self.timezone = own_zone(block, calendar) if self.dated else None
-        return block, times
+        self.dated = latest(times) > EARLIEST_UNIX_TIME
+        self.timezone = stated_zone(block, calendar) if self.dated else None
+        return times
 
-    def _calendar(self) -> Calendar:
-        return Calendar(self._order, None if self._time_of_day else self.options.timezone)
+    def _new_calendar(self) -> Calendar:
+        zone = None if self._only_time_of_day else self._options.timezone
+        return Calendar(self._date_order, zone)
 
-    def _choose_clock(self, block: Block, times: NDArray[np.float64]) -> str | None:
-        timed = np.isfinite(times)
-        found = rate_of(ids_and_frames.frames(block)[timed].astype(float), times[timed])
-        agree = found and self.fps and abs(found[0] / self.fps - 1) < 0.01
-        if self.fps and not agree and timed.all() and is_rate_of_samples(self.fps, block, times):
-            del self.rows.columns["frame"]
-            self.has_frames = False
-            return "frame"
-        if found and "date" not in self.rows.columns and (self.time_stated or found[0] > 1 / 4):
-            self.fps = require_fps(f"The frame rate of {self.name}", found[0])
-            self.origin = found[1]
-            return None
-        private = private_clock(block, times)
-        if private == "time" or not timed.all():
-            del self.rows.columns["time"]
-            self.dated, self.timezone = False, None
+    def _forget_dates(self) -> None:
+        self.dated = False
+        self.timezone = None
+
+    def _choose_frames_or_times(self, block: Block, times: NDArray[np.float64]) -> None:
+        """Keep both columns if they keep step. Otherwise drop the one that is not to be trusted."""
+        columns = self._rows.columns
+        has_time = np.isfinite(times)
+        frames = ids_and_frames.frames(block)
+        fitted = fit_rate(frames[has_time].astype(float), times[has_time])
+
+        # The known rate may count samples, while the frames keep the numbers of a faster video.
+        if self.fps is not None and has_time.all():
+            is_confirmed = fitted is not None and is_same_rate(fitted.fps, self.fps)
+            if not is_confirmed and is_rate_of_samples(self.fps, block, times):
+                del columns["frame"]
+                self.has_frames = False
+                return
+
+        if fitted is not None and "date" not in columns:
+            times_are_seconds = self.time_stated or fitted.fps > _LOWEST_LIKELY_FPS
+            if times_are_seconds:
+                self.fps = require_fps(f"The frame rate of {self._rows.name}", fitted.fps)
+                self.origin = fitted.origin
+                return
+
+        own_clock = clock_of_each_person(block, times)
+        if own_clock == "time" or not has_time.all():
+            del columns["time"]
+            self._forget_dates()
         else:
-            del self.rows.columns["frame"]
-            self.has_frames = private is None
-        return private
+            del columns["frame"]
+            self.has_frames = own_clock != "frame"
 
-    def reader(self) -> Callable[[Block], NDArray[Any]]:
-        """For one pass: gives each row's frame, or its time in seconds, block after block."""
-        return partial(self._frames if self.by_frames else self._times, calendar=self._calendar())
+    # Reading.
 
-    def _times(self, block: Block, calendar: Calendar) -> NDArray[np.float64]:
+    def start_pass(self) -> Callable[[Block], NDArray[Any]]:
+        """A function that gives each row's frame, or its time in seconds, block after block.
+
+        It serves for one pass, since its calendar remembers the dates that came before.
+        """
+        read = self._read_frames if self.by_frames else self._read_times
+        return partial(read, calendar=self._new_calendar())
+
+    def _read_times(self, block: Block, calendar: Calendar) -> NDArray[np.float64]:
         times = seconds(block, "time", self.per_second, calendar)
         if not np.isfinite(times.sum()):
             block.refuse(pl.Series(~np.isfinite(times)), "time", "a position has no time.")
-        if self._time_of_day and (np.diff(times) < 60 - _DAY).any():
-            self.rows.note("its times pass midnight, and count as one day's. Add a date column.")
+        if self._only_time_of_day and (np.diff(times) < -_MIDNIGHT_JUMP).any():
+            self._rows.note("its times pass midnight, and count as one day's. Add a date column.")
         for note in zone_notes(calendar):
-            self.rows.note(note)
+            self._rows.note(note)
         return times
 
-    def _frames(self, block: Block, calendar: Calendar) -> NDArray[np.int64]:
+    def _read_frames(self, block: Block, calendar: Calendar) -> NDArray[np.int64]:
         frames = ids_and_frames.frames(block)
-        if "time" in self.rows.columns and self.fps is not None:
-            times = seconds(block, "time", self.per_second, calendar)
-            astray = np.abs(times - self.origin - frames / self.fps) > 1
-            by_time = columns_hint(self.options.columns, "time", self.rows.column_name("time"))
+        if "time" not in self._rows.columns or self.fps is None:
+            return frames
+
+        # The times of the first rows gave the rate or the dates, so all others must keep step too.
+        times = seconds(block, "time", self.per_second, calendar)
+        out_of_step = np.abs(times - self.origin - frames / self.fps) > _MAX_DRIFT
+        if out_of_step.any():
+            by_times = columns_hint(self._options.columns, "time", self._rows.column_name("time"))
             cause = (
                 f"the time {{value}} is not its frame's at {self.fps:g} fps, as those above are. "
-                f"To go by the times, pass {by_time}; to go by the frames, pass --fps."
+                f"To go by the times, pass {by_times}; to go by the frames, pass {hint('fps')}."
             )
-            block.refuse(pl.Series(astray), "time", cause)
+            block.refuse(pl.Series(out_of_step), "time", cause)
         return frames

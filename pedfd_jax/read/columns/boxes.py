@@ -1,89 +1,109 @@
-"""A detector's boxes: which columns hold them, and where the person stands."""
+"""A detector's boxes: which columns hold them, and where the person in a box stands.
+
+A video tracker often gives no position, but a box around each person in the image. A box takes
+four columns, in one of three ways:
+
+- two corners: left, top, right, bottom
+- a corner and a size: left, top, width, height
+- the centre and a size: middle x, middle y, width, height
+"""
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
 
 BOX_ROLES = ("left", "top", "right", "bottom", "width", "height")
+"""The roles that the option `columns` takes for a box. With a size, x and y are its centre."""
+
+
+class BoxNames(NamedTuple):
+    """One way to name a box's four columns."""
+
+    patterns: Mapping[str, str]
+    """For each role, its names in lower case, without punctuation or a prefix such as "bbox"."""
+    may_be_a_point: bool = False
+    """Whether, with no prefix, the first two may be a position and the others a body's size."""
+
+
 _PREFIX = r"(?:b?box|bb|boundingbox|rect|roi|det(?:ection)?)"
-_WIDTH, _HEIGHT = "w|width", "h|height"
-
-
-class Spelling(NamedTuple):
-    """The names of a box's four columns, without case, punctuation or a prefix such as "bbox"."""
-
-    names: Mapping[str, str]
-    """For each role, a pattern."""
-    or_a_point: bool = False
-    """Without a prefix the first two may be a position, and the others a body's size."""
-
-
-def _corners(left: str, top: str, right: str, bottom: str) -> Spelling:
-    return Spelling({"left": left, "top": top, "right": right, "bottom": bottom})
-
-
 _LEFT = "left|l|xmin|minx|xleft|leftx|xtl|tlx|topleftx|xtopleft"
 _TOP = "top|t|ymin|miny|ytop|topy|ytl|tly|toplefty|ytopleft"
-_CENTRE = "{0}cent(?:er|re)|cent(?:er|re|roid){0}|c{0}|{0}c"
-_SIZE = {"width": _WIDTH, "height": _HEIGHT}
-_SPELLINGS = (
-    _corners(
-        _LEFT,
-        _TOP,
-        "right|r|xmax|maxx|xright|rightx|xbr|brx|bottomrightx|xbottomright",
-        "bottom|b|ymax|maxy|ybottom|bottomy|ybr|bry|bottomrighty|ybottomright",
-    ),
-    _corners("x0", "y0", "x1", "y1"),
-    _corners("x1", "y1", "x2", "y2"),
-    Spelling({"left": f"{_LEFT}|x[01]", "top": f"{_TOP}|y[01]", **_SIZE}),
-    Spelling({"middle x": _CENTRE.format("x"), "middle y": _CENTRE.format("y"), **_SIZE}, True),
-    Spelling({"left": "x", "top": "y", **_SIZE}, True),
+_RIGHT = "right|r|xmax|maxx|xright|rightx|xbr|brx|bottomrightx|xbottomright"
+_BOTTOM = "bottom|b|ymax|maxy|ybottom|bottomy|ybr|bry|bottomrighty|ybottomright"
+_MIDDLE_X = "xcent(?:er|re)|cent(?:er|re|roid)x|cx|xc"
+_MIDDLE_Y = "ycent(?:er|re)|cent(?:er|re|roid)y|cy|yc"
+_SIZE = {"width": "w|width", "height": "h|height"}
+_BOX_NAMES = (
+    BoxNames({"left": _LEFT, "top": _TOP, "right": _RIGHT, "bottom": _BOTTOM}),
+    BoxNames({"left": "x0", "top": "y0", "right": "x1", "bottom": "y1"}),
+    BoxNames({"left": "x1", "top": "y1", "right": "x2", "bottom": "y2"}),
+    BoxNames({"left": f"{_LEFT}|x[01]", "top": f"{_TOP}|y[01]", **_SIZE}),
+    BoxNames({"middle x": _MIDDLE_X, "middle y": _MIDDLE_Y, **_SIZE}, may_be_a_point=True),
+    BoxNames({"left": "x", "top": "y", **_SIZE}, may_be_a_point=True),
 )
-
-
-def _matches(header: Sequence[str], pattern: str, prefix: str) -> list[int]:
-    whole = re.compile(f"{prefix}(?:{pattern})(?:px|pixels?)?")
-    return [
-        at for at, name in enumerate(header) if whole.fullmatch(re.sub(r"[\W_]", "", name.lower()))
-    ]
+"""They are tried in this order."""
 
 
 def find_box(header: Sequence[str], *, in_pixels: bool, has_point: bool) -> dict[str, int]:
-    """The position of each of a box's roles, or nothing.
+    """The position of each of a box's four roles, or nothing if the header names no box.
 
-    Columns that are named for a position win over a box, unless pixels are asked for.
+    Args:
+        header: The columns' names.
+        in_pixels: Whether the user says that the positions are pixels.
+        has_point: Whether columns are named for x and y. They win over a box, except in pixels.
     """
     if has_point and not in_pixels:
         return {}
-    for spelling in _SPELLINGS:
-        prefix = _PREFIX if spelling.or_a_point and not in_pixels else f"{_PREFIX}?"
-        for tried in (_PREFIX, prefix):
-            found = {role: _matches(header, names, tried) for role, names in spelling.names.items()}
-            if "top" in found and len(found["top"]) > 1:  # "t" is then the time
-                found["top"] = [at for at in found["top"] if header[at].lower() != "t"]
-            if all(len(positions) == 1 for positions in found.values()):
-                return {role: positions[0] for role, positions in found.items()}
+    for names in _BOX_NAMES:
+        box = _match_box(header, names, _PREFIX)
+        if not box and (in_pixels or not names.may_be_a_point):
+            box = _match_box(header, names, f"{_PREFIX}?")
+        if box:
+            return box
     return {}
 
 
+def _match_box(header: Sequence[str], names: BoxNames, prefix: str) -> dict[str, int]:
+    """The position of each role, if just one column is named for each. Otherwise nothing."""
+    words = [re.sub(r"[\W_]", "", name.lower()) for name in header]
+    box = {}
+    for role, pattern in names.patterns.items():
+        full_name = re.compile(f"{prefix}(?:{pattern})(?:px|pixels?)?")
+        positions = [position for position, word in enumerate(words) if full_name.fullmatch(word)]
+        if role == "top" and len(positions) > 1:  # a column "t" is then the time
+            positions = [position for position in positions if header[position].lower() != "t"]
+        if len(positions) != 1:
+            return {}
+        box[role] = positions[0]
+    return box
+
+
 def chosen_box(chosen: Mapping[str, int]) -> dict[str, int]:
-    """The box among the roles from `--columns`. With a size, x and y are its centre."""
+    """The box among the roles that the user has chosen, or nothing if they are a point."""
     given = set(chosen) & {*BOX_ROLES, "x", "y"}
-    if given == {"x", "y", *_SIZE}:
-        return {"middle x": chosen["x"], "middle y": chosen["y"]} | {r: chosen[r] for r in _SIZE}
-    whole = ({"left", "top", "right", "bottom"}, {"left", "top", "width", "height"})
-    if given & set(BOX_ROLES) and given not in whole:
+    if given == {"x", "y", "width", "height"}:
+        return {
+            "middle x": chosen["x"],
+            "middle y": chosen["y"],
+            "width": chosen["width"],
+            "height": chosen["height"],
+        }
+    whole_boxes = ({"left", "top", "right", "bottom"}, {"left", "top", "width", "height"})
+    if given & set(BOX_ROLES) and given not in whole_boxes:
         raise InputError(
-            "For a box, --columns needs left, top, right and bottom, or left, top, width and "
-            "height, or its centre x and y with width and height."
+            f"For a box, {hint('columns')} needs left, top, right and bottom, or left, top, width "
+            "and height, or its centre x and y with width and height."
         )
     return {role: chosen[role] for role in BOX_ROLES if role in chosen}
 
 
-def foot(box: Mapping[str, Any]) -> tuple[Any, Any]:
-    """The middle of the lower edge, in an image whose y grows downwards."""
+def foot_point(box: Mapping[str, pl.Series]) -> tuple[pl.Series, pl.Series]:
+    """Where the person stands: the middle of the lower edge. In an image, y grows downwards."""
     if "middle x" in box:
         return box["middle x"], box["middle y"] + box["height"] / 2
     if "right" in box:

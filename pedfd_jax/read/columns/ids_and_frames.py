@@ -1,19 +1,22 @@
-"""Ids and frames out of a block's columns."""
+"""A block's ids and frames as whole numbers, however the file writes them."""
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pedfd_jax.options import hint
 from pedfd_jax.read.tables.table import Block
 from pedfd_jax.read.tables.values import numbers
 
-_EXACT = 2**53
+_LARGEST_EXACT_FLOAT = 2**53
+"""Up to here, a float can hold every whole number."""
+_FRAME_TOLERANCE = 1e-6
 
 
 def people(block: Block) -> NDArray[np.int64]:
-    """A number for each id: itself if it is whole, else a 64-bit hash of its text.
+    """A number for each row's id: the id itself if it is whole, or else a 64-bit hash of its text.
 
-    It depends on the id alone, so blocks need no common dictionary.
+    The number depends on the id alone, so blocks need no common dictionary.
     """
     ids = block.data["id"]
     if ids.dtype.is_integer() and ids.dtype not in (pl.UInt64, pl.Int128):
@@ -21,30 +24,39 @@ def people(block: Block) -> NDArray[np.int64]:
     words = ids.cast(pl.String)
     whole = words.cast(pl.Int64, strict=False)
     if whole.has_nulls():
-        # 7.0 and 7.0e+00 are person 7, but the hexadecimal id 7e00 is no number.
-        word, point = pl.col("id"), "[.,]" if block.table.decimal_comma else r"\."
-        real = word.str.replace(point, ".").cast(pl.Float64, strict=False)
-        is_whole = word.str.contains(rf"{point}|[eE]\+") & (real % 1 == 0) & (real.abs() < _EXACT)
-        number = pl.coalesce(
-            word.str.replace(f"{point}0*$", "").cast(pl.Int64, strict=False),
-            pl.when(is_whole).then(real).cast(pl.Int64, strict=False),
-            word.hash().reinterpret(signed=True),
-        )
+        number = _number_of_id(pl.col("id"), block.table.decimal_comma)
         whole = words.to_frame("id").select(number).to_series()
     return whole.to_numpy()
 
 
+def _number_of_id(word: pl.Expr, decimal_comma: bool) -> pl.Expr:
+    """The ids 7.0 and 7.0e+00 are person 7, but the hexadecimal id 7e00 is text, and is hashed."""
+    point = "[.,]" if decimal_comma else r"\."
+    without_zeros = word.str.replace(f"{point}0*$", "").cast(pl.Int64, strict=False)
+
+    value = word.str.replace(point, ".").cast(pl.Float64, strict=False)
+    is_written_as_float = word.str.contains(rf"{point}|[eE]\+")
+    is_whole = is_written_as_float & (value % 1 == 0) & (value.abs() < _LARGEST_EXACT_FLOAT)
+    from_float = pl.when(is_whole).then(value).cast(pl.Int64, strict=False)
+
+    hashed = word.hash().reinterpret(signed=True)
+    return pl.coalesce(without_zeros, from_float, hashed)
+
+
 def frames(block: Block) -> NDArray[np.int64]:
+    """Each row's frame. One that is missing, or is not a whole number, is an error."""
     values = numbers(block, "frame")
     if values.has_nulls():
         block.refuse(values.is_null(), "frame", "a position has no frame.")
-    if values.dtype != pl.Int64:
-        whole = values.round()
-        block.refuse(
-            ~((values - whole).abs() < 1e-6) | ~(whole.abs() < _EXACT),
-            "frame",
-            "frame {value} is not a whole number that can be counted to. If the column holds "
-            "times, say so with --columns, as in id,time,x,y.",
-        )
-        values = whole.cast(pl.Int64)
-    return values.to_numpy()
+    if values.dtype == pl.Int64:
+        return values.to_numpy()
+
+    rounded = values.round()
+    is_whole = (values - rounded).abs() < _FRAME_TOLERANCE
+    is_exact = rounded.abs() < _LARGEST_EXACT_FLOAT
+    cause = (
+        "frame {value} is not a whole number that can be counted to. If the column holds "
+        f"times, say so, as in {hint('columns', 'id,time,x,y')}."
+    )
+    block.refuse(~(is_whole & is_exact), "frame", cause)
+    return rounded.cast(pl.Int64).to_numpy()

@@ -1,83 +1,120 @@
-"""What a column's name says: its role and its unit."""
+"""What a column's name says about its role and its unit.
+
+For example, "x [mm]", "x/mm", "x_position_mm" and "posXMm" all name the role x, in millimetres.
+To have another name recognised, add it to `_ROLE_NAMES`.
+"""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-# Each role's usual names, without case or punctuation. The second set counts only where no column
-# has a name of the first.
-_NAMES = {
-    "id": (
-        r"p?id|(pers(on)?|ped(estrian)?|agent|track(ing|er)?|traj(ectory)?|obj(ect)?|occupant)"
+from pedfd_jax.read.units import unit_of
+
+
+class _RoleNames(NamedTuple):
+    """Patterns for the names of one role, in lower case and without punctuation or a unit."""
+
+    usual: str
+    possible: str
+    """These count only where no column has a usual name."""
+
+
+def _axis_names(axis: str, compass: str) -> _RoleNames:
+    return _RoleNames(
+        usual=rf"{axis}|{axis}(pos(ition)?|cent(er|re)|coord(inate)?|world)"
+        rf"|(pos(ition)?|cent(er|re|roid)|coord(inate|cent)?|world|loc(ation)?){axis}",
+        possible=rf"(utm|p|c){axis}|{axis}(utm|loc|est)|(utm)?{compass}(ing)?",
+    )
+
+
+_ROLE_NAMES = {
+    "id": _RoleNames(
+        usual=r"p?id|(pers(on)?|ped(estrian)?|agent|track(ing|er)?|traj(ectory)?|obj(ect)?|occupant)"
         r"(id(entifier)?|n[or]|num(ber)?)|id(person|ped|track)",
-        r"person|ped(estrian)?|agent|track|trajectory|object|particle|subject|participant|number"
-        r"|n[or]|identifier|uu?id|(user|tag|subject|participant|entity)id",
+        possible=r"person|ped(estrian)?|agent|track|trajectory|object|particle|subject|participant"
+        r"|number|n[or]|identifier|uu?id|(user|tag|subject|participant|entity)id",
     ),
-    "frame": (r"fr|frames?(id|idx|index|n[or]|num(ber)?|count)?", r"(time)?step"),
-    "time": (
-        r"t|time|timestamps?|(sim(ulation)?|unix|date|epoch|utc)time(stamp)?|simsec"
+    "frame": _RoleNames(
+        usual=r"fr|frames?(id|idx|index|n[or]|num(ber)?|count)?",
+        possible=r"(time)?step",
+    ),
+    "time": _RoleNames(
+        usual=r"t|time|timestamps?|(sim(ulation)?|unix|date|epoch|utc)time(stamp)?|simsec"
         r"|(date)?time(stamp)?(utc|iso|unix)",
-        r"ts|sec(ond)?s?|epoch|elapsed(time)?|zeit|date",
+        possible=r"ts|sec(ond)?s?|epoch|elapsed(time)?|zeit|date",
     ),
-    **{
-        axis: (
-            rf"{axis}|{axis}(pos(ition)?|cent(er|re)|coord(inate)?|world)"
-            rf"|(pos(ition)?|cent(er|re|roid)|coord(inate|cent)?|world|loc(ation)?){axis}",
-            rf"(utm|p|c){axis}|{axis}(utm|loc|est)|(utm)?{compass}(ing)?",
-        )
-        for axis, compass in (("x", "east"), ("y", "north"))
-    },
+    "x": _axis_names("x", "east"),
+    "y": _axis_names("y", "north"),
 }
-_DEGREES = re.compile(r"(gps)?(lat(itude)?|lon(g(itude)?)?|lng)(deg(rees)?)?")
-SPELLINGS = {
-    "m": r"m|met(er|re)s?",
-    "cm": r"cm|centimet(er|re)s?",
-    "mm": r"mm|millimet(er|re)s?",
-    "ft": r"ft|feet|foot",
-    "km": r"km|kilomet(er|re)s?",
-    "inch": r"inch(es)?",
-    "px": r"px|pix(el)?s?",
-    "deg": r"°|deg(ree)?s?",
-    "s": r"s|sec(ond)?s?",
-    "ms": r"ms|msec|millis(ec(ond)?s?)?",
-    "us": r"[uµμ]s|usec|micros(ec(ond)?s?)?",
-    "ns": r"ns|nsec|nanos(ec(ond)?s?)?",
-    "min": r"min(ute)?s?",
-}
+RECORDING_NAMES = (
+    r"(date|datum|day|recording|run|trial|experiment|scenario|scene|replication|sheet)"
+    r"(id|n[or]|num(ber)?|name)?"
+)
+"""The names of columns that tell days or recordings apart."""
+_LATITUDE_OR_LONGITUDE = re.compile(r"(gps)?(lat(itude)?|lon(g(itude)?)?|lng)(deg(rees)?)?")
+
+_BRACKETS_AT_END = re.compile(r"(?<=\S)\s*[\[(](?P<inside>[^\])]+)[\])]\s*$")
+_BETWEEN_CAMEL_CASE_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[XY])(?=[A-Z][a-z])")
+_WORD = re.compile(r"[^\W_]+")
 
 
-class Name(NamedTuple):
+class ColumnName(NamedTuple):
     """A column's name, taken apart."""
 
     bare: str
+    """The name in lower case, without punctuation or a unit: "xposition" for "x_position_mm"."""
     unit: str | None
+    """The short name of its unit. What stands in brackets is kept even if it is no known unit."""
 
     def rank(self, role: str) -> int | None:
-        """0 for a usual name of this role, 1 for a possible one."""
-        return next(
-            (i for i, names in enumerate(_NAMES[role]) if re.fullmatch(names, self.bare)), None
-        )
+        """0 for a usual name of this role, 1 for a possible one, and None for any other."""
+        names = _ROLE_NAMES[role]
+        if re.fullmatch(names.usual, self.bare):
+            return 0
+        if re.fullmatch(names.possible, self.bare):
+            return 1
+        return None
 
     @property
     def is_degrees(self) -> bool:
-        return _DEGREES.fullmatch(self.bare) is not None
-
-
-def unit_of(text: str) -> str | None:
-    """The short name of a unit, if it is one that we know."""
-    word = text.strip(" []()").lower().removeprefix("in ").strip()
-    return next((unit for unit, names in SPELLINGS.items() if re.fullmatch(names, word)), None)
+        """Whether it names a latitude or a longitude."""
+        return _LATITUDE_OR_LONGITUDE.fullmatch(self.bare) is not None
 
 
 @lru_cache(maxsize=1024)
-def parse_name(name: str) -> Name:
-    """ "x [mm]", "x/mm", "x_position_mm" and "posXMm" all name a role and a unit."""
-    name, unit = name.removeprefix("$PEDESTRIAN:"), None
-    if bracket := re.search(r"(?<=\S)\s*[\[(]([^\])]+)[\])]\s*$", name):
-        name, unit = name[: bracket.start()], unit_of(bracket[1]) or bracket[1].strip()
-    words = re.findall(
-        r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XY])(?=[A-Z][a-z])", " ", name)
-    )
-    if unit is None and len(words) > 1 and (unit := unit_of(words[-1])):
-        words = words[:-2] if words[-2].lower() == "in" else words[:-1]
-    return Name("".join(words).lower(), unit)
+def parse_name(name: str) -> ColumnName:
+    """Take a column's name apart. Its unit may stand in brackets, or be its last word."""
+    name = name.removeprefix("$PEDESTRIAN:")  # Viswalk begins its header with this
+    unit = None
+    brackets = _BRACKETS_AT_END.search(name)
+    if brackets:
+        name = name[: brackets.start()]
+        unit = unit_of(brackets["inside"]) or brackets["inside"].strip()
+
+    words = _WORD.findall(_BETWEEN_CAMEL_CASE_WORDS.sub(" ", name))
+    if unit is None and len(words) > 1:
+        unit = unit_of(words[-1])
+        if unit is not None:
+            words.pop()
+            if words[-1].lower() == "in":  # as in "x in cm"
+                words.pop()
+    return ColumnName(bare="".join(words).lower(), unit=unit)
+
+
+def best_named_columns(names: Sequence[ColumnName], role: str) -> list[int]:
+    """The positions of the columns with a usual name of this role, or else with a possible one."""
+    ranks = [name.rank(role) for name in names]
+    best_rank = min((rank for rank in ranks if rank is not None), default=None)
+    if best_rank is None:
+        return []
+    return [position for position, rank in enumerate(ranks) if rank == best_rank]
+
+
+def recording_columns(header: Sequence[str]) -> list[int]:
+    """The positions of the columns that may tell days or recordings apart."""
+    return [
+        position
+        for position, name in enumerate(header)
+        if re.fullmatch(RECORDING_NAMES, parse_name(name).bare)
+    ]

@@ -1,104 +1,176 @@
-"""Which column is which."""
+"""Giving each role its column.
+
+The header "trackId, frame, type, xCenter, yCenter" gives {"id": 0, "frame": 1, "x": 3, "y": 4}.
+The user's choice comes first, and then the columns' names. Where those leave a doubt, the file is
+refused with a message that says what to pass.
+"""
 
 from collections.abc import Mapping, Sequence
 
-from pedfd_jax.errors import InputError, as_typed, suggestion
+from pedfd_jax.errors import InputError, suggestion
+from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.read.columns.boxes import BOX_ROLES, chosen_box, find_box
-from pedfd_jax.read.columns.names import Name, parse_name
-from pedfd_jax.read.read_options import ROLES
+from pedfd_jax.read.columns.names import ColumnName, best_named_columns, parse_name
+
+ROLES = ("id", "frame", "time", "x", "y")
+_FEWEST_COLUMNS_WITH_BOX = 6
+"""An id, a frame and the four numbers of a box."""
 
 
-def columns_hint(given: object, role: str, name: str) -> str:
-    """The option that gives a column a role, and keeps those that the user has given by name."""
-    roles = {**(given if isinstance(given, Mapping) else {}), role: name}
-    return as_typed("--columns", ",".join(f"{role}={name}" for role, name in roles.items()))
+def find_roles(
+    header: Sequence[str],
+    *,
+    chosen: Mapping[str, str],
+    fallback: Mapping[str, int],
+    in_pixels: bool,
+    file: str,
+) -> dict[str, int]:
+    """The position of each role's column.
 
+    Args:
+        header: The columns' names.
+        chosen: The names that the user has given for some of the roles.
+        fallback: Positions for some roles, to be used if no column is named for them.
+        in_pixels: Whether the user says that the positions are pixels.
+        file: The file's name, for messages.
 
-def candidates(names: Sequence[Name], role: str) -> list[int]:
-    """The positions of the columns that are best named for a role."""
-    ranks = {at: rank for at, name in enumerate(names) if (rank := name.rank(role)) is not None}
-    return [at for at, rank in ranks.items() if rank == min(ranks.values())]
+    Returns:
+        The roles id, frame or time or both, and either x and y or the four roles of a box.
+    """
+    names = [parse_name(name) for name in header]
+    roles = {role: _position_of_chosen(name, header, file) for role, name in chosen.items()}
+    if len(set(roles.values())) < len(roles):
+        raise InputError(f"{hint('columns')} gives one column two roles.")
+
+    box = _box_roles(header, roles, in_pixels)
+    roles = {role: position for role, position in roles.items() if position not in box.values()}
+    roles |= box
+
+    for role in _roles_to_look_for(chosen, has_box=bool(box)):
+        if role in roles:
+            continue
+        taken = roles.values()
+        free = [position for position in best_named_columns(names, role) if position not in taken]
+        can_do_without = role == "time" and "frame" in roles
+        if len(free) == 1:
+            roles[role] = free[0]
+        elif len(free) > 1 and not can_do_without:
+            both = " and ".join(repr(header[position]) for position in free)
+            raise InputError(
+                f"{file}: the columns {both} could each be the {role}. "
+                f"Say which, as in {columns_hint(chosen, role, header[free[-1]])}."
+            )
+    for role, position in fallback.items():
+        roles.setdefault(role, position)
+
+    if _is_in_degrees(names, roles, has_box=bool(box)):
+        raise degrees_error(file)
+    _require_all_roles(roles, header, file, has_box=bool(box))
+    return roles
 
 
 def count_roles(header: Sequence[str]) -> int:
     """How many roles a line names, which tells a header from a title."""
     names = [parse_name(name) for name in header]
-    return sum(bool(candidates(names, role)) for role in ROLES) + sum(n.is_degrees for n in names)
+    named_roles = [role for role in ROLES if best_named_columns(names, role)]
+    in_degrees = [name for name in names if name.is_degrees]
+    return len(named_roles) + len(in_degrees)
 
 
-def _position(name: str, header: Sequence[str], file: str) -> int:
-    for same in (lambda a: a == name, lambda a: a.strip().lower() == name.strip().lower()):
-        found = [at for at, known in enumerate(header) if same(known)]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise InputError(f"{file} has several columns {name!r}. Pass --columns by position.")
-    raise InputError(f"{file} has no column {name!r}. {suggestion(name, header)}")
+def columns_hint(given: object, role: str, name: str) -> str:
+    """The option that gives a column a role, for a message.
 
-
-def _box_roles(header: Sequence[str], chosen: Mapping[str, int], in_pixels: bool) -> dict[str, int]:
-    """The columns of a detector's box, where those and no point give the position."""
-    if chosen.keys() & {*BOX_ROLES, "x", "y"}:
-        return chosen_box(chosen)
-    free = ["_" if at in chosen.values() else name for at, name in enumerate(header)]
-    names = [name for name in map(parse_name, free) if name.unit != "min"]  # as in "x_min"
-    has_point = all(candidates(names, axis) for axis in "xy")
-    return find_box(free, in_pixels=in_pixels, has_point=has_point)
-
-
-def find_roles(
-    header: Sequence[str],
-    chosen: Mapping[str, str],
-    file: str,
-    in_pixels: bool,
-    otherwise: Mapping[str, int],
-) -> dict[str, int]:
-    """The position of each role's column: the user's choice, the one so named, or `otherwise`."""
-    names = [parse_name(name) for name in header]
-    roles = {role: _position(name, header, file) for role, name in chosen.items()}
-    if len(set(roles.values())) < len(roles):
-        raise InputError("--columns gives one column two roles.")
-    box = _box_roles(header, roles, in_pixels)
-    roles = {role: at for role, at in roles.items() if at not in box.values()} | box
-    wanted = [role for role in ROLES if not (box and role in ("x", "y"))]
-    for role in wanted:
-        if role in roles or (role in ("frame", "time") and {"frame", "time"} & set(chosen)):
-            continue
-        found = [at for at in candidates(names, role) if at not in roles.values()]
-        if len(found) == 1:
-            roles[role] = found[0]
-        elif found and not (role == "time" and "frame" in roles):
-            both = " and ".join(repr(header[at]) for at in found)
-            raise InputError(
-                f"{file}: the columns {both} could each be the {role}. "
-                f"Say which, as in {columns_hint(chosen, role, header[found[-1]])}."
-            )
-    roles |= {role: at for role, at in otherwise.items() if role not in roles}
-    placed = [names[roles[axis]] for axis in "xy" if axis in roles]
-    named_degrees = any(name.is_degrees for name in (placed if len(placed) == 2 or box else names))
-    if named_degrees or any(name.unit == "deg" for name in placed):
-        raise degrees_error(file)
-    missing: list[str] = [role for role in ("id", "x", "y") if role in wanted and role not in roles]
-    if "frame" not in roles and "time" not in roles:
-        missing.append("frame or time")
-    if missing:
-        example = ",".join(f"{role.removesuffix(' or time')}=NAME" for role in missing)
-        more = ""
-        if missing == ["id"]:
-            more = " If each file is one person's, pass --join."
-        elif "x" in missing and len(header) >= 6:
-            more = (
-                " For a detector's box, name left, top, and right and bottom or width and height."
-            )
-        raise InputError(
-            f"{file} has no {' and no '.join(missing)} column among {', '.join(header)}. "
-            f"If it has one under another name, pass --columns {example}.{more}"
-        )
-    return roles
+    It keeps the roles that the user has already given by name in `given`.
+    """
+    names = dict(given) if isinstance(given, Mapping) else {}
+    names[role] = name
+    spelling = current_spelling()
+    in_python = not spelling.command and not spelling.study_file
+    if in_python and any("," in each for each in names.values()):
+        return hint("columns", names)  # as text, it would be split at the comma
+    return hint("columns", ",".join(f"{role}={name}" for role, name in names.items()))
 
 
 def degrees_error(file: str) -> InputError:
+    """The error for positions that are given as latitude and longitude."""
     return InputError(
         f"{file} gives positions as latitude and longitude. Project them to metres first "
         "(to UTM, say); large coordinates are no problem."
     )
+
+
+def _position_of_chosen(name: str, header: Sequence[str], file: str) -> int:
+    """The column with just this name, or else the one that has it in other upper or lower case."""
+    positions = [position for position, known in enumerate(header) if known == name]
+    if not positions:
+        wanted = name.strip().lower()
+        positions = [
+            position for position, known in enumerate(header) if known.strip().lower() == wanted
+        ]
+    if not positions:
+        raise InputError(f"{file} has no column {name!r}. {suggestion(name, header)}")
+    if len(positions) > 1:
+        raise InputError(
+            f"{file} has several columns {name!r}. Pass {hint('columns')} by position."
+        )
+    return positions[0]
+
+
+def _box_roles(header: Sequence[str], chosen: Mapping[str, int], in_pixels: bool) -> dict[str, int]:
+    """The columns of a detector's box, if a box gives the position and not a point."""
+    if chosen.keys() & {*BOX_ROLES, "x", "y"}:
+        return chosen_box(chosen)
+    free = ["_" if position in chosen.values() else name for position, name in enumerate(header)]
+    # "x_min" parses as x in minutes, but it is the edge of a box.
+    names = [name for name in map(parse_name, free) if name.unit != "min"]
+    has_point = all(best_named_columns(names, axis) for axis in ("x", "y"))
+    return find_box(free, in_pixels=in_pixels, has_point=has_point)
+
+
+def _roles_to_look_for(chosen: Mapping[str, str], *, has_box: bool) -> list[str]:
+    roles = ["id"]
+    if "frame" not in chosen and "time" not in chosen:  # who chooses one, does not want the other
+        roles += ["frame", "time"]
+    if not has_box:
+        roles += ["x", "y"]
+    return roles
+
+
+def _is_in_degrees(names: Sequence[ColumnName], roles: Mapping[str, int], *, has_box: bool) -> bool:
+    """Whether x and y are degrees, or are missing from a file that has a latitude or longitude."""
+    axes = [names[roles[axis]] for axis in ("x", "y") if axis in roles]
+    if any(name.unit == "deg" for name in axes):
+        return True
+    has_position = len(axes) == 2 or has_box
+    return any(name.is_degrees for name in (axes if has_position else names))
+
+
+def _require_all_roles(
+    roles: Mapping[str, int], header: Sequence[str], file: str, *, has_box: bool
+) -> None:
+    needed = ["id"] if has_box else ["id", "x", "y"]
+    missing = [role for role in needed if role not in roles]
+    if "frame" not in roles and "time" not in roles:
+        missing.append("frame or time")
+    if not missing:
+        return
+
+    example = ",".join(f"{role.removesuffix(' or time')}=NAME" for role in missing)
+    message = (
+        f"{file} has no {' and no '.join(missing)} column among {', '.join(header)}. "
+        f"If it has one under another name, pass {hint('columns', example)}."
+    )
+    if missing == ["id"]:
+        message += f" If each file is one person's, {_how_to_join()}."
+    elif "x" in missing and len(header) >= _FEWEST_COLUMNS_WITH_BOX:
+        message += (
+            " For a detector's box, name left, top, and right and bottom or width and height."
+        )
+    raise InputError(message)
+
+
+def _how_to_join() -> str:
+    spelling = current_spelling()
+    if spelling.command or spelling.study_file:
+        return f"pass {hint('join', True)}"
+    return f"give read_trajectories a list of the files, or pass {hint('join', True)} to analyse"

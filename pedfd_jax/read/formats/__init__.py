@@ -1,9 +1,18 @@
-"""Tells formats apart by their content, and hands each to its reader."""
+"""Recognising which program wrote a file, by its content and not by its name.
+
+Each format has a module with a function that gives a `FileDescription`: which column is which, the
+frame rate and the unit if they are known, and which rows are not of people on foot.
+
+To add a format, write such a module and list its function in one of the three tables below.
+`stanford_drone.py` is a short example. Two modules are no formats, but serve several:
+`first_numbers.py` and `titles.py`.
+"""
 
 import os
 from pathlib import Path
 from typing import Any
 
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats import (
     delimited,
     hdf5,
@@ -16,49 +25,75 @@ from pedfd_jax.read.formats import (
     sumo,
     vadere,
 )
-from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.encoding import read_start
 from pedfd_jax.read.tables.json_table import holds_records
 from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.unpacking import sniff_kind
 from pedfd_jax.read.tables.xml_table import root_name, xml_head
 
-_XML_READERS = {
-    "fcd-export": sumo.recognise_xml,
-    "trajectories": jpscore.recognise,
-    "trajectoriesDataset": jpscore.recognise,
-}
-"""By the name of the outermost element."""
-_TABLE_READERS = (
+_TABLE_FORMATS = (
     json_lines.recognise,
     vadere.recognise,
     pathfinder.recognise_table,
     sumo.recognise_table,
     stanford_drone.recognise,
     motchallenge.recognise,
-    delimited.recognise,
+    delimited.recognise,  # it takes any text, so it comes last
 )
-"""Each gives None for a table that is not its own."""
+"""Each takes a table, and gives None if it is not of its format. They are tried in this order."""
+
+_XML_FORMATS = {
+    "fcd-export": sumo.recognise_xml,
+    "trajectories": jpscore.recognise,
+    "trajectoriesDataset": jpscore.recognise,
+}
+"""By the name of the outermost element. Each takes a path."""
+
+_DATABASE_FORMATS = {
+    "HDF5": hdf5.recognise,
+    "SQLite": jupedsim.recognise,
+}
+"""By the kind of file, as `sniff_kind` names it. Each takes a path."""
 
 
-def recognise(source: Any) -> Recognised:
-    """What a path, a data frame or PedPy's `TrajectoryData` holds."""
+def recognise(source: Any) -> FileDescription:
+    """Describe what a path, a data frame or PedPy's `TrajectoryData` holds."""
     if hasattr(source, "frame_rate") and hasattr(source, "data"):
-        table = open_table(source.data)
-        return Recognised(table, "PedPy", table.names, {float(source.frame_rate)}, "m")
+        return _describe_pedpy(source)
     if isinstance(source, str | os.PathLike):
-        source = Path(source)
-        kind = sniff_kind(source)
-        if kind == "HDF5":
-            return hdf5.recognise(source)
-        if kind == "SQLite":
-            return jupedsim.recognise(source)
-        if kind == "text" and (reader := _XML_READERS.get(root_name(xml_head(source)))):
-            return reader(source)
-        if kind == "text" and read_start(source).startswith("{") and not holds_records(source):
-            return pathfinder.recognise_json(source) or json_lines.recognise_document(source)
+        description = _recognise_structured_file(Path(source))
+        if description is not None:
+            return description
+
     table = open_table(source)
-    for recognise_table in _TABLE_READERS:
-        if (found := recognise_table(table)) is not None:
-            return found
-    return Recognised(table, table.format, table.names)
+    for recognise_table in _TABLE_FORMATS:
+        description = recognise_table(table)
+        if description is not None:
+            return description
+    return FileDescription(table=table, format=table.format, header=table.names)
+
+
+def _describe_pedpy(trajectories: Any) -> FileDescription:
+    table = open_table(trajectories.data)
+    return FileDescription(
+        table=table,
+        format="PedPy",
+        header=table.names,
+        rates={float(trajectories.frame_rate)},
+        unit="m",
+    )
+
+
+def _recognise_structured_file(path: Path) -> FileDescription | None:
+    """Describe a file that is more than a table: a database, XML, or one large JSON object."""
+    kind = sniff_kind(path)
+    if kind in _DATABASE_FORMATS:
+        return _DATABASE_FORMATS[kind](path)
+    if kind != "text":
+        return None
+    outermost_element = root_name(xml_head(path))
+    if outermost_element in _XML_FORMATS:
+        return _XML_FORMATS[outermost_element](path)
+    if read_start(path).startswith("{") and not holds_records(path):
+        return pathfinder.recognise_json(path) or json_lines.recognise_document(path)
+    return None

@@ -1,4 +1,8 @@
-"""The HDF5 files of the Jülich Pedestrian Dynamics Data Archive, and those of JuPedSim."""
+"""The HDF5 files of the Jülich Pedestrian Dynamics Data Archive, and those of JuPedSim.
+
+Both have a data set "trajectory" with named columns. Attributes hold the frame rate, the units and
+the walkable area.
+"""
 
 import json
 import re
@@ -9,87 +13,114 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.columns.names import unit_of
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats.jupedsim import ever_walkable
-from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.tables.table import Block, Column, Table
 from pedfd_jax.read.tables.unpacking import seekable
+from pedfd_jax.read.units import unit_of
+
+
+def recognise(path: Path) -> FileDescription:
+    """Describe an HDF5 file, or refuse it if it holds no trajectories."""
+    with _open_dataset(path) as dataset:
+        table = _Hdf5Table(path, dataset)
+        walkable = _walkable_area(dataset.file, path)
+        attributes = {**dataset.file.attrs, **dataset.attrs}
+    table.units = _column_units(attributes, table.names)
+    is_simulated = _as_text(attributes.get("producer", "")) == "JuPedSim"
+    return FileDescription(
+        table=table,
+        format="JuPedSim HDF5" if is_simulated else "Jülich archive HDF5",
+        header=table.names,
+        rates=_frame_rates(attributes),
+        unit=_described_unit(attributes),
+        walkable=walkable,
+    )
+
+
+class _Hdf5Table(Table):
+    """The data set "trajectory". The file is opened anew for each pass."""
+
+    format = "HDF5"
+    names: list[str]
+
+    def __init__(self, path: Path, dataset: Any) -> None:
+        self.path = path
+        self.name = str(path)
+        self.names = list(dataset.dtype.names)
+        self.width = len(self.names)
+        self.rows_guess = len(dataset)
+
+    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
+        with _open_dataset(self.path) as dataset:
+            for start in range(0, len(dataset), rows):
+                records = dataset[start : start + rows]
+                data = {
+                    key: _as_series(records[self.names[column.position]])
+                    for key, column in columns.items()
+                }
+                share = (start + len(records)) / len(dataset)
+                yield Block(pl.DataFrame(data), self, start + 1, share)
 
 
 @contextmanager
-def _dataset(path: Path) -> Iterator[Any]:
+def _open_dataset(path: Path) -> Iterator[Any]:
     import h5py
 
     try:
-        with seekable(path) as plain, h5py.File(plain, "r") as file:
-            data = file.get("trajectory")
-            if not isinstance(data, h5py.Dataset) or not data.dtype.names or data.ndim != 1:
+        with seekable(path) as unpacked, h5py.File(unpacked, "r") as file:
+            dataset = file.get("trajectory")
+            is_table = isinstance(dataset, h5py.Dataset) and dataset.dtype.names
+            if not is_table or dataset.ndim != 1:
                 raise InputError(
                     f"{path} is HDF5, but has no table 'trajectory' as JuPedSim's and the Jülich "
                     "archive's files do. Save other trajectories as CSV or Parquet."
                 )
-            yield data
+            yield dataset
     except OSError as error:
         raise InputError(f"{path} is a damaged HDF5 file: {error}") from error
 
 
-def _text(value: Any) -> str:
+def _as_series(values: NDArray[Any]) -> pl.Series:
+    is_numeric = values.dtype.kind in "iuf"
+    if is_numeric:
+        in_native_byte_order = values.astype(values.dtype.newbyteorder("="))
+        return pl.Series(in_native_byte_order)
+    return pl.Series([_as_text(value) for value in values])
+
+
+def _as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-class _Dataset(Table):
-    format = "HDF5"
-    names: list[str]
-
-    def __init__(self, path: Path, data: Any) -> None:
-        self.path, self.name, self.rows_guess = path, str(path), len(data)
-        self.names, self.width = list(data.dtype.names), len(data.dtype.names)
-
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
-        with _dataset(self.path) as data:
-            for start in range(0, len(data), rows):
-                records, table = data[start : start + rows], {}
-                for name, column in columns.items():
-                    values = records[self.names[column.position]]
-                    if values.dtype.kind in "iuf":
-                        table[name] = pl.Series(values.astype(values.dtype.newbyteorder("=")))
-                    else:
-                        table[name] = pl.Series(list(map(_text, values)))
-                share = (start + len(records)) / len(data)
-                yield Block(pl.DataFrame(table), self, start + 1, share)
+def _frame_rates(attributes: Mapping[str, Any]) -> set[float]:
+    try:
+        return {float(rate) for rate in np.ravel(attributes.get("fps", []))}
+    except (TypeError, ValueError):
+        return set()
 
 
-def _units(about: Mapping[str, Any], names: list[str]) -> tuple[str, ...]:
+def _column_units(attributes: Mapping[str, Any], names: list[str]) -> tuple[str, ...]:
     """JuPedSim lists its columns' units, as JSON."""
     try:
-        units = json.loads(_text(about["column_units"]))
+        units = json.loads(_as_text(attributes["column_units"]))
         return tuple(str(units.get(name, "")) for name in names)
     except (AttributeError, KeyError, ValueError):
         return ()
 
 
-def _walkable(file: Any, path: Path) -> str | None:
-    first = _text(file.attrs.get("wkt_geometry", "")).strip()
+def _described_unit(attributes: Mapping[str, Any]) -> str | None:
+    """The archive describes its column x, as in "pedestrian x-coordinate (meter [m])"."""
+    in_brackets = re.search(r"\[(\w+)\]", _as_text(attributes.get("x", "")))
+    return unit_of(in_brackets[1]) if in_brackets else None
+
+
+def _walkable_area(file: Any, path: Path) -> str | None:
+    first = _as_text(file.attrs.get("wkt_geometry", "")).strip()
     if "geometry/wkt" not in file:  # JuPedSim writes it only once the geometry changes
         return first or None
-    every = [first, *map(_text, file["geometry/wkt"])]
-    return ever_walkable([wkt for wkt in every if wkt], path)
-
-
-def recognise(path: Path) -> Recognised:
-    with _dataset(path) as data:
-        table, walkable = _Dataset(path, data), _walkable(data.file, path)
-        about = {**data.file.attrs, **data.attrs}
-    try:
-        rates = {float(rate) for rate in np.ravel(about.get("fps", []))}
-    except (TypeError, ValueError):
-        rates = set()
-    table.units = _units(about, table.names)
-    # The archive's are as in "pedestrian x-coordinate (meter [m])".
-    described = re.search(r"\[(\w+)\]", _text(about.get("x", "")))
-    unit = unit_of(described[1]) if described else None
-    simulated = _text(about.get("producer", "")) == "JuPedSim"
-    kind = "JuPedSim HDF5" if simulated else "Jülich archive HDF5"
-    return Recognised(table, kind, table.names, rates, unit, walkable)
+    geometries = [first, *map(_as_text, file["geometry/wkt"])]
+    return ever_walkable([wkt for wkt in geometries if wkt], path)

@@ -1,101 +1,161 @@
-"""MOTChallenge, which most video trackers write: frame, id, a box, a score, and more.
+"""The MOTChallenge format, which most video trackers write. It has no header, as a rule.
 
-The last columns are x, y and z in the world, or -1 for each. From MOT16 on, the ground truth has a
-class and a visibility there. Trackers of many classes, and VisDrone, put a class in column 8.
+    frame, id, bb_left, bb_top, bb_width, bb_height, conf, x, y, z
+
+The four columns after the id are a box in pixels, and `conf` is the detector's score. What follows
+differs from writer to writer:
+
+- Originally x, y and z are the position in the world, or -1 each.
+- From MOT16 on, the ground truth has a class in the place of x, and a visibility in that of y.
+- Trackers of many classes, and VisDrone, put a class in the place of x.
 """
 
 import polars as pl
 
-from pedfd_jax.read.formats.first_numbers import first_numbers
-from pedfd_jax.read.description import LeftOut, Recognised
+from pedfd_jax.read.description import FileDescription, LeaveOutRule
+from pedfd_jax.read.formats.first_numbers import FEW_ROWS, first_numbers, is_whole
 from pedfd_jax.read.tables.table import Column, Table
 from pedfd_jax.read.tables.text_table import TextTable
 
-_BOX = ["bb_left", "bb_top", "bb_width", "bb_height"]
-_COLUMNS = ["frame", "id", *_BOX, "conf", "x", "y", "z"]
-_WIDEST = 12
+_UP_TO_BOX = ["frame", "id", "bb_left", "bb_top", "bb_width", "bb_height"]
+_COLUMNS = [*_UP_TO_BOX, "conf", "x", "y", "z"]
+_SCORE = _COLUMNS.index("conf")
+_X = _COLUMNS.index("x")
+_Y = _COLUMNS.index("y")
+_MAX_WIDTH = 12
 """Trackers add a column or two of their own."""
-_ON_FOOT = [1.0, 7.0]
-"""The classes of a pedestrian and of a static person."""
+_GROUND_TRUTH_WIDTH = 9
+
+_PEDESTRIAN = 1.0
+_STATIC_PERSON = 7.0
+"""These are the two classes of the ground truth that are people on foot."""
 _SMALLEST_BOX = 4
-"""In pixels. Smaller numbers are rather speeds, or sizes in metres."""
+"""In pixels. Smaller numbers are more likely speeds, or sizes in metres."""
+_MIN_SHARE_OF_BOXES = 0.9
+"""At least this share of the rows must have a box of that size."""
 
 
-def _is_whole(column: pl.Series) -> bool:
-    return bool((column % 1 == 0).all())
+def recognise(table: Table) -> FileDescription | None:
+    """Describe a table whose numbers are those of MOTChallenge. None for other tables."""
+    width = table.width
+    if isinstance(table, TextTable) and not table.dialect.first_row[-1]:
+        width -= 1  # its lines end in a separator
+    names_in_file = [name.strip("#<> ").lower() for name in table.names or []]
+    if names_in_file and names_in_file[:width] != _COLUMNS:
+        return None
+    if not len(_UP_TO_BOX) <= width <= _MAX_WIDTH:
+        return None
+    if not _has_boxes(first_numbers(table, _UP_TO_BOX, FEW_ROWS)):
+        return None  # and so other tables are spared the longer look
+    rows = first_numbers(table, _COLUMNS[:width])
+    if not _frame_is_first(rows):
+        return None
+
+    # The columns after the score are skipped, unless they are recognised below.
+    header = [name if name not in ("x", "y", "z") else "_" for name in _COLUMNS[:width]]
+    header += ["_"] * (width - len(header))
+    if not names_in_file and _has_corners(rows):
+        header[header.index("bb_width")] = "bb_right"
+        header[header.index("bb_height")] = "bb_bottom"
+    if _is_ground_truth_with_classes(rows):
+        return _describe_ground_truth(table, header)
+    return _describe_tracks(table, header, rows)
 
 
-def _typical_move(rows: pl.DataFrame, person: str, frame: str) -> float:
-    move = (pl.col("bb_left").diff().abs() + pl.col("bb_top").diff().abs()).over(person)
-    median = rows.sort(frame).select(move.median()).item()
-    return float("inf") if median is None else float(median)
+def _describe_ground_truth(table: Table, header: list[str]) -> FileDescription:
+    """From MOT16 on. A score of 0 marks a box that is to be ignored."""
+    is_on_foot = _number("class").is_in([_PEDESTRIAN, _STATIC_PERSON])
+    is_ignored = (_number("score") == 0) & (_number("class") == _PEDESTRIAN)
+    return FileDescription(
+        table=table,
+        format="MOTChallenge",
+        header=[*header[:_X], "mot_class", "visibility"],
+        extra_columns={"score": Column(_SCORE, "number"), "class": Column(_X, "number")},
+        leave_out=[
+            LeaveOutRule("not people on foot", ~is_on_foot),
+            LeaveOutRule("marked to be ignored", is_ignored),
+        ],
+    )
 
 
-def _has_sizes(rows: pl.DataFrame) -> bool:
-    if rows.is_empty() or not (_is_whole(rows["frame"]) and _is_whole(rows["id"])):
+def _describe_tracks(table: Table, header: list[str], rows: pl.DataFrame) -> FileDescription:
+    """A tracker's output, or the ground truth before MOT16."""
+    format_name = "MOTChallenge"
+    extra_columns = {}
+    leave_out = []
+    if "y" in rows.columns:
+        extra_columns["score"] = Column(_SCORE, "number")
+        score_is_a_flag = set(rows["conf"]) == {0, 1}
+        if score_is_a_flag:
+            leave_out.append(LeaveOutRule("marked to be ignored", _number("score") == 0))
+
+    has_world_positions = "y" in rows.columns and not (is_whole(rows["x"]) or is_whole(rows["y"]))
+    if has_world_positions:
+        format_name = "MOTChallenge, with world positions"
+        header[_X : rows.width] = rows.columns[_X:]
+        extra_columns["east"] = Column(_X, "number")
+        extra_columns["north"] = Column(_Y, "number")
+        is_nowhere = (_number("east") == -1) & (_number("north") == -1)
+        leave_out.append(LeaveOutRule("boxes with no world position", is_nowhere))
+    elif "x" in rows.columns and is_whole(rows["x"]) and (rows["x"] >= 0).all():
+        header[_X] = "class"
+
+    return FileDescription(
+        table=table,
+        format=format_name,
+        header=header,
+        extra_columns=extra_columns,
+        leave_out=leave_out,
+    )
+
+
+def _number(key: str) -> pl.Expr:
+    """A column of a block as numbers, whether it was parsed as numbers or as text."""
+    return pl.col(key).cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
+
+
+# What the first rows show. Their columns are named as in `_COLUMNS`, whatever they really hold.
+
+
+def _has_boxes(rows: pl.DataFrame) -> bool:
+    if rows.is_empty() or not is_whole(rows["frame"]) or not is_whole(rows["id"]):
         return False
-    sized = pl.min_horizontal("bb_width", "bb_height") >= _SMALLEST_BOX
-    return bool(rows.select(sized.mean()).item() >= 0.9)
+    is_large_enough = pl.min_horizontal("bb_width", "bb_height") >= _SMALLEST_BOX
+    return bool(rows.select(is_large_enough.mean()).item() >= _MIN_SHARE_OF_BOXES)
 
 
 def _frame_is_first(rows: pl.DataFrame) -> bool:
-    if set(rows["id"]) == {-1}:
+    """With the id first it is a plain table of positions, whatever its later columns are.
+
+    The right reading is the one in which people move less from one frame to the next.
+    """
+    has_only_untracked_detections = set(rows["id"]) == {-1}
+    if has_only_untracked_detections:
         return True
-    # With the id first it is a plain table of positions, whatever its later columns are.
-    return _typical_move(rows, "id", "frame") < _typical_move(rows, "frame", "id")
+    with_frame_first = _typical_move(rows, person="id", frame="frame")
+    with_id_first = _typical_move(rows, person="frame", frame="id")
+    return with_frame_first < with_id_first
 
 
-def _has_classes(rows: pl.DataFrame) -> bool:
-    if rows.width != 9 or not rows["conf"].is_in([0.0, 1.0]).all():
+def _typical_move(rows: pl.DataFrame, *, person: str, frame: str) -> float:
+    move = pl.col("bb_left").diff().abs() + pl.col("bb_top").diff().abs()
+    median = rows.sort(frame).select(move.over(person).median()).item()
+    return float("inf") if median is None else float(median)
+
+
+def _is_ground_truth_with_classes(rows: pl.DataFrame) -> bool:
+    if rows.width != _GROUND_TRUTH_WIDTH or not rows["conf"].is_in([0.0, 1.0]).all():
         return False
-    return _is_whole(rows["x"]) and bool((rows["x"] >= 1).all() and (rows["y"].abs() <= 1).all())
+    has_classes = is_whole(rows["x"]) and (rows["x"] >= 1).all()
+    has_visibilities = (rows["y"].abs() <= 1).all()
+    return bool(has_classes and has_visibilities)
 
 
 def _has_corners(rows: pl.DataFrame) -> bool:
     """Some trackers write the lower right corner where the size belongs. It moves with the box."""
-    if not ((rows["bb_width"] > rows["bb_left"]) & (rows["bb_height"] > rows["bb_top"])).all():
+    could_be_corner = (rows["bb_width"] > rows["bb_left"]) & (rows["bb_height"] > rows["bb_top"])
+    if not could_be_corner.all():
         return False
-    left, third = pl.col("bb_left"), pl.col("bb_width")
-    return bool(rows.select((third - left).std() < third.std() / 2).item())
-
-
-def _number(name: str) -> pl.Expr:
-    return pl.col(name).cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
-
-
-def recognise(table: Table) -> Recognised | None:
-    own = [name.strip("#<> ").lower() for name in table.names or []]
-    width = table.width
-    if isinstance(table, TextTable) and not table.dialect.first_row[-1]:
-        width -= 1  # its lines end in a separator
-    if own[:width] not in ([], _COLUMNS) or not 6 <= width <= _WIDEST:
-        return None
-    if not _has_sizes(first_numbers(table, _COLUMNS[:6], 200)):
-        return None  # and other tables are spared the longer look
-    rows = first_numbers(table, _COLUMNS[:width])
-    if not _frame_is_first(rows):
-        return None
-    header = [*_COLUMNS[:7], *["_"] * width][:width]
-    if not own and _has_corners(rows):
-        header[4:6] = ["bb_right", "bb_bottom"]
-    found, rules = Recognised(table, "MOTChallenge", header), []
-    ignored = _number("score") == 0
-    if _has_classes(rows):
-        header[7:] = ["mot_class", "visibility"]
-        found.extra = {"score": Column(6, "number"), "class": Column(7, "number")}
-        rules.append(LeftOut("not people on foot", ~_number("class").is_in(_ON_FOOT)))
-        rules.append(LeftOut("marked to be ignored", ignored & (_number("class") == 1)))
-    elif width >= 9:
-        found.extra = {"score": Column(6, "number")}
-        if set(rows["conf"]) == {0, 1}:
-            rules.append(LeftOut("marked to be ignored", ignored))
-        if not _is_whole(rows["x"]) and not _is_whole(rows["y"]):
-            header[7 : len(_COLUMNS)] = _COLUMNS[7:width]
-            found.format = "MOTChallenge, with world positions"
-            found.extra = {**found.extra, "east": Column(7, "number"), "north": Column(8, "number")}
-            nowhere = (_number("east") == -1) & (_number("north") == -1)
-            rules.append(LeftOut("boxes with no world position", nowhere))
-    if width > 7 and header[7] == "_" and _is_whole(rows["x"]) and (rows["x"] >= 0).all():
-        header[7] = "class"
-    found.left_out = rules
-    return found
+    width_as_written = pl.col("bb_width")
+    width_if_corner = pl.col("bb_width") - pl.col("bb_left")
+    return bool(rows.select(width_if_corner.std() < width_as_written.std() / 2).item())

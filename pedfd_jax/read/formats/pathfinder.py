@@ -1,4 +1,7 @@
-"""Pathfinder's occupant history, as CSV or as JSON."""
+"""The occupant history of the evacuation simulator Pathfinder, as CSV or as JSON.
+
+It goes on listing occupants who have left the building. Their positions are taken as missing.
+"""
 
 import json
 from dataclasses import replace
@@ -8,53 +11,63 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.description import Recognised
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.tables.columnar import MemoryTable
 from pedfd_jax.read.tables.encoding import read_text
 from pedfd_jax.read.tables.table import Block, Column, Table
 from pedfd_jax.read.tables.values import text
 
-_SCHEMA = ("id", "t", "x", "y", "active", "location")
+_NEEDED_COLUMNS = {"id", "t", "x", "y", "active"}
+_JSON_COLUMNS = ("id", "t", "x", "y", "active", "location")
+_NO_ROOM = "Null"
+"""The location of an occupant who is in no room."""
 
 
-def _without_those_who_left(block: Block) -> Block:
-    """An inactive occupant in a room waits there, and takes up space. One in none has left."""
-    inactive = text(block, "active").str.to_lowercase().is_in(["0", "0.0", "false"])
-    if "location" in block.data.columns:
-        inactive &= text(block, "location").fill_null("Null") == "Null"
-    x = pl.when(~inactive.fill_null(False)).then(pl.col("x"))
-    return replace(block, data=block.data.with_columns(x=x))
-
-
-def recognise_table(table: Table) -> Recognised | None:
+def recognise_table(table: Table) -> FileDescription | None:
+    """Describe a table that has Pathfinder's columns. None for other tables."""
     names = [name.lower() for name in table.names or []]
-    if not set(names) >= {"t", "id", "active", "x", "y"}:
+    if not set(names) >= _NEEDED_COLUMNS:
         return None
-    extra: dict[str, Column] = {
-        n: Column(names.index(n), "text") for n in ("active", "location") if n in names
-    }
-    kind = "Pathfinder CSV" if table.format == "text" else table.format
-    return Recognised(table, kind, table.names, extra=extra, convert=_without_those_who_left)
+    extra_columns = {"active": Column(names.index("active"), "text")}
+    if "location" in names:
+        extra_columns["location"] = Column(names.index("location"), "text")
+    return FileDescription(
+        table=table,
+        format="Pathfinder CSV" if table.format == "text" else table.format,
+        header=table.names,
+        extra_columns=extra_columns,
+        convert=_without_those_who_left,
+    )
 
 
-def _fields(state: dict[str, Any]) -> tuple[Any, ...]:
-    position = state["position"]
-    return position["x"], position["y"], state.get("isActive"), state.get("location") or "Null"
-
-
-def recognise_json(path: Path) -> Recognised | None:
-    """Occupant -> time -> state. None for JSON of another shape."""
+def recognise_json(path: Path) -> FileDescription | None:
+    """Describe JSON of the shape {occupant: {time: state}}. None for JSON of another shape."""
+    rows = []
     try:
-        rows = [
-            (person, time, *map(str, _fields(state)))
-            for person, history in json.loads(read_text(path)).items()
-            for time, state in history.items()
-        ]
+        for person, history in json.loads(read_text(path)).items():
+            for time, state in history.items():
+                rows.append((person, time, *_values_of_state(state)))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from error
     except (AttributeError, KeyError, TypeError):
         return None
-    data = pl.DataFrame(rows, dict.fromkeys(_SCHEMA, pl.String), orient="row")
-    found = recognise_table(MemoryTable(data, str(path), "Pathfinder JSON"))
-    assert found is not None
-    return replace(found, unit="m")
+    data = pl.DataFrame(rows, schema=dict.fromkeys(_JSON_COLUMNS, pl.String), orient="row")
+    description = recognise_table(MemoryTable(data, str(path), "Pathfinder JSON"))
+    assert description is not None
+    return replace(description, unit="m")
+
+
+def _values_of_state(state: dict[str, Any]) -> tuple[str, str, str, str]:
+    """x, y, active and location, as the text that the CSV would have."""
+    position = state["position"]
+    location = state.get("location") or _NO_ROOM
+    return str(position["x"]), str(position["y"]), str(state.get("isActive")), str(location)
+
+
+def _without_those_who_left(block: Block) -> Block:
+    """An inactive occupant in a room waits there, and takes up space. One in no room has left."""
+    has_left = text(block, "active").str.to_lowercase().is_in(["0", "0.0", "false"])
+    if "location" in block.data.columns:
+        has_left &= text(block, "location").fill_null(_NO_ROOM) == _NO_ROOM
+    x_of_those_present = pl.when(~has_left.fill_null(False)).then(pl.col("x"))
+    return replace(block, data=block.data.with_columns(x=x_of_those_present))

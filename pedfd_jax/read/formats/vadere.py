@@ -1,4 +1,9 @@
-"""Vadere's output: positions at each time step, or `.traj`, which has one footstep a row."""
+"""The output of the simulator Vadere, which comes in two forms.
+
+- A table of positions has a row for each person and time step.
+- A `.traj` file has a row for each footstep, with the time and position of its start and its end.
+  Each footstep becomes two samples.
+"""
 
 import re
 from dataclasses import replace
@@ -6,55 +11,67 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pedfd_jax.read.description import Recognised
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.tables.table import Block, Column, Table
 from pedfd_jax.read.tables.values import numbers
 
 POSITIONS = "Vadere positions"
-_POSITIONS = {"timestep", "pedestrianid", "x", "y"}
-_STARTS = {"pedestrianid": "id", "simtime": "time [s]", "startx": "x", "starty": "y"}
-_ENDS = {"endtime": "end_time", "endx": "end_x", "endy": "end_y"}
+"""The format's name for a table of positions."""
+_POSITION_COLUMNS = {"timestep", "pedestrianid", "x", "y"}
+_STEP_START = {"pedestrianid": "id", "simtime": "time [s]", "startx": "x", "starty": "y"}
+_STEP_END = {"endtime": "end_time", "endx": "end_x", "endy": "end_y"}
+"""The columns of a footstep: Vadere's name for each, and ours."""
 _INSTANT = 1e-9
 """A step ends this many seconds early, since the next may start elsewhere: at a teleporter."""
+_TIME_TOLERANCE = 1e-6
+"""In seconds. A step that starts less than this before the last one's end does not interrupt it."""
 
 
-def _samples(block: Block) -> Block:
-    """Each step as two samples."""
-    steps = block.data.with_columns(
-        numbers(block, name).cast(pl.Float64) for name in ("time", "x", "y", *_ENDS.values())
+def recognise(table: Table) -> FileDescription | None:
+    """Describe a table that has the columns of either form. None for other tables."""
+    # A column's name ends in the number of the processor that wrote it, as in "x-PID1".
+    names_in_file = table.names or []
+    names = [re.sub(r"-pid\d+$", "", name.lower()) for name in names_in_file]
+    names_processors = any("-PID" in name for name in names_in_file)
+    if set(names) >= _POSITION_COLUMNS and names_processors:
+        return FileDescription(table=table, format=POSITIONS, header=names, unit="m")
+    if not set(names) >= {*_STEP_START, *_STEP_END}:
+        return None
+    return FileDescription(
+        table=table,
+        format="Vadere",
+        header=[_STEP_START.get(name, "_") for name in names],
+        unit="m",
+        extra_columns={key: Column(names.index(name), "number") for name, key in _STEP_END.items()},
+        convert=_steps_as_samples,
+        events=True,
     )
-    block = replace(block, data=steps)
-    block = block.filter((steps["end_time"] - steps["time"] > 2 * _INSTANT).fill_null(True))
-    following = pl.col("time").shift(-1).over("id", order_by="time")
+
+
+def _steps_as_samples(block: Block) -> Block:
+    """Make two rows of each footstep: its start, and then its end."""
+    numeric = ("time", "x", "y", *_STEP_END.values())
+    steps = block.data.with_columns(numbers(block, key).cast(pl.Float64) for key in numeric)
+    takes_time = (steps["end_time"] - steps["time"] > 2 * _INSTANT).fill_null(True)
+    block = replace(block, data=steps).filter(takes_time)
+
     # A step that the next one interrupts never gets to its end.
-    interrupted = following.is_between(pl.col("time"), pl.col("end_time") - 1e-6, closed="none")
+    next_start = pl.col("time").shift(-1).over("id", order_by="time")
+    is_interrupted = next_start.is_between(
+        pl.col("time"), pl.col("end_time") - _TIME_TOLERANCE, closed="none"
+    )
     starts = block.data.select("id", "time", "x", "y", kept=True)
     ends = block.data.select(
         "id",
         time=pl.col("end_time") - _INSTANT,
         x="end_x",
         y="end_y",
-        kept=~interrupted.fill_null(False),
+        kept=~is_interrupted.fill_null(False),
     )
-    both = np.argsort(np.tile(np.arange(starts.height), 2), kind="stable")
-    samples = pl.concat([starts, ends])[both]
-    places = pl.Series(np.repeat(block.places, 2))
-    return replace(block, data=samples.drop("kept"), places=places).filter(samples["kept"])
 
-
-def recognise(table: Table) -> Recognised | None:
-    # Each column's name ends in that of the processor that wrote it.
-    names = [re.sub(r"-pid\d+$", "", name.lower()) for name in table.names or []]
-    if set(names) >= _POSITIONS and any("-PID" in name for name in table.names or []):
-        return Recognised(table, POSITIONS, names, unit="m")
-    if not set(names) >= {*_STARTS, *_ENDS}:
-        return None
-    return Recognised(
-        table,
-        "Vadere",
-        [_STARTS.get(name, "_") for name in names],
-        unit="m",
-        extra={role: Column(names.index(name), "number") for name, role in _ENDS.items()},
-        convert=_samples,
-        events=True,
-    )
+    step_of_row = np.tile(np.arange(starts.height), 2)
+    each_end_after_its_start = np.argsort(step_of_row, kind="stable")
+    samples = pl.concat([starts, ends])[each_end_after_its_start]
+    line_numbers = pl.Series(np.repeat(block.places, 2))
+    block = replace(block, data=samples.drop("kept"), places=line_numbers)
+    return block.filter(samples["kept"])

@@ -1,147 +1,223 @@
-"""A table's rows of people on foot, with each column under the name of its role."""
+"""Reading the wanted rows of a table, with each column under the name of its role.
+
+Whatever a file calls its columns, the blocks from here have "id", "frame" or "time", and "x" and
+"y" or the roles of a box. Their values are still as the file has them.
+"""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.columns.names import parse_name, unit_of
-from pedfd_jax.read.columns.roles import find_roles
-from pedfd_jax.read.read_options import ROLES, ReadOptions
-from pedfd_jax.read.description import Recognised
-from pedfd_jax.read.rows.selection import FILE_COLUMN, Selection, own_names, tracked
-from pedfd_jax.read.tables.table import Block, Column, Expect
+from pedfd_jax.options import hint
+from pedfd_jax.read.columns.names import parse_name
+from pedfd_jax.read.columns.roles import ROLES, find_roles
+from pedfd_jax.read.description import FILE_COLUMN, FileDescription
+from pedfd_jax.read.read_options import ReadOptions
+from pedfd_jax.read.rows.selection import RowSelection, names_for_options, without_untracked
+from pedfd_jax.read.tables.table import Block, Column
+from pedfd_jax.read.units import unit_of
 
-_EXPECTED: dict[str, Expect] = {"id": "whole", "frame": "whole"}
-_GLANCE_ROWS = 20_000
-_ENOUGH_ROWS = 1_000
-
-
-def _least_loss_last(columns: Mapping[str, Column]) -> dict[str, Column]:
-    """A column that is asked for twice is parsed once, as the last one to ask expects."""
-    order = ("number", "whole", "text")
-    return dict(sorted(columns.items(), key=lambda item: order.index(item[1].expect)))
+_FIRST_BLOCK_ROWS = 20_000
+"""The size of the blocks in which `first_rows` reads."""
+_ENOUGH_FIRST_ROWS = 1_000
 
 
-def run_title(found: Recognised, options: ReadOptions) -> str:
-    """What messages call a run."""
+def run_title(description: FileDescription, options: ReadOptions) -> str:
+    """What messages call a run: its file, and its part if the file is split."""
     if options.part is None:
-        return found.table.name
-    return f"{found.table.name} ({options.split_by} = {options.part or 'nothing'})"
+        return description.table.name
+    return f"{description.table.name} ({options.split_by} = {options.part or 'nothing'})"
 
 
-class Rows:
-    """Reads blocks, as often as it is asked to. `Timing` may change `columns` beforehand."""
+class RowReader:
+    """Finds the column of each role, and reads blocks of them as often as it is asked to.
 
-    def __init__(self, found: Recognised, options: ReadOptions) -> None:
-        self.found, self.options, self.table = found, options, found.table
-        self.name = run_title(found, options)
-        self.width = found.table.width - found.joined
-        """How many columns the file has."""
+    Attributes:
+        name: What messages call the run.
+        width: The number of columns that the file itself has.
+        header: The columns' names. They are the user's, if those are given by position.
+        names_for_options: The position of each name by which an option may call a column.
+        columns: The column of each role. `Timing` may change it before the first whole pass.
+        box_roles: The four roles of a detector's box, or none if the file gives points.
+        position_roles: The roles that give the position: those of the box, or x and y.
+        selection: Decides which rows are wanted.
+        notes: Warnings for the user.
+        left_out: How many rows the last whole pass left out, for each reason.
+    """
+
+    def __init__(self, description: FileDescription, options: ReadOptions) -> None:
+        self.description = description
+        self.options = options
+        self.table = description.table
+        self.name = run_title(description, options)
+        self.width = description.own_width
         self.notes: list[str] = []
         self.left_out: Counter[str] = Counter()
-        """How many rows the last whole pass left out, for each reason."""
+
         self.header = self._choose_header()
-        """The columns' names: the user's, if they are given by position."""
-        self.own_names = own_names(found, options)
-        roles = self._find_roles()
+        self.names_for_options = names_for_options(description, options)
         self.columns = {
-            role: Column(at, _EXPECTED.get(role, "number")) for role, at in roles.items()
+            role: Column(position, "whole" if role in ("id", "frame") else "number")
+            for role, position in self._find_roles().items()
         }
-        self.box_roles = [role for role in roles if role not in ROLES]
-        self.place_roles = self.box_roles or ["x", "y"]
-        self.selection = Selection(found, options)
+        self.box_roles = [role for role in self.columns if role not in ROLES]
+        self.position_roles = self.box_roles or ["x", "y"]
+        self.selection = RowSelection(description, options)
 
     def _choose_header(self) -> list[str]:
-        given, header = self.options.columns, self.found.header
+        given = self.options.columns
         if isinstance(given, list):
             if len(given) > self.width:
                 raise InputError(
-                    f"--columns names {len(given)} columns, but {self.name} has {self.width}."
+                    f"{hint('columns')} names {len(given)} columns, "
+                    f"but {self.name} has {self.width}."
                 )
             return given
-        if header is None or (given and self.found.guessed):
+        # The user's names cannot be looked up in a header that is only a guess.
+        if self.description.header is None or (given and self.description.guessed):
             raise InputError(
                 f"{self.name} has {self.width} columns and no header that names them all. "
-                "Name them by position, as in --columns id,frame,x,y (_ skips one)."
+                f"Name them by position, as in {hint('columns', 'id,frame,x,y')} (_ skips one)."
             )
-        return header
+        return self.description.header
 
     def _find_roles(self) -> dict[str, int]:
-        header, otherwise = self.header, {}
-        if self.found.joined:  # files that have no ids hold one person each
-            last = self.table.width - 1
-            header = [*header[:last], *["_"] * (last - len(header)), FILE_COLUMN]
-            otherwise = {"id": last}
-        chosen = self.options.columns if isinstance(self.options.columns, dict) else {}
-        return find_roles(header, chosen, self.name, self.options.in_pixels, otherwise)
+        header = self.header
+        fallback = {}
+        if self.description.joined:
+            padding = ["_"] * (self.width - len(header))
+            header = [*header[: self.width], *padding, FILE_COLUMN]
+            fallback = {"id": self.width}  # files that have no ids hold one person each
+        given = self.options.columns
+        return find_roles(
+            header,
+            chosen=given if isinstance(given, dict) else {},
+            fallback=fallback,
+            in_pixels=self.options.in_pixels,
+            file=self.name,
+        )
+
+    # Reading.
+
+    def blocks(self, rows: int, more: Mapping[str, Column]) -> Iterator[Block]:
+        """The wanted rows in blocks of up to about `rows`, in the roles' columns and `more`."""
+        notes: list[str] = []
+        left_out: Counter[str] = Counter()
+        columns = _text_last({**self.columns, **self.selection.columns, **more})
+        for block in self.table.blocks(columns, notes, rows):
+            block = self.selection.wanted(block, left_out)
+            if self.description.convert is not None:
+                block = self.description.convert(block)
+            block = self._without_blank_rows(block)
+            yield without_untracked(block, left_out)
+        self.left_out = left_out
+        self.add_notes(notes)
+
+    def _without_blank_rows(self, block: Block) -> Block:
+        """A row with no position may lack its id or its time too. It is then simply dropped."""
+        position_role = self.position_roles[0]
+        if not block.data[position_role].has_nulls():
+            return block
+        time_role = "frame" if "frame" in self.columns else "time"
+        has_id_and_time = pl.col("id").is_not_null() & pl.col(time_role).is_not_null()
+        has_position = pl.col(position_role).is_not_null()
+        return block.filter(block.data.select(has_id_and_time | has_position).to_series())
+
+    def first_rows(self, more: Mapping[str, Column]) -> Block | None:
+        """A block from the start of the file, or None if no row is wanted.
+
+        A filter may leave few of the very first rows. So this reads on until it has seen enough
+        rows, and gives the largest block.
+        """
+        largest = None
+        largest_height = 0
+        rows_seen = 0
+        with closing(self.blocks(_FIRST_BLOCK_ROWS, more)) as blocks:  # type: ignore[type-var]
+            for block in blocks:
+                if block.data.height > largest_height:
+                    largest = block
+                    largest_height = block.data.height
+                rows_seen += block.data.height
+                if rows_seen >= _ENOUGH_FIRST_ROWS:
+                    break
+        return largest
+
+    # What the columns are called, and their units.
 
     def column_name(self, role: str) -> str:
-        position, header = self.columns[role].position, self.found.header or []
-        if self.found.joined and position == self.table.width - 1:
+        """What a message calls the column that has this role."""
+        position = self.columns[role].position
+        if self.description.joined and position == self.width:
             return FILE_COLUMN
-        named = position < len(header) and not self.found.guessed
-        return header[position] if named else f"column {position + 1}"
+        header = self._header_in_file()
+        return header[position] if position < len(header) else f"column {position + 1}"
 
     def option_name(self, position: int) -> str:
-        """A column's name for `--where` or `--split-by`."""
-        return next(name for name, at in self.own_names.items() if at == position)
+        """What the options `where` and `split_by` call the column at this position."""
+        return next(name for name, known in self.names_for_options.items() if known == position)
 
     def names_by_position(self, changes: Mapping[str, int]) -> str:
-        """The value of `--columns` that gives the present roles, with some moved or added."""
+        """A value for the option `columns`, such as "id,frame,_,x [cm],y [cm]".
+
+        It gives the present roles, except that those in `changes` are moved or added.
+        """
+        positions = {role: column.position for role, column in self.columns.items()}
+        positions.update(changes)
         names = {}
-        for role, at in ({r: c.position for r, c in self.columns.items()} | dict(changes)).items():
-            unit = None if role == "_" else self.unit_at(at)
-            names[at] = f"{role} [{unit}]" if unit else role
-        return ",".join(names.get(at, "_") for at in range(max(names) + 1))
+        for role, position in positions.items():
+            unit = None if role == "_" else self.unit_at(position)
+            names[position] = f"{role} [{unit}]" if unit else role
+        return ",".join(names.get(position, "_") for position in range(max(names) + 1))
 
     def spare_columns(self) -> list[int]:
         """The positions of the columns that have no role."""
         used = {column.position for column in self.columns.values()}
-        return [at for at in range(self.table.width) if at not in used]
+        return [position for position in range(self.table.width) if position not in used]
 
     def column_unit(self, role: str) -> str | None:
+        """The unit of the column that has this role, if one is stated."""
         return self.unit_at(self.columns[role].position)
 
-    def unit_at(self, at: int) -> str | None:
-        """By the name that the user gives a column, by its own, or by the row of units."""
-        own = [] if self.found.guessed else self.found.header or []
-        names = [parse_name(header[at]).unit for header in (self.header, own) if at < len(header)]
-        row = [unit_of(unit) or unit.strip("[]()-") for unit in self.table.units[at : at + 1]]
-        return next(filter(None, (*names, *row)), None)
+    def unit_at(self, position: int) -> str | None:
+        """A column's unit: from the user's name for it, its own name, or the row of units."""
+        for header in (self.header, self._header_in_file()):
+            if position < len(header):
+                unit = parse_name(header[position]).unit
+                if unit:
+                    return unit
+        if position < len(self.table.units):
+            written = self.table.units[position]
+            return unit_of(written) or written.strip("[]()-") or None
+        return None
+
+    def _header_in_file(self) -> list[str]:
+        if self.description.guessed:
+            return []
+        return self.description.header or []
+
+    # Warnings.
 
     def note(self, text: str) -> None:
-        """Keep a warning about the file, once."""
-        if (note := f"{self.name}: {text}") not in self.notes:
-            self.notes.append(note)
+        """Keep a warning about the file, with the run's name before it."""
+        self.add_notes([f"{self.name}: {text}"])
 
-    def glance(self, more: Mapping[str, Column]) -> Block | None:
-        """Some of the first rows, if there are any. A filter may leave few of the very first."""
-        best, seen = None, 0
-        with closing(self.blocks(_GLANCE_ROWS, more)) as blocks:  # type: ignore[type-var]
-            for block in blocks:
-                seen += block.data.height
-                if block.data.height > (best.data.height if best else 0):
-                    best = block
-                if seen >= _ENOUGH_ROWS:
-                    break
-        return best
+    def add_notes(self, notes: Iterable[str]) -> None:
+        """Keep these warnings, each only once however often the file is read."""
+        for note in notes:
+            if note not in self.notes:
+                self.notes.append(note)
 
-    def blocks(self, rows: int, more: Mapping[str, Column]) -> Iterator[Block]:
-        """The roles' columns and `more`, in blocks of up to about `rows` rows."""
-        notes: list[str] = []
-        left_out: Counter[str] = Counter()
-        place = self.place_roles[0]
-        columns = _least_loss_last({**self.columns, **self.selection.columns, **more})
-        for block in self.table.blocks(columns, notes, rows):
-            block = self.selection.wanted(block, left_out)
-            block = self.found.convert(block) if self.found.convert else block
-            if block.data[place].has_nulls():  # a row with no position needs no id and no time
-                keys = pl.col("id", "frame" if "frame" in self.columns else "time").is_not_null()
-                keep = pl.all_horizontal(keys) | pl.col(place).is_not_null()
-                block = block.filter(block.data.select(keep).to_series())
-            yield tracked(block, left_out)
-        self.left_out = left_out
-        self.notes.extend(note for note in notes if note not in self.notes)
+    place_roles = property(lambda self: self.position_roles)  # alias
+
+
+def _text_last(columns: Mapping[str, Column]) -> dict[str, Column]:
+    """Order the columns so that parsing loses the least.
+
+    A column that is asked for twice is parsed once, in the way that the last request expects.
+    """
+    order = ("number", "whole", "text")
+    keys = sorted(columns, key=lambda key: order.index(columns[key].expect))
+    return {key: columns[key] for key in keys}

@@ -1,4 +1,13 @@
-"""Which of a table's rows are wanted: those of people on foot, of this run, that pass `--where`."""
+"""Which of a table's rows are wanted.
+
+A row is left out if
+- it belongs to another part of a file that the option `split_by` makes several runs of,
+- it does not meet the option `where`,
+- its format says that it is not of a person on foot, or
+- it is a detection that no track has claimed.
+
+All but the first kind are counted by their reason, so that the user can be told.
+"""
 
 import re
 from collections import Counter
@@ -9,123 +18,153 @@ from dataclasses import replace
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.options import hint
+from pedfd_jax.read.description import FILE_COLUMN, FileDescription
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.description import Recognised
 from pedfd_jax.read.row_filter import RowFilter, position_of
 from pedfd_jax.read.tables.table import Block, Column
 from pedfd_jax.read.tables.values import text
 
 MAX_PARTS = 10_000
-FILE_COLUMN = "file"
-"""Joined files have this further column, with each row's file."""
 FILTERED = "not meeting --where"
-_PART = "split-by"
-_NO_TRACK = ["-1", "-1.0", "-1,0", "NaN", "nan", "NA", "N/A", "#N/A", "None", "null", "NULL"]
-_TYPING_ROWS = 5_000
+"""The reason for rows that `where` drops. It is a key of `summary["left_out"]`, so it is spelt in
+one way for every reader."""
+_UNTRACKED = "detections with no track (id -1 or empty)"
+_UNTRACKED_IDS = ["-1", "-1.0", "-1,0", "NaN", "nan", "NA", "N/A", "#N/A", "None", "null", "NULL"]
+_PART_KEY = "split-by"
+"""What the column that `split_by` names is called in a block."""
+_ROWS_TO_CHOOSE_TYPES = 5_000
+_SPLIT_BLOCK_ROWS = 2**19
 
 
-def own_names(found: Recognised, options: ReadOptions) -> dict[str, int]:
-    """Each name by which an option may call a column, with its position. The usual come first."""
-    table = found.table
-    headers = [] if found.guessed else [found.header, table.names]
-    if table.names and found.header and len(table.names) == table.width - found.joined:
-        headers.reverse()  # the file's own words, where a format has others for them
-    if isinstance(options.columns, list):
-        headers.append(options.columns)
-    names: dict[str, int] = {}
-    for header in headers:
-        for at, name in enumerate((header or [])[: table.width - found.joined]):
-            if name not in ("", "_"):
-                names.setdefault(name, at)
-    for name, at in list(names.items()):  # "p" for JSON's "track.p"
-        if nested := re.fullmatch(r"(?:\w+\.)+([A-Za-z]\w*)", name):
-            names.setdefault(nested[1], at)
-    if found.joined:
-        names.setdefault(FILE_COLUMN, table.width - 1)
-    unnamed = sorted(set(range(table.width)) - set(names.values()))
-    numbered = unnamed if table.names and not found.guessed else range(table.width)
-    return names | {f"column_{at + 1}": at for at in numbered}
+class RowSelection:
+    """Applies `split_by`, `where` and the format's rules to each block.
 
+    Attributes:
+        columns: The columns that `wanted` needs in a block.
+    """
 
-def _part_column(found: Recognised, options: ReadOptions) -> dict[str, Column]:
-    if options.split_by is None:
-        return {}
-    names = own_names(found, options)
-    at = position_of(options.split_by, names, found.table.name, "--split-by")
-    return {_PART: Column(at, "text")}
-
-
-def _untracked(ids: pl.Series) -> pl.Series | None:
-    """Which detections no track has claimed; None if it is plain that there are none."""
-    if not ids.dtype.is_numeric():
-        return ids.is_null() | ids.is_in(_NO_TRACK)
-    if ids.dtype.is_float():
-        return (ids.is_nan() | (ids == -1)).fill_null(True)
-    if not ids.has_nulls() and not (ids.min() or 0) < 0:  # type: ignore[operator]
-        return None
-    return (ids == -1).fill_null(True)
-
-
-class Selection:
-    """Drops the other rows from each block, and counts them by their reason."""
-
-    def __init__(self, found: Recognised, options: ReadOptions) -> None:
-        self._found, self._part = found, options.part
-        self.columns = {**found.extra, **_part_column(found, options)}
-        """What `wanted` needs of a block."""
+    def __init__(self, description: FileDescription, options: ReadOptions) -> None:
+        self._description = description
+        self._part = options.part
         self._filter = None
+        self.columns = dict(description.extra_columns)
+
+        names = names_for_options(description, options)
+        file = description.table.name
+        if options.split_by is not None:
+            position = position_of(options.split_by, names, file, "split_by")
+            self.columns[_PART_KEY] = Column(position, "text")
         if options.where is not None:
-            names = own_names(found, options)
-            self._filter = RowFilter(options.where, names, found.table.name, self._first_block)
+            self._filter = RowFilter(options.where, names, file, self._first_block)
             self.columns |= self._filter.columns
 
     def _first_block(self, columns: Mapping[str, Column]) -> Block | None:
-        blocks = self._found.table.blocks(columns, [], _TYPING_ROWS)
+        blocks = self._description.table.blocks(columns, [], _ROWS_TO_CHOOSE_TYPES)
         with closing(blocks):  # type: ignore[type-var]
             return next((block for block in blocks if block.data.height), None)
 
     def wanted(self, block: Block, left_out: Counter[str]) -> Block:
+        """The wanted rows of a block. The others are counted in `left_out`."""
         if self._part is not None:
-            block = block.filter(text(block, _PART).fill_null("") == self._part)
+            block = block.filter(_part_of_each_row(block) == self._part)
         if self._filter is not None:
-            block = _without(block, ~self._filter.keeps(block), FILTERED, left_out)
-        for rule in self._found.left_out:
-            unwanted = block.data.select(rule.rows.fill_null(False)).to_series()
-            block = _without(block, unwanted, rule.what, left_out)
+            block = _leave_out(block, ~self._filter.keeps(block), FILTERED, left_out)
+        for rule in self._description.leave_out:
+            unwanted = block.data.select(rule.condition.fill_null(False)).to_series()
+            block = _leave_out(block, unwanted, rule.reason, left_out)
         return block
 
 
-def _without(block: Block, unwanted: pl.Series, reason: str, left_out: Counter[str]) -> Block:
-    if not (count := int(unwanted.sum())):
+def _part_of_each_row(block: Block) -> pl.Series:
+    return text(block, _PART_KEY).fill_null("")
+
+
+def _leave_out(block: Block, unwanted: pl.Series, reason: str, left_out: Counter[str]) -> Block:
+    count = int(unwanted.sum())
+    if count == 0:
         return block
     left_out[reason] += count
     return block.filter(~unwanted)
 
 
-def tracked(block: Block, left_out: Counter[str]) -> Block:
-    """Without the detections that have no track. Ids that are no numbers become trimmed text."""
-    if not block.data["id"].dtype.is_numeric():
-        block = replace(block, data=block.data.with_columns(text(block, "id")))
-    if (unwanted := _untracked(block.data["id"])) is None:
-        return block
-    return _without(block, unwanted, "detections with no track (id -1 or empty)", left_out)
+def without_untracked(block: Block, left_out: Counter[str]) -> Block:
+    """A block without the detections that have no track, which are counted in `left_out`.
+
+    Ids that are not numbers also become trimmed text.
+    """
+    ids = block.data["id"]
+    if not ids.dtype.is_numeric():
+        ids = text(block, "id")
+        block = replace(block, data=block.data.with_columns(ids))
+        untracked = ids.is_null() | ids.is_in(_UNTRACKED_IDS)
+    elif ids.dtype.is_float():
+        untracked = (ids.is_nan() | (ids == -1)).fill_null(True)
+    elif ids.has_nulls() or (ids.min() or 0) < 0:  # type: ignore[operator]
+        untracked = (ids == -1).fill_null(True)
+    else:
+        return block  # the usual case, which needs no mask
+    return _leave_out(block, untracked, _UNTRACKED, left_out)
 
 
-def find_parts(found: Recognised, options: ReadOptions) -> list[ReadOptions]:
+def find_parts(description: FileDescription, options: ReadOptions) -> list[ReadOptions]:
     """The options for each run that `split_by` makes, in the order of their first rows."""
     if options.split_by is None:
         return [options]
-    selection, values = Selection(found, options), dict[str, None]()
+    file = description.table.name
+    selection = RowSelection(description, options)
     # With another column beside it, a row whose value is empty is not taken for an empty row.
     columns = {"first": Column(0, "whole", optional=True), **selection.columns}
-    for block in found.table.blocks(columns, [], 2**19):
-        parts = text(selection.wanted(block, Counter()), _PART).fill_null("")
-        values |= dict.fromkeys(parts.unique(maintain_order=True))
-        if len(values) > MAX_PARTS:
+    parts: dict[str, None] = {}  # a set that keeps its order
+    for block in description.table.blocks(columns, [], _SPLIT_BLOCK_ROWS):
+        wanted = selection.wanted(block, Counter())
+        parts |= dict.fromkeys(_part_of_each_row(wanted).unique(maintain_order=True))
+        if len(parts) > MAX_PARTS:
             raise InputError(
-                f"{found.table.name}: --split-by {options.split_by} would make over "
+                f"{file}: {hint('split_by', options.split_by)} would make over "
                 f"{MAX_PARTS:,} runs, the limit. Name the column that tells recordings apart."
             )
-    if not values:
-        raise InputError(f"{found.table.name} has no rows to split. Check --where.")
-    return [replace(options, part=value) for value in values]
+    if not parts:
+        raise InputError(f"{file} has no rows to split. Check {hint('where')}.")
+    return [replace(options, part=part) for part in parts]
+
+
+def names_for_options(description: FileDescription, options: ReadOptions) -> dict[str, int]:
+    """Each name by which `where` or `split_by` may call a column, with the column's position.
+
+    A column may have several names. The one that a message should use comes first.
+    """
+    table = description.table
+    names: dict[str, int] = {}
+    for header in _headers(description, options):
+        for position, name in enumerate(header[: description.own_width]):
+            if name not in ("", "_"):
+                names.setdefault(name, position)
+
+    for name, position in list(names.items()):
+        nested = re.fullmatch(r"(?:\w+\.)+(?P<last>[A-Za-z]\w*)", name)
+        if nested:  # JSON's "track.p" may be called "p"
+            names.setdefault(nested["last"], position)
+    if description.joined:
+        names.setdefault(FILE_COLUMN, table.width - 1)
+
+    # "column_5" is the fifth column, if it has no name or the file has no header.
+    has_header = table.names and not description.guessed
+    named = set(names.values())
+    for position in range(table.width):
+        if not has_header or position not in named:
+            names[f"column_{position + 1}"] = position
+    return names
+
+
+def _headers(description: FileDescription, options: ReadOptions) -> list[list[str]]:
+    """The lists of names that the file, its format and the user give, the preferred one first."""
+    headers = []
+    if not description.guessed:
+        in_file = description.table.names or []
+        from_format = description.header or []
+        names_every_column = len(in_file) == description.own_width
+        headers = [in_file, from_format] if names_every_column else [from_format, in_file]
+    if isinstance(options.columns, list):
+        headers.append(options.columns)
+    return headers

@@ -1,0 +1,13 @@
+"""When each row was recorded.
+
+- `timing.py` decides whether a file is read by its frames or by its times, and reads them.
+- `time_columns.py` has the tests that it makes on the first rows.
+- `file_calendar.py` finds out how the file writes its dates.
+- `frame_grid.py` puts times on a grid of frames, which is what the later stages count in.
+"""
+
+from pedfd_jax.read.clock.frame_grid import DEFAULT_FPS as DEFAULT_FPS  # alias  # noqa
+from pedfd_jax.read.clock.frame_grid import Clock as Clock  # alias  # noqa
+from pedfd_jax.read.clock.frame_grid import frames_in as frames_in  # alias  # noqa
+from pedfd_jax.read.clock.frame_grid import possible_clocks as possible_clocks  # alias  # noqa
+from pedfd_jax.read.clock.frame_grid import step_frames as step_frames  # alias  # noqa

@@ -1,0 +1,1 @@
+from pedfd_jax.read.description import FileDescription as Recognised  # alias  # noqa
