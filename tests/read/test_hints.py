@@ -32,7 +32,12 @@ FACTS = {
     "atc_header": {"unit": "mm", "problems": [], "typical_speed": pytest.approx(1.25, abs=0.1)},
 }
 """These hold no scene."""
-SCENES = [name for name in CASES if name not in REFUSED | FACTS]
+SLOW = {"file_per_person"}
+SCENES = [
+    pytest.param(name, marks=[pytest.mark.slow] if name in SLOW else [])
+    for name in CASES
+    if name not in REFUSED | FACTS
+]
 HINT = re.compile(r"""(--[a-z-]+)(?: ("[^"]*"|'.*'|[^\s)]*[^\s).,;:]))?""")
 COUNTS = re.compile(r"warning: [^\n]*: (rows left out as|missing frames filled|rows dropped).*\n")
 VALUES = {
@@ -109,6 +114,7 @@ def test_the_other_cases_are_read(command, files, name):
     assert all("--fps" in problem for problem in facts["problems"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 def test_the_walls_in_a_jupedsim_file_give_the_wall_ratio(shared, command):
     for name in ("sw.h5", "sw.sqlite"):

@@ -8,6 +8,7 @@ import pytest
 import pedfd_jax as pedfd
 from tests.scene import BOX, is_scene, marks, reads_as_scene, scene, seen_by_camera
 
+pytestmark = pytest.mark.usefixtures("command_hints")
 SCENE = scene()
 PIECES = [part for _, part in SCENE.group_by(pl.col("frame") // 67, maintain_order=True)]
 CASES = pl.concat(SCENE.with_columns(take=pl.lit(take)) for take in ("a", "b", None))
@@ -91,7 +92,9 @@ def test_a_study_joins_splits_and_filters(tmp_path):
 
 def test_a_file_that_cannot_be_split_costs_only_itself(tmp_path):
     written(tmp_path, [CASES, SCENE])
-    with pytest.raises(pedfd.BatchError, match="no column 'take' for --split-by") as caught:
+    with pytest.raises(
+        pedfd.BatchError, match="no column 'take' for (--split-by|split_by)"
+    ) as caught:
         study(tmp_path, '[[runs]]\nfiles = "part*.csv"\nsplit_by = "take"')
     assert caught.value.windows["run"].n_unique() == 3
 

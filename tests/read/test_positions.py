@@ -7,6 +7,7 @@ import pytest
 import pedfd_jax as pedfd
 from tests.scene import CAMERA, marks, reads_as_scene, scene, seen_by_camera
 
+pytestmark = pytest.mark.usefixtures("command_hints")
 SCENE = scene()
 U, V = seen_by_camera(SCENE["x"], SCENE["y"])
 FILMED = SCENE.with_columns(x=U, y=V)

@@ -9,6 +9,7 @@ import pedfd_jax as pedfd
 from pedfd_jax.tracks import reading
 from tests.scene import reads_as_scene, scene
 
+pytestmark = pytest.mark.usefixtures("command_hints")
 SCENE = scene()
 MIXED = pl.concat(
     SCENE.with_columns(

@@ -114,6 +114,7 @@ def test_each_spelling_alone(tmp_path, key, index):
     assert_clean(windows(spelt(tmp_path / "run", **{key: index}), fps=10))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.fixed_dictionaries({k: st.integers(0, len(v) - 1) for k, v in SPELLINGS.items()}))
 def test_any_mix_of_spellings(tmp_path_factory, chosen):

@@ -14,7 +14,10 @@ from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.source import Source
 from tests.crowds import assert_same, crowd, windows
 
-pytestmark = pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning"),
+    pytest.mark.usefixtures("command_hints"),
+]
 TABLE = crowd(first=0)
 OWN_FRAMES = pl.col("frame") - pl.min("frame").over("id")
 BERLIN = "Europe/Berlin"
@@ -135,7 +138,7 @@ def test_where_day_and_month_could_be_swapped_the_user_is_asked(form, order):
 
 
 def test_a_later_day_shows_which_comes_first(monkeypatch):
-    monkeypatch.setattr("pedfd_jax.read.rows.reader._GLANCE_ROWS", 100)
+    monkeypatch.setattr("pedfd_jax.read.rows.reader._FIRST_BLOCK_ROWS", 100)
     table = pl.concat([dated(datetime(2024, 3, day)) for day in (11, 12, 13)])
     assert times(spelt(table, "%m/%d/%Y %T%.3f")) == unix(table)
 

@@ -12,6 +12,7 @@ import pedfd_jax as pedfd
 from tests.scene import reads_as_scene, scene
 from tests.tracks.test_plausibility import OTHERS, both, told
 
+pytestmark = pytest.mark.usefixtures("command_hints")
 SCENE = scene()
 X, Y, FRAME = pl.col("x"), pl.col("y"), pl.col("frame")
 PIXELS = {"scale": 1 / 50}

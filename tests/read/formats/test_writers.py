@@ -19,7 +19,10 @@ from pedfd_jax.read.formats.jupedsim import sqlite_address
 from pedfd_jax.read.tables.table import Column
 from tests.crowds import crowd, windows
 
-pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning"),
+    pytest.mark.usefixtures("command_hints"),
+]
 TABLE = crowd(first=0).sort("frame", "id")
 FRAMES = TABLE.partition_by("frame", as_dict=True)
 OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
