@@ -53,6 +53,7 @@ class Source:
     Attributes:
         name: What messages call the run.
         notes: Warnings for the user. Reading may add more.
+        rows, positions, timing: The parts that read the wanted rows, their metres and their times.
         columns: The column of each role, such as "id" or "x".
         guessed: Whether the roles are only a guess, since neither a header nor the user gives them.
         units: The units of x and of y in the file, each None if nobody states it.

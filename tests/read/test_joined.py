@@ -93,7 +93,7 @@ def test_a_study_joins_splits_and_filters(tmp_path):
 def test_a_file_that_cannot_be_split_costs_only_itself(tmp_path):
     written(tmp_path, [CASES, SCENE])
     with pytest.raises(
-        pedfd.BatchError, match="no column 'take' for (--split-by|split_by)"
+        pedfd.BatchError, match=r"no column 'take' for (--split-by|split_by)"
     ) as caught:
         study(tmp_path, '[[runs]]\nfiles = "part*.csv"\nsplit_by = "take"')
     assert caught.value.windows["run"].n_unique() == 3
