@@ -14,10 +14,10 @@ import polars as pl
 
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
 from pedfd_jax.errors import DeviceError
-from pedfd_jax.measure.kernel import Page, tile_adder
 from pedfd_jax.measure.measurement import Measurement
-from pedfd_jax.measure.sums import batch_tiles, launch, launched_tiles
 from pedfd_jax.measure.window_options import WindowOptions
+from pedfd_jax.measure.windows.kernel import Page, tile_adder
+from pedfd_jax.measure.windows.sums import batch_tiles, launch, launched_tiles
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.tracks.trajectories import read_trajectories, reading_of
 

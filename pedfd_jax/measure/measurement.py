@@ -11,16 +11,16 @@ import shapely
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.geometry import describe_bounds
+from pedfd_jax.measure.areas import Regions, resolve
 from pedfd_jax.measure.crossings import EVERY_FRAME, find_crossings
-from pedfd_jax.measure.layout import HEADINGS, STEPS, Layout
-from pedfd_jax.measure.regions import Regions, resolve
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
 from pedfd_jax.measure.sketch import SKETCH_TRACKS, TrackSample
-from pedfd_jax.measure.sums import Adder, Sums, batch_tiles
-from pedfd_jax.measure.window_frames import WindowFrames
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.measure.windows_table import windows_table
+from pedfd_jax.measure.windows.frames import WindowFrames
+from pedfd_jax.measure.windows.layout import HEADINGS, STEPS, Layout
+from pedfd_jax.measure.windows.sums import Adder, Sums, batch_tiles
+from pedfd_jax.measure.windows.windows_table import windows_table
 from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.tracks.reading import Pass, Reading

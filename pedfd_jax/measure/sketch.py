@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.window_frames import lag_frames
+from pedfd_jax.measure.windows.frames import lag_frames
 from pedfd_jax.tracks.reading import Pass, Reading
 from pedfd_jax.tracks.tiles import Batch, Tiling
 

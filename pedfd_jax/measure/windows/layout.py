@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pedfd_jax.measure.kernel import Series
-from pedfd_jax.measure.lattice import Lattice
-from pedfd_jax.measure.quantities import Method, Vector, heading_terms, step_terms
-from pedfd_jax.measure.regions import Regions
-from pedfd_jax.measure.window_frames import WindowFrames
+from pedfd_jax.measure.areas import Regions
 from pedfd_jax.measure.window_options import WindowOptions
+from pedfd_jax.measure.windows.frames import WindowFrames
+from pedfd_jax.measure.windows.kernel import Series
+from pedfd_jax.measure.windows.quantities import Method, Vector, heading_terms, step_terms
+from pedfd_jax.measure.windows.time_bins import Lattice
 from pedfd_jax.tracks.tiles import Batch, Tiling
 
 STEPS, HEADINGS = 0, 1

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.measure.kernel import BLOCK_TILES, ROSE_BINS, Page, tile_adder
-from pedfd_jax.measure.layout import HEADINGS, Layout
-from pedfd_jax.measure.locating import Outlines
+from pedfd_jax.measure.point_in_area import Outlines
+from pedfd_jax.measure.windows.kernel import BLOCK_TILES, ROSE_BINS, Page, tile_adder
+from pedfd_jax.measure.windows.layout import HEADINGS, Layout
 from pedfd_jax.runtime.spill import Spill
 from pedfd_jax.tracks.cleanup import BATCH_TILES
 from pedfd_jax.tracks.tiles import Batch, Tiles

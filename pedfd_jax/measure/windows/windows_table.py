@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.kernel import page_columns
-from pedfd_jax.measure.layout import HEADINGS, STEPS
-from pedfd_jax.measure.regions import Regions
+from pedfd_jax.measure.areas import Regions
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.measure.sums import MAX_WINDOWS, Sums, too_many_windows
+from pedfd_jax.measure.windows.kernel import page_columns
+from pedfd_jax.measure.windows.layout import HEADINGS, STEPS
+from pedfd_jax.measure.windows.sums import MAX_WINDOWS, Sums, too_many_windows
 from pedfd_jax.read.tables.long_table import PART_ROWS, LongTable
 from pedfd_jax.runtime.spill import Spill
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Area, Grid, Shape, as_shape, polygons_of, wall_ratios
-from pedfd_jax.measure.locating import Cells, Outlines
+from pedfd_jax.measure.point_in_area import Cells, Outlines
 
 MAX_AREAS = 100_000
 _MAX_CELLS_IN_BOX = 4_000_000

@@ -9,7 +9,8 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.measure import kernel, measurement, quantities, sums, windows_table
+from pedfd_jax.measure import measurement
+from pedfd_jax.measure.windows import kernel, quantities, sums, windows_table
 from tests.crowds import BOX, OPTIONS, STREAMS, assert_same, crowd, windows
 
 
@@ -79,7 +80,7 @@ def test_pages_may_leave_the_device_and_come_back(monkeypatch):
 def test_two_devices_equal_one(tmp_path):
     script = """
 import sys, jax
-from pedfd_jax.measure import sums
+from pedfd_jax.measure.windows import sums
 from tests.crowds import crowd, windows
 sums.BATCH_TILES, used, add = 256, set(), sums.tile_adder("cpu")
 watched = lambda page, *a, **k: used.update(page.sums.devices()) or add(page, *a, **k)

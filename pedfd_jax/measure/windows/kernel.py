@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from pedfd_jax.measure import quantities
-from pedfd_jax.measure.lattice import Lattice
-from pedfd_jax.measure.locating import Outlines, locate
-from pedfd_jax.measure.quantities import Method, Tick, Vector
+from pedfd_jax.measure.point_in_area import Outlines, locate
+from pedfd_jax.measure.windows import quantities
+from pedfd_jax.measure.windows.quantities import Method, Tick, Vector
+from pedfd_jax.measure.windows.time_bins import Lattice
 from pedfd_jax.runtime.kept_traces import Kernel
 from pedfd_jax.tracks.tiles import Tiles
 

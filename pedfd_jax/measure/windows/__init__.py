@@ -1,0 +1,1 @@
+"""From tiles of tracks to the table of windows."""
