@@ -1,0 +1,1 @@
+from pedfd_jax.measure.areas import resolve as resolve  # alias  # noqa
