@@ -1,163 +1,187 @@
-"""How fast a device runs the kernels, on simulated data: compilation, transfer and steady time."""
+"""How fast a device runs the two kernels: that which measures windows, and that which fits them.
+
+Each kernel is timed on simulated data, at several sizes, in float32 and in float64. A timing has
+three stages: moving the data to the device, compiling, and running. No timing is given unless the
+device's results agree with those of the CPU in float64.
+"""
 
 import platform
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from importlib.metadata import version
 from statistics import median
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import polars as pl
 
+from pedfd_jax.bench.measure_workload import MeasureWorkload
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
 from pedfd_jax.errors import DeviceError
-from pedfd_jax.measure.measurement import Measurement
-from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.measure.windows.kernel import Page, tile_adder
-from pedfd_jax.measure.windows.sums import batch_tiles, launch, launched_tiles
 from pedfd_jax.runtime.devices import find_devices
-from pedfd_jax.tracks.trajectories import read_trajectories, reading_of
 
 ROWS = (100_000, 1_000_000, 10_000_000)
+"""The sizes at which measuring is timed, in rows of trajectories."""
 WINDOWS = (160, 2_400, 24_000)
-# Of a sum against the largest sum, and of an estimate against the spread of the replicates.
+"""The sizes at which the bootstrap is timed, in windows of each fit."""
 TOLERANCES = {
-    "measure": {"float32": 1e-3, "float64": 1e-9},
-    "bootstrap": {"float32": 0.05, "float64": 0.01},
+    "measure": {"float32": 1e-3, "float64": 1e-9},  # as a share of the largest sum
+    "bootstrap": {"float32": 0.05, "float64": 0.01},  # in standard deviations of the replicates
 }
-_FPS, _TRACK_FRAMES, _ROUNDS = 25, 250, 5
+"""How far a device's results may be from the CPU's, for each kernel and precision."""
+_TIMED_RUNS = 5
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = perf_counter()
-    result = jax.block_until_ready(work())
-    return result, perf_counter() - start
+class _StageSeconds(NamedTuple):
+    """How long each stage takes."""
+
+    compiling: float
+    transfer: float
+    """Moving the arguments to the device."""
+    steady: float
+    """One run of the compiled kernel, once it has warmed up."""
 
 
-def _stages(
-    compile_kernel: Callable[[Any], Callable[[Any], Any]], on_host: Any, device: Any
-) -> tuple[Any, dict[str, float]]:
-    """The result of a kernel, and the time of each stage on the way to it."""
-    jax.clear_caches()
-    transfers = [_timed(lambda: jax.device_put(on_host, device, may_alias=False)) for _ in range(2)]
-    placed, transfer = transfers[-1]
-    kernel, compilation = _timed(lambda: compile_kernel(placed))
-    runs = [_timed(lambda: kernel(placed)) for _ in range(_ROUNDS + 1)]
-    steady = median(seconds for _, seconds in runs[1:])
-    times = {"compile_seconds": compilation, "transfer_seconds": transfer, "steady_seconds": steady}
-    return runs[-1][0], times
+class _KernelTiming(NamedTuple):
+    """What timing one kernel, at one size and precision, has shown."""
 
-
-def _walkers(rows: int) -> pl.DataFrame:
-    """People who cross a 4 m square in straight lines, 100 at a time."""
-    random, count = np.random.default_rng(0), rows // _TRACK_FRAMES
-    way = np.exp(2j * np.pi * random.random((count, 1)))
-    along = np.linspace(-6, 6, _TRACK_FRAMES)[None, :] + 1j * random.uniform(-2, 2, (count, 1))
-    points = np.round(way * along, 3).ravel()
-    person, step = np.divmod(np.arange(len(points)), _TRACK_FRAMES)
-    frame = person * _TRACK_FRAMES // 100 + step
-    return pl.DataFrame({"id": person, "frame": frame, "x": points.real, "y": points.imag})
-
-
-def _measure(rows: int, precision: str, device: Any) -> tuple[dict[str, float], int, float]:
-    reading = reading_of(read_trajectories(_walkers(rows), fps=_FPS, unit="m"))
-    # Its edges lie between the millimetres, so that float32 puts nobody on their other side.
-    box = (-2.0005, -2.0005, 2.0005, 2.0005)
-    measurement = Measurement.of(reading, box, WindowOptions(trim=0), "cpu", sketch=False)
-    expected = reading.consume(measurement.gather).sums
-    layout, outlines = expected.layout, measurement.regions.outlines
-    outlines = replace(outlines, edges=outlines.edges.astype(precision))
-    size = batch_tiles(device.platform)
-    batches = reading.consume(lambda a_pass: list(a_pass.batches(layout.tilings, size)))
-    on_host: list[list[Any]] = [[], []]
-    used = launched = 0
-    for pair in batches:
-        for kind, batch in enumerate(pair):
-            tiles, blocks = launch(batch, device.platform)
-            with np.errstate(all="ignore"):  # padding may hold any number
-                tiles = tiles._replace(x=tiles.x.astype(precision), y=tiles.y.astype(precision))
-            on_host[kind].append((tiles, blocks, np.int64(0), outlines, layout.method))
-            used, launched = used + batch.used, launched + launched_tiles(batch, device.platform)
-
-    def blank(kind: int) -> Page:
-        empty = Page(np.zeros(layout.page_shapes[kind], precision), None)  # type: ignore[arg-type]
-        return jax.device_put(empty, device, may_alias=False)
-
-    def compile_kernel(placed: Any) -> Callable[[Any], Any]:
-        add_tiles = tile_adder(device.platform).jitted
-        # Batches of one shape share a compilation.
-        kernels = [
-            [
-                add_tiles.lower(blank(kind), *batch, series=series).compile()
-                for batch in placed[kind]
-            ]
-            for kind, series in enumerate(layout.series)
-        ]
-
-        def run(batches: Any) -> list[Page]:
-            pages = [blank(0), blank(1)]
-            for kind in range(len(pages)):
-                for kernel, batch in zip(kernels[kind], batches[kind], strict=True):
-                    pages[kind] = kernel(pages[kind], *batch)
-            return pages
-
-        return run
-
-    pages, times = _stages(compile_kernel, on_host, device)
-    errors = [
-        np.abs(np.asarray(page.sums) - expected.page(kind, 0)).max() / expected.page(kind, 0).max()
-        for kind, page in enumerate(pages)
-    ]
-    return times | {"padding": 1 - used / launched}, rows, float(np.max(errors))
-
-
-def _bootstrap(windows: int, precision: str, device: Any) -> tuple[dict[str, float], int, float]:
-    kernel, arguments, fits = bootstrap_workload(windows, precision, device)
-
-    def compile_kernel(placed: Any) -> Callable[[Any], Any]:
-        compiled = kernel.lower(*placed).compile()
-        return lambda placed: compiled(*placed)
-
-    found, times = _stages(compile_kernel, arguments, device)
-    # The same seed gives the same first resamples, whatever the size of the batch.
-    cpu = find_devices("cpu")[0]
-    reference = bootstrap_workload(windows, "float64", cpu)
-    expected = np.asarray(reference.kernel(*jax.device_put(reference.arguments, cpu)))[:fits]
-    error = np.abs(np.asarray(found)[: len(expected)] - expected) / expected.std(axis=0)
-    padding = bootstrap_padding(windows, precision, device)
-    return times | {"padding": padding}, fits, float(error.max())
+    seconds: _StageSeconds
+    items: int
+    """How many rows or fits one run does."""
+    unit: str
+    """Which of the two it is: "rows" or "fits"."""
+    padding: float
+    """The share of the work that is done for nothing, to fill arrays of a fixed size."""
+    difference: float
+    """How far the results are from the CPU's, in the units of `TOLERANCES`."""
 
 
 def describe(device: Any) -> dict[str, Any]:
-    packages = ("pedfd-jax", "jax", "jaxlib", "jaxopt", "numpy")
+    """The device and the versions of the software, to go with the timings."""
+    versions = {"python": platform.python_version()}
+    for package in ("pedfd-jax", "jax", "jaxlib", "jaxopt", "numpy"):
+        versions[package] = version(package)
     return {
         "device": {
             "platform": device.platform,
             "kind": device.device_kind,
             "host": platform.platform(),
         },
-        "versions": {"python": platform.python_version()}
-        | {name: version(name) for name in packages},
+        "versions": versions,
     }
 
 
 def cases(device: Any) -> Iterator[dict[str, Any]]:
-    """The figures for each kernel, size and precision, once its results agree with the CPU's."""
-    sweeps = {"measure": (_measure, ROWS, "rows"), "bootstrap": (_bootstrap, WINDOWS, "fits")}
-    for name, (run, sizes, unit) in sweeps.items():
-        for size in sizes:
-            for precision, tolerance in TOLERANCES[name].items():
-                with jax.enable_x64(True):
-                    times, count, error = run(size, precision, device)
-                if not error <= tolerance:
-                    raise DeviceError(
-                        f"In {precision} at size {size:,}, the {name} kernel on {device} is "
-                        f"{error:.2g} from the CPU's float64; {tolerance:g} is allowed. Do not "
-                        "use this device until that is explained."
-                    )
-                rate = {"per_second": count / times["steady_seconds"], "unit": unit}
-                case = {"kernel": name, "size": size, "precision": precision}
-                yield case | times | rate | {"difference": error}
+    """Time each kernel, size and precision, and give its figures as `pedfd bench --json` does.
+
+    Raises:
+        DeviceError: If the device's results differ from the CPU's by more than is allowed.
+    """
+    yield from _cases_of_kernel("measure", _time_measuring, ROWS, device)
+    yield from _cases_of_kernel("bootstrap", _time_bootstrap, WINDOWS, device)
+
+
+def _cases_of_kernel(
+    name: str,
+    time_kernel: Callable[[int, str, Any], _KernelTiming],
+    sizes: tuple[int, ...],
+    device: Any,
+) -> Iterator[dict[str, Any]]:
+    for size in sizes:
+        for precision, tolerance in TOLERANCES[name].items():
+            with jax.enable_x64(True):
+                timing = time_kernel(size, precision, device)
+            if not timing.difference <= tolerance:  # written so, since it may be NaN
+                raise DeviceError(
+                    f"In {precision} at size {size:,}, the {name} kernel on {device} is "
+                    f"{timing.difference:.2g} from the CPU's float64; {tolerance:g} is allowed. "
+                    "Do not use this device until that is explained."
+                )
+            yield {
+                "kernel": name,
+                "size": size,
+                "precision": precision,
+                "compile_seconds": timing.seconds.compiling,
+                "transfer_seconds": timing.seconds.transfer,
+                "steady_seconds": timing.seconds.steady,
+                "padding": timing.padding,
+                "per_second": timing.items / timing.seconds.steady,
+                "unit": timing.unit,
+                "difference": timing.difference,
+            }
+
+
+def _time_measuring(rows: int, precision: str, device: Any) -> _KernelTiming:
+    workload = MeasureWorkload(rows, precision, device)
+    sums, seconds = _time_stages(workload.compile, workload.arguments, device)
+    return _KernelTiming(
+        seconds=seconds,
+        items=rows,
+        unit="rows",
+        padding=workload.padding,
+        difference=workload.difference_from_cpu(sums),
+    )
+
+
+def _time_bootstrap(windows: int, precision: str, device: Any) -> _KernelTiming:
+    workload = bootstrap_workload(windows, precision, device)
+
+    def compile_kernel(on_device: Any) -> Callable[[Any], Any]:
+        compiled = workload.kernel.lower(*on_device).compile()
+        return lambda arguments: compiled(*arguments)
+
+    estimates, seconds = _time_stages(compile_kernel, workload.arguments, device)
+
+    # The CPU's batch may have another size. But the same seed gives the same first resamples, so
+    # the fits that both batches have can be compared.
+    cpu = find_devices("cpu")[0]
+    reference = bootstrap_workload(windows, "float64", cpu)
+    common_fits = min(workload.fits, reference.fits)
+    on_cpu = reference.kernel(*jax.device_put(reference.arguments, cpu))
+    expected = np.asarray(on_cpu)[:common_fits]
+    found = np.asarray(estimates)[:common_fits]
+    differences = np.abs(found - expected) / expected.std(axis=0)
+    return _KernelTiming(
+        seconds=seconds,
+        items=workload.fits,
+        unit="fits",
+        padding=bootstrap_padding(windows, precision, device),
+        difference=float(differences.max()),
+    )
+
+
+def _time_stages(
+    compile_kernel: Callable[[Any], Callable[[Any], Any]], on_host: Any, device: Any
+) -> tuple[Any, _StageSeconds]:
+    """Run a kernel, and give its result with the time of each stage.
+
+    Args:
+        compile_kernel: Takes the arguments on the device, and gives a function that runs on them.
+        on_host: The arguments, as NumPy arrays.
+        device: JAX's device to run on.
+    """
+
+    def transfer() -> Any:
+        return jax.device_put(on_host, device, may_alias=False)
+
+    jax.clear_caches()
+    # The first transfer and the first run only warm up. What the first transfer has moved is
+    # kept, so that the second cannot reuse its memory.
+    _warm_up = _timed(transfer)
+    on_device, transfer_seconds = _timed(transfer)
+    kernel, compile_seconds = _timed(lambda: compile_kernel(on_device))
+    _timed(lambda: kernel(on_device))
+    run_seconds = []
+    for _ in range(_TIMED_RUNS):
+        result, seconds = _timed(lambda: kernel(on_device))
+        run_seconds.append(seconds)
+    return result, _StageSeconds(
+        compiling=compile_seconds, transfer=transfer_seconds, steady=median(run_seconds)
+    )
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result of some work, and the seconds until the device had finished it."""
+    start = perf_counter()
+    result = jax.block_until_ready(work())
+    return result, perf_counter() - start

@@ -1,5 +1,6 @@
-"""One batch of bootstrap replicates as a bare kernel and its arguments, for timing a device."""
+"""One batch of bootstrap replicates, as the bare kernel and its arguments, for timing a device."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -7,41 +8,60 @@ import jax.numpy as jnp
 import numpy as np
 
 from pedfd_jax.analysis.bootstrap import DEFAULT_REPLICATES
-from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
+from pedfd_jax.bench.simulated_windows import TRUTH, WINDOW_SECONDS, simulate_windows
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.solver_batches import Batches, Goal
 from pedfd_jax.fit.usable_windows import take_sample
 
+_SIMULATED_RUNS = 40
+"""`simulate_windows` makes so many by default: ten for each of the four flow types."""
 
-class Workload(NamedTuple):
-    """`kernel(*arguments)` gives a row of parameters for each fit, NaN where it failed."""
+
+class BootstrapWorkload(NamedTuple):
+    """`kernel(*arguments)` gives a row of parameters for each fit, which is NaN if it failed."""
 
     kernel: Any
-    """Jitted. Lower and call it, and move its arguments, under `jax.enable_x64(True)`."""
+    """It is jitted. Lower it, call it and move its arguments under `jax.enable_x64(True)`."""
     arguments: tuple[np.ndarray, ...]
-    """On the host, so that the transfer can be timed, and any device can run the same work."""
+    """They are on the host, so that their transfer can be timed, and any device can take them."""
     fits: int
+    """How many fits the batch has."""
 
 
-def bootstrap_workload(windows: int, precision: str, device: Any) -> Workload:
-    """The full model on simulated windows, in "float32" or "float64", as `device` runs it."""
-    table = simulate_windows(0, length=-(-windows // 40), stride=10).sample(windows, seed=0)
+def bootstrap_workload(windows: int, precision: str, device: Any) -> BootstrapWorkload:
+    """Fits of the full model to resamples of simulated windows, as `device` would run them.
+
+    Args:
+        windows: How many windows each fit has.
+        precision: "float32" or "float64".
+        device: JAX's device, whose kind decides how many fits a batch has.
+    """
+    windows_per_run = math.ceil(windows / _SIMULATED_RUNS)
+    table = simulate_windows(seed=0, length=windows_per_run, stride=WINDOW_SECONDS)
+    table = table.sample(windows, seed=0)
     model = MODELS["full"]
-    batches = Batches(model.formula, take_sample(table, model).columns(model), [device], precision)
-    fits, random = batches.layout.batch, np.random.default_rng(0)
+    columns = take_sample(table, model).columns(model)
+    batches = Batches(model.formula, columns, [device], precision)
+
+    # A resample is a weight for each window: how often it was drawn.
+    fits = batches.layout.batch
+    random = np.random.default_rng(0)
     weights = random.multinomial(windows, np.full(windows, 1 / windows), fits)
     starts = np.tile([TRUTH[name] for name in model.parameters], (fits, 1))
-    arguments = batches.arguments(device, starts, weights, Goal(np.ones(len(TRUTH), bool)))
+    all_are_free = np.ones(len(TRUTH), bool)
+    arguments = batches.arguments(device, starts, weights, Goal(all_are_free))
 
-    def kernel(*placed: jax.Array) -> jax.Array:
-        parameters, _, converged, _ = batches.kernel(*placed)
+    def kernel(*on_device: jax.Array) -> jax.Array:
+        parameters, _, converged, _ = batches.kernel(*on_device)
         return jnp.where(converged[:, None], parameters, jnp.nan)
 
-    return Workload(jax.jit(kernel), tuple(map(np.asarray, arguments)), fits)
+    on_host = tuple(np.asarray(argument) for argument in arguments)
+    return BootstrapWorkload(kernel=jax.jit(kernel), arguments=on_host, fits=fits)
 
 
 def bootstrap_padding(windows: int, precision: str, device: Any) -> float:
-    """The share of lanes that `device` computes for nothing, in a bootstrap of the default size."""
+    """The share of fits that `device` computes only to fill a batch, in a default bootstrap."""
     formula = MODELS["full"].formula
+    # Only the table's shape matters here. It has the formula's columns, and the flow.
     columns = np.zeros((len(formula.columns) + 1, windows))
     return Batches(formula, columns, [device], precision).padding(DEFAULT_REPLICATES)

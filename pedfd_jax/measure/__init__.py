@@ -1,1 +1,16 @@
-"""From tracks to windows: packing, the kernel, sums and statistics."""
+"""Measuring a run: from its clean tracks to its windows, its crossings of lines, and its sketch.
+
+    measurement.py     `measure_windows`, and the steps that a study shares with it. Start here.
+    windows/           how the windows are computed
+    crossings.py       `count_crossings`
+    sketch.py          a few of the tracks, for drawing
+    window_options.py  the checks of the options, such as `window` and `stride`
+    areas.py           the measurement areas, from what the user gave
+    point_in_area.py   which of them a point is in
+    schedule.py        when the windows start
+    several_runs.py    how the tables of several runs are put into one
+
+The process that draws figures loads neither JAX nor Numba, and imports from this folder. So this
+file imports nothing, and `schedule`, `several_runs`, `sketch` and `window_options` import neither
+of the two at the top.
+"""

@@ -1,79 +1,133 @@
-"""People who cross a line."""
+"""Counting the people who cross a line, with the time and the direction of each crossing.
+
+Somebody crosses where their positions in two frames in a row are on different sides of the line,
+and the straight move between them passes between the line's two ends.
+
+Two rules keep the counts right. A point on the line counts as being on its right, so whoever gets
+from one side to the other crosses exactly once more than they cross back. And a line has its first
+point but not its second, so lines that are laid end to end count nobody twice.
+"""
 
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Line, as_line
-from pedfd_jax.tracks.reading import Reading
+from pedfd_jax.tracks.reading import Pass, Reading
 from pedfd_jax.tracks.tiles import Batch, Tiling
-from pedfd_jax.tracks.trajectories import (
-    Trajectories,
-    as_run,
-    reading_of,
-    warn_once,
-)
+from pedfd_jax.tracks.trajectories import Trajectories, as_run, reading_of, warn_once
 
 EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64, ahead=1)
-
-
-def find_crossings(batch: Batch, name: str, line: Line) -> pl.DataFrame:
-    """The moves over a line in tiles of `EVERY_FRAME`, in no order. `frame` is not whole.
-
-    A point on the line is on its right, and the line has its first point but not its second. So
-    every way from one side to the other crosses once more than it crosses back, and lines that
-    are laid end to end count nobody twice.
-    """
-    (x0, y0), (x1, y1) = line
-    tiles, dx, dy = batch.tiles, x1 - x0, y1 - y0
-    leftwards = dx * (tiles.y - y0) - dy * (tiles.x - x0)
-    tile, tick = np.nonzero(np.diff(leftwards > 0, axis=1))
-    frame = tiles.first[tile] + tick
-    is_move = (tiles.begin[tile] <= frame) & (frame < tiles.end[tile])
-    is_move &= frame + 1 < tiles.track_end[tile]
-    tile, tick, frame = tile[is_move], tick[is_move], frame[is_move]
-
-    before, after = leftwards[tile, tick], leftwards[tile, tick + 1]
-    share = before / (before - after)
-    x, y = (v[tile, tick] + share * (v[tile, tick + 1] - v[tile, tick]) for v in (tiles.x, tiles.y))
-    along = (dx * (x - x0) + dy * (y - y0)) / (dx * dx + dy * dy)
-    found = {
-        "line": pl.repeat(name, len(tile), dtype=pl.String, eager=True),
-        "id": tiles.person[tile],
-        "frame": frame + share,
-        "direction": np.where(before > 0, 1, -1),
-    }
-    return pl.DataFrame(found).filter((along >= 0) & (along < 1))
-
-
-def crossings_table(found: list[pl.DataFrame], reading: Reading) -> pl.DataFrame:
-    """`line, id, time, direction`, by line and time."""
-    # Whoever only touches the line from its left seems to cross both ways at one instant.
-    crossings = pl.concat(found).filter(pl.sum("direction").over("line", "id", "frame") != 0)
-    crossings = crossings.sort("line", "frame", "id")
-    time = pl.Series("time", reading.seconds_at(crossings["frame"].to_numpy()))
-    return crossings.select("line", "id", time, "direction")
+"""The tiles in which crossings are looked for. Each tick is a frame."""
 
 
 def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
-    """A row for each time that somebody crosses a line: `id`, `time` and `direction`.
+    """Find each time that somebody crosses a line, such as one across a door.
 
-    `direction` is +1 from the left of the line to its right, looking from its first point to its
-    second, and else −1. Someone who sways on the line has a row each way each time, so the sum
-    of `direction` is the net count. `time` is in seconds on the file's clock, interpolated between
-    the two frames. An id that is text comes as its hash, as in `Trajectories.to_polars`.
+    Someone who sways on the line has a row for each crossing, each way. So the sum of `direction`
+    is the net count, and the number of rows may be larger than the number of people.
 
     Args:
-        run: From `read_trajectories`, or anything that it reads with no options.
-        line: `((x0, y0), (x1, y1))` in metres, a Shapely line or PedPy's `MeasurementLine`.
+        run: The trajectories, from `read_trajectories`, or anything that it reads with no options.
+        line: Its two ends as `((x0, y0), (x1, y1))`, in metres whatever the unit of the file. A
+            Shapely line or PedPy's `MeasurementLine` will do too.
+
+    Returns:
+        A table with a row for each crossing, in order of time. Its columns are:
+
+        - `id`: the person. An id that is text comes as its hash, as in `Trajectories.to_polars`.
+        - `time`: in seconds on the file's clock, interpolated between the two frames.
+        - `direction`: +1 from the left of the line to its right, looking from its first point to
+          its second, and −1 the other way.
+
+    Raises:
+        InputError: If the line is not two different points, or the run cannot be read.
+
+    Example:
+        A line across a corridor, from south to north. Those who walk east cross it from its left.
+
+        >>> file = "pedfd_jax/demo/bidirectional-corridor-042.parquet"
+        >>> run = pedfd.read_trajectories(file, fps=5, unit="cm")
+        >>> crossings = pedfd.count_crossings(run, ((0, -2), (0, 2)))
+        >>> crossings.columns
+        ['id', 'time', 'direction']
+        >>> crossings.filter(direction=1).height, crossings.filter(direction=-1).height
+        (147, 147)
     """
-    points = as_line(line)
+    ends = as_line(line)
     run = as_run(run)
-    found = reading_of(run).consume(
-        lambda a_pass: [
-            find_crossings(batch, "", points) for (batch,) in a_pass.batches([EVERY_FRAME])
-        ]
-    )
+    reading = reading_of(run)
+
+    def find_in_pass(a_pass: Pass) -> list[pl.DataFrame]:
+        batches = a_pass.batches([EVERY_FRAME])
+        return [find_crossings(batch, name="", line=ends) for (batch,) in batches]
+
+    found = reading.consume(find_in_pass)
     warn_once(run)
-    return crossings_table(found, reading_of(run)).drop("line")
+    return crossings_table(found, reading).drop("line")
+
+
+def find_crossings(batch: Batch, name: str, line: Line) -> pl.DataFrame:
+    """The crossings of one line in a batch of the tiles `EVERY_FRAME`, in no order.
+
+    Returns:
+        The columns `line`, which is `name`, `id`, `frame` and `direction`. `frame` counts from the
+        run's first frame, and has a fraction.
+    """
+    tiles = batch.tiles
+    (x0, y0), (x1, y1) = line
+    dx = x1 - x0
+    dy = y1 - y0
+
+    # Find the moves that change sides. `leftwards` is the distance to the left of the line, times
+    # the line's length.
+    leftwards = dx * (tiles.y - y0) - dy * (tiles.x - x0)
+    tile, tick = np.nonzero(np.diff(leftwards > 0, axis=1))
+    frame = tiles.first[tile] + tick
+
+    # Keep those that are the tile's own to count, and whose end is still part of the track.
+    is_counted = (tiles.begin[tile] <= frame) & (frame < tiles.end[tile])
+    is_move = is_counted & (frame + 1 < tiles.track_end[tile])
+    tile = tile[is_move]
+    tick = tick[is_move]
+    frame = frame[is_move]
+
+    # Find where each move meets the line: at 0 for the line's first point, and 1 for its second.
+    left_before = leftwards[tile, tick]
+    left_after = leftwards[tile, tick + 1]
+    share_of_move = left_before / (left_before - left_after)
+
+    def at_crossing(coordinate: NDArray[np.float64]) -> NDArray[np.float64]:
+        before = coordinate[tile, tick]
+        after = coordinate[tile, tick + 1]
+        return before + share_of_move * (after - before)
+
+    x = at_crossing(tiles.x)
+    y = at_crossing(tiles.y)
+    along_line = (dx * (x - x0) + dy * (y - y0)) / (dx * dx + dy * dy)
+
+    crossings = pl.DataFrame(
+        {
+            "line": pl.repeat(name, len(tile), dtype=pl.String, eager=True),
+            "id": tiles.person[tile],
+            "frame": frame + share_of_move,
+            "direction": np.where(left_before > 0, 1, -1),
+        }
+    )
+    return crossings.filter((along_line >= 0) & (along_line < 1))
+
+
+def crossings_table(found: list[pl.DataFrame], reading: Reading) -> pl.DataFrame:
+    """All that `find_crossings` has found in a run, in order of line and then of time.
+
+    Returns:
+        The columns `line`, `id`, `time` and `direction`, as `count_crossings` describes them.
+    """
+    # Whoever only touches the line from its left seems to cross both ways at one instant.
+    net_at_that_instant = pl.sum("direction").over("line", "id", "frame")
+    crossings = pl.concat(found).filter(net_at_that_instant != 0)
+    crossings = crossings.sort("line", "frame", "id")
+    time = pl.Series("time", reading.seconds_at(crossings["frame"].to_numpy()))
+    return crossings.select("line", "id", time, "direction")

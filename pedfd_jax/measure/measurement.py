@@ -1,4 +1,12 @@
-"""`measure_windows`, and the steps that a study shares with it."""
+"""Measuring one run: `measure_windows`, and the steps that a study shares with it.
+
+There are three steps:
+
+1. `Measurement.of` settles the areas.
+2. `Measurement.measure_pass` reads the run once, and adds up all that is wanted. On a cluster,
+   each worker does that for a slice of the run's time, and their results are added.
+3. `Measurement.windows` turns the sums into the table of windows.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,43 +19,153 @@ import shapely
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.geometry import describe_bounds
-from pedfd_jax.measure.areas import Regions, resolve
+from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
 from pedfd_jax.measure.crossings import EVERY_FRAME, find_crossings
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
 from pedfd_jax.measure.sketch import SKETCH_TRACKS, TrackSample
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.measure.windows.frames import WindowFrames
-from pedfd_jax.measure.windows.layout import HEADINGS, STEPS, Layout
-from pedfd_jax.measure.windows.sums import Adder, Sums, batch_tiles
+from pedfd_jax.measure.windows.frames import WindowFrames, frames_to_last
+from pedfd_jax.measure.windows.layout import HEADINGS, STEPS, SumsLayout
+from pedfd_jax.measure.windows.sums import RunSums, SumsAccumulator, tiles_per_batch
 from pedfd_jax.measure.windows.windows_table import windows_table
+from pedfd_jax.options import ForWindows, current_spelling, hint
 from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.tracks.reading import Pass, Reading
-from pedfd_jax.tracks.trajectories import (
-    Trajectories,
-    as_run,
-    reading_of,
-    warn_once,
-)
+from pedfd_jax.tracks.trajectories import Trajectories, as_run, reading_of, warn_once
+
+_GROUND_MARGIN = 1
+"""The ground that people cover is taken to be the box around their tracks, and so many metres."""
+_MOST_TIMES_THE_GROUND = 10
+"""An area that is larger than so many times that ground may have been given in the wrong unit."""
+_MOST_AREAS_NAMED = 10
+"""A warning lists no more areas than this."""
+
+
+def measure_windows(
+    run: Trajectories,
+    area: Any,
+    *,
+    window: float = ForWindows.window,
+    stride: float | None = ForWindows.stride,
+    trim: float = ForWindows.trim,
+    orders: int = ForWindows.orders,
+    group: str = DEFAULT_GROUP,
+    skip_empty: bool = ForWindows.skip_empty,
+    device: str | None = None,
+    streams: Mapping[str, float] | None = ForWindows.streams,
+    align: bool = ForWindows.align,
+) -> pl.DataFrame:
+    """Measure density, flow, speed and the spread of walking directions, window by window.
+
+    A window is a span of time in one area, and gives one point of a fundamental diagram. Once a
+    second it counts the people inside, and measures how far each of them moves in the next second.
+    Every 0.2 s it takes their headings: the directions in which they move in the next 0.2 s.
+
+    Args:
+        run: The trajectories, from `read_trajectories`, or anything that it reads with no options.
+        area: Where to measure, in metres whatever the unit of the file. It is an `Area`, or a
+            shape such as the box `(x0, y0, x1, y1)`; a list of those, or a mapping from names to
+            them; or a `Grid`.
+        window: The length of a window, in seconds.
+        stride: The seconds from one window's start to the next. By default it is `window`, so
+            that the windows do not overlap.
+        trim: The seconds that are left out at each end of the run, while a place fills and drains.
+        orders: P, the highest order of the angular variance that is measured, from 1 to 16.
+        group: The kind of flow, or the place, for the column `group`. Capacities are given by
+            group, and the bootstrap resamples within groups.
+        skip_empty: Whether to leave out the windows in which nobody is inside.
+        device: "cpu" or "gpu". All devices of that kind are used. By default JAX chooses.
+        streams: Directions of walking by name, in degrees anticlockwise from the x axis, such as
+            `{"east": 0, "west": 180}`. Each gets a density and a flow of its own.
+        align: Whether to start the windows at whole multiples of the stride on the file's clock,
+            such as on the minute.
+
+    Returns:
+        A table with a row for each area and window, in order of area and then of time. Its
+        columns are:
+
+        - `run`, `group`, `area`: their names.
+        - `start`: when the window starts, in seconds on the file's clock. For a file with dates
+          that is Unix time.
+        - `duration`: its length in seconds, which is `window` rounded to whole frames.
+        - `density`: the mean number of people inside, per m².
+        - `flow`: `density` times `speed`, in people per metre per second. It is 0 if nobody is
+          inside.
+        - `speed`: the mean speed in m/s, over a second, of those whose track goes on that long.
+          It is null if no track does. Then `flow` is null too, unless nobody is inside.
+        - `nu1` to `nuP`: the angular variances `1 − |mean exp(i p θ)|` of the headings θ, from 0
+          to 1. `nu1` is 0 if all walk the same way, and `nu2` is 0 if all walk along one line.
+          They are null if there are no headings.
+        - `wall_ratio`: the share of the area's outline that is wall, from 0 to 1, or null if that
+          is not known.
+        - `n_headings`: the number of headings. Somebody who does not move has none.
+        - `coverage`: the share of the people inside whose speed could be measured, from 0 to 1.
+          It is null if nobody is inside.
+        - `course_nu1`, `course_nu2`: as `nu1` and `nu2`, for the courses of those who walk, or
+          null if nobody does. A course is the way from a second before to a second after, so it
+          does not follow the sway of the head.
+        - `standing`: the share of those with a course who are slower than 0.2 m/s along it, from
+          0 to 1. It is null if nobody has a course.
+        - `density_NAME`, `flow_NAME`, for each of the `streams`: the parts of `density` and `flow`,
+          in their units, that come from those who walk nearest to its direction.
+        - `time`, only for a file with dates: `start` as a date, in the file's time zone.
+
+    Raises:
+        InputError: If an option or an area is not valid, the run cannot be read or is too short
+            for one window, nobody is in any of the areas, or there would be over 50 million
+            windows.
+
+    Example:
+        >>> file = "pedfd_jax/demo/bidirectional-corridor-042.parquet"
+        >>> run = pedfd.read_trajectories(file, fps=5, unit="cm")
+        >>> windows = pedfd.measure_windows(run, (-2, -2, 2, 2), window=10, stride=5, trim=2)
+        >>> windows["start"].head(3).to_list()
+        [2.0, 7.0, 12.0]
+        >>> windows.select(pl.mean("density", "flow", "speed").round(2)).row(0, named=True)
+        {'density': 0.77, 'flow': 0.83, 'speed': 1.07}
+    """
+    options = WindowOptions(
+        window=window,
+        stride=stride,
+        trim=trim,
+        orders=orders,
+        skip_empty=skip_empty,
+        streams=streams,
+        align=align,
+    )
+    find_devices(device)  # this refuses a device that is not there, before any file is read
+    run = as_run(run)
+    reading = reading_of(run)
+    measurement = Measurement.of(reading, area, options, device, sketch=False)
+    sums = reading.consume(measurement.measure_pass).sums
+    warn_once(run)
+    table, warnings = measurement.windows(sums)
+    for warning in warnings:
+        warn(warning)
+    return labelled(table.collect(), run.name, group)
 
 
 @dataclass
-class Gathered:
-    """What a pass over some of a run's frames gives. Those of all its slices add up."""
+class PassResult:
+    """What one pass over a run has measured, in all its frames or in a slice of them."""
 
-    sums: Sums
+    sums: RunSums
+    """The sums from which the windows are made."""
     sample: TrackSample
+    """Some tracks for the sketch. It is empty if no sketch is wanted."""
     crossings: list[pl.DataFrame]
+    """What `find_crossings` has found, for each batch and line."""
 
-    def add(self, other: "Gathered") -> None:
+    def add(self, other: "PassResult") -> None:
+        """Add the result for other frames of the same run."""
         self.sums.add(other.sums)
         self.sample.merge(other.sample)
         self.crossings += other.crossings
 
 
-def _with_dates(windows: pl.DataFrame, timezone: str | None) -> pl.DataFrame:
-    return windows.with_columns(as_dates(windows["start"], timezone))
+Gathered = PassResult  # alias
 
 
 @dataclass
@@ -55,138 +173,142 @@ class Measurement:
     """One run, and what is to be measured in it."""
 
     reading: Reading
-    regions: Regions
+    """The run, ready to be read as often as needed."""
+    areas: MeasurementAreas
     options: WindowOptions
     device: str | None
+    """The kind of device to compute on: "cpu", "gpu", or None for JAX's choice."""
     sketch: bool = False
+    """Whether to keep some tracks and to count the headings by their angle, for a report."""
     to_disk: bool = False
     """Whether large sums and windows go to temporary files."""
+
+    regions = property(lambda self: self.areas)  # alias
 
     @classmethod
     def of(
         cls, reading: Reading, area: Any, options: WindowOptions, device: str | None, sketch: bool
     ) -> "Measurement":
-        regions = resolve(area, reading.source.found.walkable, lambda: reading.counted().extent)
-        return cls(reading, regions, options, device, sketch)
+        """The measurement of a run in `area`, which has any form that `measure_windows` takes."""
+        file_walkable = reading.source.found.walkable
+        areas = resolve_areas(area, file_walkable, extent=lambda: reading.counted().extent)
+        return cls(reading=reading, areas=areas, options=options, device=device, sketch=sketch)
 
-    def gather(self, a_pass: Pass) -> Gathered:
-        """The sums, the crossings of the lines, and a sample of tracks if a sketch is wanted."""
-        reading, lines, devices = self.reading, self.options.lines, find_devices(self.device)
-        frames = WindowFrames.of(self.options, reading)
-        layout = Layout.of(frames, reading.plan.clock.fps, self.options, self.regions)
-        name = reading.source.name
-        adder = Adder(
+    def measure_pass(self, a_pass: Pass) -> PassResult:
+        """Add up the sums, find the crossings and sample the tracks, all in one pass."""
+        devices = find_devices(self.device)
+        frames = WindowFrames.of(self.options, self.reading)
+        layout = SumsLayout.of(frames, self.reading.plan.clock.fps, self.options, self.areas)
+        accumulator = SumsAccumulator(
             layout,
-            self.regions.outlines,
+            self.areas.outlines,
             devices,
-            name=name,
+            name=self.reading.source.name,
             rose=self.sketch,
             to_disk=self.to_disk,
         )
-        sample, crossings = TrackSample(SKETCH_TRACKS), []
-        tilings = [*layout.tilings, EVERY_FRAME] if lines else layout.tilings
-        for batches in a_pass.batches(tilings, batch_tiles(devices[0].platform)):
-            for kind in (STEPS, HEADINGS):
-                adder.add(kind, batches[kind])
+        sample = TrackSample(SKETCH_TRACKS)
+        crossings = []
+
+        # The pass gives a batch for each tiling: for the steps, the headings and, last, the lines.
+        tilings = list(layout.tilings)
+        if self.options.lines:
+            tilings.append(EVERY_FRAME)
+        for batches in a_pass.batches(tilings, tiles_per_batch(devices[0].platform)):
+            accumulator.add(STEPS, batches[STEPS])
+            accumulator.add(HEADINGS, batches[HEADINGS])
             if self.sketch:
                 sample.add(batches[HEADINGS])
-            crossings += [find_crossings(batches[-1], *named) for named in lines.items()]
-        return Gathered(adder.finish(), sample, crossings)
+            for name, line in self.options.lines.items():
+                crossings.append(find_crossings(batches[-1], name, line))
+        return PassResult(sums=accumulator.finish(), sample=sample, crossings=crossings)
+
+    gather = measure_pass  # alias
 
     def schedule(self) -> Schedule:
-        """The run's windows, once there has been a whole pass."""
-        reading, options = self.reading, self.options
+        """When the run's windows start. A run that is too short for any is refused."""
+        reading = self.reading
+        options = self.options
         schedule = WindowFrames.of(options, reading).schedule(options, reading)
         if schedule.count:
             return schedule
-        frames = max(reading.counted().high[2] - reading.plan.first_frame, 0)
+        seconds = max(frames_to_last(reading), 0) / reading.plan.clock.fps
+        advice = f"Lower {hint('trim')} or {hint('window')}"
+        if options.align:
+            advice += f", or leave out {hint('align', True)}"
         raise InputError(
-            f"{reading.source.name} lasts {frames / reading.plan.clock.fps:.4g} s, too short for a "
-            f"window of {options.window:g} s with {options.trim:g} s trimmed off each end. Lower "
-            f"--trim or --window{', or leave out --align' if options.align else ''}."
+            f"{reading.source.name} lasts {seconds:.4g} s, too short for a window of "
+            f"{options.window:g} s with {options.trim:g} s trimmed off each end. {advice}."
         )
 
-    def windows(self, sums: Sums) -> tuple[LongTable, list[str]]:
-        """The table for the sums of the whole run, but for `run` and `group`; and its warnings."""
+    def windows(self, sums: RunSums) -> tuple[LongTable, list[str]]:
+        """The table of windows for the sums of the whole run, and warnings about its areas.
+
+        The table does not yet have the columns `run` and `group`.
+        """
         source = self.reading.source
         table, entered = windows_table(
             sums,
-            self.regions,
+            self.areas,
             self.schedule(),
-            partial(sums.layout.frames.starts, reading=self.reading),
+            starts_of=partial(sums.layout.frames.starts, reading=self.reading),
             name=source.name,
             skip_empty=self.options.skip_empty,
             device=find_devices(self.device)[0],
         )
+        if not entered:
+            raise self._nobody_inside()
         if source.dated:
             table = table.map(partial(_with_dates, timezone=source.timezone))
-        return table, self.judge_areas(entered)
+        return table, self._warnings_about_areas(entered)
 
-    def judge_areas(self, entered: set[str]) -> list[str]:
-        """Warnings about the areas, of which somebody has been in those named."""
-        name, tally = self.reading.source.name, self.reading.counted()
-        where = f"The data lie at {describe_bounds(tally.extent)}, in metres"
-        if not entered:
-            bounds = describe_bounds(tuple(shapely.total_bounds(self.regions.shapes)))
-            raise InputError(
-                f"{name}: nobody is in the area, at {bounds}, in any window. {where}. "
-                "Check --area, --unit and --trim."
-            )
-        if self.regions.grid:
+    def _nobody_inside(self) -> InputError:
+        spelling = current_spelling()
+        if spelling.command or spelling.study_file:
+            to_check = f"{hint('area')}, {hint('unit')} and {hint('trim')}"
+        else:
+            # `measure_windows` has no `unit=`. That belongs to `read_trajectories`.
+            to_check = f"the area, {hint('trim')} and the {hint('unit')} that the file is read with"
+        bounds = describe_bounds(tuple(shapely.total_bounds(self.areas.shapes)))
+        return InputError(
+            f"{self.reading.source.name}: nobody is in the area, at {bounds}, in any window. "
+            f"{self._where_the_data_lie()} Check {to_check}."
+        )
+
+    def _warnings_about_areas(self, entered: set[str]) -> list[str]:
+        """Warn of areas that are not among those `entered`, and of those that are far too large."""
+        if self.areas.grid:
             return []
-        ground = shapely.box(*np.add(tally.extent, (-1, -1, 1, 1)))
-        areas = list(zip(self.regions.names, self.regions.shapes, strict=True))
-        doubts = {
-            "nobody is in {} in any window": [area for area, _ in areas if area not in entered],
-            "{} is over 10 times as large as the ground that people cover, which thins its "
-            "density. Areas are in metres, whatever the file's unit": [
-                area for area, shape in areas if shape.area > 10 * ground.area
-            ],
-        }
-        return [
-            f"{name}: {doubt.format(', '.join(map(repr, names[:10])))}. {where}."
-            for doubt, names in doubts.items()
-            if names
+        names = self.areas.names
+        margins = _GROUND_MARGIN * np.array([-1, -1, 1, 1])
+        ground = shapely.box(*np.add(self.reading.counted().extent, margins))
+        empty = [name for name in names if name not in entered]
+        too_large = [
+            name
+            for name, shape in zip(names, self.areas.shapes, strict=True)
+            if shape.area > _MOST_TIMES_THE_GROUND * ground.area
         ]
 
+        doubts = []
+        if empty:
+            doubts.append(f"nobody is in {_listed(empty)} in any window.")
+        if too_large:
+            doubts.append(
+                f"{_listed(too_large)} is over {_MOST_TIMES_THE_GROUND} times as large as the "
+                "ground that people cover, which thins its density. Areas are in metres, whatever "
+                "the file's unit."
+            )
+        file = self.reading.source.name
+        return [f"{file}: {doubt} {self._where_the_data_lie()}" for doubt in doubts]
 
-def measure_windows(
-    run: Trajectories,
-    area: Any,
-    *,
-    window: float = 10.0,
-    stride: float | None = None,
-    trim: float = 10.0,
-    orders: int = 4,
-    group: str = DEFAULT_GROUP,
-    skip_empty: bool = False,
-    device: str | None = None,
-    streams: Mapping[str, float] | None = None,
-    align: bool = False,
-) -> pl.DataFrame:
-    """Density (1/m²), flow (1/(m·s)), speed (m/s) and ν1 … νP for each area and window.
+    def _where_the_data_lie(self) -> str:
+        return f"The data lie at {describe_bounds(self.reading.counted().extent)}, in metres."
 
-    Args:
-        run: From `read_trajectories`, or anything that it reads with no options.
-        area: An `Area` or its shape, a list of them, a mapping from names to them, or a `Grid`.
-        window: A window's length, in seconds.
-        stride: Seconds from one window's start to the next. By default `window`.
-        trim: Seconds left out at each end of the run.
-        orders: P, the highest order of the angular variance `1 − |mean exp(i p θ)|`.
-        group: For the `group` column. The bootstrap resamples within groups.
-        skip_empty: Leave out the windows in which nobody is inside.
-        device: "cpu" or "gpu". All devices of that kind are used. By default JAX's choice.
-        streams: Names with directions, in degrees anticlockwise from x, such as
-            `{"east": 0, "west": 180}`. Each gets the columns `density_NAME` and `flow_NAME`.
-        align: Start the windows at whole multiples of the stride on the file's clock.
-    """
-    options = WindowOptions(window, stride, trim, orders, skip_empty, streams, align)
-    find_devices(device)
-    run = as_run(run)
-    measurement = Measurement.of(reading_of(run), area, options, device, sketch=False)
-    sums = reading_of(run).consume(measurement.gather).sums
-    warn_once(run)
-    table, notes = measurement.windows(sums)
-    for note in notes:
-        warn(note)
-    return labelled(table.collect(), run.name, group)
+
+def _listed(area_names: list[str]) -> str:
+    return ", ".join(repr(name) for name in area_names[:_MOST_AREAS_NAMED])
+
+
+def _with_dates(windows: pl.DataFrame, timezone: str | None) -> pl.DataFrame:
+    """The windows with the column `time`, which is their start as a date."""
+    return windows.with_columns(as_dates(windows["start"], timezone))

@@ -1,1 +1,1 @@
-from pedfd_jax.measure.areas import resolve as resolve  # alias  # noqa
+from pedfd_jax.measure.areas import resolve_areas as resolve  # alias  # noqa

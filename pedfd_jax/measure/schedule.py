@@ -1,4 +1,7 @@
-"""When a run's windows start, on the file's own clock."""
+"""When a run's windows start, on the file's own clock.
+
+Figures need this too, so this file imports neither JAX nor Numba.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,20 +9,22 @@ from typing import Any
 import polars as pl
 
 
-def as_dates(seconds: Any, timezone: str | None) -> pl.Series:
-    """Unix times as dates in a zone, to the millisecond. With no zone they are those of UTC."""
-    dates = (pl.Series("time", seconds, pl.Float64) * 1000).round().cast(pl.Int64)
-    dates = dates.cast(pl.Datetime("ms")).dt.cast_time_unit("us")
-    return dates if timezone is None else dates.dt.convert_time_zone(timezone)
-
-
 @dataclass(frozen=True)
 class Schedule:
-    """A run's windows on the file's clock, in seconds, whatever `skip_empty` leaves out."""
+    """All windows of a run, even those that `skip_empty` leaves out of its table."""
 
     start: float
-    """Of the first."""
+    """When the first window starts, in seconds on the file's clock."""
     stride: float
+    """The seconds from the start of one window to that of the next."""
     duration: float
+    """The length of a window, in seconds."""
     count: int
-    """In each area."""
+    """How many windows each area has."""
+
+
+def as_dates(seconds: Any, timezone: str | None) -> pl.Series:
+    """Unix times as dates in a zone, to the millisecond. With no zone they are those of UTC."""
+    milliseconds = (pl.Series("time", seconds, pl.Float64) * 1000).round().cast(pl.Int64)
+    dates = milliseconds.cast(pl.Datetime("ms")).dt.cast_time_unit("us")
+    return dates if timezone is None else dates.dt.convert_time_zone(timezone)

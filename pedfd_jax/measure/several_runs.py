@@ -1,43 +1,66 @@
-"""What lets the tables of several runs stand in one: their labels, and common columns."""
+"""Preparing the tables of several runs, so that they can be put into one.
+
+Each table gets the columns `run` and `group`. The runs of a study may also have been measured with
+different orders, streams and time zones, so their tables must be brought to the same columns.
+"""
 
 import polars as pl
 
-DEFAULT_GROUP = "all"
+from pedfd_jax.options import ForRuns
+
+DEFAULT_GROUP = ForRuns.group
+"""The group of a run for which the user has named none."""
 
 
 def labelled(table: pl.DataFrame, run: str, group: str) -> pl.DataFrame:
-    """With the `run` and `group` columns in front."""
-    labels = {"run": run, "group": group}
-    # A file's name may hold bytes that are no text.
-    texts = {
-        key: str(text).encode(errors="backslashreplace").decode() for key, text in labels.items()
-    }
-    columns = [
-        pl.Series(key, [text]).new_from_index(0, table.height) for key, text in texts.items()
-    ]
-    return pl.DataFrame([*columns, *table.get_columns()])
+    """The table with the columns `run` and `group` in front."""
+    run_column = _label_column("run", run, table.height)
+    group_column = _label_column("group", group, table.height)
+    return pl.DataFrame([run_column, group_column, *table.get_columns()])
+
+
+def _label_column(name: str, label: str, height: int) -> pl.Series:
+    # A file's name may hold bytes that are no text, and Polars would refuse those.
+    text = str(label).encode(errors="backslashreplace").decode()
+    return pl.Series(name, [text]).new_from_index(0, height)
 
 
 def common_schema(schemas: list[pl.Schema]) -> pl.Schema:
-    """The columns of several runs' tables together. Orders, streams and time zones may differ."""
-    columns = {name: dtype for schema in schemas for name, dtype in schema.items()}
-    orders = max(([n for n in schema if n.startswith("nu")] for schema in schemas), key=len)
-    names = [name for name in columns if name not in (*orders, "time")]
-    after_speed = names.index("speed") + 1
-    names[after_speed:after_speed] = orders
-    common = pl.Schema({name: columns[name] for name in names})
-    if clocks := {schema["time"] for schema in schemas if "time" in schema}:
-        common["time"] = clocks.pop() if len(clocks) == 1 else pl.Datetime("us", "UTC")
+    """The columns that any of these tables of windows has, with their types.
+
+    They keep their order: `nu1`, `nu2`, ... follow `speed`, and `time` is the last. If the runs
+    have different time zones, `time` is in UTC.
+    """
+    types: dict[str, pl.DataType] = {}
+    for schema in schemas:
+        types.update(schema)
+
+    variances = max((_angular_variances(schema) for schema in schemas), key=len)
+    others = [name for name in types if name not in variances and name != "time"]
+    after_speed = others.index("speed") + 1
+    names = [*others[:after_speed], *variances, *others[after_speed:]]
+    common = pl.Schema({name: types[name] for name in names})
+
+    time_types = {schema["time"] for schema in schemas if "time" in schema}
+    if len(time_types) == 1:
+        common["time"] = time_types.pop()
+    elif time_types:
+        common["time"] = pl.Datetime("us", "UTC")
     return common
 
 
+def _angular_variances(schema: pl.Schema) -> list[str]:
+    return [name for name in schema if name.startswith("nu")]
+
+
 def in_schema(table: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
-    """With the columns of `common_schema`; those that the table lacks are null."""
+    """The table with the columns of `common_schema`. Those that it lacks are null."""
     if table.schema == schema:
         return table
-    return pl.DataFrame(
-        table[name].cast(dtype)
-        if name in table
-        else pl.repeat(None, table.height, dtype=dtype, eager=True).alias(name)
-        for name, dtype in schema.items()
-    )
+    columns = []
+    for name, dtype in schema.items():
+        if name in table:
+            columns.append(table[name].cast(dtype))
+        else:
+            columns.append(pl.repeat(None, table.height, dtype=dtype, eager=True).alias(name))
+    return pl.DataFrame(columns)

@@ -1,71 +1,102 @@
-"""A few of a run's tracks, thinned, for drawing."""
+"""A sample of a run's tracks, each with a few of its points, for drawing a sketch of the run.
+
+A run may have millions of tracks, which come in pieces, and perhaps on several machines. So each
+track gets a rank, which looks random but follows from its person and its start. The sample is the
+tracks of the lowest ranks. It takes little memory, and does not depend on the order of the rows.
+
+Figures use the constants here, so this file loads neither JAX nor Numba when it is imported.
+"""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.windows.frames import lag_frames
-from pedfd_jax.tracks.reading import Pass, Reading
-from pedfd_jax.tracks.tiles import Batch, Tiling
+if TYPE_CHECKING:
+    from pedfd_jax.tracks.reading import Pass, Reading
+    from pedfd_jax.tracks.tiles import Batch
 
-SKETCH_TRACKS, SKETCH_POINTS = 48, 24
-"""Of each run of a study, which its report draws small."""
+SKETCH_TRACKS = 48
+"""How many tracks a study keeps of each run, for the small sketches in its report."""
+SKETCH_POINTS = 24
+"""How many points it keeps of each of those tracks."""
 _MOST_TICKS = 3000
-"""Of one track. Whoever stays longer is drawn only so far."""
-_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+"""Only so many ticks of a track are kept, which is 10 minutes at one every 0.2 s."""
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
+"""2⁶⁴ over the golden ratio. Multiplying by it, with overflow, scatters neighbouring numbers."""
+
+Points = NDArray[np.float64]
+"""A row (x, y) for each point, in metres."""
 
 
 @dataclass
 class TrackSample:
-    """The tracks that rank first. A rank is as good as random, but is the same in every pass."""
+    """The tracks of the lowest ranks among those that have been added so far."""
 
     most: int
-    pieces: dict[int, dict[int, NDArray[np.float64]]] = field(default_factory=dict)
-    """Rank -> first tick -> points."""
+    """How many tracks to keep."""
+    pieces: dict[int, dict[int, Points]] = field(default_factory=dict)
+    """For each track's rank, the pieces of that track by their first tick."""
 
-    def add(self, batch: Batch) -> None:
-        tiles, behind = batch.tiles, batch.tiling.behind
-        ranks = tiles.person.view(np.uint64) * _SCRAMBLE + tiles.track_start.view(np.uint64)
-        ranks *= _SCRAMBLE
-        wanted = tiles.begin - np.maximum(tiles.track_start, 0) < _MOST_TICKS
-        best = sorted({*self.pieces, *np.unique(ranks[wanted])[: self.most].tolist()})
-        chosen = np.flatnonzero(wanted & (ranks <= max(best[: self.most], default=0)))
+    def add(self, batch: "Batch") -> None:
+        """Take those tiles of a batch whose tracks belong in the sample."""
+        tiles = batch.tiles
+        ranks = tiles.person.view(np.uint64) * _HASH_FACTOR + tiles.track_start.view(np.uint64)
+        ranks *= _HASH_FACTOR
+        is_early_in_track = tiles.begin - np.maximum(tiles.track_start, 0) < _MOST_TICKS
+
+        lowest_in_batch = np.unique(ranks[is_early_in_track])[: self.most].tolist()
+        lowest = sorted({*self.pieces, *lowest_in_batch})[: self.most]
+        chosen = np.flatnonzero(is_early_in_track & (ranks <= max(lowest, default=0)))
+
         points = np.stack([tiles.x[chosen], tiles.y[chosen]], axis=-1)
-        about = (
-            numbers[chosen].tolist() for numbers in (ranks, tiles.first, tiles.begin, tiles.end)
-        )
-        for piece, rank, first, begin, end in zip(points, *about, strict=True):
-            counted = piece[behind + begin - first : behind + end - first]
-            self.pieces.setdefault(rank, {})[begin] = counted.copy()
-        self._keep_best()
+        tick_of_first_point = tiles.first[chosen] - batch.tiling.behind
+        for tile_points, rank, offset, begin, end in zip(
+            points,
+            ranks[chosen].tolist(),
+            tick_of_first_point.tolist(),
+            tiles.begin[chosen].tolist(),
+            tiles.end[chosen].tolist(),
+            strict=True,
+        ):
+            track = self.pieces.setdefault(rank, {})
+            track[begin] = tile_points[begin - offset : end - offset].copy()
+        self._keep_lowest_ranks()
 
     def merge(self, other: "TrackSample") -> None:
+        """Take in the sample of other frames of the same run."""
         for rank, pieces in other.pieces.items():
             self.pieces.setdefault(rank, {}).update(pieces)
-        self._keep_best()
+        self._keep_lowest_ranks()
 
-    def _keep_best(self) -> None:
-        self.pieces = dict(sorted(self.pieces.items())[: self.most])
-
-    def tracks(self, most_points: int = 40) -> list[NDArray[np.float64]]:
-        """Each track as up to so many points (x, y), from its start to its end."""
+    def tracks(self, most_points: int = 40) -> list[Points]:
+        """Each track as up to so many points, which are spread evenly from its start to its end."""
         tracks = []
         for pieces in self.pieces.values():
             points = np.concatenate([pieces[tick] for tick in sorted(pieces)])
             if len(points) > most_points:
-                points = points[np.arange(most_points) * (len(points) - 1) // (most_points - 1)]
+                chosen = np.arange(most_points) * (len(points) - 1) // (most_points - 1)
+                points = points[chosen]
             tracks.append(points)
         return tracks
 
+    def _keep_lowest_ranks(self) -> None:
+        lowest = sorted(self.pieces)[: self.most]
+        self.pieces = {rank: self.pieces[rank] for rank in lowest}
 
-def sample_tracks(reading: Reading, most: int) -> list[NDArray[np.float64]]:
-    """Up to `most` tracks from all over a run of any size, as `TrackSample.tracks` gives them."""
 
-    def draw(a_pass: Pass) -> TrackSample:
+def sample_tracks(reading: "Reading", most: int) -> list[Points]:
+    """Read a run of any size, and give up to `most` tracks from all over it."""
+    # These are imported late, since they load Numba.
+    from pedfd_jax.measure.windows.frames import lag_frames
+    from pedfd_jax.tracks.tiles import Tiling
+
+    def take_sample(a_pass: "Pass") -> TrackSample:
+        tiling = Tiling(origin=0, spacing=lag_frames(reading.plan.clock.fps))
         sample = TrackSample(most)
-        for (batch,) in a_pass.batches([Tiling(0, lag_frames(reading.plan.clock.fps))]):
+        for (batch,) in a_pass.batches([tiling]):
             sample.add(batch)
         return sample
 
-    return reading.consume(draw).tracks()
+    return reading.consume(take_sample).tracks()

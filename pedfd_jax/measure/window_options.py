@@ -1,5 +1,9 @@
-"""What a user may say about the windows, checked."""
+"""The checks of the options that say what to measure, such as `window`, `stride` and `streams`.
 
+The options themselves, with their defaults and their help, are declared in `options.ForWindows`.
+"""
+
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,86 +11,125 @@ from typing import Any
 
 from pedfd_jax.errors import InputError, require_count, require_positive
 from pedfd_jax.geometry import Line, as_line
+from pedfd_jax.options import ForWindows, current_spelling, hint
 
 MAX_ORDERS = 16
 MAX_SECONDS = 10**9
 MAX_STREAMS = 16
+_SAME_DIRECTION = 1e-6
+"""Two streams that differ by fewer degrees have the same direction."""
+
+_EXAMPLES: dict[str, dict[str, Any]] = {
+    "streams": {"east": 0, "west": 180},
+    "lines": {"gate": [0, 0, 0, 4]},
+}
+"""What messages show for the options that take names with values."""
 
 
-def _named(option: str, given: Any, example: str) -> dict[str, Any]:
-    """The values of a mapping under their names as text."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        raise InputError(f"{option} takes names with values, as in {example}; not {given!r}.")
-    named = {str(name).strip(): value for name, value in given.items()}
-    if "" in named:
-        raise InputError(f"One of the {option} has no name. Write them as in {example}.")
-    if len(named) < len(given):
-        raise InputError(f"Two {option} have one name. Give each its own.")
-    return named
+@dataclass(frozen=True, kw_only=True)
+class WindowOptions(ForWindows):
+    """The options of `ForWindows`, checked, and each brought into one form.
+
+    `stride` is always a number. `streams` is a dict from names to degrees, and `lines` one from
+    names to two points. Both are empty if none were given.
+    """
+
+    def __post_init__(self) -> None:
+        stride = self.window if self.stride is None else self.stride
+        checked = {
+            "streams": _checked_streams(self.streams),
+            "lines": _checked_lines(self.lines),
+            "window": _checked_seconds("window", self.window),
+            "stride": _checked_seconds("stride", stride),
+            "trim": _checked_seconds("trim", self.trim, or_zero=True),
+            "orders": require_count("orders", self.orders, 1, MAX_ORDERS),
+            "skip_empty": _checked_flag("skip_empty", self.skip_empty),
+            "align": _checked_flag("align", self.align),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)  # a frozen class refuses plain assignment
 
 
-def _degrees(name: str, given: Any) -> float:
-    try:
-        degrees = float(given.replace("−", "-").rstrip("° ") if isinstance(given, str) else given)
-    except (TypeError, ValueError):
-        degrees = math.nan
-    if isinstance(given, bool) or not math.isfinite(degrees):
-        raise InputError(
-            f"The stream {name!r} needs a direction, in degrees anticlockwise from the x axis "
-            f"(0 is along x, 90 along y); not {given!r}."
-        )
-    return degrees
+def _checked_seconds(option: str, given: object, *, or_zero: bool = False) -> float:
+    seconds = require_positive(option, given, or_zero=or_zero)
+    if seconds > MAX_SECONDS:
+        raise InputError(f"{option} is {seconds:g} s; the limit is {MAX_SECONDS:,}.")
+    return seconds
 
 
-def _streams(given: Any) -> dict[str, float]:
-    named = _named("streams", given, "{ east = 0, west = 180 }")
+def _checked_flag(option: str, given: object) -> bool:
+    if not isinstance(given, bool):
+        raise InputError(f"{option} is true or false, not {given!r}.")
+    return given
+
+
+def _checked_lines(given: Any) -> dict[str, Line]:
+    named = _by_name("lines", given)
+    return {name: as_line(line, f"line {name!r}") for name, line in named.items()}
+
+
+def _checked_streams(given: Any) -> dict[str, float]:
+    named = _by_name("streams", given)
     if len(named) > MAX_STREAMS:
         raise InputError(f"There are {len(named)} streams; the limit is {MAX_STREAMS}.")
     streams: dict[str, float] = {}
-    for name, value in named.items():
-        degrees = _degrees(name, value)
-        for other, its_degrees in streams.items():
-            if abs(math.remainder(degrees - its_degrees, 360)) < 1e-6:
+    for name, direction in named.items():
+        degrees = _checked_degrees(name, direction)
+        for other_name, other_degrees in streams.items():
+            difference = math.remainder(degrees - other_degrees, 360)
+            if abs(difference) < _SAME_DIRECTION:
                 raise InputError(
-                    f"The streams {other!r} and {name!r} have the same direction, "
-                    f"{its_degrees:g} degrees. Give each its own."
+                    f"The streams {other_name!r} and {name!r} have the same direction, "
+                    f"{other_degrees:g} degrees. Give each its own."
                 )
         streams[name] = degrees
     return streams
 
 
-def _lines(given: Any) -> dict[str, Line]:
-    named = _named("lines", given, "{ gate = [0, 0, 0, 4] }")
-    return {name: as_line(line, f"line {name!r}") for name, line in named.items()}
+def _checked_degrees(stream: str, given: Any) -> float:
+    """A stream's direction. As text, it may have a degree sign and a typographic minus."""
+    number = given
+    if isinstance(given, str):
+        number = given.replace("−", "-").rstrip("° ")
+    try:
+        degrees = float(number)
+    except (TypeError, ValueError):
+        degrees = math.nan
+    if isinstance(given, bool) or not math.isfinite(degrees):
+        raise InputError(
+            f"The stream {stream!r} needs a direction, in degrees anticlockwise from the x axis "
+            f"(0 is along x, 90 along y); not {given!r}."
+        )
+    return degrees
 
 
-@dataclass(frozen=True)
-class WindowOptions:
-    """The options of measuring that are not about areas."""
+def _by_name(option: str, given: Any) -> dict[str, Any]:
+    """The values of a mapping, under names that are text, not empty, and all different."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{option} takes names with values, as in {_example(option)}; not {given!r}."
+        )
+    named = {str(name).strip(): value for name, value in given.items()}
+    if "" in named:
+        raise InputError(f"One of the {option} has no name. Write them as in {_example(option)}.")
+    if len(named) < len(given):
+        raise InputError(f"Two {option} have one name. Give each its own.")
+    return named
 
-    window: float = 10.0
-    stride: float | None = None
-    trim: float = 10.0
-    orders: int = 4
-    skip_empty: bool = False
-    streams: Any = None
-    """Becomes name -> degrees."""
-    align: bool = False
-    lines: Any = None
-    """Becomes name -> two points."""
 
-    def __post_init__(self) -> None:
-        stride = self.window if self.stride is None else self.stride
-        checked: dict[str, Any] = {"streams": _streams(self.streams), "lines": _lines(self.lines)}
-        for name, given in {"window": self.window, "stride": stride, "trim": self.trim}.items():
-            checked[name] = require_positive(name, given, or_zero=name == "trim")
-            if checked[name] > MAX_SECONDS:
-                raise InputError(f"{name} is {checked[name]:g} s; the limit is {MAX_SECONDS:,}.")
-        checked["orders"] = require_count("orders", self.orders, 1, MAX_ORDERS)
-        for name, flag in {"skip_empty": self.skip_empty, "align": self.align}.items():
-            if not isinstance(flag, bool):
-                raise InputError(f"{name} is true or false, not {flag!r}.")
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+def _example(option: str) -> str:
+    """An example of `streams` or `lines`, as the reader of a message has to type it."""
+    example = _EXAMPLES[option]
+    spelling = current_spelling()
+    if spelling.study_file:
+        entries = [f"{name} = {value}" for name, value in example.items()]
+        return "{ " + ", ".join(entries) + " }"
+    if spelling.command:
+        flags = []
+        for name, value in example.items():
+            numbers = ",".join(map(str, value)) if isinstance(value, list) else value
+            flags.append(hint(option, f"{name}={numbers}"))
+        return " ".join(flags)
+    return json.dumps(example)

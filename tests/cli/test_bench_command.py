@@ -25,12 +25,12 @@ def test_bench_reports_each_stage_in_both_precisions(command):
 
 
 def test_a_device_whose_results_differ_gets_no_speed(command, monkeypatch):
-    stages = bench._stages
+    stages = bench._time_stages
 
     def faulty(*arguments):
         result, times = stages(*arguments)
         return jax.tree.map(lambda values: values * 1.01, result), times
 
-    monkeypatch.setattr(bench, "_stages", faulty)
+    monkeypatch.setattr(bench, "_time_stages", faulty)
     result = command("bench")
     assert (result.status, result.out) == (1, "") and "from the CPU's float64" in result.err

@@ -116,7 +116,7 @@ def test_any_rate_and_stride_agree_with_plain_loops(fps, window, stride, trim):
 
 
 @pytest.mark.parametrize(("window", "stride"), [(4, 0.1), (250, 0.1), (3.3, 0.3)])
-def test_windows_that_cross_pages_agree_with_plain_loops(window, stride):
+def test_windows_that_cross_periods_agree_with_plain_loops(window, stride):
     table, options = crowd(10, seconds=660, people=60), {"window": window, "stride": stride}
     got = windows(table, options=options, fps=10)
     assert got.height > 2048
@@ -169,7 +169,7 @@ def test_empty_windows_can_be_left_out_and_a_long_night_is_no_burden():
     assert_same(got.head(first.height), first)
     shifted = first.with_columns(pl.col("start") + 10**8)
     assert_same(got.join(shifted, on="start", how="semi"), shifted)
-    with pytest.raises(pedfd.InputError, match=r"50,000,000 windows.*--skip-empty"):
+    with pytest.raises(pedfd.InputError, match=r"50,000,000 windows.*skip_empty=True"):
         windows(pl.concat([day, later]), fps=10)
 
 

@@ -28,7 +28,7 @@ LINES = LONG.sort("frame").write_csv().splitlines(keepends=True)
 def both(monkeypatch):
     """Measures a file whole and in slices. Gives both outcomes, and the rounds of slices."""
     monkeypatch.setattr(slices, "SLICE_ROWS", 800)
-    monkeypatch.setattr(slices, "_STRETCHES_A_SLICE", 3)
+    monkeypatch.setattr(slices, "_STRETCHES_PER_SLICE", 3)
 
     def measure(path, **more):
         def in_one_pass(*arguments):
@@ -65,7 +65,7 @@ def test_slices_of_time_equal_the_whole(tmp_path, both, order, name):
 
 
 def test_somebody_who_stays_long_makes_the_slices_read_more(tmp_path, both, monkeypatch):
-    monkeypatch.setattr(slices, "_STRETCHES_A_SLICE", 1)
+    monkeypatch.setattr(slices, "_STRETCHES_PER_SLICE", 1)
     guard = pl.DataFrame({"id": 0, "frame": range(30, 700), "x": 0.5, "y": 0.5}, LONG.schema)
     walkers = crowd(seconds=120, people=80)
     pl.concat([guard, walkers]).write_csv(tmp_path / "guard.csv")

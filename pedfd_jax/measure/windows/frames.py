@@ -1,4 +1,8 @@
-"""From the windows that a user asks for in seconds to those of a run, in frames."""
+"""The windows of a run in frames, from the options that the user gave in seconds.
+
+At 25 frames a second, the default windows are 250 frames long and start every 250 frames, from
+frame 250 on. Their step is 25 frames, and their lag is 5.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,69 +17,108 @@ from pedfd_jax.read.clock import frames_in, step_frames
 from pedfd_jax.tracks.reading import Reading
 from pedfd_jax.tracks.row_loop import NEAR
 
-MAX_STRIDE = 5 * 10**7
-"""In frames. The kernel squares it in float64."""
+MAX_FRAMES = 5 * 10**7
+"""The longest window or stride. `TimeBins` needs the square of a stride to be exact in float64."""
+_LAG_SECONDS = 0.2
+_ROUNDING = 1e-9
 
 
 def lag_frames(fps: float) -> int:
-    """The length of a move that gives a heading."""
-    return max(1, math.ceil(0.2 * fps - 1e-9))
+    """The length of a move that gives a heading: the fewest frames that last 0.2 s."""
+    return max(1, math.ceil(_LAG_SECONDS * fps - _ROUNDING))
 
 
-def _next_multiple(seconds: float, stride: float, timezone: str | None) -> float:
-    """The first time from `seconds` on at which a clock in the zone shows a multiple."""
-    wall_clock = as_dates([seconds], timezone).dt.replace_time_zone(None).dt.epoch("ms")[0] / 1000
-    offset = round(wall_clock - seconds) if timezone else 0
-    return math.ceil((seconds + offset) / stride) * stride - offset
+def frames_to_last(reading: Reading) -> float:
+    """The frames from a run's first to its last. This reads the run, if it has not been read."""
+    _, _, last_frame = reading.counted().high
+    return last_frame - reading.plan.first_frame
 
 
 @dataclass(frozen=True)
 class WindowFrames:
-    """A run's windows, in frames at `fps`.
-
-    That is the run's own rate, unless `align` asks for a stride that is no whole number of its
-    frames. Then it is the nearest rate at which the stride is, so that windows keep to the clock.
-    """
+    """A run's windows. Their lengths are in frames at the rate `fps`."""
 
     fps: float
+    """Frames a second. This is nearly always the run's own rate.
+
+    But `align` may ask for a stride that is no whole number of the run's frames. Then this is the
+    nearest rate at which it is a whole number, so that the windows keep to the clock.
+    """
     length: int
+    """The length of a window."""
     stride: int
+    """From the start of one window to that of the next."""
     step: int
+    """The length of a move that gives a speed."""
     lag: int
+    """The length of a move that gives a heading."""
     origin: float
-    """Where the first window starts, in the run's own frames from its first."""
-    aligned_to: float | None
-    """The same on the file's clock, if the windows are aligned."""
+    """Where the first window starts, in the run's own frames, counted from its first frame."""
+    aligned_start: float | None
+    """The same in seconds on the file's clock, if the windows are aligned to that clock."""
 
     @classmethod
     def of(cls, options: WindowOptions, reading: Reading) -> "WindowFrames":
-        fps, stride = reading.plan.clock.fps, options.stride or options.window
-        for option, seconds in {"window": options.window, "stride": stride}.items():
-            if not 1 <= frames_in(seconds, fps) <= MAX_STRIDE:
-                raise InputError(
-                    f"{reading.source.name}: at {fps:g} fps, a {option} of {seconds:g} s is not "
-                    f"between 1 and {MAX_STRIDE:,} frames."
-                )
-        origin, aligned_to = float(frames_in(options.trim, fps)), None
+        """The windows that the options ask for in this run."""
+        fps = reading.plan.clock.fps
+        stride = options.stride or options.window
+        _require_frames("window", options.window, reading)
+        _require_frames("stride", stride, reading)
+
+        origin = float(frames_in(options.trim, fps))
+        aligned_start = None
         if options.align:
             earliest = reading.seconds_at(origin - NEAR)
-            aligned_to = _next_multiple(earliest, stride, reading.source.timezone)
-            origin = (aligned_to - reading.seconds_at(0)) * fps
+            aligned_start = _next_multiple(earliest, stride, reading.source.timezone)
+            origin = (aligned_start - reading.seconds_at(0)) * fps
             fps = frames_in(stride, fps) / stride
-        length, step = max(1, frames_in(options.window, fps)), step_frames(fps)
-        return cls(fps, length, frames_in(stride, fps), step, lag_frames(fps), origin, aligned_to)
+        return cls(
+            fps=fps,
+            length=max(1, frames_in(options.window, fps)),
+            stride=frames_in(stride, fps),
+            step=step_frames(fps),
+            lag=lag_frames(fps),
+            origin=origin,
+            aligned_start=aligned_start,
+        )
 
     def schedule(self, options: WindowOptions, reading: Reading) -> Schedule:
-        """The windows that end `trim` before the run does, or sooner."""
-        own_fps = reading.plan.clock.fps
-        last = reading.counted().high[2] - reading.plan.first_frame
-        room = (last - frames_in(options.trim, own_fps) - self.origin + NEAR) * self.fps / own_fps
-        count = max(0, math.floor((room - self.length) / self.stride) + 1)
-        start = float(self.starts(np.array(0), reading))
-        return Schedule(start, self.stride / self.fps, self.length / self.fps, count)
+        """The windows that fit into the run. The last ends at least `trim` before the run does."""
+        run_fps = reading.plan.clock.fps
+        latest_end = frames_to_last(reading) - frames_in(options.trim, run_fps)
+        usable_frames = (latest_end - self.origin + NEAR) * self.fps / run_fps
+        count = math.floor((usable_frames - self.length) / self.stride) + 1
+        return Schedule(
+            start=float(self.starts(np.array(0), reading)),
+            stride=self.stride / self.fps,
+            duration=self.length / self.fps,
+            count=max(0, count),
+        )
 
     def starts(self, windows: NDArray[np.int64], reading: Reading) -> NDArray[np.float64]:
-        """When the windows of these numbers start, on the file's clock."""
-        if self.aligned_to is None:
+        """When the windows of these numbers start, in seconds on the file's clock."""
+        if self.aligned_start is None:
             return reading.seconds_at(self.origin + windows * self.stride)
-        return self.aligned_to + windows * self.stride / self.fps
+        return self.aligned_start + windows * self.stride / self.fps
+
+
+def _require_frames(what: str, seconds: float, reading: Reading) -> None:
+    """Refuse a window or a stride that is shorter than a frame, or longer than the limit."""
+    fps = reading.plan.clock.fps
+    if not 1 <= frames_in(seconds, fps) <= MAX_FRAMES:
+        raise InputError(
+            f"{reading.source.name}: at {fps:g} fps, a {what} of {seconds:g} s is not "
+            f"between 1 and {MAX_FRAMES:,} frames."
+        )
+
+
+def _next_multiple(seconds: float, stride: float, timezone: str | None) -> float:
+    """The first time from `seconds` on at which a clock in the zone shows a multiple of `stride`.
+
+    The zone matters because it may be no whole number of strides from UTC, as India's is not for
+    windows of an hour.
+    """
+    local_date = as_dates([seconds], timezone).dt.replace_time_zone(None)
+    local_seconds = local_date.dt.epoch("ms")[0] / 1000
+    ahead_of_utc = round(local_seconds - seconds) if timezone else 0
+    return math.ceil((seconds + ahead_of_utc) / stride) * stride - ahead_of_utc

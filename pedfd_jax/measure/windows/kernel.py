@@ -1,6 +1,10 @@
-"""From tiles to sums by bin of time and area, and from those to windows. Jitted, on any device.
+"""The two jitted functions that compute windows, on any device.
 
-This is the bookkeeping. What is summed, and what is made of the sums, is in `quantities`.
+`add_tiles` adds what the people in some tiles contribute to the sums of a period, by bin and area.
+`period_columns` turns the finished sums into the columns of that period's windows.
+
+This file only sees to it that each number goes to the right place. What is summed, and what is
+made of the sums, is in `quantities.py`.
 """
 
 from collections import OrderedDict
@@ -15,179 +19,250 @@ from jaxtyping import Array, Bool, Float, Int
 
 from pedfd_jax.measure.point_in_area import Outlines, locate
 from pedfd_jax.measure.windows import quantities
-from pedfd_jax.measure.windows.quantities import Method, Tick, Vector
-from pedfd_jax.measure.windows.time_bins import Lattice
+from pedfd_jax.measure.windows.quantities import MethodSettings, Tick, Vector
+from pedfd_jax.measure.windows.time_bins import TimeBins
 from pedfd_jax.runtime.kept_traces import Kernel
 from pedfd_jax.tracks.tiles import Tiles
 
-ROSE_BINS = 36
+ROSE_SECTORS = 36
+"""A rose is a histogram of headings, like a wind rose. Each of its sectors is 10° wide."""
 BLOCK_TILES = 256
-"""So many fit a CPU's cache."""
+"""A CPU works on blocks of so many tiles, which fit its cache."""
+
+XLA_PASSES_OFF_ON_CPU = (
+    # It drops the `optimization_barrier`s below, which leaves loops without vector instructions.
+    "cse_barrier_expander",
+    # It spreads tiny loops over several threads.
+    "cpu-parallel-task-assigner",
+)
+"""The passes of JAX's compiler that are switched off for `add_tiles`. Each doubles a CPU's work."""
 
 
-class Series(NamedTuple):
-    """One of a window's two series of ticks: for density, or for headings."""
+class TickSeries(NamedTuple):
+    """One of a window's two series of ticks: that for density, or that for headings."""
 
-    terms: Callable[[Tick, Method], Any]
-    lattice: Lattice
+    terms: Callable[[Tick, MethodSettings], Any]
+    """The function in `quantities.py` that says what one person adds at one tick."""
+    bins: TimeBins
+    """The bins to which the terms are added."""
     behind: int
-    """How many ticks back the terms look."""
-    run: int
-    """So many ticks in a row share a bin and an area. They are added up before the scatter."""
+    """How many ticks the terms look back. They look `bins.move` ticks ahead."""
+    ticks_together: int
+    """So many ticks in a row share a bin and an area. Their terms are added to it as one sum."""
 
-    def structure(self, method: Method) -> Any:
-        """The named fields of the terms, whose leaves lie along a page's last axis."""
-        return _structure(self.terms, jax.tree.structure(method))
+    def term_structure(self, method: MethodSettings) -> Any:
+        """How the terms are nested in named fields, as a JAX tree structure.
+
+        Its leaves are in the order in which the terms lie along the last axis of the sums.
+        """
+        return _term_structure(self.terms, jax.tree.structure(method))
 
 
 @cache
-def _structure(terms: Callable[[Tick, Method], Any], method: Any) -> Any:
+def _term_structure(terms: Callable[[Tick, MethodSettings], Any], method_structure: Any) -> Any:
+    """Trace `terms` on placeholders, which computes nothing, to see what it returns."""
     number: Any = jax.ShapeDtypeStruct((), "float32")
     flag: Any = jax.ShapeDtypeStruct((), bool)
-    point, any_method = Vector(number, number), method.unflatten([number] * method.num_leaves)
-    added = jax.eval_shape(terms, Tick(point, point, point, flag, flag), any_method)
-    return jax.tree.structure(added)
+    point = Vector(number, number)
+    tick = Tick(before=point, here=point, after=point, has_before=flag, has_after=flag)
+    method = method_structure.unflatten([number] * method_structure.num_leaves)
+    return jax.tree.structure(jax.eval_shape(terms, tick, method))
 
 
-class Page(NamedTuple):
-    """The sums of a fixed number of windows' bins."""
+class PeriodSums(NamedTuple):
+    """What has been added up for one series in one period. A period has a bin for each window."""
 
-    sums: Float[Array, "window part area term"]
+    sums: Float[Array, "bin part area term"]
     rose: Float[Array, "36"] | None
-    """The headings inside, by their angle, if a sketch is wanted."""
+    """How many headings inside the areas lie in each sector. None if no sketch is wanted."""
 
 
-def _ticks(tile: Tiles, series: Series) -> tuple[Tick, Bool[Array, "tick"]]:
-    """One tile's ticks, and which of them are counted."""
-    behind, ahead = series.behind, series.lattice.ahead
-    count = len(tile.x) - behind - ahead
-    index = jnp.arange(count)
-    here = Vector(tile.x[behind : behind + count], tile.y[behind : behind + count])
+@cache
+def tile_adder(platform: str) -> Kernel:
+    """`add_tiles`, jitted for a kind of device, such as "cpu". It uses up the sums it is given."""
+    compiler_options = None
+    if platform == "cpu":
+        compiler_options = {"xla_disable_hlo_passes": ",".join(XLA_PASSES_OFF_ON_CPU)}
+    return Kernel(add_tiles, ("series",), donate_argnums=0, compiler_options=compiler_options)
 
-    def reached(start: int, has: Bool[Array, "tick"]) -> Vector:
-        there = slice(start, start + count)
-        return Vector(jnp.where(has, tile.x[there], here.x), jnp.where(has, tile.y[there], here.y))
+
+def add_tiles(
+    period: PeriodSums,
+    tiles: Tiles,
+    block_count: Int[Array, ""] | None,
+    first_tick: Int[Array, ""],
+    outlines: Outlines,
+    method: MethodSettings,
+    *,
+    series: TickSeries,
+) -> PeriodSums:
+    """Add the terms of some tiles to a period's sums. Ticks of other periods are left out.
+
+    Args:
+        period: The sums so far.
+        tiles: Pieces of tracks, followed by padding.
+        block_count: How many blocks of `BLOCK_TILES` hold tracks. A CPU takes those one after the
+            other, so the padding costs it nothing. With None, as for a GPU, all tiles are taken
+            at once.
+        first_tick: The tick at which the period's first window starts.
+        outlines: The measurement areas.
+        method: The settings of the formulas.
+        series: The series of ticks that the tiles and the sums belong to.
+    """
+
+    def add_nth_block(n: Int[Array, ""], period: PeriodSums) -> PeriodSums:
+        blocks = jax.tree.map(_split_into_blocks, tiles)
+        block = lax.optimization_barrier(jax.tree.map(lambda array: array[n], blocks))
+        return _add_block(period, block, first_tick, outlines, method, series)
+
+    shape = period.sums.shape
+    term_count = shape[-1]
+    period = period._replace(sums=period.sums.reshape(-1, term_count))
+    if block_count is None:
+        period = _add_block(period, tiles, first_tick, outlines, method, series)
+    else:
+        period = lax.fori_loop(0, block_count, add_nth_block, period)
+    return period._replace(sums=period.sums.reshape(shape))
+
+
+def _split_into_blocks(array: Array) -> Array:
+    return array.reshape(-1, BLOCK_TILES, *array.shape[1:])
+
+
+def _add_block(
+    period: PeriodSums,
+    tiles: Tiles,
+    first_tick: Int[Array, ""],
+    outlines: Outlines,
+    method: MethodSettings,
+    series: TickSeries,
+) -> PeriodSums:
+    """Add one block of tiles. Here the sums have two axes: a row for each bin, part and area."""
+    # What does each person add at each tick? The tiles go along the last axis, so that a vector
+    # instruction takes several at once. Then both axes are flattened into one.
+    ticks, counted = jax.vmap(partial(_ticks_of_tile, series=series), out_axes=1)(tiles)
+    ticks_per_tile, tile_count = counted.shape
+    ticks, counted = lax.optimization_barrier(jax.tree.map(jnp.ravel, (ticks, counted)))
+    terms = jax.vmap(series.terms, in_axes=(0, None))(ticks, method)
+
+    # To which part of which bin? Of the ticks that are added together, the first one tells.
+    row_count = len(period.sums)
+    area_count = len(outlines.edge_count)
+    within_tile = jnp.arange(0, ticks_per_tile, series.ticks_together, dtype=jnp.float64)
+    tile_start = (tiles.first - first_tick).astype(jnp.float64)
+    part = series.bins.part_of(within_tile[:, None] + tile_start[None, :])
+    in_period = (part >= 0) & (part < row_count // area_count)
+
+    # In which area? A person may be in several, but in only one of each layer.
+    def add_layer(layer: Int[Array, ""], period: PeriodSums) -> PeriodSums:
+        area, inside = locate(ticks.here.x, ticks.here.y, jnp.int32(layer), outlines)
+        area, inside = lax.optimization_barrier((area, inside & counted))
+        terms_inside = [jnp.where(inside, term, 0) for term in jax.tree.leaves(terms)]
+        ticks_inside, *to_add = _add_neighbouring_ticks(
+            [inside.astype(period.sums.dtype), *terms_inside], series.ticks_together, tile_count
+        )
+        # Ticks that do not count get a row beyond the last. It is dropped, and touches no memory.
+        wanted = in_period.ravel() & (ticks_inside > 0)
+        row = jnp.where(wanted, part.ravel().astype(jnp.int32) * area_count + area, row_count)
+        sums = period.sums.at[row].add(jnp.stack(to_add, axis=1), mode="drop")
+        if period.rose is None:
+            return PeriodSums(sums, rose=None)
+        tick_in_period = jnp.repeat(in_period, series.ticks_together, axis=0).ravel()
+        return PeriodSums(sums, rose=_add_to_rose(period.rose, terms, inside & tick_in_period))
+
+    return lax.fori_loop(0, outlines.layers, add_layer, period)
+
+
+def _ticks_of_tile(tile: Tiles, series: TickSeries) -> tuple[Tick, Bool[Array, "tick"]]:
+    """The positions before, at and after each tick of one tile, and which of the ticks count.
+
+    A tile's positions begin with a margin of `behind` ticks, and end with one of `ahead` ticks.
+    """
+    behind = series.behind
+    ahead = series.bins.move
+    tick_count = len(tile.x) - behind - ahead
+    index = jnp.arange(tick_count)
+
+    def positions_from(start: int) -> Vector:
+        return Vector(tile.x[start : start + tick_count], tile.y[start : start + tick_count])
+
+    here = positions_from(behind)
+
+    def or_here(there: Vector, is_on_track: Bool[Array, "tick"]) -> Vector:
+        x = jnp.where(is_on_track, there.x, here.x)
+        y = jnp.where(is_on_track, there.y, here.y)
+        return Vector(x, y)
 
     has_before = index >= tile.track_start - tile.first + behind
     has_after = index < tile.track_end - tile.first - ahead
-    before, after = reached(0, has_before), reached(behind + ahead, has_after)
+    ticks = Tick(
+        before=or_here(positions_from(0), has_before),
+        here=here,
+        after=or_here(positions_from(behind + ahead), has_after),
+        has_before=has_before,
+        has_after=has_after,
+    )
     counted = (index >= tile.begin - tile.first) & (index < tile.end - tile.first)
-    return Tick(before, here, after, has_before, has_after), counted
+    return ticks, counted
 
 
-def _run_sums(terms: list[Float[Array, "tick"]], run: int, tiles: int) -> list[Float[Array, "run"]]:
-    """Each term, added up over `run` ticks in a row of each tile."""
+def _add_neighbouring_ticks(
+    terms: list[Float[Array, "tick"]], ticks_together: int, tile_count: int
+) -> list[Float[Array, "fewer"]]:
+    """Each term, added up over every `ticks_together` ticks in a row of each tile."""
+
+    def add_each(left: list[Array], right: list[Array]) -> list[Array]:
+        return [jnp.add(one, other) for one, other in zip(left, right, strict=True)]
+
     # One reduction of all the terms is one loop. On a CPU, separate ones take 4 times as long.
     zeros = [jnp.zeros((), term.dtype) for term in terms]
-    runs = [term.reshape(-1, run, tiles) for term in terms]
-    sums = lax.reduce(runs, zeros, lambda a, b: list(map(jnp.add, a, b)), (1,))
-    return [total.ravel() for total in sums]
+    grouped = [term.reshape(-1, ticks_together, tile_count) for term in terms]
+    totals = lax.reduce(grouped, zeros, add_each, dimensions=(1,))
+    return [total.ravel() for total in totals]
 
 
 def _add_to_rose(
     rose: Float[Array, "36"], headings: quantities.Directions, wanted: Bool[Array, "tick"]
 ) -> Float[Array, "36"]:
-    turns = jnp.arctan2(headings.powers[0].y, headings.powers[0].x) / (2 * jnp.pi)
-    sector = jnp.round(turns * ROSE_BINS).astype(jnp.int32) % ROSE_BINS
-    return rose.at[jnp.where(wanted, sector, ROSE_BINS)].add(headings.number, mode="drop")
-
-
-def _add_block(
-    page: Page,
-    tiles: Tiles,
-    first_tick: Int[Array, ""],
-    outlines: Outlines,
-    method: Method,
-    series: Series,
-) -> Page:
-    """The page's sums are by slot and term. A slot is a bin in an area."""
-    # Tiles lie along the last axis, so that vector instructions take several at once.
-    by_tile = jax.vmap(partial(_ticks, series=series), out_axes=1)(tiles)
-    tile_ticks, tile_count = by_tile[1].shape
-    ticks, counted = lax.optimization_barrier(jax.tree.map(jnp.ravel, by_tile))
-    terms = jax.vmap(series.terms, in_axes=(0, None))(ticks, method)
-
-    slots, areas = len(page.sums), len(outlines.edge_count)
-    run_starts = jnp.arange(0, tile_ticks, series.run, dtype=jnp.float64)
-    since = (tiles.first - first_tick).astype(jnp.float64)
-    bins = series.lattice.bins(run_starts[:, None] + since[None, :])
-    on_page = (bins >= 0) & (bins < slots // areas)
-
-    def add_layer(layer: Int[Array, ""], page: Page) -> Page:
-        area, inside = locate(ticks.here.x, ticks.here.y, jnp.int32(layer), outlines)
-        area, inside = lax.optimization_barrier((area, inside & counted))
-        masked = [jnp.where(inside, term, 0) for term in jax.tree.leaves(terms)]
-        anybody, *added = _run_sums(
-            [inside.astype(page.sums.dtype), *masked], series.run, tile_count
-        )
-        # A slot beyond the page is dropped, so that masked ticks touch no memory.
-        wanted = on_page.ravel() & (anybody > 0)
-        slot = jnp.where(wanted, bins.ravel().astype(jnp.int32) * areas + area, slots)
-        sums = page.sums.at[slot].add(jnp.stack(added, axis=1), mode="drop")
-        if page.rose is None:
-            return Page(sums, None)
-        in_rose = inside & jnp.repeat(on_page, series.run, axis=0).ravel()
-        return Page(sums, _add_to_rose(page.rose, terms, in_rose))
-
-    return lax.fori_loop(0, outlines.layers, add_layer, page)
-
-
-def add_tiles(
-    page: Page,
-    tiles: Tiles,
-    blocks: Int[Array, ""] | None,
-    first_tick: Int[Array, ""],
-    outlines: Outlines,
-    method: Method,
-    *,
-    series: Series,
-) -> Page:
-    """The page, whose first window starts at `first_tick`, with these tiles' ticks on it added.
-
-    A CPU takes the first `blocks` blocks in turn, so padding costs it nothing. With None, as for
-    a GPU, all tiles are taken at once.
-    """
-    shape = page.sums.shape
-    page = page._replace(sums=page.sums.reshape(-1, shape[-1]))
-
-    def add_next(index: Int[Array, ""], page: Page) -> Page:
-        stacked = jax.tree.map(lambda a: a.reshape(-1, BLOCK_TILES, *a.shape[1:]), tiles)
-        block = lax.optimization_barrier(jax.tree.map(lambda array: array[index], stacked))
-        return _add_block(page, block, first_tick, outlines, method, series)
-
-    if blocks is None:
-        page = _add_block(page, tiles, first_tick, outlines, method, series)
-    else:
-        page = lax.fori_loop(0, blocks, add_next, page)
-    return page._replace(sums=page.sums.reshape(shape))
-
-
-@cache
-def tile_adder(platform: str) -> Kernel:
-    """`add_tiles`, jitted for a kind of device."""
-    # Each of these passes of XLA doubles the work on a CPU. The first drops the barriers above, and
-    # so gives loops without vector instructions. The second spreads tiny loops over threads.
-    skipped = "cse_barrier_expander,cpu-parallel-task-assigner"
-    options = {"xla_disable_hlo_passes": skipped} if platform == "cpu" else None
-    return Kernel(add_tiles, ("series",), donate_argnums=0, compiler_options=options)
+    """Count the wanted headings by sector. The first sector has the x axis in its middle."""
+    direction = headings.powers[0]
+    turns = jnp.arctan2(direction.y, direction.x) / (2 * jnp.pi)
+    sector = jnp.round(turns * ROSE_SECTORS).astype(jnp.int32) % ROSE_SECTORS
+    return rose.at[jnp.where(wanted, sector, ROSE_SECTORS)].add(headings.number, mode="drop")
 
 
 @partial(Kernel, static=("series",))
-def page_columns(
-    pages: Sequence[Sequence[Float[Array, "window part area term"]]],
-    sizes: Float[Array, "area"],
-    method: Method,
+def period_columns(
+    periods: Sequence[Sequence[Float[Array, "bin part area term"]]],
+    area_sizes: Float[Array, "area"],
+    method: MethodSettings,
     *,
-    series: tuple[Series, Series],
-) -> OrderedDict[str, quantities.Column]:
-    """The columns of one page's windows, by area and window. `sizes` are in m².
+    series: tuple[TickSeries, TickSeries],
+) -> OrderedDict[str, quantities.WindowColumn]:
+    """The columns of the windows that start in one period. Each is an array by area and window.
 
-    For each series, `pages` has that page and the next ones, as far as its windows reach.
+    Args:
+        periods: For each series, the sums of that period and of the next ones, as far as its
+            windows reach.
+        area_sizes: In m².
+        method: The settings of the formulas.
+        series: That of the steps, and that of the headings.
     """
-    sums = []
-    for one, own_pages in zip(series, pages, strict=True):
-        totals = one.lattice.window_sums(jnp.concatenate(own_pages), len(own_pages[0]))
-        sums.append(jax.tree.unflatten(one.structure(method), list(totals.T)))
-    exposure = jnp.broadcast_to(sizes[:, None], sums[0].people.shape) * series[0].lattice.per_window
+    step_periods, heading_periods = periods
+    step_series, heading_series = series
+    steps = _window_sums(step_periods, step_series, method)
+    headings = _window_sums(heading_periods, heading_series, method)
+    sizes = jnp.broadcast_to(area_sizes[:, None], steps.people.shape)
+    exposure = sizes * step_series.bins.per_window
     # JAX would sort the keys of a plain dict.
-    return OrderedDict(quantities.window_columns(sums[0], sums[1], exposure, method))
+    return OrderedDict(quantities.window_columns(steps, headings, exposure, method))
+
+
+def _window_sums(
+    periods: Sequence[Float[Array, "bin part area term"]],
+    series: TickSeries,
+    method: MethodSettings,
+) -> Any:
+    """The sums of the first period's windows, by area and window, in the terms' named fields."""
+    totals = series.bins.window_sums(jnp.concatenate(periods), windows=len(periods[0]))
+    return jax.tree.unflatten(series.term_structure(method), list(totals.T))

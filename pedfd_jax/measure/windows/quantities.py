@@ -18,20 +18,24 @@ from pedfd_jax.circular import variance_of_sums
 WALKING_SPEED = 0.2
 """In m/s. Whoever is slower along their course is standing."""
 _ROUNDING = 1e-9
+"""Speeds and cosines that are this near to each other count as equal."""
 
 Number = Float[Array, "..."]
 Flag = Bool[Array, "..."]
 
 
 class Vector(NamedTuple):
+    """A point or a direction on the floor."""
+
     x: Number
     y: Number
 
 
 class Tick(NamedTuple):
-    """A person now, one interval before and one after: a step for density, a lag for headings.
+    """Where a person is now, one interval before and one interval after, in metres.
 
-    An end that the track does not reach is `here`.
+    The interval is a step (1 s) for density, and a lag (0.2 s) for headings. If the track does not
+    reach back or on so far, `has_before` or `has_after` is false, and that position is `here`.
     """
 
     before: Vector
@@ -43,12 +47,16 @@ class Tick(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Method:
+class MethodSettings:
+    """What the formulas need to know, besides the positions."""
+
     step_seconds: float
+    """The time from one tick of density to the next."""
     stream_directions: tuple[Vector, ...]
-    """Of length 1."""
+    """A vector of length 1 for each stream."""
     stream_names: tuple[str, ...] = field(metadata={"static": True})
     orders: int = field(metadata={"static": True})
+    """The highest order p of the angular variance."""
 
 
 class Directions(NamedTuple):
@@ -59,31 +67,40 @@ class Directions(NamedTuple):
 
 
 class StreamSums(NamedTuple):
+    """The part of `StepSums.people` and `StepSums.distance` that belongs to one stream."""
+
     people: Number
     distance: Number
 
 
 class StepSums(NamedTuple):
+    """Sums over the ticks of density, and over the people who are inside at each of them."""
+
     people: Number
+    """How many are inside."""
     moves: Number
-    """Those whose track goes on for a step."""
+    """How many of them have a track that goes on for a step."""
     distance: Number
-    """Of those moves."""
+    """The length of those moves, in metres."""
     standing: Number
+    """How many are slower than `WALKING_SPEED`."""
     courses: Directions
-    """Of those who walk."""
+    """The courses of those who walk. A course is the way from a step before to a step after."""
     streams: list[StreamSums]
 
 
-class Column(NamedTuple):
+class WindowColumn(NamedTuple):
+    """One quantity of some windows."""
+
     value: Number
     known: Flag
-    """Null where it is not."""
+    """Where this is false, the table has a null."""
 
 
 def _move(start: Vector, end: Vector) -> tuple[Number, Vector]:
     """A move's length, and its direction as a vector of length 1; of length 0 if it has none."""
-    dx, dy = end.x - start.x, end.y - start.y
+    dx = end.x - start.x
+    dy = end.y - start.y
     length = jnp.sqrt(dx * dx + dy * dy)
     scale = 1 / jnp.where(length > 0, length, 1)
     return length, Vector(dx * scale, dy * scale)
@@ -91,7 +108,8 @@ def _move(start: Vector, end: Vector) -> tuple[Number, Vector]:
 
 def _directions(unit: Vector, counts: Flag, orders: int) -> Directions:
     """exp(i p θ) is the unit vector, as a complex number, to the power p."""
-    powers = [unit := Vector(jnp.where(counts, unit.x, 0), jnp.where(counts, unit.y, 0))]
+    unit = Vector(jnp.where(counts, unit.x, 0), jnp.where(counts, unit.y, 0))
+    powers = [unit]
     while len(powers) < orders:
         last = powers[-1]
         powers.append(Vector(last.x * unit.x - last.y * unit.y, last.x * unit.y + last.y * unit.x))
@@ -102,20 +120,21 @@ def _nearest_stream(course: Vector, streams: Sequence[Vector]) -> list[Flag]:
     """For each stream, whether it is the nearest. A tie goes to the first."""
     cosines = [course.x * stream.x + course.y * stream.y for stream in streams]
     best = reduce(jnp.maximum, cosines, jnp.full_like(course.x, -1))
-    taken, nearest = jnp.asarray(False), []
+    taken = jnp.asarray(False)
+    nearest = []
     for cosine in cosines:
         nearest.append((cosine >= best - _ROUNDING) & ~taken)
         taken |= nearest[-1]
     return nearest
 
 
-def heading_terms(tick: Tick, method: Method) -> Directions:
+def heading_terms(tick: Tick, method: MethodSettings) -> Directions:
     """What a person inside adds at a tick of headings."""
     length, heading = _move(tick.here, tick.after)
     return _directions(heading, length > 0, method.orders)
 
 
-def step_terms(tick: Tick, method: Method) -> StepSums:
+def step_terms(tick: Tick, method: MethodSettings) -> StepSums:
     """What a person inside adds at a tick of density."""
     distance, _ = _move(tick.here, tick.after)
     course_length, course = _move(tick.before, tick.after)
@@ -137,37 +156,37 @@ def step_terms(tick: Tick, method: Method) -> StepSums:
     )
 
 
-def _ratio(part: Number, whole: Number) -> Column:
-    return Column(part / jnp.where(whole > 0, whole, 1), whole > 0)
+def _ratio(part: Number, whole: Number) -> WindowColumn:
+    return WindowColumn(part / jnp.where(whole > 0, whole, 1), whole > 0)
 
 
-def _variances(name: str, directions: Directions) -> dict[str, Column]:
+def _variances(name: str, directions: Directions) -> dict[str, WindowColumn]:
     number = directions.number
     return {
-        f"{name}{order}": Column(variance_of_sums(power.x, power.y, number), number > 0)
+        f"{name}{order}": WindowColumn(variance_of_sums(power.x, power.y, number), number > 0)
         for order, power in enumerate(directions.powers, 1)
     }
 
 
 def window_columns(
-    steps: StepSums, headings: Directions, exposure: Number, method: Method
-) -> dict[str, Column]:
+    steps: StepSums, headings: Directions, exposure: Number, method: MethodSettings
+) -> dict[str, WindowColumn]:
     """A window's columns, in their order. `exposure` is the area times the ticks of density."""
     density = _ratio(steps.people, exposure)
 
-    def speed_of(distance: Number) -> Column:
+    def speed_of(distance: Number) -> WindowColumn:
         return _ratio(distance / method.step_seconds, steps.moves)
 
-    def flow_of(distance: Number) -> Column:
+    def flow_of(distance: Number) -> WindowColumn:
         speed = speed_of(distance)
-        return Column(density.value * speed.value, speed.known | (steps.people == 0))
+        return WindowColumn(density.value * speed.value, speed.known | (steps.people == 0))
 
     columns = {
         "density": density,
         "flow": flow_of(steps.distance),
         "speed": speed_of(steps.distance),
         **_variances("nu", headings),
-        "n_headings": Column(headings.number, density.known),
+        "n_headings": WindowColumn(headings.number, density.known),
         "coverage": _ratio(steps.moves, steps.people),
         **_variances("course_nu", steps.courses),
         "standing": _ratio(steps.standing, steps.standing + steps.courses.number),

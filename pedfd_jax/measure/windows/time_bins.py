@@ -1,4 +1,29 @@
-"""The ticks of all windows together, and the bins in which each is added up only once."""
+"""Bins of time, which let overlapping windows share their sums.
+
+Windows of 10 s, every 2 s, are sums of five bins of 2 s. Each tick is added to one bin only, so
+the work for a tick is the same however much the windows overlap.
+
+    tick       0  1  2  3  4  5  6  7  8  9 10 11
+    bin        0  0  1  1  2  2  3  3  4  4  5  5
+    window 0   ----------------------------          bins 0 to 4
+    window 1         ----------------------------    bins 1 to 5
+
+Two things can make this less simple.
+
+A window may end within a bin. Windows of 10 s, every 3 s, have three whole bins of 3 s, and the
+first tick of a fourth. Then every bin keeps two sums, called its parts: one for its head, which
+is here its first tick, and one for its tail, which is the rest.
+
+Windows may also have different ticks. Take windows of 6 s, every 1.5 s, which each look at the
+crowd once a second. Between them they have a tick every 0.5 s, but each uses only every other one:
+
+    tick       0  1  2  3  4  5  6  7  8  9 10 11 12 13
+    bin        0     0  1  0  1  2  1  2  3  2  3  4  3
+    window 0   x     x     x     x     x     x             bins 0 and 2
+    window 1            x     x     x     x     x     x    bins 1 and 3
+
+One rule covers all these cases. `TimeBins` states it.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,80 +32,113 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+_SIZES_THAT_FIT_A_TILE = (5, 4, 2, 1)
+"""The numbers of ticks that may be added up together, best first. Each divides a tile's 20."""
+
 
 @dataclass(frozen=True)
-class Lattice:
-    """The frames at which some window has a tick, for one kind of move.
+class TimeBins:
+    """The bins for one series of ticks. All lengths are in ticks.
 
-    They are `spacing` frames apart, and a move ends `ahead` ticks after it starts. Window j has the
-    ticks `j · stride + k · ahead` for k below `per_window`, and `stride` and `ahead` have no common
-    factor. So the least k of tick u is `u / ahead`, modulo `stride`. That k names the latest window
-    that can have the tick, which is its bin; the windows `ahead`, `2 · ahead`, ... before it have
-    the tick at `k + stride`, `k + 2 · stride`, ... Overlap thus costs nothing a tick.
+    Ticks are as far apart as they can be while every window starts on one and every move ends on
+    one. So `stride` and `move` have no common factor.
 
-    The last bin that a window reaches may be only partly inside it. Then bins have two parts:
-    the head, with k below `head`, and the tail.
+    Window j has the ticks `j · stride + k · move`, for k from 0 to `per_window - 1`. Bin j has the
+    same for k from 0 to `stride - 1`. Each tick is thus in one bin, and window j consists of the
+    bins j, `j + move`, `j + 2 · move`, and so on.
+
+    In the last example above, `stride` is 3, `move` is 2 and `per_window` is 6.
     """
 
     stride: int
-    ahead: int
+    """From the start of one window to that of the next."""
+    move: int
+    """From the start of a move to its end, which is the same window's next tick."""
     per_window: int
+    """How many ticks a window has."""
 
     @classmethod
-    def of(cls, length: int, stride: int, move: int) -> "Lattice":
-        """From the frames of a window, of its stride and of a move."""
-        spacing = math.gcd(stride, move)
-        return cls(stride // spacing, move // spacing, -(-length // move))
+    def of(cls, window_frames: int, stride_frames: int, move_frames: int) -> "TimeBins":
+        """The bins for windows, a stride and a move of these lengths in frames."""
+        tick_frames = math.gcd(stride_frames, move_frames)
+        return cls(
+            stride=stride_frames // tick_frames,
+            move=move_frames // tick_frames,
+            per_window=math.ceil(window_frames / move_frames),
+        )
 
     @property
-    def whole(self) -> int:
+    def whole_bins(self) -> int:
         """How many whole bins a window has."""
         return self.per_window // self.stride
 
     @property
-    def head(self) -> int:
+    def head_ticks(self) -> int:
+        """How many ticks of one more bin a window has. They are that bin's head."""
         return self.per_window % self.stride
 
     @property
     def parts(self) -> int:
-        return 2 if self.head else 1
+        """How many sums a bin keeps: one for its head and one for its tail, or just one."""
+        return 2 if self.head_ticks else 1
 
     @property
     def reach(self) -> int:
-        """How many bins past its own a window goes."""
-        return (self.whole + self.parts - 2) * self.ahead
+        """The last bin of window j is bin `j + reach`."""
+        bins_per_window = self.whole_bins + 1 if self.head_ticks else self.whole_bins
+        return (bins_per_window - 1) * self.move
 
     @property
-    def run(self) -> int:
-        """How many ticks in a row always share a bin, if the first is a multiple of that."""
-        shared = math.gcd(self.stride, self.head) if self.ahead == 1 else 1
-        return next(run for run in (5, 4, 2, 1) if shared % run == 0)
+    def ticks_together(self) -> int:
+        """So many ticks in a row, from a multiple of this number on, are in one part of one bin."""
+        if self.move > 1:
+            return 1
+        common = math.gcd(self.stride, self.head_ticks)
+        return next(size for size in _SIZES_THAT_FIT_A_TILE if common % size == 0)
 
-    def bins(self, tick: Float[Array, "n"]) -> Float[Array, "n"]:
-        """Each tick's bin, as `window · parts + part`."""
-        place = _remainder(tick, self.stride)
-        if self.ahead > 1:
-            place = _remainder(place * pow(self.ahead, -1, self.stride), self.stride)
-        window = _quotient(tick - place * self.ahead, self.stride)
-        return window if self.parts == 1 else 2 * window + jnp.where(place < self.head, 0.0, 1.0)
+    def part_of(self, tick: Float[Array, "..."]) -> Float[Array, "..."]:
+        """The part of a bin that each tick is added to, numbered as `bin · parts + part`.
+
+        This solves `tick = j · stride + k · move` for the bin j and for k below `stride`. Modulo
+        `stride`, that reads `tick = k · move`. So k is the tick times the inverse of `move`.
+        """
+        k = _remainder(tick, self.stride)
+        if self.move > 1:
+            inverse_of_move = pow(self.move, -1, self.stride)
+            k = _remainder(k * inverse_of_move, self.stride)
+        bin_number = _quotient(tick - k * self.move, self.stride)
+        if self.parts == 1:
+            return bin_number
+        return 2 * bin_number + jnp.where(k < self.head_ticks, 0.0, 1.0)
 
     def window_sums(
-        self, bins: Float[Array, "bin part area term"], windows: int
+        self, bin_sums: Float[Array, "bin part area term"], windows: int
     ) -> Float[Array, "window area term"]:
-        """Window j has the bins j, j + ahead, ...: `whole` whole ones, and the head of one more."""
+        """The sums of so many windows, of which the first starts with the first bin."""
 
-        def later(count: int | Array) -> Float[Array, "window part area term"]:
-            return lax.dynamic_slice_in_dim(bins, count * self.ahead, windows)
+        def nth_bin_of_each_window(n: int | Array) -> Float[Array, "window part area term"]:
+            return lax.dynamic_slice_in_dim(bin_sums, n * self.move, windows)
 
-        # Added one by one, and not as differences of a running sum, so that zero stays zero.
-        head = later(self.whole)[:, 0] if self.head else jnp.zeros_like(bins[:windows, 0])
-        return lax.fori_loop(0, self.whole, lambda count, sums: sums + later(count).sum(1), head)
+        def add_whole_bin(n: Array, sums: Array) -> Float[Array, "window area term"]:
+            return sums + nth_bin_of_each_window(n).sum(axis=1)
+
+        if self.head_ticks:
+            heads = nth_bin_of_each_window(self.whole_bins)[:, 0]
+        else:
+            heads = jnp.zeros_like(bin_sums[:windows, 0])
+        # The bins are added one by one. Differences of a running sum would be rounded, and an
+        # empty window would then not come out as exactly zero.
+        return lax.fori_loop(0, self.whole_bins, add_whole_bin, heads)
 
 
-def _quotient(number: Float[Array, "n"], by: int) -> Float[Array, "n"]:
-    # Of whole numbers held as float64. CPUs have vector instructions for this, and not for `//`.
-    return jnp.floor((number + 0.5) / by)
+def _quotient(number: Float[Array, "..."], divisor: int) -> Float[Array, "..."]:
+    """`number // divisor`, for whole numbers that are held as float64.
+
+    CPUs have vector instructions for dividing floats, and none for dividing integers. The half
+    keeps rounding from taking an exact multiple to just below its quotient.
+    """
+    return jnp.floor((number + 0.5) / divisor)
 
 
-def _remainder(number: Float[Array, "n"], by: int) -> Float[Array, "n"]:
-    return number - by * _quotient(number, by)
+def _remainder(number: Float[Array, "..."], divisor: int) -> Float[Array, "..."]:
+    return number - divisor * _quotient(number, divisor)

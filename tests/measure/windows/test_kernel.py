@@ -50,17 +50,21 @@ def test_the_kernels_lower_for_cuda_in_its_shapes_with_no_host_callback(area, mo
 
         return call
 
-    def launch(batch, _):
+    def tiles_for_gpu(batch, _):
         tiles, blocks = cpu_or_gpu(batch, "gpu")
         assert blocks is None and batch.used <= len(tiles.x) < 2 * batch.used
         return tiles, blocks
 
-    options, cpu_or_gpu = OPTIONS | {"streams": STREAMS}, sums.launch
+    options, cpu_or_gpu = OPTIONS | {"streams": STREAMS}, sums.tiles_for_kernel
     expected = windows(crowd(), area, options, fps=10)
-    monkeypatch.setattr(sums, "launch", launch)
+    monkeypatch.setattr(sums, "tiles_for_kernel", tiles_for_gpu)
     monkeypatch.setattr(sums, "tile_adder", lambda _: lowering(kernel.tile_adder("gpu")))
-    monkeypatch.setattr(windows_table, "page_columns", lowering(kernel.page_columns))
-    monkeypatch.setattr(measurement, "Adder", lambda *a, **k: sums.Adder(*a, **k | {"rose": True}))
+    monkeypatch.setattr(windows_table, "period_columns", lowering(kernel.period_columns))
+    monkeypatch.setattr(
+        measurement,
+        "SumsAccumulator",
+        lambda *a, **k: sums.SumsAccumulator(*a, **k | {"rose": True}),
+    )
     assert_same(windows(crowd(), area, options, fps=10), expected)
     assert len(modules) == 3
     assert not any("custom_call" in module for module in modules)  # as a callback would be
@@ -70,7 +74,7 @@ def test_the_kernels_lower_for_cuda_in_its_shapes_with_no_host_callback(area, mo
             assert re.search(r"compare +LT, %iterArg\w*, %c(_\d+)?,", condition)
 
 
-def test_pages_may_leave_the_device_and_come_back(monkeypatch):
+def test_periods_may_leave_the_device_and_come_back(monkeypatch):
     table, grid = crowd(seconds=400, people=60).sort("id", descending=True), pedfd.Grid(1)
     expected = windows(table, grid, fps=10)
     monkeypatch.setattr(sums, "_DEVICE_BYTES", 0)
@@ -83,7 +87,7 @@ import sys, jax
 from pedfd_jax.measure.windows import sums
 from tests.crowds import crowd, windows
 sums.BATCH_TILES, used, add = 256, set(), sums.tile_adder("cpu")
-watched = lambda page, *a, **k: used.update(page.sums.devices()) or add(page, *a, **k)
+watched = lambda period, *a, **k: used.update(period.sums.devices()) or add(period, *a, **k)
 sums.tile_adder = lambda _: watched
 windows(crowd(people=400), fps=10).write_parquet(sys.argv[1])
 assert len(used) == 2 and not jax.config.jax_enable_x64
