@@ -27,6 +27,7 @@ _SLIVER = 1e-6
 _DECIMALS = 9
 """The lines of a grid are rounded to so many, so that 3 · 0.1 is 0.3."""
 _LEAST_EDGE_ROWS = 16
+"""The array of edges is padded to at least this length."""
 
 Extent = tuple[float, float, float, float]
 """The least x, the least y, the greatest x and the greatest y, in metres."""

@@ -102,7 +102,7 @@ class SliceResult(NamedTuple):
 
 def count_slices(job: Job) -> int:
     """How many slices the job's file would make: 1 if it is small, or must be read in one pass."""
-    # A file has more bytes than rows, so most files are ruled out without being opened.
+    # A file with fewer bytes than a slice has rows is taken to be small, and is not even opened.
     if len(job.paths) > 1 or job.size < SLICE_ROWS:
         return 1
     with suppress(Exception):  # if anything is wrong with the file, measuring it will say so

@@ -14,6 +14,7 @@ def _small(monkeypatch):
     jax.config.update("jax_enable_compilation_cache", True)
 
 
+@pytest.mark.slow
 def test_bench_reports_each_stage_in_both_precisions(command):
     report = json.loads(command("bench", "--device", "cpu", "--json").out)
     assert report["device"]["platform"] == "cpu" and report["versions"]["jax"] == jax.__version__
@@ -24,6 +25,7 @@ def test_bench_reports_each_stage_in_both_precisions(command):
     assert all(0 <= case["padding"] < 1 for case in report["cases"])
 
 
+@pytest.mark.slow
 def test_a_device_whose_results_differ_gets_no_speed(command, monkeypatch):
     stages = bench._time_stages
 

@@ -8,6 +8,7 @@ from tests.crowds import BOX, assert_same, crowd, windows
 FLOOR = shapely.Polygon([(-3, -2), (2.5, -2), (3, 1), (-3, 2)]) - shapely.box(-0.2, 0.3, 0.4, 0.6)
 
 
+@pytest.mark.slow
 def test_many_areas_equal_each_alone_though_they_overlap():
     areas = {"box": pedfd.Area(BOX, wall_ratio=0.5), "floor": FLOOR, "bit": (0, 0, 1, 1)}
     together = windows(crowd(), areas, fps=10)
@@ -17,6 +18,7 @@ def test_many_areas_equal_each_alone_though_they_overlap():
         assert_same(together.filter(area=name), alone, ignore=["area"])
 
 
+@pytest.mark.slow
 def test_areas_in_a_list_get_names():
     table = windows(crowd(), [pedfd.Area(BOX, name="gate"), FLOOR], fps=10)
     assert set(table["area"]) == {"gate", "area2"}
@@ -30,6 +32,7 @@ def test_one_empty_area_of_several_is_a_warning():
     assert table.filter(area="far")["density"].sum() == 0
 
 
+@pytest.mark.slow
 def test_a_grid_equals_its_cells_as_areas():
     table = crowd(people=30)
     grid = windows(table, pedfd.Grid(1.5, walkable=FLOOR), fps=10)
@@ -44,6 +47,7 @@ def test_a_grid_equals_its_cells_as_areas():
     assert grid.filter(area="x-1.5_y-0.5")["wall_ratio"][0] == pytest.approx(0.7 / 6.4)
 
 
+@pytest.mark.slow
 def test_cells_count_everybody_once_even_on_their_edges():
     table = crowd().with_columns(pl.col("x", "y").round(1))
     cells = windows(table, pedfd.Grid(0.3), fps=10)

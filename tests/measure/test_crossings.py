@@ -64,6 +64,7 @@ def test_a_bad_line_is_refused(line):
         pedfd.count_crossings(walker([0, 0.1]), line)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "options", "line"),
     [

@@ -96,15 +96,15 @@ def test_the_columns_are_as_documented():
 @pytest.mark.parametrize(
     ("fps", "window", "stride", "trim"),
     [
-        (25, 10, 1, 2),
-        (29.97, 10, 1, 1),
+        pytest.param(25, 10, 1, 2, marks=pytest.mark.slow),
+        pytest.param(29.97, 10, 1, 1, marks=pytest.mark.slow),
         (29.97, 7.3, 0.77, 0.4),
-        (24, 10, None, 0),
-        (24, 3.1, 1, 1),
-        (2.5, 10, 1.3, 1),
-        (16, 2, 5.44, 0),
-        (16, 0.5, 0.07, 3),
-        (0.8, 5, 2.5, 0),
+        pytest.param(24, 10, None, 0, marks=pytest.mark.slow),
+        pytest.param(24, 3.1, 1, 1, marks=pytest.mark.slow),
+        pytest.param(2.5, 10, 1.3, 1, marks=pytest.mark.slow),
+        pytest.param(16, 2, 5.44, 0, marks=pytest.mark.slow),
+        pytest.param(16, 0.5, 0.07, 3, marks=pytest.mark.slow),
+        pytest.param(0.8, 5, 2.5, 0, marks=pytest.mark.slow),
     ],
 )
 def test_any_rate_and_stride_agree_with_plain_loops(fps, window, stride, trim):
@@ -115,6 +115,7 @@ def test_any_rate_and_stride_agree_with_plain_loops(fps, window, stride, trim):
     assert_same(windows(table, options=options, fps=fps), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("window", "stride"), [(4, 0.1), (250, 0.1), (3.3, 0.3)])
 def test_windows_that_cross_periods_agree_with_plain_loops(window, stride):
     table, options = crowd(10, seconds=660, people=60), {"window": window, "stride": stride}
@@ -125,6 +126,7 @@ def test_windows_that_cross_periods_agree_with_plain_loops(window, stride):
     assert_same(got.gather_every(37), expected)
 
 
+@pytest.mark.slow
 def test_a_polygon_with_a_hole_agrees_with_plain_loops():
     shape = shapely.Point(0.1, 0).buffer(2.2) - shapely.box(-0.3003, -0.5003, 0.6003, 0.4003)
     expected = windows_of(tracks_of(crowd().rows(), 10), 10, shape, **OPTIONS)
@@ -132,6 +134,7 @@ def test_a_polygon_with_a_hole_agrees_with_plain_loops():
     assert_same(windows(crowd(), shape.wkt, fps=10), expected)
 
 
+@pytest.mark.slow
 @given(st.floats(0, 2 * math.pi), st.floats(-1e6, 1e6), st.floats(-6e6, 6e6), st.integers(0, 99))
 def test_rotation_and_translation_change_nothing(angle, east, north, seed):
     def move(points):

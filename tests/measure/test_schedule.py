@@ -25,6 +25,7 @@ def test_aligned_windows_are_those_of_a_trim_that_ends_on_the_clock():
     assert_same(aligned.head(8), windows(table, options=OPTIONS | {"trim": 1.7}, fps=10).head(8))
 
 
+@pytest.mark.slow
 def test_windows_keep_to_the_clock_where_a_stride_is_no_whole_number_of_frames():
     time = np.arange(7, 3000) / 12.5
     table = pl.DataFrame({"id": 1, "frame": np.arange(7, 3000), "x": time**2 / 400, "y": 0.0})
@@ -33,6 +34,7 @@ def test_windows_keep_to_the_clock_where_a_stride_is_no_whole_number_of_frames()
     assert got["speed"].to_list() == pytest.approx((2 * got["start"] + 1) / 400, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_times_go_across_midnight_and_the_change_to_winter_time():
     table = circling(datetime(2025, 10, 25, 21, 10, 7, tzinfo=UTC), 5, "Europe/Berlin")
     got = pedfd.measure_windows(table, BOX, window=3600, align=True)
@@ -43,12 +45,14 @@ def test_times_go_across_midnight_and_the_change_to_winter_time():
     assert got.columns[-1] == "time" and got["density"].to_list() == [1 / 12] * 4
 
 
+@pytest.mark.slow
 def test_whole_hours_are_those_of_the_files_zone():
     table = circling(datetime(2025, 3, 1, 18, 10, tzinfo=UTC), 3, "Asia/Kolkata")
     got = pedfd.measure_windows(table, BOX, window=3600, align=True)
     assert got["time"].dt.to_string("%d %H:%M").to_list() == ["02 00:00", "02 01:00"]
 
 
+@pytest.mark.slow
 def test_runs_with_other_columns_and_zones_make_one_table(tmp_path):
     start = datetime(2025, 3, 1, tzinfo=UTC)
     circling(start, 0.02, "Asia/Tokyo").write_parquet(tmp_path / "a.parquet")

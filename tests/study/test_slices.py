@@ -55,7 +55,13 @@ def assert_alike(sliced, whole):
 
 
 @pytest.mark.parametrize("name", ["long.parquet", "long.csv"])
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize(
+    "order",
+    [
+        pytest.param(order, marks=pytest.mark.slow) if order == "uneven" else order
+        for order in ORDERS
+    ],
+)
 def test_slices_of_time_equal_the_whole(tmp_path, both, order, name):
     ORDERS[order].write_parquet(tmp_path / "long.parquet", row_group_size=500)
     ORDERS[order].write_csv(tmp_path / "long.csv")

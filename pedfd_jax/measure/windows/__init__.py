@@ -12,7 +12,7 @@ These words are used throughout the folder:
     tile     A short piece of one track, with its position at each tick. See `tracks/tiles.py`.
     term     A number that one person adds to a sum at one tick, such as the length of the move.
     bin      Some ticks whose terms are added up once, for all the windows that have them.
-    period   The time in which a fixed number of windows start, such as 2,048. Sums are stored by
+    period   A longer span of time, in which a fixed number of windows start. Sums are stored by
              period, and only for the periods in which somebody walks.
 
 The files, in the order in which to read them:

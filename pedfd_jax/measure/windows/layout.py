@@ -33,9 +33,10 @@ _TILE_TICKS = 20
 _PERIOD_WINDOWS = 2048
 """A period has about so many windows over all its areas, unless it would then be too short."""
 _SHORTEST_PERIOD = 32
-"""In windows of one area."""
+"""The fewest windows that each area has in a period."""
 _VERY_MANY_AREAS = 4096
 _SHORTEST_PERIOD_FOR_VERY_MANY_AREAS = 4
+"""With more areas than that, a period may be shorter, so that its sums stay small."""
 
 
 @dataclass(frozen=True)

@@ -31,9 +31,9 @@ _DEVICE_BYTES = 2**26
 _LEAST_PERIODS_ON_A_DEVICE = 4
 """So many stay there, however large they are."""
 
+# How many tiles a GPU, or another accelerator, gets in one call of the kernel.
 _MOST_ACCELERATOR_TILES = 2**14
 _LEAST_ACCELERATOR_TILES = 16
-"""How many tiles a GPU, or another accelerator, gets in one call of the kernel."""
 
 
 def too_many_windows(name: str) -> InputError:

@@ -90,7 +90,11 @@ class TimeBins:
 
     @property
     def ticks_together(self) -> int:
-        """So many ticks in a row, from a multiple of this number on, are in one part of one bin."""
+        """How many ticks in a row are sure to be in the same part of the same bin.
+
+        That holds if the first of them is a multiple of this number. The kernel adds such ticks
+        up first, and so has fewer additions to make to the bins.
+        """
         if self.move > 1:
             return 1
         common = math.gcd(self.stride, self.head_ticks)

@@ -14,6 +14,7 @@ from pedfd_jax.measure.windows import kernel, quantities, sums, windows_table
 from tests.crowds import BOX, OPTIONS, STREAMS, assert_same, crowd, windows
 
 
+@pytest.mark.slow
 def test_the_study_agrees_with_the_expected_windows_in_a_handful_of_traces(
     shared, tmp_path, monkeypatch
 ):
@@ -36,6 +37,7 @@ def test_the_study_agrees_with_the_expected_windows_in_a_handful_of_traces(
     assert 1 <= len(traces) <= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "area", [BOX, pedfd.Grid(2, walkable="POLYGON ((-3 -3, 3 -3, 0 3, -3 -3))")]
 )
@@ -74,6 +76,7 @@ def test_the_kernels_lower_for_cuda_in_its_shapes_with_no_host_callback(area, mo
             assert re.search(r"compare +LT, %iterArg\w*, %c(_\d+)?,", condition)
 
 
+@pytest.mark.slow
 def test_periods_may_leave_the_device_and_come_back(monkeypatch):
     table, grid = crowd(seconds=400, people=60).sort("id", descending=True), pedfd.Grid(1)
     expected = windows(table, grid, fps=10)
@@ -81,6 +84,7 @@ def test_periods_may_leave_the_device_and_come_back(monkeypatch):
     assert_same(windows(table, grid, fps=10), expected)
 
 
+@pytest.mark.slow
 def test_two_devices_equal_one(tmp_path):
     script = """
 import sys, jax
