@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shapely import MultiPolygon, Polygon
 
 from pedfd_jax.errors import InputError, require_positive
-from pedfd_jax.read.tables.encoding import read_text
+from pedfd_jax.read.tables.text.encoding import read_text
 
 Shape = Polygon | MultiPolygon
 Line = tuple[tuple[float, float], tuple[float, float]]

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from pedfd_jax.read.tables.dialect import Dialect, sniff_dialect
 from pedfd_jax.read.tables.table import Block, Column, Table
+from pedfd_jax.read.tables.text.dialect import Dialect, sniff_dialect
 
 _HEAD_ROWS = 300
 

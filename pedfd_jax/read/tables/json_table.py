@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.tables.encoding import MAX_LINE_BYTES, read_start, read_text, text_blocks
 from pedfd_jax.read.tables.record_table import Batch, Record, RecordTable
+from pedfd_jax.read.tables.text.encoding import MAX_LINE_BYTES, read_start, read_text, text_blocks
 
 _PIECE_BYTES = 2**18
 _NAMING_RECORDS = 1000

@@ -8,7 +8,7 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.read.tables.columnar import ColumnarTable, memory_table
 from pedfd_jax.read.tables.json_table import JsonTable, holds_records
 from pedfd_jax.read.tables.table import Table
-from pedfd_jax.read.tables.text_table import TextTable
+from pedfd_jax.read.tables.text.text_table import TextTable
 from pedfd_jax.read.tables.transposed import transposed_table
 from pedfd_jax.read.tables.unpacking import sniff_kind
 from pedfd_jax.read.tables.workbook import workbook_table

@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.read.tables.columnar import ColumnarTable
-from pedfd_jax.read.tables.dialect import split
-from pedfd_jax.read.tables.parser import Parser
 from pedfd_jax.read.tables.table import Column, Table
-from pedfd_jax.read.tables.text_table import TextTable
+from pedfd_jax.read.tables.text.dialect import split
+from pedfd_jax.read.tables.text.parser import Parser
+from pedfd_jax.read.tables.text.text_table import TextTable
 
 _PLACES, _MOST_PLACES = 64, 4096
 _BYTES = 512

@@ -5,8 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from pedfd_jax.read.tables.cells import Cells, layout
-from pedfd_jax.read.tables.dialect import SPACES, is_number, split
-from pedfd_jax.read.tables.encoding import read_start, read_text
+from pedfd_jax.read.tables.text.dialect import SPACES, is_number, split
+from pedfd_jax.read.tables.text.encoding import read_start, read_text
 
 _LEAST_FIELDS = 100
 _MOST_LINES = 16

@@ -9,7 +9,7 @@ import polars as pl
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.tables.cells import Cells, layout
-from pedfd_jax.read.tables.dialect import Dialect
+from pedfd_jax.read.tables.text.dialect import Dialect
 from pedfd_jax.read.tables.unpacking import seekable
 from pedfd_jax.read.tables.values import TOTAL
 

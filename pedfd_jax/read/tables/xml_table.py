@@ -8,8 +8,8 @@ from typing import Any
 from xml.parsers import expat
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.tables.encoding import read_start, text_pieces
 from pedfd_jax.read.tables.record_table import Batch, Record, RecordTable
+from pedfd_jax.read.tables.text.encoding import read_start, text_pieces
 
 TAG = "tag"
 """The column that holds the name of each row's element."""

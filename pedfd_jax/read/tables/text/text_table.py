@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from pedfd_jax.read.tables.dialect import is_number, sniff_dialect, split
-from pedfd_jax.read.tables.encoding import line_stretches, text_blocks
-from pedfd_jax.read.tables.parser import Parser
 from pedfd_jax.read.tables.table import Block, Column, Stretch, Table
+from pedfd_jax.read.tables.text.dialect import is_number, sniff_dialect, split
+from pedfd_jax.read.tables.text.encoding import line_stretches, text_blocks
+from pedfd_jax.read.tables.text.parser import Parser
 from pedfd_jax.read.tables.values import TOTAL
 from pedfd_jax.runtime.threads import map_ahead
 

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.tables.dialect import SPACES, Dialect, is_number, split
-from pedfd_jax.read.tables.encoding import MAX_LINE_BYTES
 from pedfd_jax.read.tables.table import Column
+from pedfd_jax.read.tables.text.dialect import SPACES, Dialect, is_number, split
+from pedfd_jax.read.tables.text.encoding import MAX_LINE_BYTES
 
 _TYPES = {"whole": pl.Int64, "number": pl.Float64, "text": pl.String}
 
