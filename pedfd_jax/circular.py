@@ -1,4 +1,10 @@
-"""Directional statistics of headings."""
+"""The angular variance ν, which tells how much people's directions of walking differ.
+
+Think of each direction θ as an arrow of length 1. If all arrows point the same way, their mean has
+length 1, and ν1 = 1 − length is 0. If half of them point the opposite way, they cancel, and ν1 is
+1. For νp the angles are first multiplied by p. Opposite directions then agree for p = 2, so ν2
+tells a two-way flow, where it is 0, from a crossing, where it is 1.
+"""
 
 import numbers
 
@@ -8,51 +14,79 @@ from jaxtyping import Array, ArrayLike, Float
 from pedfd_jax.errors import InputError
 
 
-def variance_of_sums(
-    cos: Float[Array, "..."], sin: Float[Array, "..."], count: Float[Array, "..."]
-) -> Float[Array, "..."]:
-    """`1 − |mean exp(i p θ)|`, from the sums of cos pθ and sin pθ over `count` angles."""
-    square = (cos**2 + sin**2) / jnp.maximum(count, 1) ** 2
-    # The inner `where` keeps the root's infinite slope at zero out of the gradient.
-    length = jnp.where(square == 0, 0, jnp.sqrt(jnp.where(square == 0, 1, square)))
-    return jnp.maximum(1 - length, 0)
-
-
 def angular_variance(
     theta: ArrayLike, p: ArrayLike = 1, *, where: ArrayLike | None = None
 ) -> Float[Array, "..."]:
-    """The p-th angular variance, `1 − |mean exp(i p θ)|`, over the last axis.
+    """The p-th angular variance of some directions, `1 − |mean exp(i p θ)|`, over the last axis.
 
     It is 0 where all angles fall on p evenly spaced directions, and 1 where they cancel. It is
     pure JAX, so `jit`, `vmap` (over `p` too) and `grad` apply. At 1 the modulus has a corner, and
     the gradient there is 0.
 
     Args:
-        theta: Angles in radians.
+        theta: The angles, in radians.
         p: The order, a whole number from 1.
-        where: Which angles count; it broadcasts against `theta`. The others, even NaN, reach
-            neither the value nor the gradient.
+        where: Which angles count. It broadcasts against `theta`. The other angles, even if they
+            are NaN, affect neither the value nor the gradient.
 
     Returns:
-        Values in [0, 1], without the last axis; NaN where no angle counts.
+        Values from 0 to 1, with the shape of `theta` but without its last axis. A value is NaN
+        where no angle counts.
+
+    Raises:
+        InputError: `p` is not one whole number from 1, `theta` is a single number, or the shape
+            of `where` does not fit.
+
+    Example:
+        Two people walk east and two walk west. Their directions cancel, but share one axis.
+
+        >>> from math import pi
+        >>> two_way = [0, 0, pi, pi]
+        >>> print(f"{pedfd.angular_variance(two_way, p=1):.2f}")
+        1.00
+        >>> print(f"{pedfd.angular_variance(two_way, p=2):.2f}")
+        0.00
     """
-    if isinstance(p, numbers.Real):
-        if isinstance(p, bool) or not (float(p) >= 1 and float(p).is_integer()):
-            raise InputError(f"p must be a whole number from 1, not {p!r}.")
-    elif isinstance(p, str) or p is None or jnp.asarray(p).ndim:
-        raise InputError("p must be one whole number. For several orders, use jax.vmap over p.")
-    angles, counts = jnp.asarray(theta), jnp.asarray(True if where is None else where, dtype=bool)
+    _check_order(p)
+    angles = jnp.asarray(theta)
+    is_counted = jnp.asarray(True if where is None else where, dtype=bool)
     if angles.ndim == 0:
         raise InputError("theta must be an array of angles, not a single number.")
     try:
-        angles, counts = jnp.broadcast_arrays(angles, counts)
+        angles, is_counted = jnp.broadcast_arrays(angles, is_counted)
     except ValueError as error:
         raise InputError(
-            f"where has shape {counts.shape}, which does not fit theta's {angles.shape}."
+            f"where has shape {is_counted.shape}, which does not fit theta's {angles.shape}."
         ) from error
-    # Masking only the result would not do: the gradient would multiply a NaN by zero.
-    angles = angles if jnp.issubdtype(angles.dtype, jnp.floating) else angles.astype(float)
-    turned = jnp.asarray(p, angles.dtype) * jnp.where(counts, angles, 0)
-    cos, sin = jnp.cos(turned).sum(-1, where=counts), jnp.sin(turned).sum(-1, where=counts)
-    count = counts.sum(-1).astype(cos.dtype)
-    return jnp.where(count > 0, variance_of_sums(cos, sin, count), jnp.nan)
+    if not jnp.issubdtype(angles.dtype, jnp.floating):
+        angles = angles.astype(float)
+
+    # Masking only the sums would not do, since the gradient would multiply a NaN by zero.
+    angles = jnp.where(is_counted, angles, 0)
+    multiplied = jnp.asarray(p, angles.dtype) * angles
+    cos_sum = jnp.cos(multiplied).sum(axis=-1, where=is_counted)
+    sin_sum = jnp.sin(multiplied).sum(axis=-1, where=is_counted)
+    count = is_counted.sum(axis=-1).astype(cos_sum.dtype)
+    return jnp.where(count > 0, variance_of_sums(cos_sum, sin_sum, count), jnp.nan)
+
+
+def variance_of_sums(
+    cos: Float[Array, "..."], sin: Float[Array, "..."], count: Float[Array, "..."]
+) -> Float[Array, "..."]:
+    """`1 − |mean exp(i p θ)|`, from the sums of cos pθ and sin pθ over `count` angles."""
+    squared_length = (cos**2 + sin**2) / jnp.maximum(count, 1) ** 2
+    # The root has an infinite slope at zero, which must be kept out of the gradient.
+    is_zero = squared_length == 0
+    safe_to_root = jnp.where(is_zero, 1, squared_length)
+    length = jnp.where(is_zero, 0, jnp.sqrt(safe_to_root))
+    return jnp.maximum(1 - length, 0)
+
+
+def _check_order(p: ArrayLike) -> None:
+    """Refuse a bad order. An array is checked only for its shape, since JAX may be tracing it."""
+    if isinstance(p, numbers.Real):
+        is_whole_from_one = float(p) >= 1 and float(p).is_integer()
+        if isinstance(p, bool) or not is_whole_from_one:
+            raise InputError(f"p must be a whole number from 1, not {p!r}.")
+    elif isinstance(p, str) or p is None or jnp.asarray(p).ndim > 0:
+        raise InputError("p must be one whole number. For several orders, use jax.vmap over p.")

@@ -27,6 +27,7 @@ def test_cases_worked_by_hand(degrees, expected):
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 @given(angles, st.integers(2, 6))
 def test_theorem_1_data_of_period_two_pi_over_m(theta, m):
     periodic = np.concatenate([theta + 2 * np.pi * k / m for k in range(m)])
@@ -56,6 +57,7 @@ def test_what_is_masked_reaches_neither_value_nor_gradient(hidden):
     np.testing.assert_allclose(slope, np.array([-1, 0, 1]) * np.sin(0.5) / 2, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_no_angles_give_nan_and_spoil_no_other_gradient():
     theta, mask = jnp.array([[0, 1], [np.nan, 2]]), np.array([[True], [False]])
     assert np.isnan(angular_variance(theta, where=mask)).tolist() == [False, True]

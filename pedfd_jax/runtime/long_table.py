@@ -1,4 +1,8 @@
-"""A table that may be too long for memory, and so is made or read a part at a time."""
+"""A table that may be too long for memory, and so is made or read a part at a time.
+
+A fine grid over a long recording gives more windows than memory holds. A `LongTable` therefore
+keeps no rows. It keeps a function that gives them in parts, by working them out or from a file.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,55 +15,90 @@ from polars.io.plugins import register_io_source
 from pedfd_jax.errors import OutputError
 
 PART_ROWS = 2**18
+"""The number of rows in a part."""
 
 
 @dataclass(frozen=True)
 class LongTable:
+    """A table whose columns and length are known, and whose rows come in parts."""
+
     schema: pl.Schema
+    """The names and types of the columns."""
     height: int
+    """The number of rows."""
     parts: Callable[[], Iterator[pl.DataFrame]]
     """Gives the rows in their order, as often as it is called. No part is empty."""
 
     @classmethod
     def of(cls, table: pl.DataFrame) -> "LongTable":
-        return cls(table.schema, table.height, partial(table.iter_slices, PART_ROWS))
+        """A table that is in memory already."""
+        return cls(table.schema, table.height, parts=partial(table.iter_slices, PART_ROWS))
 
     @classmethod
     def in_parquet(cls, file: Path | bytes) -> "LongTable":
-        """The table in a Parquet file, or in the content of one."""
+        """The table in a Parquet file, given the file's path or its content."""
         scan = scan_parquet(file)
         height = scan.select(pl.len()).collect().item()
-        return cls(scan.collect_schema(), height, partial(_parquet_parts, file, height))
+        return cls(scan.collect_schema(), height, parts=partial(_parquet_parts, file, height))
 
     def moved_to(self, file: Path) -> "LongTable":
         """The same table, read from the Parquet file that it has been written to."""
-        return LongTable(self.schema, self.height, partial(_parquet_parts, file, self.height))
+        return LongTable(self.schema, self.height, parts=partial(_parquet_parts, file, self.height))
 
     def map(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> "LongTable":
-        """With each part changed, by a function that keeps its rows."""
-        schema = change(self.schema.to_frame()).schema
-        return LongTable(schema, self.height, lambda: map(change, self.parts()))
+        """The table with `change` applied to each part. It must neither add nor drop rows."""
+
+        def changed_parts() -> Iterator[pl.DataFrame]:
+            return map(change, self.parts())
+
+        no_rows = self.schema.to_frame()
+        return LongTable(change(no_rows).schema, self.height, changed_parts)
 
     def collect(self) -> pl.DataFrame:
-        return pl.concat(list(self.parts()) or [self.schema.to_frame()])
+        """All rows at once, in memory."""
+        parts = list(self.parts())
+        if not parts:
+            return self.schema.to_frame()
+        return pl.concat(parts)
 
     def lazy(self) -> pl.LazyFrame:
-        def source(
-            columns: list[str] | None, wanted: pl.Expr | None, rows: int | None, _: int | None
+        """The table as a lazy frame, which Polars can query or write a part at a time."""
+
+        def give_parts(
+            columns: list[str] | None,
+            condition: pl.Expr | None,
+            row_limit: int | None,
+            _batch_size: int | None,
         ) -> Iterator[pl.DataFrame]:
-            left = self.height if rows is None else rows
+            """Polars calls this with what its query needs. The limit counts unfiltered rows."""
+            rows_left = self.height if row_limit is None else row_limit
             for part in self.parts():
-                part, left = part.head(left), left - part.height
-                part = part if wanted is None else part.filter(wanted)
-                yield part if columns is None else part[columns]
-                if left <= 0:
+                part = part.head(rows_left)
+                rows_left -= part.height
+                if condition is not None:
+                    part = part.filter(condition)
+                if columns is not None:
+                    part = part[columns]
+                yield part
+                if rows_left <= 0:
                     return
 
-        return register_io_source(source, schema=self.schema)
+        return register_io_source(give_parts, schema=self.schema)
+
+
+def stacked(tables: Sequence[LongTable]) -> LongTable:
+    """Tables with the same columns, one below the other."""
+
+    def all_parts() -> Iterator[pl.DataFrame]:
+        for table in tables:
+            yield from table.parts()
+
+    height = sum(table.height for table in tables)
+    return LongTable(tables[0].schema, height, all_parts)
 
 
 def scan_parquet(file: Path | bytes) -> pl.LazyFrame:
-    """Of a file whose name is no pattern, whatever signs it has."""
+    """As Polars' own function, but signs such as * and = in the path have no special meaning."""
     source = file.resolve() if isinstance(file, Path) else file
     return pl.scan_parquet(source, glob=False, hive_partitioning=False)
 
@@ -72,9 +111,3 @@ def _parquet_parts(file: Path | bytes, height: int) -> Iterator[pl.DataFrame]:
         except (OSError, pl.exceptions.PolarsError) as error:
             name = file if isinstance(file, Path) else "a worker's result"
             raise OutputError(f"Cannot read {name} back: {error}. Run this again.") from error
-
-
-def stacked(tables: Sequence[LongTable]) -> LongTable:
-    """Tables of one schema, one below the other."""
-    height = sum(table.height for table in tables)
-    return LongTable(tables[0].schema, height, lambda: (p for t in tables for p in t.parts()))

@@ -1,4 +1,4 @@
-"""Parquet and Arrow files, and data frames in memory."""
+"""Tables whose columns already have types: Parquet and Arrow files, and data frames in memory."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,36 +11,42 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.tables.table import Block, Column, Stretch, Table
-from pedfd_jax.read.tables.unpacking import open_unpacked, seekable
+from pedfd_jax.read.tables.table import (
+    ColumnRequest,
+    FileRange,
+    InputTable,
+    RowBlock,
+    select_requested,
+)
+from pedfd_jax.read.tables.unpacking import open_unpacked, unpacked_path
 from pedfd_jax.read.tables.zones import zone_of_offset
 from pedfd_jax.runtime.threads import map_ahead
 
-_BLOCKS_A_READ = 3
-"""A row group that two reads share is decoded twice. Longer reads would take more memory."""
+_BLOCKS_PER_READ = 3
+"""Parquet stores its rows in groups, and a group that two reads share is decoded twice. So reads
+should be long, but longer ones than this would take more memory."""
 
 
-def _selection(columns: Mapping[str, Column]) -> list[pl.Expr]:
-    # By name, "*" or "^a$" would be a pattern.
-    return [pl.nth(column.position).alias(name) for name, column in columns.items()]
-
-
-class ColumnarTable(Table):
+class ColumnarTable(InputTable):
     """A Parquet or Arrow file."""
 
     names: list[str]
 
     def __init__(self, path: Path, kind: str) -> None:
-        self.path, self.name, self.format = path, str(path), kind
+        self.path = path
+        self.name = str(path)
+        self.format = kind
         with self._scan() as scan:
             self.schema = scan.collect_schema()
             self.rows_guess = scan.select(pl.len()).collect().item()
-        self.names, self.width = self.schema.names(), len(self.schema)
+        self.names = self.schema.names()
+        self.width = len(self.schema)
 
     @contextmanager
     def _scan(self) -> Iterator[pl.LazyFrame]:
+        """The file as a lazy frame. Polars' errors while it is in use become an `InputError`."""
         try:
-            with seekable(self.path) as file:
+            with unpacked_path(self.path) as file:
                 path = file.resolve()
                 if self.format == "Parquet":
                     yield pl.scan_parquet(path, glob=False, hive_partitioning=False)
@@ -52,97 +58,142 @@ class ColumnarTable(Table):
             cause = str(error).partition("\n")[0]
             raise InputError(f"{self.name} is a damaged {self.format} file: {cause}") from error
 
-    def stretches(self, count: int) -> list[Stretch]:
+    def split_into_ranges(self, count: int) -> list[FileRange]:
         with open_unpacked(self.path) as content:
-            if content.packing is not None or self.format != "Parquet":
+            if content.compression is not None or self.format != "Parquet":
                 return []
-        cuts = {int(self.rows_guess) * number // count for number in range(count + 1)}
-        return [Stretch(start, stop) for start, stop in pairwise(sorted(cuts))]
+        height = int(self.rows_guess)
+        cuts = {height * number // count for number in range(count + 1)}
+        return [FileRange(start, stop) for start, stop in pairwise(sorted(cuts))]
 
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
-        selection, total = _selection(columns), int(self.rows_guess)
+    def blocks(
+        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+    ) -> Iterator[RowBlock]:
+        selection = select_requested(columns)
+        height = int(self.rows_guess)
+        wanted = self.selected_range or FileRange(start=0, stop=height)
+        rows_per_read = rows * _BLOCKS_PER_READ
         with self._scan() as scan:
-            first, stop, _ = self.stretch or Stretch(0, total)
-            size = rows * _BLOCKS_A_READ
+            # Polars' own stream of batches is not used, since it reads ahead without a bound.
+            def read_from(start: int) -> pl.DataFrame:
+                length = min(rows_per_read, wanted.stop - start)
+                return scan.slice(start, length).select(selection).collect()
 
-            # Slices, not Polars' stream of batches, which reads ahead without a bound we can set.
-            def read_slice(start: int) -> pl.DataFrame:
-                return scan.slice(start, min(size, stop - start)).select(selection).collect()
-
-            starts = iter(range(first, stop, size))
-            for start, read in map_ahead(read_slice, starts, threads=1, ahead=2):
-                for offset in range(0, read.height, rows):
-                    data, at = read.slice(offset, rows), start + offset
-                    block = Block(data, self, at + 1, (at + len(data)) / total)
+            starts = iter(range(wanted.start, wanted.stop, rows_per_read))
+            for start, rows_read in map_ahead(read_from, starts, threads=1, ahead=2):
+                for offset in range(0, rows_read.height, rows):
+                    data = rows_read.slice(offset, rows)
+                    rows_before = start + offset
+                    share = (rows_before + data.height) / height
+                    block = RowBlock(data, self, places=rows_before + 1, share=share)
                     yield block.without_empty_rows()
 
 
-class MemoryTable(Table):
+class MemoryTable(InputTable):
     """A Polars data frame."""
 
     names: list[str]
 
     def __init__(self, data: pl.DataFrame, name: str = "the table", kind: str = "table") -> None:
-        self._data, self.name, self.format = data, name, kind
-        self.names, self.width, self.rows_guess = data.columns, data.width, data.height
+        self._data = data
+        self.name = name
+        self.format = kind
+        self.names = data.columns
+        self.width = data.width
+        self.rows_guess = data.height
 
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
-        data = self._data.select(_selection(columns))
+    def blocks(
+        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+    ) -> Iterator[RowBlock]:
+        data = self._data.select(select_requested(columns))
         for start in range(0, data.height, rows):
             share = min(1, (start + rows) / data.height)
-            yield Block(data.slice(start, rows), self, start + 1, share).without_empty_rows()
+            block = RowBlock(data.slice(start, rows), self, places=start + 1, share=share)
+            yield block.without_empty_rows()
 
 
-def _name_of(zone: tzinfo) -> str:
-    """The name of a zone of zoneinfo or pytz, or of a fixed offset."""
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
-        return str(name)
-    offset = zone.utcoffset(None)
-    return zone_of_offset(offset.total_seconds() if offset else 0) or "UTC"
+def memory_table(source: Any) -> MemoryTable:
+    """A table from a Polars, pandas or Arrow table, or from a mapping of names to columns."""
+    return MemoryTable(_as_polars(source))
 
 
-def _from_pandas(frame: Any) -> pl.DataFrame:
-    """Column by column, since Polars' own conversion needs PyArrow."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(level=levels) if levels else frame
-    if frame.columns.duplicated().any():
-        raise InputError("The table has two columns of one name.")
-    columns = []
-    for name, column in frame.items():
-        if (zone := getattr(column.dtype, "tz", None)) is not None:
-            moments = pl.Series(str(name), column.dt.tz_convert(None).to_numpy().astype("M8[ns]"))
-            columns.append(moments.dt.replace_time_zone("UTC").dt.convert_time_zone(_name_of(zone)))
-        elif type(column.dtype).__module__.startswith("numpy") and column.dtype.kind != "O":
-            values = column.to_numpy()
-            if values.dtype.kind in "mM":
-                values = values.astype(f"{values.dtype.kind}8[ns]")
-            columns.append(pl.Series(str(name), values, nan_to_null=True))
-        elif name != "point":  # PedPy's Shapely copy of x and y
-            text = [None if gap else str(v) for v, gap in zip(column, column.isna(), strict=True)]
-            columns.append(pl.Series(str(name), text, dtype=pl.String))
-    return pl.DataFrame(columns)
+def _as_polars(source: Any) -> pl.DataFrame:
+    if isinstance(source, pl.DataFrame):
+        return source
+    if isinstance(source, pl.LazyFrame):
+        return source.collect()
+    is_pandas = hasattr(source, "iloc") and hasattr(source, "columns")
+    if is_pandas:
+        return _from_pandas(source)
+    is_arrow = hasattr(source, "__arrow_c_stream__")
+    if not is_arrow and not isinstance(source, Mapping):
+        raise InputError(f"Pass a path or a data frame, not a {type(source).__name__}.")
+    try:
+        if isinstance(source, Mapping):
+            source = {name: _array_as_numpy(column) for name, column in source.items()}
+        return pl.DataFrame(source, strict=False)
+    except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
+        raise InputError(f"These columns make no table: {error}") from error
 
 
-def _on_host(column: Any) -> Any:
-    """A JAX array as a NumPy array. Polars knows no other."""
+def _array_as_numpy(column: Any) -> Any:
+    """Turn an array such as JAX's into NumPy's, which is the only kind that Polars knows."""
     if hasattr(column, "__array_namespace__"):
         return np.asarray(column)
     return column
 
 
-def memory_table(source: Any) -> MemoryTable:
-    """A Polars, pandas or Arrow table, or a mapping from names to columns."""
-    if isinstance(source, pl.LazyFrame):
-        source = source.collect()
-    elif hasattr(source, "iloc") and hasattr(source, "columns"):
-        source = _from_pandas(source)
-    elif not isinstance(source, pl.DataFrame):
-        if not isinstance(source, Mapping) and not hasattr(source, "__arrow_c_stream__"):
-            raise InputError(f"Pass a path or a data frame, not a {type(source).__name__}.")
-        try:
-            if isinstance(source, Mapping):
-                source = {name: _on_host(column) for name, column in source.items()}
-            source = pl.DataFrame(source, strict=False)
-        except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
-            raise InputError(f"These columns make no table: {error}") from error
-    return MemoryTable(source)
+def _from_pandas(frame: Any) -> pl.DataFrame:
+    """Convert column by column, since Polars' own conversion needs PyArrow."""
+    named_levels = [
+        name for name in frame.index.names if name is not None and name not in frame.columns
+    ]
+    if named_levels:
+        frame = frame.reset_index(level=named_levels)
+    if frame.columns.duplicated().any():
+        raise InputError("The table has two columns of one name.")
+
+    columns = []
+    for name, column in frame.items():
+        has_zone = getattr(column.dtype, "tz", None) is not None
+        has_numpy_type = type(column.dtype).__module__.startswith("numpy")
+        if has_zone:
+            columns.append(_pandas_dates_with_zone(str(name), column))
+        elif has_numpy_type and column.dtype.kind != "O":  # "O" is for Python objects
+            columns.append(_pandas_numpy_values(str(name), column))
+        elif name != "point":  # in PedPy's tables, "point" repeats x and y as Shapely objects
+            columns.append(_pandas_values_as_text(str(name), column))
+    return pl.DataFrame(columns)
+
+
+def _pandas_dates_with_zone(name: str, column: Any) -> pl.Series:
+    in_utc = column.dt.tz_convert(None).to_numpy().astype("datetime64[ns]")
+    dates = pl.Series(name, in_utc).dt.replace_time_zone("UTC")
+    return dates.dt.convert_time_zone(_zone_name(column.dtype.tz))
+
+
+def _pandas_numpy_values(name: str, column: Any) -> pl.Series:
+    values = column.to_numpy()
+    if values.dtype.kind == "M":
+        values = values.astype("datetime64[ns]")
+    elif values.dtype.kind == "m":
+        values = values.astype("timedelta64[ns]")
+    return pl.Series(name, values, nan_to_null=True)
+
+
+def _pandas_values_as_text(name: str, column: Any) -> pl.Series:
+    texts = [
+        None if is_missing else str(value)
+        for value, is_missing in zip(column, column.isna(), strict=True)
+    ]
+    return pl.Series(name, texts, dtype=pl.String)
+
+
+def _zone_name(zone: tzinfo) -> str:
+    """The name of a zone of zoneinfo or pytz, or of a fixed offset from UTC."""
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    if name:
+        return str(name)
+    offset = zone.utcoffset(None)
+    seconds_east = offset.total_seconds() if offset else 0
+    return zone_of_offset(seconds_east) or "UTC"

@@ -1,32 +1,22 @@
-"""Telling what kind of table a file or an object holds."""
+"""Opens a file or a data frame as the right kind of table.
+
+A file's kind is told from its content, and never from the ending of its name.
+"""
 
 import os
 from pathlib import Path
 from typing import Any
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.read.tables.cell_tables import open_transposed_text, open_workbook
 from pedfd_jax.read.tables.columnar import ColumnarTable, memory_table
-from pedfd_jax.read.tables.json_table import JsonTable, holds_records
-from pedfd_jax.read.tables.table import Table
+from pedfd_jax.read.tables.table import InputTable
+from pedfd_jax.read.tables.text.records import JsonTable, holds_json_records, root_name, xml_head
 from pedfd_jax.read.tables.text.text_table import TextTable
-from pedfd_jax.read.tables.transposed import transposed_table
 from pedfd_jax.read.tables.unpacking import sniff_kind
-from pedfd_jax.read.tables.workbook import workbook_table
-from pedfd_jax.read.tables.xml_table import root_name, xml_head
 
 
-def _open_text(path: Path) -> Table:
-    if head := xml_head(path):
-        raise InputError(
-            f"{path} is XML that begins with <{root_name(head)}>. Of XML, pedfd reads only SUMO's "
-            "floating car data and jpscore's trajectories. Save other tables as CSV or Parquet."
-        )
-    if holds_records(path):
-        return JsonTable(path)
-    return transposed_table(path) or TextTable(path)
-
-
-def open_table(source: Any) -> Table:
+def open_table(source: Any) -> InputTable:
     """The table in a text, JSON, Excel, Parquet or Arrow file, or in a data frame."""
     if not isinstance(source, str | os.PathLike):
         return memory_table(source)
@@ -35,7 +25,23 @@ def open_table(source: Any) -> Table:
     if kind == "text":
         return _open_text(path)
     if kind == "workbook":
-        return workbook_table(path)
+        return open_workbook(path)
     if kind in ("Parquet", "Arrow", "Arrow stream"):
         return ColumnarTable(path, kind)
     raise InputError(f"{path} holds {kind}, not a table. Save it as CSV or Parquet.")
+
+
+def _open_text(path: Path) -> InputTable:
+    # The XML formats that pedfd knows have been recognised before this is called.
+    xml = xml_head(path)
+    if xml:
+        raise InputError(
+            f"{path} is XML that begins with <{root_name(xml)}>. Of XML, pedfd reads only SUMO's "
+            "floating car data and jpscore's trajectories. Save other tables as CSV or Parquet."
+        )
+    if holds_json_records(path):
+        return JsonTable(path)
+    transposed = open_transposed_text(path)
+    if transposed is not None:
+        return transposed
+    return TextTable(path)

@@ -1,161 +1,330 @@
-"""Seconds out of a block's column of numbers, dates or times of day."""
+"""A block's column of times as seconds, whether it holds numbers, dates or times of day.
+
+Dates may be written as "2024-05-31T08:15:00.040Z", "31.05.2024 08:15", "May 31, 2024 8:15 am" and
+so on. A date such as 01/02/2024 can be read only with an order, which says whether the day or the
+month comes first.
+
+Inside this module a time is a whole number of microseconds since 1970, so nothing is rounded.
+"""
 
 import re
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.read.tables.dates import day_number
-from pedfd_jax.read.tables.table import Block
+from pedfd_jax.options import hint
+from pedfd_jax.read.tables.table import RowBlock
 from pedfd_jax.read.tables.values import numbers, text
 from pedfd_jax.read.tables.zones import LocalTimes
 
-_CLOCK = "%H:%M:%S%.f"
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?P<between>[T ])\d\d:\d\d:\d\d(\.\d+)?(?P<zone>.*)")
-_PARTS = (
-    r"(?i)^(?P<day>.*?)[T_\s,]*(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])"
-    r"(?::(?P<second>(?:[0-5][0-9]|60)(?:[.,][0-9]+)?))?\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?P<zone>(?:Z|UTC|GMT)?\s*(?:[-+][0-9]{2}(?::?[0-9]{2})?)?)(?P<year>\s[0-9]{4})?$"
+DAY_FIRST = "day-first"
+MONTH_FIRST = "month-first"
+DATE_ORDERS = (DAY_FIRST, MONTH_FIRST)
+
+MICROSECONDS_PER_SECOND = 10**6
+_TICKS_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_SAMPLE_CELLS = 9
+"""So many cells are looked at to tell dates from numbers."""
+
+_TIME_OF_DAY_FORMAT = "%H:%M:%S%.f"
+_MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"
+_ISO_8601 = re.compile(r"\d{4}-\d\d-\d\d(?P<between>[T ])\d\d:\d\d:\d\d(\.\d+)?(?P<zone>.*)")
+_ISO_ZONE = re.compile(r"Z|[-+]\d\d:?\d\d|")
+_ANY_TIME = (
+    r"(?i)^(?P<day>.*?)[T_\s,]*"  # the date is whatever stands before the time
+    r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])"
+    r"(?::(?P<second>(?:[0-5][0-9]|60)(?:[.,][0-9]+)?))?"
+    r"\s*(?:(?P<am_or_pm>[ap])\.?m\.?)?"
+    r"\s*(?P<zone>(?:Z|UTC|GMT)?\s*(?:[-+][0-9]{2}(?::?[0-9]{2})?)?)"
+    r"(?P<year>\s[0-9]{4})?$"  # as in "Fri May 31 08:15:00 UTC 2024"
 )
-_MICRO = 10**6
+_OFFSET = re.compile(r"(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?")
+
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_MONTH_NAMES = {
+    1: "jan|jän",
+    2: "feb",
+    3: "mar|mär|mrz",
+    4: "apr",
+    5: "ma[iy]",
+    6: "jun",
+    7: "jul",
+    8: "aug",
+    9: "sep",
+    10: "o[ck]t",
+    11: "nov",
+    12: "de[cz]",
+}
+"""Patterns for how the months' names begin, in English and German."""
+_UNIX_EPOCH = date(1970, 1, 1)
 
 
-def is_calendar(block: Block, column: str) -> bool:
-    """Whether the times are dates or times of day, which have no unit to be told."""
+# Columns of times.
+
+
+def seconds(
+    block: RowBlock, column: str, per_second: float = 1, calendar: "DateReader | None" = None
+) -> NDArray[np.float64]:
+    """A column of times in seconds, with NaN where there is none. Dates give Unix time.
+
+    Args:
+        block: The rows.
+        column: The name of the column.
+        per_second: For a column of plain numbers, how many of them make a second.
+        calendar: What reads a column of dates. By default those without a zone are in UTC.
+    """
+    if holds_dates_or_times(block, column):
+        date_reader = calendar or DateReader()
+        return date_reader.seconds(block, column)
+    return numbers(block, column).cast(pl.Float64).to_numpy() / per_second
+
+
+def holds_dates_or_times(block: RowBlock, column: str) -> bool:
+    """Whether a column holds dates or times of day. Unlike plain numbers, they need no unit."""
     values = block.data[column]
     if values.dtype.is_temporal():
         return True
-    return values.dtype == pl.String and bool(values.drop_nulls().head(9).str.contains(":").any())
+    if values.dtype != pl.String:
+        return False
+    return bool(values.drop_nulls().head(_SAMPLE_CELLS).str.contains(":").any())
 
 
-def _words(block: Block, column: str) -> pl.Series:
-    """If the block has a `date` column, the times are times of that day."""
-    values = block.data[column]
-    words = values.dt.to_string(_CLOCK) if values.dtype == pl.Time else text(block, column)
-    if "date" in block.data.columns:
-        words = text(block, "date").str.replace(r"[T ]00:00(:00(\.0+)?)?$", "") + " " + words
-    return words
+def days_written(block: RowBlock, column: str) -> list[str]:
+    """The different days in a column of times, as they are written, such as "31.05.2024"."""
+    parts = _split_into_parts(_times_as_text(block, column))
+    return parts["day"].drop_nulls().unique(maintain_order=True).to_list()
 
 
-def _parts(words: pl.Series) -> pl.DataFrame:
-    parts = words.str.extract_groups(_PARTS).struct.unnest()
-    return parts.with_columns(day=pl.col("day") + pl.col("year").fill_null(""))
+class DateReader:
+    """Reads the dates of a table, block after block. Each pass over the table needs a new one.
 
-
-def days_written(block: Block, column: str) -> list[str]:
-    """The different dates in a column of text, as they are spelt."""
-    return _parts(_words(block, column))["day"].drop_nulls().unique(maintain_order=True).to_list()
-
-
-def _offset(zone: str) -> int | None:
-    """In seconds east of UTC. None if no zone is written."""
-    if found := re.search(r"([-+])(\d\d):?(\d\d)?", zone):
-        east = 3600 * int(found[2]) + 60 * int(found[3] or 0)
-        return -east if found[1] == "-" else east
-    return 0 if zone.strip() else None
-
-
-def _plain_iso(words: pl.Series) -> pl.DataFrame | None:
-    """As `_any_spelling`, but several times as fast, if all are ISO 8601 with one zone."""
-    first = _ISO.fullmatch(words.first() or "")  # type: ignore[arg-type]
-    if not first or not re.fullmatch(r"Z|[-+]\d\d:?\d\d|", first["zone"]):
-        return None
-    if not words.str.ends_with(first["zone"]).all():
-        return None
-    spelling = f"%Y-%m-%d{first['between']}{_CLOCK}"
-    bare = words.str.strip_suffix(first["zone"])
-    local = bare.str.to_datetime(spelling, time_unit="us", strict=False)
-    if local.null_count() > words.null_count():
-        return None
-    offset = pl.lit(_offset(first["zone"]), pl.Int64)
-    return pl.DataFrame({"local": local.to_physical()}).with_columns(offset=offset)
-
-
-def _any_spelling(words: pl.Series, order: str | None) -> pl.DataFrame:
-    """The `local` time in microseconds since 1970, and its `offset` where one is written."""
-    parts = _parts(words)
-    days = {day: day_number(day, order) if day else 0 for day in parts["day"].drop_nulls().unique()}
-    offsets = {zone: _offset(zone) for zone in parts["zone"].drop_nulls().unique()}
-    day = pl.col("day").replace_strict(days, default=None, return_dtype=pl.Int64)
-    hour, half = pl.col("hour").cast(pl.Int64), pl.col("half").str.to_lowercase()
-    hour = (
-        pl.when(half.is_null() & (hour < 24))
-        .then(hour)
-        .when(hour <= 12)
-        .then(hour % 12 + pl.when(half == "p").then(12).otherwise(0))
-    )
-    minutes = (day * 24 + hour) * 60 + pl.col("minute").cast(pl.Int64)
-    second = pl.col("second").str.replace(",", ".", literal=True).cast(pl.Float64).fill_null(0)
-    return parts.select(
-        local=minutes * 60 * _MICRO + (second * _MICRO).round().cast(pl.Int64),
-        offset=pl.col("zone").replace_strict(offsets, default=None, return_dtype=pl.Int64),
-    )
-
-
-class Calendar:
-    """Reads the dates of one pass over a table. Those with no zone are in `zone`, or else UTC."""
+    Args:
+        order: `DAY_FIRST` or `MONTH_FIRST`, for dates such as 01/02/2024.
+        zone: The zone of the dates that state none. By default it is UTC.
+    """
 
     def __init__(self, order: str | None = None, zone: str | None = None) -> None:
         self._order = order
         self.local_times = LocalTimes(zone) if zone else None
         self.offsets: list[int] = []
-        """Those that were written after the times so far, in seconds east of UTC."""
+        """The different offsets that the dates so far have stated, in seconds east of UTC."""
 
-    def _from_local(self, block: Block, column: str, local: pl.Series) -> pl.Series:
+    def seconds(self, block: RowBlock, column: str) -> NDArray[np.float64]:
+        """Unix time for dates. For times of day and durations, the seconds since 0:00."""
+        values = block.data[column]
+        if values.dtype in (pl.String, pl.Date) or "date" in block.data.columns:
+            return self._from_text(block, column).to_numpy() / MICROSECONDS_PER_SECOND
+
+        lacks_zone = isinstance(values.dtype, pl.Datetime) and not values.dtype.time_zone
+        if lacks_zone and self.local_times is not None:
+            local = values.dt.cast_time_unit("us").to_physical()
+            return self._from_local(block, column, local).to_numpy() / MICROSECONDS_PER_SECOND
+
+        time_unit = getattr(values.dtype, "time_unit", "ns")  # times of day are nanoseconds
+        return values.to_physical().to_numpy() / _TICKS_PER_SECOND[time_unit]
+
+    def _from_text(self, block: RowBlock, column: str) -> pl.Series:
+        """The Unix times, in microseconds, of a column that has to be parsed."""
+        cells = _times_as_text(block, column)
+        parsed = _parse_iso_8601(cells)
+        if parsed is None:
+            parsed = _parse_any_spelling(cells, self._order)
+        local = parsed["local"]
+        offset = parsed["offset"]
+        cause = (
+            "{value} is no time that pedfd can read. Write it in ISO 8601, such as "
+            "2024-05-31T08:15:00.040Z."
+        )
+        block.refuse(local.is_null() & cells.is_not_null(), column, cause)
+
+        for stated in offset.drop_nulls().unique(maintain_order=True):
+            if stated not in self.offsets:
+                self.offsets.append(stated)
+
+        times = local - offset * MICROSECONDS_PER_SECOND
+        all_state_an_offset = times.null_count() == local.null_count()
+        if all_state_an_offset:
+            return times
+        without_offset = local.set(offset.is_not_null(), None)
+        return times.fill_null(self._from_local(block, column, without_offset))
+
+    def _from_local(self, block: RowBlock, column: str, local: pl.Series) -> pl.Series:
+        """The Unix times of local times that state no zone. Both are in microseconds."""
         if self.local_times is None:
             return local
-        times = self.local_times.unix(local)
-        if self.local_times.met_repeat and block.table.stretch is not None:
+        times = self.local_times.to_unix(local)
+        if self.local_times.met_repeated_hour and block.table.selected_range is not None:
             raise InputError(
                 f"{block.table.name} has an hour twice, so it must be read in one pass."
             )
         cause = (
             f"there was no {{value}} in {self.local_times.zone}, where the clocks skipped that "
-            "hour. If the file's times are UTC, pass --timezone UTC."
+            f"hour. If the file's times are UTC, pass {hint('timezone', 'UTC')}."
         )
         block.refuse(times.is_null() & local.is_not_null(), column, cause)
         return times
 
-    def _from_text(self, block: Block, column: str) -> pl.Series:
-        words = _words(block, column)
-        parsed = _plain_iso(words)
-        local, offset = _any_spelling(words, self._order) if parsed is None else parsed
-        cause = (
-            "{value} is no time that pedfd can read. Write it in ISO 8601, such as "
-            "2024-05-31T08:15:00.040Z."
-        )
-        block.refuse(local.is_null() & words.is_not_null(), column, cause)
-        written = offset.drop_nulls().unique(maintain_order=True)
-        self.offsets = list(dict.fromkeys([*self.offsets, *written]))
-        times = local - offset * _MICRO
-        if times.null_count() == local.null_count():
-            return times
-        return times.fill_null(
-            self._from_local(block, column, local.set(offset.is_not_null(), None))
-        )
 
-    def seconds(self, block: Block, column: str) -> NDArray[np.float64]:
-        """Unix time, or for times of day and durations the time since 0:00."""
-        values = block.data[column]
-        if values.dtype in (pl.String, pl.Date) or "date" in block.data.columns:
-            return self._from_text(block, column).to_numpy() / _MICRO
-        if (
-            isinstance(values.dtype, pl.Datetime)
-            and not values.dtype.time_zone
-            and self.local_times
-        ):
-            local = values.dt.cast_time_unit("us").to_physical()
-            return self._from_local(block, column, local).to_numpy() / _MICRO
-        per_second = {"ms": 1e3, "us": 1e6}.get(getattr(values.dtype, "time_unit", "ns"), 1e9)
-        return values.to_physical().to_numpy() / per_second
+def _times_as_text(block: RowBlock, column: str) -> pl.Series:
+    """A column of times as text. If the block has a `date` column, that is put before each."""
+    values = block.data[column]
+    if values.dtype == pl.Time:
+        cells = values.dt.to_string(_TIME_OF_DAY_FORMAT)
+    else:
+        cells = text(block, column)
+    if "date" in block.data.columns:
+        days = text(block, "date").str.replace(_MIDNIGHT, "")
+        cells = days + " " + cells
+    return cells
 
 
-def seconds(
-    block: Block, column: str, per_second: float = 1, calendar: Calendar | None = None
-) -> NDArray[np.float64]:
-    """NaN where there is no time. Dates give Unix time."""
-    if is_calendar(block, column):
-        return (calendar or Calendar()).seconds(block, column)
-    return numbers(block, column).cast(pl.Float64).to_numpy() / per_second
+def _parse_iso_8601(cells: pl.Series) -> pl.DataFrame | None:
+    """As `_parse_any_spelling`, but several times as fast.
+
+    It gives None unless all cells are in ISO 8601, and all have the same zone.
+    """
+    first = _ISO_8601.fullmatch(cells.first() or "")  # type: ignore[arg-type]
+    if first is None:
+        return None
+    zone = first["zone"]
+    if not _ISO_ZONE.fullmatch(zone) or not cells.str.ends_with(zone).all():
+        return None
+    date_format = f"%Y-%m-%d{first['between']}{_TIME_OF_DAY_FORMAT}"
+    local = cells.str.strip_suffix(zone).str.to_datetime(date_format, time_unit="us", strict=False)
+    if local.null_count() > cells.null_count():
+        return None
+    offset = pl.lit(_offset_of(zone), pl.Int64)
+    return pl.DataFrame({"local": local.to_physical()}).with_columns(offset=offset)
+
+
+def _parse_any_spelling(cells: pl.Series, order: str | None) -> pl.DataFrame:
+    """Parse dates with times, or times of day.
+
+    Returns:
+        The columns `local`, which is the time as written, in microseconds since 1970, and
+        `offset`, in seconds east of UTC. `local` is null for a cell that cannot be read, and
+        `offset` for one that states no zone.
+    """
+    parts = _split_into_parts(cells)
+
+    # A block has few different days and zones, so Python reads each of them once.
+    day_numbers = {
+        written: day_number(written, order) if written else 0
+        for written in parts["day"].drop_nulls().unique()
+    }
+    offsets = {zone: _offset_of(zone) for zone in parts["zone"].drop_nulls().unique()}
+    day = pl.col("day").replace_strict(day_numbers, default=None, return_dtype=pl.Int64)
+    offset = pl.col("zone").replace_strict(offsets, default=None, return_dtype=pl.Int64)
+
+    written_hour = pl.col("hour").cast(pl.Int64)
+    am_or_pm = pl.col("am_or_pm").str.to_lowercase()
+    hour = (
+        pl.when(am_or_pm.is_null() & (written_hour < 24))
+        .then(written_hour)
+        .when(written_hour <= 12)
+        .then(written_hour % 12 + pl.when(am_or_pm == "p").then(12).otherwise(0))
+    )
+    minute = pl.col("minute").cast(pl.Int64)
+    second = pl.col("second").str.replace(",", ".", literal=True).cast(pl.Float64).fill_null(0)
+
+    minutes_since_1970 = (day * 24 + hour) * 60 + minute
+    microseconds_in_minute = (second * MICROSECONDS_PER_SECOND).round().cast(pl.Int64)
+    local = minutes_since_1970 * 60 * MICROSECONDS_PER_SECOND + microseconds_in_minute
+    return parts.select(local=local, offset=offset)
+
+
+def _split_into_parts(cells: pl.Series) -> pl.DataFrame:
+    """A column of text for each group of `_ANY_TIME`. A year at the end is added to the day."""
+    parts = cells.str.extract_groups(_ANY_TIME).struct.unnest()
+    return parts.with_columns(day=pl.col("day") + pl.col("year").fill_null(""))
+
+
+def _offset_of(zone: str) -> int | None:
+    """The seconds east of UTC that a text such as "+01:00" or "Z" means. None if it is blank."""
+    found = _OFFSET.search(zone)
+    if found is None:
+        return 0 if zone.strip() else None
+    size = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
+    return -size if found["sign"] == "-" else size
+
+
+# Single dates, without a time.
+
+
+class _WrittenDate(NamedTuple):
+    """The numbers of a date. They may name no real day, and the year may have two digits."""
+
+    year: int
+    month: int
+    day: int
+
+
+def day_number(written: str, order: str | None) -> int | None:
+    """The days from 1970 to a date. None for what is no date, or needs an order and has none."""
+    parts = _split_date(written, order)
+    if parts is None:
+        return None
+    year = parts.year + 2000 if parts.year < 100 else parts.year
+    try:
+        return (date(year, parts.month, parts.day) - _UNIX_EPOCH).days
+    except (ValueError, OverflowError):
+        return None
+
+
+def possible_orders(written: str) -> set[str]:
+    """The orders in which a date can be read. That is both for 01/02/2024, and for 2024-05-31."""
+    return {order for order in DATE_ORDERS if day_number(written, order) is not None}
+
+
+def needs_order(written: str) -> bool:
+    """Whether this is a date, but one that can be read only with an order."""
+    return day_number(written, None) is None and bool(possible_orders(written))
+
+
+def _split_date(written: str, order: str | None) -> _WrittenDate | None:
+    year_first = _YEAR_FIRST.fullmatch(written)
+    if year_first:
+        year, month, day = (int(digits) for digits in year_first.groups() if digits)
+        return _WrittenDate(year=year, month=month, day=day)
+
+    year_last = _YEAR_LAST.fullmatch(written)
+    if year_last:
+        first, mark, second, year_digits = year_last.groups()
+        if order == MONTH_FIRST:
+            return _WrittenDate(year=int(year_digits), month=int(first), day=int(second))
+        # With points and a full year, as in 01.02.2024, it is the custom that the day comes first.
+        if order == DAY_FIRST or (mark == "." and len(year_digits) == 4):
+            return _WrittenDate(year=int(year_digits), month=int(second), day=int(first))
+        return None
+
+    return _split_date_with_month_name(written)
+
+
+def _split_date_with_month_name(written: str) -> _WrittenDate | None:
+    """For dates such as "31 May 2024", "May 31, 24" and "2024-May-31"."""
+    month = _month_named_in(written)
+    digit_groups = re.findall(r"\d+", written)
+    if month is None or len(digit_groups) != 2:
+        return None
+    first, second = digit_groups
+    year_comes_first = len(first) == 4 and len(second) != 4
+    if year_comes_first:
+        return _WrittenDate(year=int(first), month=month, day=int(second))
+    return _WrittenDate(year=int(second), month=month, day=int(first))
+
+
+def _month_named_in(written: str) -> int | None:
+    words = re.findall(r"[^\W\d]{3,}", written.lower())
+    for month, pattern in _MONTH_NAMES.items():
+        if any(re.match(pattern, word) for word in words):
+            return month
+    return None
+
+
+Calendar = DateReader  # alias
+is_calendar = holds_dates_or_times  # alias

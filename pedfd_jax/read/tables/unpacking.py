@@ -1,4 +1,8 @@
-"""A file's bytes, unpacked, and what kind of file they make."""
+"""Opens a file that may be compressed, and tells from its first bytes what it holds.
+
+Every reader opens its file here. So every format may come compressed with gzip, bzip2, xz, zstd
+or zip, and a missing or damaged file always gives an `InputError`.
+"""
 
 import bz2
 import gzip
@@ -16,18 +20,19 @@ import zstandard
 
 from pedfd_jax.errors import InputError, OutputError
 
-# Real trajectories pack 3 to 20 times. Only a bomb or a broken file goes past both of these.
 MAX_UNPACKED_RATIO = 1000
+"""A file may unpack to so many times its size. Real trajectories unpack to 3 to 20 times theirs."""
 MAX_UNPACKED_FREE = 2**28
+"""Any file may unpack to so many bytes. Only a bomb or a broken file goes past both limits."""
 
-_PACKINGS = {
+_COMPRESSION_BY_FIRST_BYTES = {
     b"\x1f\x8b": "gzip",
     b"BZh": "bzip2",
     b"\xfd7zXZ\0": "xz",
     b"\x28\xb5\x2f\xfd": "zstd",
     b"PK\x03\x04": "zip",
 }
-_KINDS = {
+_KIND_BY_FIRST_BYTES = {
     b"PAR1": "Parquet",
     b"ARROW1": "Arrow",
     b"\xff\xff\xff\xff": "Arrow stream",
@@ -36,7 +41,7 @@ _KINDS = {
     b"\xd0\xcf\x11\xe0": "workbook",
     b"PK\x03\x04": "workbook",  # any other zip has been unpacked
 }
-_NOT_READ = {
+_UNSUPPORTED_KINDS = {
     rb"\x93NUMPY": "a NumPy array",
     rb"MATLAB \d\.\d MAT-file": "a MATLAB file",
     rb"\x80[\x02-\x05]": "a Python pickle",
@@ -50,145 +55,203 @@ _NOT_READ = {
     rb"\0\0..ftyp|RIFF....AVI |\x1a\x45\xdf\xa3": "a video, in which people must first be tracked",
     rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar(\0|  \0)": "an archive that must first be unpacked",
 }
-"""How the files begin that people may take for trajectories, and what they are."""
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError)
+"""Files that people may take for trajectories: a pattern for their first bytes, and their name."""
+
+_DAMAGE_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError)
+
+_SIGNATURE_BYTES = 512
+"""So many bytes are enough to tell any of the kinds above."""
+_MAX_LINE_END_BYTES = 4096
+"""How far `read_to_line_end` looks for the end of a line."""
+_ZSTD_INPUT_BYTES = 4096
+"""zstd is unpacked in such small steps because each byte can stand for 32,000."""
+_COPY_BYTES = 2**22
 
 
-class Unpacked:
-    """Reads a file's content. `share` is how much of the file on disk has been read."""
+def sniff_kind(path: Path) -> str:
+    """What a file holds, by its first bytes: the name of a binary format, or else "text"."""
+    with open_unpacked(path) as content:
+        head = content.read(_SIGNATURE_BYTES)
+    kind = _name_by_first_bytes(head, _KIND_BY_FIRST_BYTES)
+    if kind is not None:
+        return kind
+    for pattern, what in _UNSUPPORTED_KINDS.items():
+        if re.match(pattern, head, re.DOTALL):
+            raise InputError(f"{path} is {what}. pedfd reads tables, such as CSV or Parquet.")
+    return "text"
 
-    def __init__(self, path: Path, stack: ExitStack) -> None:
-        self._path, self._given = path, 0
-        self._raw = stack.enter_context(path.open("rb"))
-        self._size = path.stat().st_size
-        self.packing = _match(self._raw.peek(16), _PACKINGS)
-        if self.packing == "zip" and _is_office(path):
-            self.packing = None
-        self._stream = stack.enter_context(self._unpacker()) if self.packing else self._raw
 
-    def _unpacker(self) -> Any:
-        if self.packing == "zip":
-            return _only_member(self._path, self._raw)
-        if self.packing == "zstd":
-            return _Zstd(self._raw)
-        return {"gzip": gzip, "bzip2": bz2, "xz": lzma}[str(self.packing)].open(self._raw)
+@contextmanager
+def open_unpacked(path: Path) -> Iterator["UnpackedFile"]:
+    """Open a file to read its content, whether it is compressed or not."""
+    try:
+        if path.exists() and not path.is_file():
+            what = "a folder" if path.is_dir() else "a pipe or a device"
+            raise InputError(f"{path} is {what}, not a file.")
+        with ExitStack() as open_files:
+            yield UnpackedFile(path, open_files)
+    except FileNotFoundError as error:
+        raise InputError(f"{path} does not exist.") from error
+    except OutputError:
+        raise  # it is an OSError too, but no fault of the input
+    except (OSError, *_DAMAGE_ERRORS) as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+        raise InputError(f"Cannot read {path}: {cause}.") from error
+
+
+@contextmanager
+def unpacked_path(path: Path) -> Iterator[Path]:
+    """The path itself or, for a compressed file, that of a temporary unpacked copy.
+
+    This is for the libraries that jump about in a file, and so cannot read a stream.
+    """
+    with open_unpacked(path) as content:
+        is_compressed = content.compression is not None
+    if not is_compressed:
+        yield path
+        return
+    # Windows deletes no file that Polars still has mapped, and that should not stop the reading.
+    with tempfile.TemporaryDirectory(prefix="pedfd-", ignore_cleanup_errors=True) as folder:
+        copy = Path(folder) / "unpacked"
+        with open_unpacked(path) as content, copy.open("wb") as file:
+            while True:
+                data = content.read(_COPY_BYTES)
+                if not data:
+                    break
+                file.write(data)
+        yield copy
+
+
+class UnpackedFile:
+    """An open file, which is unpacked while it is read. Get one from `open_unpacked`."""
+
+    compression: str | None
+    """Such as "gzip". None for a plain file."""
+
+    def __init__(self, path: Path, open_files: ExitStack) -> None:
+        self._path = path
+        self._on_disk = open_files.enter_context(path.open("rb"))
+        self._size_on_disk = path.stat().st_size
+        self._bytes_unpacked = 0
+
+        first_bytes = self._on_disk.peek(_SIGNATURE_BYTES)
+        self.compression = _name_by_first_bytes(first_bytes, _COMPRESSION_BY_FIRST_BYTES)
+        if self.compression == "zip" and _is_office_document(path):
+            self.compression = None
+
+        self._content: Any = self._on_disk
+        if self.compression is not None:
+            self._content = open_files.enter_context(self._open_decompressor())
+
+    def _open_decompressor(self) -> Any:
+        if self.compression == "gzip":
+            return gzip.open(self._on_disk)
+        if self.compression == "bzip2":
+            return bz2.open(self._on_disk)
+        if self.compression == "xz":
+            return lzma.open(self._on_disk)
+        if self.compression == "zstd":
+            return _ZstdReader(self._on_disk)
+        return _open_only_member(self._path, self._on_disk)
 
     @property
-    def share(self) -> float:
-        return self._raw.tell() / max(self._size, 1)
-
-    def read_lines(self, count: int) -> bytes:
-        """As `read`, but on to the end of the line where that is cheap, which spares two copies."""
-        if self.packing is None:
-            start = self._raw.tell()
-            self._raw.seek(start + count)
-            count += len(self._raw.readline(4096))
-            self._raw.seek(start)
-        return self.read(count)
+    def share_read(self) -> float:
+        """How much of the file on disk has been read, from 0 to 1."""
+        return self._on_disk.tell() / max(self._size_on_disk, 1)
 
     def read(self, count: int) -> bytes:
-        data: bytes = self._stream.read(count)
-        self._given += len(data)
-        if self._given > max(MAX_UNPACKED_FREE, MAX_UNPACKED_RATIO * self._raw.tell()):
+        """The next `count` bytes of the content, or fewer at its end."""
+        data: bytes = self._content.read(count)
+        self._bytes_unpacked += len(data)
+        limit = max(MAX_UNPACKED_FREE, MAX_UNPACKED_RATIO * self._on_disk.tell())
+        if self._bytes_unpacked > limit:
             raise InputError(
                 f"{self._path} unpacks to over {MAX_UNPACKED_RATIO:,} times its size, which is the "
                 "limit. If that is right, unpack it first."
             )
         return data
 
+    def read_to_line_end(self, count: int) -> bytes:
+        """As `read`, but in a plain file it goes on to the end of the line, if that is near.
 
-class _Zstd:
-    """zstandard's own stream reader takes a file that is cut short for a whole one."""
+        The caller then need not cut off the last line and join it to the next piece, which spares
+        two copies.
+        """
+        if self.compression is None:
+            start = self._on_disk.tell()
+            self._on_disk.seek(start + count)
+            count += len(self._on_disk.readline(_MAX_LINE_END_BYTES))
+            self._on_disk.seek(start)
+        return self.read(count)
 
-    def __init__(self, raw: IO[bytes]) -> None:
-        self._raw, self._ready = raw, bytearray()
+
+class _ZstdReader:
+    """Unpacks zstd. zstandard's own stream reader takes a file that is cut short for a whole one.
+
+    A zstd file is a series of frames, each of which is unpacked by itself.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._unread = bytearray()
         self._frame: Any = None
 
-    def __enter__(self) -> "_Zstd":
+    def __enter__(self) -> "_ZstdReader":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._ready.clear()
+        self._unread.clear()
 
     def read(self, count: int) -> bytes:
-        # Small bites, since each byte can stand for 32,000.
-        while len(self._ready) < count and (packed := self._raw.read(4096)):
-            while packed:
-                if self._frame is None or self._frame.eof:
-                    self._frame = zstandard.ZstdDecompressor().decompressobj()
-                self._ready += self._frame.decompress(packed)
-                packed = self._frame.unused_data if self._frame.eof else b""
-        if len(self._ready) < count and not self._frame.eof:
+        while len(self._unread) < count:
+            compressed = self._file.read(_ZSTD_INPUT_BYTES)
+            if not compressed:
+                break
+            self._unpack(compressed)
+        if len(self._unread) < count and not self._frame.eof:
             raise EOFError("it ends early")
-        data = bytes(self._ready[:count])
-        del self._ready[:count]
+        data = bytes(self._unread[:count])
+        del self._unread[:count]
         return data
 
+    def _unpack(self, compressed: bytes) -> None:
+        while compressed:
+            if self._frame is None or self._frame.eof:
+                self._frame = zstandard.ZstdDecompressor().decompressobj()
+            self._unread += self._frame.decompress(compressed)
+            compressed = self._frame.unused_data if self._frame.eof else b""
 
-def _is_office(path: Path) -> bool:
+
+def _is_office_document(path: Path) -> bool:
+    """Whether a zip archive is a file of Microsoft Office or OpenDocument, such as a workbook."""
     with zipfile.ZipFile(path) as archive:
-        return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
+        members = archive.namelist()
+    return "[Content_Types].xml" in members or "mimetype" in members
 
 
-def _only_member(path: Path, raw: IO[bytes]) -> IO[bytes]:
-    archive = zipfile.ZipFile(raw)
-    names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
-    if names and all(name.endswith(".npy") for name in names):
+def _open_only_member(path: Path, file: IO[bytes]) -> IO[bytes]:
+    """Open the one file in a zip archive. Folders, and what macOS adds, do not count."""
+    archive = zipfile.ZipFile(file)
+    members = [
+        name
+        for name in archive.namelist()
+        if not name.endswith("/") and not name.startswith("__MACOSX")
+    ]
+    if members and all(name.endswith(".npy") for name in members):
         raise InputError(f"{path} holds NumPy arrays. Save the table as CSV or Parquet.")
-    if len(names) != 1:
-        raise InputError(f"{path} is a zip archive of {len(names)} files. Unpack it first.")
+    if len(members) != 1:
+        raise InputError(f"{path} is a zip archive of {len(members)} files. Unpack it first.")
     try:
-        return archive.open(names[0])
-    except (RuntimeError, NotImplementedError) as error:
+        return archive.open(members[0])
+    except (RuntimeError, NotImplementedError) as error:  # a password, or an unknown method
         raise InputError(f"Cannot unpack {path}: {error}. Unpack it first.") from error
 
 
-def _match(head: bytes, marks: dict[bytes, str]) -> str | None:
-    return next((name for mark, name in marks.items() if head.startswith(mark)), None)
+def _name_by_first_bytes(head: bytes, names: dict[bytes, str]) -> str | None:
+    for first_bytes, name in names.items():
+        if head.startswith(first_bytes):
+            return name
+    return None
 
 
-@contextmanager
-def open_unpacked(path: Path) -> Iterator[Unpacked]:
-    """The content of a file, be it plain or packed with gzip, bzip2, xz, zstd or zip."""
-    try:
-        if path.exists() and not path.is_file():
-            what = "a folder" if path.is_dir() else "a pipe or a device"
-            raise InputError(f"{path} is {what}, not a file.")
-        with ExitStack() as stack:
-            yield Unpacked(path, stack)
-    except FileNotFoundError as error:
-        raise InputError(f"{path} does not exist.") from error
-    except OutputError:
-        raise
-    except (OSError, *_DAMAGE) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-        raise InputError(f"Cannot read {path}: {cause}.") from error
-
-
-def sniff_kind(path: Path) -> str:
-    """What a file holds, by its first bytes: a binary format's name, or else "text"."""
-    with open_unpacked(path) as content:
-        head = content.read(512)
-    if kind := _match(head, _KINDS):
-        return kind
-    for start, what in _NOT_READ.items():
-        if re.match(start, head, re.DOTALL):
-            raise InputError(f"{path} is {what}. pedfd reads tables, such as CSV or Parquet.")
-    return "text"
-
-
-@contextmanager
-def seekable(path: Path) -> Iterator[Path]:
-    """`path`, or an unpacked copy of it, for the libraries that jump about in a file."""
-    with open_unpacked(path) as content:
-        packed = content.packing is not None
-    if not packed:
-        yield path
-        return
-    # Windows deletes no file that Polars still has mapped, which is no fault of the file's.
-    with tempfile.TemporaryDirectory(prefix="pedfd-", ignore_cleanup_errors=True) as folder:
-        copy = Path(folder) / "unpacked"
-        with open_unpacked(path) as content, copy.open("wb") as file:
-            while data := content.read(2**22):
-                file.write(data)
-        yield copy
+seekable = unpacked_path  # alias

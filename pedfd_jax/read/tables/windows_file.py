@@ -1,4 +1,8 @@
-"""The windows table on disk: ours, or a user's own."""
+"""Reads and writes the table of windows, which has a row for each area and window of time.
+
+The table may be one that pedfd wrote, or a user's own from a spreadsheet. So the standard columns
+are known however they are spelt: "Density [1/m²]" is `density`, and "Wall ratio" is `wall_ratio`.
+"""
 
 import re
 from collections.abc import Collection
@@ -8,144 +12,236 @@ from typing import Any, TypeVar
 import polars as pl
 
 from pedfd_jax.errors import InputError, warn
+from pedfd_jax.options import current_spelling
 from pedfd_jax.read.tables.opening import open_table
-from pedfd_jax.read.tables.table import Block, Column, Table
-from pedfd_jax.read.tables.times import is_calendar, seconds
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
+from pedfd_jax.read.tables.times import MICROSECONDS_PER_SECOND, holds_dates_or_times, seconds
 from pedfd_jax.read.tables.values import numbers, text
 from pedfd_jax.whole_files import whole_file
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
-_ROUNDING = 1e-6
-_LABELS = ("run", "group", "area")
-_NUMBERS = ("start", "duration", "density", "flow", "speed", "wall_ratio", "n_headings", "coverage")
-_COURSES = ("course_nu1", "course_nu2", "standing")
-_KNOWN = {name.replace("_", ""): name for name in (*_LABELS, *_NUMBERS, *_COURSES)}
-_UNITS = {
+_REQUIRED_COLUMNS = ("density", "flow")
+_LABEL_COLUMNS = ("run", "group", "area")
+_NUMBER_COLUMNS = (
+    "start",
+    "duration",
+    "density",
+    "flow",
+    "speed",
+    "wall_ratio",
+    "n_headings",
+    "coverage",
+    "course_nu1",
+    "course_nu2",
+    "standing",
+)
+_STANDARD_NAMES = {name.replace("_", ""): name for name in _LABEL_COLUMNS + _NUMBER_COLUMNS}
+"""The standard columns, by their letters and digits alone. `nu1`, `nu2` and so on are also such."""
+
+_REQUIRED_UNITS = {
     "density": "people/m²",
     "flow": "people/(m s)",
     "start": "seconds",
     "duration": "seconds",
     "wall_ratio": "a share from 0 to 1",
 }
-_OTHER_UNIT = re.compile(
-    r"(?<![a-z:])(min(ute)?s?|h(ou)?r?s?|(sq)?ft|foot|feet|[ck]m)(?![a-z:])|%|m\^?[2²]\s*/", re.I
+_WRONG_UNIT = re.compile(
+    r"(?<![a-z:])(min(ute)?s?|h(ou)?r?s?|(sq)?ft|foot|feet|[ck]m)(?![a-z:])"  # but not hh:mm
+    r"|%"
+    r"|m\^?[2²]\s*/",  # m² per person, which is the inverse of a density
+    re.IGNORECASE,
 )
-# A spreadsheet runs a cell that begins so as a formula, unless an apostrophe comes first.
-_FORMULA = r"'*[=+\-@\t\r]"
+
+_FORMULA_START = r"'*[=+\-@\t\r]"
+"""A spreadsheet runs a cell that begins with one of these signs as a formula, unless an apostrophe
+comes first. So writing adds an apostrophe, and reading takes one off. The pattern includes those
+that the text had before, so that it is read back as it was."""
+_TIME_WITH_ZONE = r":\d\d.*[-+Z]"
+
+_ROWS_PER_BLOCK = 2**20
+_ROUNDING_TOLERANCE = 1e-6
 
 
-def _known_name(name: str) -> str | None:
-    bare = re.sub(r"[\[(].*|[\W_]", "", name.lower()).replace("ν", "nu")
-    return bare if re.fullmatch(r"nu[1-9][0-9]*", bare) else _KNOWN.get(bare)
+# Reading.
 
 
-def _names(table: Table) -> list[str]:
-    return [_known_name(given) or given.strip() for given in (table.names or [])[: table.width]]
+def read_windows(source: Any, only: Collection[str] | None = None) -> pl.DataFrame:
+    """Read a table of windows.
+
+    Args:
+        source: A path or a data frame.
+        only: Read just density, flow, and those of these columns that the table has. Except for
+            run, group and area, they must hold numbers. By default all columns are read, the
+            user's own too.
+
+    Returns:
+        The table, with the standard columns under their standard names. Numbers are Float64, with
+        null for NaN. Run, group and area are text.
+    """
+    table = open_table(source)
+    columns = _columns_to_read(table, only)
+    extra_names = {name for name in columns if only is None and _standard_name(name) is None}
+
+    notes: list[str] = []
+    parts = []
+    for block in table.blocks(columns, notes, _ROWS_PER_BLOCK):
+        part = []
+        for name in columns:
+            if name in extra_names:
+                values = _extra_values(block, name)
+            elif name in _LABEL_COLUMNS:
+                values = _label_values(block, name)
+            else:
+                values = _number_values(block, name)
+            part.append(values.alias(name))
+        parts.append(pl.DataFrame(part))
+    for note in notes:
+        warn(note)
+    if not any(part.height for part in parts):
+        raise InputError(f"{table.name} has no rows.")
+    return pl.concat(parts, how="vertical_relaxed")
 
 
-def _columns(table: Table, only: Collection[str] | None) -> dict[str, Column]:
-    columns: dict[str, Column] = {}
-    for position, name in enumerate(_names(table)):
-        given = (table.names or [])[position]
-        if only is not None and given.strip() in only and given.strip() != name:
-            # A user's formula may call a column of ours by the table's own spelling.
-            columns[given.strip()] = Column(position, "number")
-        if only is not None and name not in (*only, "density", "flow"):
-            continue
-        if only is None and _known_name(given) is None:
+def column_names(source: Any) -> list[str]:
+    """The columns of a table of windows, with the standard ones under their standard names."""
+    return [_standard_name(written) or written.strip() for written in _header(open_table(source))]
+
+
+def check_range(windows: pl.DataFrame, name: str, low: float, high: float) -> None:
+    """Refuse a column that has a value beyond these bounds, by more than rounding explains."""
+    values = windows[name]
+    is_within = values.is_between(low - _ROUNDING_TOLERANCE, high + _ROUNDING_TOLERANCE)
+    wrong_rows = (~is_within).arg_true()
+    if len(wrong_rows) > 0:
+        row = wrong_rows[0]
+        raise InputError(
+            f"Row {row + 1:,} of the windows has {name} {values[row]:g}, "
+            f"but it must lie from {low:,.0f} to {high:,.0f}. Correct it, or leave the cell empty."
+        )
+
+
+def _header(table: InputTable) -> list[str]:
+    return (table.names or [])[: table.width]
+
+
+def _standard_name(written: str) -> str | None:
+    """The standard column that a name in a header means, if any."""
+    without_unit_and_signs = re.sub(r"[\[(].*|[\W_]", "", written.lower())
+    letters = without_unit_and_signs.replace("ν", "nu")
+    if re.fullmatch(r"nu[1-9][0-9]*", letters):
+        return letters
+    return _STANDARD_NAMES.get(letters)
+
+
+def _columns_to_read(table: InputTable, only: Collection[str] | None) -> dict[str, ColumnRequest]:
+    """The columns that `read_windows` returns, by the names that it gives them."""
+    columns: dict[str, ColumnRequest] = {}
+    for position, written in enumerate(_header(table)):
+        own_name = written.strip()
+        standard_name = _standard_name(written)
+        name = standard_name or own_name
+
+        if only is not None:
+            if own_name in only and own_name != name:
+                # A user's formula may call a standard column by the table's own spelling.
+                columns[own_name] = ColumnRequest(position, "number")
+            if name not in only and name not in _REQUIRED_COLUMNS:
+                continue
+        elif standard_name is None:
+            # Nobody asked for this column, so it is no error if its name is empty or comes twice.
             if name and name not in columns:
-                columns[name] = Column(position, "text")
+                columns[name] = ColumnRequest(position, "text")
             continue
+
         if name in columns:
             raise InputError(f"{table.name} has two {name} columns. Remove one.")
-        unit = " ".join([given, *table.units[position : position + 1]])
-        if name in _UNITS and _OTHER_UNIT.search(unit):
-            raise InputError(f"{table.name} has the column {unit!r}. Convert it to {_UNITS[name]}.")
-        columns[name] = Column(position, "text" if name in _LABELS else "number")
-    if missing := [name for name in ("density", "flow") if name not in columns]:
-        has = f"Its columns are {', '.join(table.names)}" if table.names else "It has no header"
-        raise InputError(
-            f"{table.name} has no {' and no '.join(missing)} column. {has}. A windows table has "
-            "density, flow, nu1, nu2 and wall_ratio; `pedfd measure` makes one from trajectories."
-        )
+        _check_unit(table, position, name)
+        columns[name] = ColumnRequest(position, "text" if name in _LABEL_COLUMNS else "number")
+
+    _check_required_columns(table, columns)
     return columns
 
 
-def _values(block: Block, name: str) -> pl.Series:
-    if name in ("start", "duration") and is_calendar(block, name):
-        return pl.Series(seconds(block, name), nan_to_null=True)
-    if block.data[name].dtype == pl.Boolean and name not in _LABELS:
-        return block.data[name].cast(pl.Float64)
-    if name not in _LABELS:
-        return numbers(block, name).cast(pl.Float64).fill_nan(None)
+def _check_unit(table: InputTable, position: int, name: str) -> None:
+    """Refuse a column whose name, or the row of units below it, states a wrong unit."""
+    heading = _header(table)[position]
+    if position < len(table.units):
+        heading += " " + table.units[position]
+    if name in _REQUIRED_UNITS and _WRONG_UNIT.search(heading):
+        raise InputError(
+            f"{table.name} has the column {heading!r}. Convert it to {_REQUIRED_UNITS[name]}."
+        )
+
+
+def _check_required_columns(table: InputTable, found: Collection[str]) -> None:
+    missing = [name for name in _REQUIRED_COLUMNS if name not in found]
+    if not missing:
+        return
+    instead = f"Its columns are {', '.join(table.names)}" if table.names else "It has no header"
+    maker = "pedfd measure" if current_spelling().command else "measure_windows"
+    raise InputError(
+        f"{table.name} has no {' and no '.join(missing)} column. {instead}. A windows table has "
+        f"density, flow, nu1, nu2 and wall_ratio; `{maker}` makes one from trajectories."
+    )
+
+
+def _label_values(block: RowBlock, name: str) -> pl.Series:
     if block.table.format == "text":
-        return text(block, name).str.replace(f"^'({_FORMULA})", "${1}")
-    return block.data[name] if block.data[name].dtype == pl.String else text(block, name)
+        # Take off the apostrophe that `escape_formulas` has added.
+        return text(block, name).str.replace(f"^'({_FORMULA_START})", "${1}")
+    if block.data[name].dtype == pl.String:
+        return block.data[name]
+    return text(block, name)
 
 
-def _other_values(block: Block, name: str) -> pl.Series:
-    """A column that nobody asked for is never an error: it is numbers if it can be."""
+def _number_values(block: RowBlock, name: str) -> pl.Series:
+    if name in ("start", "duration") and holds_dates_or_times(block, name):
+        return pl.Series(seconds(block, name), nan_to_null=True)
+    if block.data[name].dtype == pl.Boolean:
+        return block.data[name].cast(pl.Float64)
+    return numbers(block, name).cast(pl.Float64).fill_nan(None)
+
+
+def _extra_values(block: RowBlock, name: str) -> pl.Series:
+    """A column that nobody asked for, as numbers if it can be. It never causes an error."""
     stored = block.data[name]
     if stored.dtype.is_numeric():
         return stored.cast(pl.Float64).fill_nan(None)
     if stored.dtype != pl.String:
         return stored
     try:
-        if name == "time" and is_calendar(block, name):
-            moments = pl.Series(seconds(block, name) * 1e6, nan_to_null=True).round()
-            zone = "UTC" if stored.str.contains(r":\d\d.*[-+Z]").any() else None
-            return moments.cast(pl.Int64).cast(pl.Datetime("us", zone))
+        if name == "time" and holds_dates_or_times(block, name):
+            return _date_values(block, name)
         return numbers(block, name).cast(pl.Float64).fill_nan(None)
     except InputError:
         return stored
 
 
-def column_names(source: Any) -> list[str]:
-    """The columns of a windows table, with ours in our spelling."""
-    return _names(open_table(source))
+def _date_values(block: RowBlock, name: str) -> pl.Series:
+    """A column of text as dates. They are in UTC if the text states zones, and else have none."""
+    microseconds = pl.Series(seconds(block, name) * MICROSECONDS_PER_SECOND, nan_to_null=True)
+    states_zones = block.data[name].str.contains(_TIME_WITH_ZONE).any()
+    zone = "UTC" if states_zones else None
+    return microseconds.round().cast(pl.Int64).cast(pl.Datetime("us", zone))
 
 
-def read_windows(source: Any, only: Collection[str] | None = None) -> pl.DataFrame:
-    """A windows table, from a path or a data frame, with the user's own columns too.
-
-    Numbers come as Float64, with null for NaN, and run, group and area as text.
-
-    Args:
-        source: A path or a data frame.
-        only: Read density, flow and those of these columns that the table has. But for run,
-            group and area, they must hold numbers.
-    """
-    table, notes = open_table(source), list[str]()
-    columns = _columns(table, only)
-    readers = {
-        name: _other_values if only is None and _known_name(name) is None else _values
-        for name in columns
-    }
-    parts = [
-        pl.DataFrame([read(block, name).alias(name) for name, read in readers.items()])
-        for block in table.blocks(columns, notes, 2**20)
-    ]
-    for note in notes:
-        warn(note)
-    if not sum(part.height for part in parts):
-        raise InputError(f"{table.name} has no rows.")
-    return pl.concat(parts, how="vertical_relaxed")
+# Writing.
 
 
-def check_range(windows: pl.DataFrame, name: str, low: float, high: float) -> None:
-    """Refuse a column with a value beyond these bounds, by more than rounding."""
-    wrong = (~windows[name].is_between(low - _ROUNDING, high + _ROUNDING)).arg_true()
-    if len(wrong):
-        raise InputError(
-            f"Row {wrong[0] + 1:,} of the windows has {name} {windows[name][wrong[0]]:g}, "
-            f"but it must lie from {low:,.0f} to {high:,.0f}. Correct it, or leave the cell empty."
-        )
-
-
-def as_csv(windows: Frame) -> Frame:
-    """The table with its text made safe to open in a spreadsheet."""
-    return windows.with_columns(pl.col(pl.String).str.replace(f"^({_FORMULA})", "'${1}"))
+def write_windows(
+    windows: pl.DataFrame | pl.LazyFrame, path: Path, metadata: dict[str, str] | None = None
+) -> None:
+    """Write a table as Parquet or CSV, whole or not at all. Only Parquet keeps the `metadata`."""
+    check_suffix(path)
+    with whole_file(path) as file:
+        try:
+            if path.suffix.lower() == ".csv":
+                escape_formulas(windows.lazy()).sink_csv(file)
+            else:
+                windows.lazy().sink_parquet(file, metadata=metadata)
+        except pl.exceptions.ComputeError as error:  # this is how Polars reports a full disk
+            raise OSError(str(error)) from error
 
 
 def check_suffix(path: Path) -> None:
@@ -154,16 +250,9 @@ def check_suffix(path: Path) -> None:
         raise InputError(f"Cannot tell the format of {path}. End its name in .parquet or .csv.")
 
 
-def write_windows(
-    windows: pl.DataFrame | pl.LazyFrame, path: Path, metadata: dict[str, str] | None = None
-) -> None:
-    """Write Parquet or CSV, whole or not at all."""
-    check_suffix(path)
-    with whole_file(path) as file:
-        try:
-            if path.suffix.lower() == ".csv":
-                as_csv(windows.lazy()).sink_csv(file)
-            else:
-                windows.lazy().sink_parquet(file, metadata=metadata)
-        except pl.exceptions.ComputeError as error:  # how Polars reports a full disk
-            raise OSError(str(error)) from error
+def escape_formulas(windows: Frame) -> Frame:
+    """The table with its text made safe to open in a spreadsheet, for writing as CSV."""
+    return windows.with_columns(pl.col(pl.String).str.replace(f"^({_FORMULA_START})", "'${1}"))
+
+
+as_csv = escape_formulas  # alias

@@ -1,146 +1,236 @@
-"""Text in any usual encoding, as blocks of whole UTF-8 lines."""
+"""Reads a text file in any usual encoding, and gives it as UTF-8.
+
+The file may be in UTF-8, UTF-16, UTF-32 or Windows-1252, and may be compressed.
+
+    read_start    its first characters, to tell its format
+    read_text     all of it, for a small file
+    text_pieces   pieces that may end anywhere
+    line_blocks   pieces that end with a whole line
+"""
 
 import codecs
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from pedfd_jax.errors import InputError, warn
-from pedfd_jax.read.tables.table import Stretch
+from pedfd_jax.read.tables.table import FileRange
 from pedfd_jax.read.tables.unpacking import open_unpacked
 
 MAX_LINE_BYTES = 2**20
-_MAX_DOCUMENT_BYTES = 2**31
+LINE_PADDING = " \t\r\x1a\0"
+"""What may stand around a line's content. Old programs end a file with the byte 1A, and a crash
+may leave zeros."""
+AS_WINDOWS_1252 = "pedfd-cp1252"
+"""An error handler for `decode`, which reads the bytes that are not UTF-8 as Windows-1252."""
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
+_MAX_WHOLE_FILE_BYTES = 2**31
+_WHOLE_FILE_PIECE_BYTES = 2**26
+_HEAD_BYTES = 4096
+"""So much of a file is looked at to tell its encoding and its line breaks."""
+
+_ENCODING_BY_BYTE_ORDER_MARK = {
+    codecs.BOM_UTF32_LE: "utf-32",  # it begins like that of UTF-16, so it must be tried first
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1a\x1b"))
+_CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r\f\x1a\x1b"))
+"""Bytes that text does not have."""
+_MAX_CONTROL_SHARE = 0.01
+
+# In UTF-16 every second byte of ASCII text is zero. These are shares of all bytes.
+_UTF16_MANY_ZEROS = 0.3
+_UTF16_FEW_ZEROS = 0.02
+
+
+class TextPiece(NamedTuple):
+    """Some bytes of a text file."""
+
+    data: bytes
+    share: float
+    """How much of the file has been read at the end of this piece, from 0 to 1."""
+
+
+def read_start(path: Path, size: int = 256) -> str:
+    """The first `size` bytes of a file as text, without the white space at the start."""
+    with open_unpacked(path) as content:
+        head = content.read(size)
+    encoding = _wide_encoding(head) or "utf-8-sig"
+    return head.decode(encoding, "ignore").lstrip()
+
+
+def read_text(path: Path) -> str:
+    """A whole text file. If its encoding had to be guessed, the user is warned."""
+    pieces = []
+    size = 0
+    for piece in text_pieces(path, _WHOLE_FILE_PIECE_BYTES):
+        pieces.append(piece.data)
+        size += len(piece.data)
+        if size > _MAX_WHOLE_FILE_BYTES:
+            raise InputError(f"{path} has over {_MAX_WHOLE_FILE_BYTES:,} bytes, the limit.")
+    notes: list[str] = []
+    text = _as_utf8(b"".join(pieces), path, notes).decode()
+    for note in notes:
+        warn(note)
+    return text
+
+
+def text_pieces(path: Path, size: int) -> Iterator[TextPiece]:
+    """A text file in pieces of about `size` bytes, which may end within a line.
+
+    UTF-16 and UTF-32 are turned into UTF-8, but Windows-1252 is left as it is. If lines end with
+    a carriage return alone, as on old Macs, that is turned into a line feed.
+    """
+    with open_unpacked(path) as content:
+        head = content.read(_HEAD_BYTES)
+    decoder = None
+    wide_encoding = _wide_encoding(head)
+    if wide_encoding is not None:
+        head = head.decode(wide_encoding, "ignore").encode()
+        decoder = codecs.getincrementaldecoder(wide_encoding)("replace")
+    if _looks_binary(head):
+        raise InputError(f"{path} is a binary file in no format that pedfd knows.")
+    has_only_returns = b"\r" in head and b"\n" not in head
+
+    with open_unpacked(path) as content:
+        while True:
+            data = content.read_to_line_end(size)
+            if not data:
+                return
+            if decoder is not None:
+                data = decoder.decode(data).encode()
+            if has_only_returns:
+                data = data.replace(b"\r", b"\n")
+            yield TextPiece(data, content.share_read)
+
+
+def line_blocks(
+    path: Path, size: int, notes: list[str], file_range: FileRange | None = None
+) -> Iterator[TextPiece]:
+    """A text file as UTF-8, in blocks of whole lines. Only the last may lack its line break.
+
+    Args:
+        path: The file.
+        size: About how many bytes a block shall have.
+        notes: A warning is appended to this list if the encoding had to be guessed.
+        file_range: Read only this part, which comes from `split_at_lines`.
+    """
+    if file_range is None:
+        pieces = text_pieces(path, size)
+    else:
+        pieces = _pieces_of_range(path, size, file_range)
+
+    unfinished_line = b""
+    for piece in pieces:
+        data = unfinished_line + piece.data
+        end = _end_of_last_whole_line(data)
+        first_line_bytes = data.find(b"\n")
+        unfinished_line = data[end:]
+        if max(first_line_bytes, len(unfinished_line)) > MAX_LINE_BYTES:
+            raise InputError(f"{path} has a line of over {MAX_LINE_BYTES:,} bytes, the limit.")
+        if end > 0:
+            yield TextPiece(_as_utf8(data[:end], path, notes), piece.share)
+    if unfinished_line:
+        yield TextPiece(_as_utf8(unfinished_line, path, notes), share=1.0)
+
+
+def split_at_lines(path: Path, count: int, lines_above: int) -> list[FileRange]:
+    """Split a file into about `count` ranges of whole lines.
+
+    The first range has all the `lines_above` the data. There are no ranges if the file must be
+    unpacked or decoded to find its lines.
+    """
+    with open_unpacked(path) as content:
+        head = content.read(_HEAD_BYTES)
+        if content.compression is not None or _wide_encoding(head) or b"\n" not in head:
+            return []
+
+    size = path.stat().st_size
+    cuts = {0, size}
+    with path.open("rb") as file:
+        data_start = sum(len(file.readline()) for _ in range(lines_above))
+        for number in range(1, count):
+            file.seek(data_start + (size - data_start) * number // count)
+            rest_of_line = file.readline(MAX_LINE_BYTES)
+            if rest_of_line.endswith(b"\n"):
+                cuts.add(min(file.tell(), size))
+    return [FileRange(start, stop) for start, stop in pairwise(sorted(cuts))]
+
+
+def _pieces_of_range(path: Path, size: int, file_range: FileRange) -> Iterator[TextPiece]:
+    file_size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(file_range.start)
+        while True:
+            bytes_left = file_range.stop - file.tell()
+            data = file.read(min(size, bytes_left))
+            if not data:
+                return
+            yield TextPiece(data, share=file.tell() / file_size)
+
+
+def _end_of_last_whole_line(data: bytes) -> int:
+    """The index after the last line break that is not inside quotes, or 0 if there is no break."""
+    end = data.rfind(b"\n") + 1
+    ends_inside_quotes = b'"' in data and data.count(b'"', 0, end) % 2 == 1
+    if not ends_inside_quotes:
+        return end
+    opening_quote = data.rfind(b'"', 0, end)
+    break_before_quote = data.rfind(b"\n", 0, opening_quote)
+    if break_before_quote < 0:
+        return end  # the quote is on the first line, and may never be closed
+    return break_before_quote + 1
+
+
+# Encodings.
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    """The encoding of a file that begins so, if it is UTF-16 or UTF-32."""
+    for mark, encoding in _ENCODING_BY_BYTE_ORDER_MARK.items():
         if head.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows by the zero half of each ASCII letter.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 0.3 * len(head) and min(even, odd) < 0.02 * len(head):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    many = _UTF16_MANY_ZEROS * len(head)
+    few = _UTF16_FEW_ZEROS * len(head)
+    if odd_zeros > many and even_zeros < few:
+        return "utf-16-le"
+    if even_zeros > many and odd_zeros < few:
+        return "utf-16-be"
     return None
 
 
-def _windows_letter(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+def _looks_binary(head: bytes) -> bool:
+    without_controls = head.translate(None, delete=_CONTROL_BYTES)
+    return len(head) - len(without_controls) > _MAX_CONTROL_SHARE * len(head)
 
 
-codecs.register_error("pedfd-cp1252", _windows_letter)
+def _as_utf8(data: bytes, path: Path, notes: list[str]) -> bytes:
+    """Valid UTF-8 without byte order marks.
 
-
-def as_utf8(data: bytes, path: Path, notes: list[str]) -> bytes:
-    """Bytes that are not UTF-8 are read as Windows-1252. Numbers are alike in every code page."""
+    Bytes that are not UTF-8 are read as Windows-1252. If that guess is wrong, it spoils only names,
+    since numbers are written alike in every code page.
+    """
     if data.isascii():
         return data
     try:
         data.decode()
     except UnicodeDecodeError:
-        data = data.decode(errors="pedfd-cp1252").encode()
+        data = data.decode(errors=AS_WINDOWS_1252).encode()
         note = f"{path} is read as Windows-1252. If its names come out wrong, save it as UTF-8."
         if note not in notes:
             notes.append(note)
     return data.replace(codecs.BOM_UTF8, b"")
 
 
-def _last_break(data: bytes) -> int:
-    """Where the last whole line ends. A break inside a quoted field is no end."""
-    end = data.rfind(b"\n") + 1
-    if b'"' in data and data.count(b'"', 0, end) % 2:
-        return data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1 or end
-    return end
+def _decode_as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """The text for the bytes that could not be decoded, and the index at which to go on."""
+    assert isinstance(error, UnicodeDecodeError)
+    bad_bytes = error.object[error.start : error.end]
+    return bad_bytes.decode("cp1252", "backslashreplace"), error.end
 
 
-def text_pieces(path: Path, size: int) -> Iterator[tuple[bytes, float]]:
-    """A text file in pieces of about `size` bytes, rid of wide encodings and lone returns."""
-    with open_unpacked(path) as content:
-        head = content.read(4096)
-    wide = _wide_encoding(head)
-    if wide:
-        head = head.decode(wide, "ignore").encode()
-    if len(head) - len(head.translate(None, _CONTROLS)) > 0.01 * len(head):
-        raise InputError(f"{path} is a binary file in no format that pedfd knows.")
-    only_returns = b"\r" in head and b"\n" not in head
-    decoder = codecs.getincrementaldecoder(wide)("replace") if wide else None
-    with open_unpacked(path) as content:
-        while read := content.read_lines(size):
-            data = decoder.decode(read).encode() if decoder else read
-            yield data.replace(b"\r", b"\n") if only_returns else data, content.share
-
-
-def line_stretches(path: Path, count: int, above: int) -> list[Stretch]:
-    """About `count` stretches of whole lines, of which the first has the top `above` lines.
-
-    There are none if the file must be unpacked or decoded to find its lines.
-    """
-    with open_unpacked(path) as content:
-        head = content.read(4096)
-        if content.packing is not None or _wide_encoding(head) or b"\n" not in head:
-            return []
-    size, cuts = path.stat().st_size, {0}
-    with path.open("rb") as file:
-        top = sum(len(file.readline()) for _ in range(above))
-        for number in range(1, count):
-            file.seek(top + (size - top) * number // count)
-            if file.readline(MAX_LINE_BYTES).endswith(b"\n"):
-                cuts.add(min(file.tell(), size))
-    return [Stretch(start, stop) for start, stop in pairwise(sorted(cuts | {size}))]
-
-
-def _pieces_of(stretch: Stretch, path: Path, size: int) -> Iterator[tuple[bytes, float]]:
-    whole = path.stat().st_size
-    with path.open("rb") as file:
-        file.seek(stretch.start)
-        while piece := file.read(min(size, stretch.stop - file.tell())):
-            yield piece, file.tell() / whole
-
-
-def text_blocks(
-    path: Path, size: int, notes: list[str], stretch: Stretch | None = None
-) -> Iterator[tuple[bytes, float]]:
-    """Blocks of about `size` bytes, each with the share of the file that has been read.
-
-    Every block but the last ends with a line break. A guess at the code page is told in `notes`.
-    """
-    rest = b""
-    for piece, share in _pieces_of(stretch, path, size) if stretch else text_pieces(path, size):
-        data = rest + piece
-        end = _last_break(data)
-        if max(len(data) - end, data.find(b"\n")) > MAX_LINE_BYTES:
-            raise InputError(f"{path} has a line of over {MAX_LINE_BYTES:,} bytes, the limit.")
-        rest = data[end:]
-        if end:
-            yield as_utf8(data[:end], path, notes), share
-    if rest:
-        yield as_utf8(rest, path, notes), 1.0
-
-
-def read_text(path: Path) -> str:
-    """A whole text file."""
-    pieces, notes = list[bytes](), list[str]()
-    for piece, _ in text_pieces(path, 2**26):
-        pieces.append(piece)
-        if sum(map(len, pieces)) > _MAX_DOCUMENT_BYTES:
-            raise InputError(f"{path} has over {_MAX_DOCUMENT_BYTES:,} bytes, the limit.")
-    text = as_utf8(b"".join(pieces), path, notes).decode()
-    for note in notes:
-        warn(note)
-    return text
-
-
-def read_start(path: Path, size: int = 256) -> str:
-    """The first few characters of a text file, whatever the length of its lines."""
-    with open_unpacked(path) as content:
-        head = content.read(size)
-    return head.decode(_wide_encoding(head) or "utf-8-sig", "ignore").lstrip()
+codecs.register_error(AS_WINDOWS_1252, _decode_as_windows_1252)
