@@ -32,7 +32,7 @@ def open_table(source: Any) -> InputTable:
 
 
 def _open_text(path: Path) -> InputTable:
-    # The XML formats that pedfd knows have been recognised before this is called.
+    # XML has no one way to hold a table. The formats that pedfd knows have their own readers.
     xml = xml_head(path)
     if xml:
         raise InputError(

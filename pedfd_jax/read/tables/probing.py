@@ -65,7 +65,7 @@ def may_vary_by(table: InputTable, position: int, distance: float) -> bool:
 
 
 def _differs(column: pl.Expr, first: Any) -> pl.Expr:
-    # Unlike `!=`, this form is one that Polars checks against the least and greatest values.
+    # Polars can check these comparisons against each group's least and greatest value.
     return (column < first) | (column > first)
 
 

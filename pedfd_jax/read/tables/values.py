@@ -96,7 +96,8 @@ def _is_whole_with_thousands(
     only whole numbers, some of them below a thousand. In other columns of such a block it might be
     either 1044 or 1.044, and is refused. The comments below are for a table with decimal commas.
     """
-    looks_so = cells.str.contains(f"^{_thousands_pattern(thousands_mark)}$").fill_null(False)
+    whole_with_thousands = f"^{_thousands_pattern(thousands_mark)}$"
+    like_thousands = cells.str.contains(whole_with_thousands).fill_null(False)
 
     decimal_number = rf"^\s*\W?[\d{thousands_mark}]+\{decimal_mark}\d+\s*$"
     is_decimal = block.data.select(pl.col(pl.String).str.contains(decimal_number))
@@ -105,7 +106,7 @@ def _is_whole_with_thousands(
 
     # A cell such as "1.5" shows that this column uses the point for decimals after all.
     has_one_mark = cells.str.contains(rf"^\W?\d*\{thousands_mark}\d+$")
-    column_uses_other_mark = (has_one_mark & ~looks_so).any() and not column_has_decimals
+    column_uses_other_mark = (has_one_mark & ~like_thousands).any() and not column_has_decimals
     if not block_has_decimals or column_uses_other_mark:
         return pl.repeat(False, len(cells), eager=True)
 
@@ -116,8 +117,8 @@ def _is_whole_with_thousands(
             f"{{value}} in the {column} column stands among decimal {marks}, so it may or may "
             "not be over a thousand."
         )
-        block.refuse(looks_so, column, cause)
-    return looks_so
+        block.refuse(like_thousands, column, cause)
+    return like_thousands
 
 
 def _without_unit(block: RowBlock, column: str, cells: pl.Series) -> pl.Series:

@@ -37,7 +37,7 @@ _NUMBER_COLUMNS = (
     "standing",
 )
 _STANDARD_NAMES = {name.replace("_", ""): name for name in _LABEL_COLUMNS + _NUMBER_COLUMNS}
-"""The standard columns, by their letters and digits alone. `nu1`, `nu2` and so on are also such."""
+"""The standard columns, by their letters and digits. `nu1`, `nu2` and so on are standard too."""
 
 _REQUIRED_UNITS = {
     "density": "people/m²",

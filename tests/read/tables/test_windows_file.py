@@ -74,6 +74,16 @@ def test_refusals(tmp_path, text, message):
         read_windows(tmp_path / "w.csv")
 
 
+def test_a_missing_column_names_the_function_that_makes_windows():
+    with pytest.raises(pedfd.InputError, match="`measure_windows` makes one"):
+        read_windows(TABLE.drop("flow"))
+
+
+def test_on_the_command_line_it_names_the_command(command_hints):
+    with pytest.raises(pedfd.InputError, match="`pedfd measure` makes one"):
+        read_windows(TABLE.drop("flow"))
+
+
 @pytest.mark.parametrize("text", ['343,1.5,2.5\n"1,044",1.5,2.5\n', "343;1,5;2,5\n1.044;1,5;2,5\n"])
 def test_whole_thousands(tmp_path, text):
     (tmp_path / "w.csv").write_text(text[3].join(["n_headings", "density", "flow\n"]) + text)
