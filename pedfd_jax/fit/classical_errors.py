@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pedfd_jax.fit.estimates import Estimate
+from pedfd_jax.fit.fit_values import Estimate
 
 
 def covariance(normal: np.ndarray, rss: float, freedom: int) -> np.ndarray:

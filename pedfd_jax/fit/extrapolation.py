@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pedfd_jax.fit.estimates import Occupied
+from pedfd_jax.fit.fit_values import Occupied
 from pedfd_jax.fit.models.conditions import ROUNDING, SHARES
 
 Ranges = Mapping[str, tuple[float, float]]

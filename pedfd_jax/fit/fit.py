@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pedfd_jax import errors
 from pedfd_jax.fit import prediction, printing
-from pedfd_jax.fit.estimates import FitValues
+from pedfd_jax.fit.fit_values import FitValues
 from pedfd_jax.fit.models.arrays import is_traced
 from pedfd_jax.fit.models.conditions import plain
 from pedfd_jax.fit.models.curve import Peak

@@ -7,14 +7,14 @@ import numpy as np
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit import classical_errors
-from pedfd_jax.fit.estimates import OwnModel
+from pedfd_jax.fit.fit_values import OwnModel
 from pedfd_jax.fit.extrapolation import occupied_cells
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.formula_checks import check_formula
+from pedfd_jax.fit.models.formula_checks import check_formula
 from pedfd_jax.fit.models.built_in import MODELS, find_model
 from pedfd_jax.fit.models.model import Model
 from pedfd_jax.fit.prediction import fitted_columns
-from pedfd_jax.fit.solver_batches import Batches, Goal
+from pedfd_jax.fit.solver.batches import Batches, Goal
 from pedfd_jax.fit.sway import sway_warnings
 from pedfd_jax.fit.usable_windows import Sample, take_sample
 from pedfd_jax.runtime.devices import find_devices

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax import errors
-from pedfd_jax.fit.estimates import FitValues
+from pedfd_jax.fit.fit_values import FitValues
 from pedfd_jax.fit.extrapolation import extrapolations
 from pedfd_jax.fit.models.arrays import is_traced
 from pedfd_jax.fit.models.built_in import MODELS

@@ -4,7 +4,7 @@ import math
 from html import escape
 from typing import TYPE_CHECKING
 
-from pedfd_jax.fit.estimates import Estimate, FitValues, Spread
+from pedfd_jax.fit.fit_values import Estimate, FitValues, Spread
 from pedfd_jax.fit.models.built_in import MODELS
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import math
 
 from pedfd_jax.fit.classical_errors import tested
-from pedfd_jax.fit.estimates import Estimate
+from pedfd_jax.fit.fit_values import Estimate
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.models.built_in import WEIDMANN_PUBLISHED
 

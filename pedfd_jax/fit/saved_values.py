@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from pedfd_jax.fit.estimates import Estimate, Interval, Occupied, OwnModel, Spread
+from pedfd_jax.fit.fit_values import Estimate, Interval, Occupied, OwnModel, Spread
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.models.built_in import MODELS
 

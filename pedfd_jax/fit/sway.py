@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.solver_batches import Batches, Goal
+from pedfd_jax.fit.solver.batches import Batches, Goal
 from pedfd_jax.fit.usable_windows import Sample
 
 _SWAYING = 0.1

@@ -87,9 +87,9 @@ class Solutions(NamedTuple):
 @partial(Kernel, static=("formula", "side_by_side", "steps"))
 def solve_batch(*arrays: Any, formula: Formula, side_by_side: bool, steps: int) -> Any:
     """The solver's function of this name. With its trace on disk, jaxopt need not be loaded."""
-    from pedfd_jax.fit import solver
+    from pedfd_jax.fit.solver import gauss_newton
 
-    return solver.solve_batch(*arrays, formula=formula, side_by_side=side_by_side, steps=steps)
+    return gauss_newton.solve_batch(*arrays, formula=formula, side_by_side=side_by_side, steps=steps)
 
 
 class Batches:

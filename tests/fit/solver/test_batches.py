@@ -13,16 +13,16 @@ from pedfd_jax.analysis.bootstrap import bootstrap_fit
 from pedfd_jax.analysis.replicates import count_draws, draw_units
 from pedfd_jax.bench.simulated_windows import TRUTH
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
-from pedfd_jax.fit import solver_batches as batches
+from pedfd_jax.fit.solver import batches
 from pedfd_jax.fit.least_squares import fit_diagram
 from pedfd_jax.fit.models import built_in
 from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.solver_batches import Batches, Goal, choose_layout, solve_batch
+from pedfd_jax.fit.solver.batches import Batches, Goal, choose_layout, solve_batch
 
 TWO_DEVICES = """
 import json, sys, jax
 settings = dict(jax.config.values)
-from pedfd_jax.fit import solver_batches as batches
+from pedfd_jax.fit.solver import batches
 from pedfd_jax.analysis.bootstrap import bootstrap_fit
 assert "jaxopt" not in sys.modules
 used, arguments = set(), batches.Batches.arguments

@@ -1,0 +1,1 @@
+"""The least-squares solver, which fits, bootstrap replicates and folds all share."""
