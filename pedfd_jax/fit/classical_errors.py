@@ -1,28 +1,36 @@
-"""Classical statistics of a least-squares fit."""
+"""The classical statistics of a least-squares fit, which assume independent windows.
+
+There are n windows and k free parameters, which leaves n − k degrees of freedom. RSS is the sum of
+the squared residuals, and J holds the slopes of the predicted flows.
+"""
 
 import numpy as np
 
 from pedfd_jax.fit.fit_values import Estimate
 
 
-def covariance(normal: np.ndarray, rss: float, freedom: int) -> np.ndarray:
-    """`RSS / (n − k) · (JᵀJ)⁻¹`, inverted at unit diagonal so that units cost no digits."""
-    scale = np.outer(*[np.diag(normal) ** -0.5] * 2)
-    inverse = np.linalg.inv(normal * scale) * scale
-    return rss / freedom * (inverse + inverse.T) / 2
+def covariance(normal_matrix: np.ndarray, rss: float, degrees_of_freedom: int) -> np.ndarray:
+    """The covariance of the estimates, `RSS / (n − k) · (JᵀJ)⁻¹`. `normal_matrix` is `JᵀJ`."""
+    # With ones on its diagonal, the matrix loses no digits to the parameters' units.
+    scale = np.diag(normal_matrix) ** -0.5
+    scaling = np.outer(scale, scale)
+    inverse = np.linalg.inv(normal_matrix * scaling) * scaling
+    # The mean with its transpose makes the inverse exactly symmetric.
+    return rss / degrees_of_freedom * (inverse + inverse.T) / 2
 
 
-def tested(estimate: float, std_error: float, freedom: int) -> Estimate:
-    """An estimate with its t value and two-sided p value."""
+def with_t_test(estimate: float, std_error: float, degrees_of_freedom: int) -> Estimate:
+    """An estimate with its t value and its two-sided p value."""
     from scipy.special import stdtr
 
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.float64(estimate) / std_error
-    return Estimate(float(estimate), float(std_error), float(t), float(2 * stdtr(freedom, -abs(t))))
+    p = 2 * stdtr(degrees_of_freedom, -abs(t))
+    return Estimate(estimate=float(estimate), std_error=float(std_error), t=float(t), p=float(p))
 
 
 def r_squared(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    """About the mean of what was observed, over the last axis."""
-    total = np.square(observed - observed.mean(-1, keepdims=True)).sum(-1)
+    """The share of the variation about the observed mean that is explained, over the last axis."""
+    total = np.square(observed - observed.mean(axis=-1, keepdims=True)).sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 1 - np.square(observed - predicted).sum(-1) / total
+        return 1 - np.square(observed - predicted).sum(axis=-1) / total

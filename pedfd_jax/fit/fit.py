@@ -1,5 +1,6 @@
-"""A fitted diagram: what it holds, what it predicts, and how it is saved."""
+"""`Fit`, a fitted diagram as a user sees it: what it predicts, and how it is saved."""
 
+import json
 import math
 import os
 from dataclasses import asdict, dataclass, replace
@@ -12,25 +13,57 @@ from numpy.typing import ArrayLike
 from pedfd_jax import errors
 from pedfd_jax.fit import prediction, printing
 from pedfd_jax.fit.fit_values import FitValues
-from pedfd_jax.fit.models.arrays import is_traced
-from pedfd_jax.fit.models.conditions import plain
+from pedfd_jax.fit.models.arrays import float_or_array, is_traced
 from pedfd_jax.fit.models.curve import Peak
+from pedfd_jax.fit.models.model import Model, fitted_columns
+from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.whole_files import as_json, write_text
 
 FORMAT = 1
-_SAVED_IF_THERE = ("bootstrap", "occupied", "own_model")
+"""The version of the layout of a saved fit."""
+LARGEST_SAVED_BYTES = 16 * 2**20
+"""A larger file is not a saved fit, and is not read to its end."""
+
+_OPTIONAL_KEYS = ("bootstrap", "occupied", "own_model")
+"""A saved fit leaves these out where they are None."""
+_IDENTIFYING_KEYS = {"format", "model", "n", "converged"}
+"""Every saved fit has these."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Fit(FitValues):
-    """A fundamental diagram fitted to windows. It prints as the paper's table.
+    """A fundamental diagram fitted to windows, as `fit_diagram` and `load_fit` return it.
 
-    A fit that failed has `converged` false, says why in `failure`, holds no estimates, and raises
-    `FitError` when asked to predict.
+    It prints as the paper's table. A fit that failed has `converged` false, says why in `failure`,
+    holds no estimates, and raises `FitError` when asked to predict.
 
     `predict`, `capacity`, `peak` and `penalty` take the model's columns by name. They give floats,
     or arrays if any argument is one. Arrays broadcast against each other, and NaN gives NaN. They
     work under `jax.jit`, `vmap` and `grad`, where they check no value and warn of nothing.
+
+    Attributes:
+        model: The model's name.
+        n: How many windows were fitted.
+        left_out: How many windows were empty, or lacked a value.
+        converged: Whether the fit succeeded.
+        failure: Why it failed, or None.
+        parameters: For each free parameter, its `estimate`, `std_error`, `t` and `p`. These errors
+            assume independent windows.
+        units: The unit of each parameter that has one.
+        held: The parameters that the windows could not show and that are held at 0, with why.
+        r2, adjusted_r2: The share of the variation in flow that the fit explains.
+        covariance: The classical covariance of the estimates, in the order of `parameters`.
+        columns: The columns that `predict` needs.
+        ranges: The least and the greatest value of each column in the fitted windows.
+        warnings: What a reader of the fit should know, in sentences.
+        bootstrap: The errors and intervals from `bootstrap_fit`, or None.
+
+    Example:
+        >>> fit = pedfd.fit_diagram("windows.parquet", "weidmann")
+        >>> fit.converged, fit.columns, list(fit.parameters)
+        (True, ('density',), ['u', 'gamma', 'rho_jam'])
+        >>> round(fit.parameters["u"].estimate, 1), fit.units["u"]
+        (1.2, 'm/s')
     """
 
     @property
@@ -43,11 +76,11 @@ class Fit(FitValues):
         """The columns that `predict` needs."""
         if self.own_model is not None:
             return self.own_model.columns
-        return prediction.fitted_columns(prediction.model_of(self), self.held)
+        return fitted_columns(prediction.model_of(self), self.held)
 
     @property
     def units(self) -> dict[str, str]:
-        """Parameter -> its unit, for those that have one."""
+        """The unit of each parameter that has one."""
         return printing.units_of(self)
 
     def predict(
@@ -61,28 +94,42 @@ class Fit(FitValues):
         warn: bool = True,
         **columns: ArrayLike | None,
     ) -> Any:
-        """The flow, in people per metre and second.
+        """Predict the flow at some density, directions of walking and walls.
+
+        Give a value for each column in `Fit.columns`. Other measured columns are ignored.
 
         Args:
             density: People per m².
-            nu1, nu2, wall_ratio, columns: Those in `Fit.columns` are needed. Other measured
-                columns are ignored.
-            smooth: False takes the plain minimum of free flow and capacity, in a model that
-                has a soft one.
+            nu1: The first angular variance: 0 if all walk one way, and 1 in balanced counterflow.
+            nu2: The second: 0 if all walk along one line, and 1 if they cross at right angles.
+            wall_ratio: The share of the area's outline that is wall, from 0 to 1.
+            smooth: False takes the plain minimum of free flow and capacity, in a model that has
+                a soft one.
             warn: Whether to warn far from the fitted windows, and of a negative flow.
+            columns: Other columns by name, such as `course_nu1` and `course_nu2` for `congested`.
+
+        Returns:
+            The flow in people per metre and second: a float, or an array if any argument is one.
+
+        Raises:
+            InputError: If a needed column is missing, unknown or out of range; or if the fit of
+                your own model was loaded without that model.
+            FitError: If the fit failed.
+
+        Example:
+            >>> paper = pedfd.load_fit("paper")
+            >>> round(paper.predict(density=2, nu1=0.9, nu2=0.1, wall_ratio=0.5), 2)
+            0.88
+            >>> paper.predict([0.5, 1, 2], nu1=0, nu2=0, wall_ratio=0).round(2).tolist()
+            [0.9, 1.4, 1.56]
         """
         curve = prediction.curve_of(self)
         given = {"density": density, "nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio, **columns}
-        flow = curve.flow(prediction.checked_conditions(self, given, self.columns, warn), smooth)
+        conditions = prediction.checked_conditions(self, given, self.columns, warn)
+        flow = curve.flow(conditions, smooth)
         if warn and not is_traced(flow) and np.any(flow < 0):
-            sentence = "The predicted flow is negative."
-            if smooth and curve.model.extras.unsmoothed is not None:
-                sentence += (
-                    " The smoothed curve dips below zero at very low density. For the unsmoothed "
-                    "curve use --hard, or smooth=False in Python."
-                )
-            errors.warn(sentence)
-        return plain(flow)
+            errors.warn(_negative_flow_warning(curve.model, smooth))
+        return float_or_array(flow)
 
     def capacity(
         self,
@@ -94,35 +141,73 @@ class Fit(FitValues):
         warn: bool = True,
         **columns: ArrayLike | None,
     ) -> Any:
-        """The most that can flow, in people per metre and second: the `peak` of the curve.
+        """Predict the most that can flow, with some directions of walking and walls.
 
-        In the paper's models and `sharp` it is the congested branch, `c0·penalty`. Only
-        `triangular` needs a density: its branch is `penalty/tau + w·density`.
+        In the paper's models and in `sharp`, this is the level that the curve rises to,
+        `c0·penalty`. In `triangular` it is `penalty/tau + w·density`. In every other model it is
+        the flow at the `peak` of the curve.
+
+        Args:
+            density: People per m². Only `triangular` needs it.
+            nu1, nu2, wall_ratio, columns: As in `predict`.
+            warn: Whether to warn far from the fitted windows, and of a curve with no peak.
+
+        Returns:
+            The capacity in people per metre and second: a float, or an array if any argument is
+            one. It is NaN where it would be the peak of a curve that has none.
+
+        Raises:
+            InputError: As in `predict`, or if the model does not take the density.
+            FitError: If the fit failed.
+
+        Example:
+            >>> paper = pedfd.load_fit("paper")
+            >>> round(paper.capacity(nu1=0.9, nu2=0.1, wall_ratio=0.5), 2)
+            0.88
         """
         curve = prediction.curve_of(self)
         given = {"density": density, "nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio, **columns}
         if curve.model.extras.ceiling is None:
             return self._peak(given, warn).capacity
-        at = prediction.checked_conditions(self, given, prediction.capacity_columns(self), warn)
-        return plain(curve.capacity(at))
+        needed = prediction.capacity_columns(self)
+        conditions = prediction.checked_conditions(self, given, needed, warn)
+        return float_or_array(curve.capacity(conditions))
 
     def peak(self, *, warn: bool = True, **columns: ArrayLike | None) -> Peak:
-        """The top of the curve: its `capacity`, and the `density` at which that is reached.
+        """Find the top of the curve of flow against density.
 
-        Both are NaN, with a warning, where the curve only rises or levels off.
+        Args:
+            warn: Whether to warn far from the fitted windows, and of a curve with no peak.
+            columns: A value for each column in `Fit.columns` other than the density, by name.
+
+        Returns:
+            A named pair: the `capacity` in people per metre and second, and the `density` in people
+            per m² at which it is reached. Both are NaN where the curve only rises or levels off.
+
+        Raises:
+            InputError: As in `predict`, or if the model does not take the density.
+            FitError: If the fit failed.
+
+        Example:
+            >>> peak = pedfd.load_fit("paper", model="weidmann").peak()
+            >>> round(peak.capacity, 2), round(peak.density, 2)
+            (1.22, 1.75)
         """
         return self._peak(columns, warn)
 
     def _peak(self, given: dict[str, Any], warn: bool) -> Peak:
         curve = prediction.curve_of(self)
-        at = prediction.checked_conditions(self, given, prediction.peak_columns(self), warn=False)
-        peak = curve.peak(at)
+        needed = prediction.peak_columns(self)
+        # The warnings wait until the peak's density is known, since that may be the extrapolation.
+        conditions = prediction.checked_conditions(self, given, needed, warn=False)
+        peak = curve.peak(conditions)
         if warn and not is_traced(peak):
             for sentence in prediction.extrapolations_of(self, given | {"density": peak.density}):
                 errors.warn(sentence)
-            if (np.isnan(peak.density) & ~np.isnan(sum(at.values()))).any():
+            given_as_nan = np.isnan(sum(conditions.values()))
+            if (np.isnan(peak.density) & ~given_as_nan).any():
                 errors.warn(f"The curve of the {self.model} model has no peak at these values.")
-        return Peak(plain(peak.capacity), plain(peak.density))
+        return Peak(capacity=float_or_array(peak.capacity), density=float_or_array(peak.density))
 
     def penalty(
         self,
@@ -133,28 +218,75 @@ class Fit(FitValues):
         warn: bool = True,
         **columns: ArrayLike | None,
     ) -> Any:
-        """The factor by which directions and walls lower the capacity.
+        """Give the factor by which directions of walking and walls lower the capacity.
 
-        In the paper's models it is `(1 − gamma1·ν1)(1 − gamma2·ν2)(1 − gamma_wall·r)`, and in
-        `congested` it is `(1 − gamma2·course_nu2)(1 − gamma_wall·r)`. Other models have none.
+        With r for the wall ratio, it is `(1 − gamma1·ν1)(1 − gamma2·ν2)(1 − gamma_wall·r)` in the
+        paper's models and in `sharp`, and `(1 − gamma2·course_nu2)(1 − gamma_wall·r)` in
+        `congested`. Other models have none.
+
+        Args:
+            nu1, nu2, wall_ratio, columns: As in `predict`.
+            warn: Whether to warn far from the fitted windows.
+
+        Returns:
+            The factor, which has no unit and is 1 for one-way flow with no walls: a float, or an
+            array if any argument is one.
+
+        Raises:
+            InputError: As in `predict`, or if the model has no penalty.
+            FitError: If the fit failed.
+
+        Example:
+            >>> paper = pedfd.load_fit("paper")
+            >>> round(paper.penalty(nu1=0.9, nu2=0.1, wall_ratio=0.5), 2)
+            0.56
         """
         curve = prediction.curve_of(self)
-        if (needed := prediction.penalty_columns(self)) is None:
+        needed = prediction.penalty_columns(self)
+        if needed is None:
             raise errors.InputError(f"The {self.model} model has no penalty. Use its capacity.")
         given = {"nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio, **columns}
-        return plain(curve.penalty(prediction.checked_conditions(self, given, needed, warn)))
+        conditions = prediction.checked_conditions(self, given, needed, warn)
+        return float_or_array(curve.penalty(conditions))
 
     def to_dict(self) -> dict[str, Any]:
-        """The fit as plain data for strict JSON, which `load_fit` takes back."""
-        saved = {"format": FORMAT, **asdict(replace(self, definition=None))}
+        """Give the fit as plain data for strict JSON, which `load_fit` takes back.
+
+        Returns:
+            The key `format`, and a key for each of the fit's stored attributes. Tuples become
+            lists, and numbers that are not finite become None. No formula is included.
+
+        Example:
+            >>> saved = pedfd.load_fit("paper").to_dict()
+            >>> saved["format"], saved["model"], saved["parameters"]["c0"]["estimate"]
+            (1, 'full', 1.566)
+        """
+        # `asdict` copies every field, and a user's model need not be fit for copying.
+        without_code = replace(self, definition=None)
+        saved = {"format": FORMAT, **asdict(without_code)}
         del saved["definition"]
-        for key in _SAVED_IF_THERE:
+        for key in _OPTIONAL_KEYS:
             if saved[key] is None:
                 del saved[key]
-        return _strict(saved)
+        return _for_strict_json(saved)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as JSON, whole or not at all."""
+        """Write the fit as JSON, whole or not at all. `load_fit` reads it back.
+
+        Args:
+            path: The file to write. An empty file or a single saved fit is replaced, and no other
+                file is.
+
+        Raises:
+            OutputError: If the file cannot be written, or if it holds something else, such as a
+                windows table or the several fits of a result folder.
+
+        Example:
+            >>> pedfd.load_fit("paper", model="base").save("base.json")
+            >>> pedfd.load_fit("base.json").model
+            'base'
+        """
+        _require_replaceable(Path(path))
         write_text(Path(path), as_json(self.to_dict()) + "\n")
 
     def __repr__(self) -> str:
@@ -164,10 +296,52 @@ class Fit(FitValues):
         return printing.fit_html(self)
 
 
-def _strict(value: Any) -> Any:
+def _negative_flow_warning(model: Model, smooth: bool) -> str:
+    warning = "The predicted flow is negative."
+    if smooth and model.extras.unsmoothed is not None:
+        option = hint("hard") if current_spelling().command else hint("smooth", False)
+        warning += (
+            " The smoothed curve dips below zero at very low density. For the unsmoothed "
+            f"curve use {option}."
+        )
+    return warning
+
+
+def _for_strict_json(value: Any) -> Any:
     """JSON has no tuples, and no infinity for the t value of a perfect fit."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _for_strict_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_for_strict_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def _require_replaceable(path: Path) -> None:
+    """Refuse a regular file that holds anything but a single saved fit."""
+    way_out = "Save the fit under another name, or delete that file first."
+    try:
+        if not path.is_file():
+            return
+        with path.open("rb") as file:
+            content = file.read(LARGEST_SAVED_BYTES + 1)
+    except OSError as error:
+        raise errors.OutputError(
+            f"Cannot tell what {path} holds, so it is not replaced: {error.strerror or error}. "
+            f"{way_out}"
+        ) from error
+    if content and not _is_single_saved_fit(content):
+        raise errors.OutputError(
+            f"{path} exists and is not a single saved fit, so it is not replaced. {way_out}"
+        )
+
+
+def _is_single_saved_fit(content: bytes) -> bool:
+    if len(content) > LARGEST_SAVED_BYTES:
+        return False
+    try:
+        saved = json.loads(content)
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(saved, dict) and _IDENTIFYING_KEYS.issubset(saved)

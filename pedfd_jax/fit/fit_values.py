@@ -1,4 +1,7 @@
-"""What a fit holds, as plain values."""
+"""What a fit holds, as plain values.
+
+The names of the fields are the keys of a saved fit, so renaming one changes the stored format.
+"""
 
 from dataclasses import dataclass, field
 
@@ -7,35 +10,44 @@ from pedfd_jax.fit.models.model import Model
 
 @dataclass(frozen=True)
 class Estimate:
-    """A parameter with its classical error, which assumes independent windows."""
+    """A fitted parameter with its classical error, which assumes independent windows."""
 
     estimate: float
+    """The fitted value."""
     std_error: float
+    """Its standard error."""
     t: float
+    """The estimate divided by its standard error."""
     p: float
+    """The two-sided p value of the test that the parameter is 0."""
 
 
 @dataclass(frozen=True)
 class Interval:
-    """A parameter's bootstrap standard error and 95% interval."""
+    """What the bootstrap says of a parameter."""
 
     std_error: float
+    """The standard deviation of the replicates."""
     low: float
+    """The lower end of the 95% interval."""
     high: float
+    """Its upper end."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spread:
+class BootstrapSummary:
     """What a saved fit keeps of its bootstrap."""
 
     replicates: int
-    """How many were drawn, the failed ones included."""
+    """How many replicates were drawn, the failed ones included."""
     failed: int
     """How many did not converge or were singular, and are left out."""
     resample: str
-    """The unit: "run", "block" or "window"."""
+    """What was drawn: "run", "block" or "window"."""
     seed: int
+    """The seed of the random draws."""
     parameters: dict[str, Interval]
+    """The error and the interval of each free parameter."""
     interval: str = "percentile"
     """The kind of interval: "widened" or "percentile"."""
     widening: float = 1.0
@@ -47,11 +59,13 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Occupied:
-    """Where the fitted windows lie, with the range of each column cut into equal parts."""
+class OccupiedCells:
+    """Which combinations of values occur in the fitted windows. extrapolation.py has an example."""
 
     columns: tuple[str, ...]
+    """The columns that vary among the windows."""
     parts: int
+    """Into how many equal parts the range of each column is cut."""
     cells: str
     """A word for each combination of parts that holds a window, with a digit for each column."""
 
@@ -61,38 +75,48 @@ class OwnModel:
     """What a saved fit keeps of a user's model: all that printing needs, and no code."""
 
     parameters: tuple[str, ...]
-    """The held ones included."""
+    """The names of the parameters, the held ones included."""
     columns: tuple[str, ...]
+    """The columns that the fitted flow depends on."""
     units: dict[str, str]
+    """The unit of each parameter that has one."""
     example: dict[str, float] = field(default_factory=dict)
-    """One window's columns and predicted flow, by which another formula is told from this one."""
+    """One window's columns and its predicted flow. With it, `load_fit` notices another formula."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class FitValues:
-    """All that is printed and saved of a fit."""
+    """All that is printed and saved of a fit. `Fit` adds the methods."""
 
     model: str
+    """The model's name."""
     n: int
     """How many windows were fitted."""
     converged: bool
+    """Whether the fit succeeded. If it did not, it holds no estimates."""
     parameters: dict[str, Estimate] = field(default_factory=dict)
     """The free parameters."""
     held: dict[str, str] = field(default_factory=dict)
     """The parameters that are held at 0, and why."""
     r2: float | None = None
+    """The share of the variation in flow that the fit explains."""
     adjusted_r2: float | None = None
+    """R², lowered to allow for the number of parameters."""
     covariance: list[list[float]] | None = None
-    """Classical, in the order of `parameters`."""
+    """The classical covariance of the estimates, in the order of `parameters`."""
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     """The least and greatest value of each column in the fitted windows."""
     left_out: int = 0
     """How many windows were empty, or lacked a value."""
     failure: str | None = None
+    """Why the fit failed, if it did."""
     warnings: tuple[str, ...] = ()
-    bootstrap: Spread | None = None
-    occupied: Occupied | None = None
+    """What a reader of the fit should know, in sentences."""
+    bootstrap: BootstrapSummary | None = None
+    """The errors and intervals from a bootstrap, if there was one."""
+    occupied: OccupiedCells | None = None
+    """Where the fitted windows lie, if more than one column varies."""
     own_model: OwnModel | None = None
-    """None for a built-in model."""
+    """What is saved of a user's model. It is None for a built-in model."""
     definition: Model | None = field(default=None, compare=False)
     """A user's model itself. It is never saved."""

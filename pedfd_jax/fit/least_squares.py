@@ -1,201 +1,206 @@
-"""One fit: its starting points, its verdict and its classical errors."""
+"""Fitting one model to a windows table: `fit_diagram`, and the steps that it takes.
+
+It chooses the usable windows, holds at 0 the effects that they cannot show, finds the optimum, and
+adds the classical errors and the warnings.
+"""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit import classical_errors
-from pedfd_jax.fit.fit_values import OwnModel
 from pedfd_jax.fit.extrapolation import occupied_cells
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.models.formula_checks import check_formula
+from pedfd_jax.fit.fit_values import OwnModel
 from pedfd_jax.fit.models.built_in import MODELS, find_model
-from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.prediction import fitted_columns
-from pedfd_jax.fit.solver.batches import Batches, Goal
+from pedfd_jax.fit.models.formula_checks import check_formula
+from pedfd_jax.fit.models.model import Model, fitted_columns
+from pedfd_jax.fit.solver.batches import BatchSolver
+from pedfd_jax.fit.solver.optimum import Optimum, find_optimum, free_mask
+from pedfd_jax.fit.solver.optimum import find_optimum as search  # alias  # noqa
+from pedfd_jax.fit.solver.optimum import free_mask as free_mask  # alias  # noqa
 from pedfd_jax.fit.sway import sway_warnings
-from pedfd_jax.fit.usable_windows import Sample, take_sample
+from pedfd_jax.fit.usable_windows import UsableWindows, read_usable_windows
+from pedfd_jax.options import OPTIONS, current_spelling, hint
 from pedfd_jax.runtime.devices import find_devices
 
-_TOLERANCE = 1e-13
-"""The share of the RSS that one more step may still promise to remove."""
-_SAME_RSS = 1e-6
-_RUNAWAY = 4
-"""A parameter of a failed fit is named if it ends at this many times its start."""
-_FEW_PARAMETERS = 3
-
-
-class Optimum(NamedTuple):
-    """The best of the solutions from all starting points, in the formula's order of parameters."""
-
-    parameters: np.ndarray
-    moments: np.ndarray
-    failure: str | None
+_SPARE_WINDOWS = 2
+"""A fit needs so many more windows than parameters, since adjusted R² divides by n − k − 1."""
 
 
 def fit_diagram(windows: Any, model: str | Model = "full", *, device: str | None = None) -> Fit:
-    """Fit a fundamental diagram by least squares on flow, in float64.
+    """Fit a fundamental diagram to windows, by least squares on the flow, in float64.
 
     Args:
-        windows: A Polars or pandas table, or a CSV or Parquet file, with density, flow and the
+        windows: A Polars or pandas table, or a CSV or Parquet file, as `measure_windows` gives it.
+            It needs `density` in people per m², `flow` in people per metre and second, and the
             model's other columns. Windows that are empty, or lack one of those, are left out.
-        model: "congested", "weidmann", "sharp", one of the paper's "full", "nu1", "base" and
-            "triangular", or a `Model` of your own.
+        model: The name of a built-in model, such as "congested", "weidmann", "sharp", or the
+            paper's "full", "nu1", "base" and "triangular"; or a `Model` of your own.
         device: "cpu" or "gpu". The default is JAX's.
 
     Returns:
-        The fit. If it did not converge or is singular, it says so and holds no estimates. Its
-        standard errors assume independent windows; `bootstrap_fit` gives errors that do not.
+        The `Fit`. If it did not converge or is singular, it says so and holds no estimates. Its
+        standard errors assume independent windows; `bootstrap_fit` gives errors that do not. Each
+        of its `warnings` is also issued as a `PedfdWarning`.
+
+    Raises:
+        InputError: If the table cannot be read, lacks a column, has a value out of range or has
+            too few windows; if the model or the device is unknown; or if JAX cannot differentiate
+            your formula.
+
+    Example:
+        >>> fit = pedfd.fit_diagram("windows.parquet", model="weidmann")
+        >>> fit.converged
+        True
+        >>> round(fit.predict(density=1.0), 1)  # people per metre and second
+        1.0
     """
     model = find_model(model)
-    sample = take_sample(windows, model)
-    fit = with_overlap_warning(fit_sample(sample, model, device), sample)
+    usable = read_usable_windows(windows, model)
+    fit = fit_windows(usable, model, device)
     for sentence in fit.warnings:
         warn(sentence)
-    return fit
+    if _errors_are_too_small(fit, usable):
+        # The fit stores this warning without the hint, so it is the same however it was made.
+        warn(_overlap_warning(usable, how=_how_to_bootstrap()))
+    return with_overlap_warning(fit, usable)
 
 
-def with_overlap_warning(fit: Fit, sample: Sample) -> Fit:
-    """For a fit that has only its classical errors."""
-    if not (fit.converged and sample.overlapping):
+def with_overlap_warning(fit: Fit, windows: UsableWindows) -> Fit:
+    """Add a warning to a fit that has only its classical errors, if its windows overlap."""
+    if not _errors_are_too_small(fit, windows):
         return fit
-    sentence = (
-        f"The windows overlap in time{sample.assumption}, so the standard errors and p values are "
-        "too small. Use the bootstrap (--bootstrap 2000)."
+    return replace(fit, warnings=(*fit.warnings, _overlap_warning(windows)))
+
+
+def _errors_are_too_small(fit: Fit, windows: UsableWindows) -> bool:
+    return fit.converged and windows.overlapping
+
+
+def _overlap_warning(windows: UsableWindows, how: str | None = None) -> str:
+    advice = f"Use the bootstrap ({how})." if how else "Use the bootstrap."
+    return (
+        f"The windows overlap in time{windows.duration_caveat}, so the standard errors and p "
+        f"values are too small. {advice}"
     )
-    return replace(fit, warnings=(*fit.warnings, sentence))
 
 
-def free_mask(model: Model, held: dict[str, str]) -> np.ndarray:
-    """Which parameters of the model's formula are fitted."""
-    free = set(model.parameters) - set(held)
-    return np.array([name in free for name in model.formula.parameters])
+def _how_to_bootstrap() -> str:
+    if current_spelling().command:
+        return hint("bootstrap", OPTIONS["bootstrap"].default)
+    return "pedfd.bootstrap_fit"
 
 
-def fit_sample(sample: Sample, model: Model, device: str | None) -> Fit:
-    """The fit, with its warnings recorded and not issued."""
-    fit = _unsolved(sample, model)
-    free = free_mask(model, fit.held)
-    n, k = len(sample), int(free.sum())
-    if n < k + 2:
-        raise InputError(
-            f"The {model.name} model needs at least {k + 2} complete windows, and there are {n}. "
-            "Measure more runs, or use a shorter --stride or --trim."
-        )
-    names = [name for name in model.parameters if name not in fit.held]
+def fit_windows(windows: UsableWindows, model: Model, device: str | None) -> Fit:
+    """Fit a model to these windows. The warnings are stored in the fit, and are not issued."""
+    fit = _unsolved_fit(windows, model)
+    free_names = [name for name in model.parameters if name not in fit.held]
+    _require_enough_windows(windows, model, len(free_names))
     if fit.own_model is not None:
-        start = {name: value if name in names else 0.0 for name, value in model.start.items()}
-        check_formula(model, sample.conditions(model), start)
-    batches = Batches(model.formula, sample.columns(model), find_devices(device))
-    optimum = search(batches, sample, np.ones(n), model, free)
+        start = {name: value if name in free_names else 0.0 for name, value in model.start.items()}
+        check_formula(model, windows.conditions(model), start)
+
+    free = free_mask(model, fit.held)
+    solver = BatchSolver(model.formula, windows.solver_columns(model), find_devices(device))
+    optimum = find_optimum(solver, windows, np.ones(len(windows)), model, free)
     if optimum.failure:
         return replace(fit, failure=optimum.failure)
-    rss = optimum.moments[-1, -1]
-    covariance = classical_errors.covariance(optimum.moments[:-1, :-1][free][:, free], rss, n - k)
-    found = zip(names, optimum.parameters[free], np.sqrt(np.diag(covariance)), strict=True)
-    r2 = float(1 - rss / (n * sample.flow.var()))
-    conditions = {name: sample.column(name) for name in fit.columns}
-    fit = replace(
-        fit,
-        converged=True,
-        parameters={
-            name: classical_errors.tested(value, error, n - k) for name, value, error in found
-        },
-        r2=r2,
-        adjusted_r2=1 - (1 - r2) * (n - 1) / (n - k - 1),
-        covariance=covariance.tolist(),
-        occupied=occupied_cells(conditions, fit.ranges),
-        warnings=(
-            *fit.warnings,
-            *_bound_warnings(model, fit.held, optimum.parameters),
-            *sway_warnings(sample, model, free, optimum.parameters, batches.devices),
-        ),
+
+    fit = _with_estimates(fit, optimum, free, free_names, windows.flow)
+    conditions = {name: windows.column(name) for name in fit.columns}
+    warnings = (
+        *fit.warnings,
+        *_bound_warnings(model, free_names, optimum.parameters),
+        *sway_warnings(windows, model, free, optimum.parameters, solver.devices),
     )
-    if fit.own_model is None:
-        return fit
-    example = {name: float(values[n // 2]) for name, values in conditions.items()}
-    example["flow"] = fit.predict(**example, smooth=True, warn=False)
-    return replace(fit, own_model=replace(fit.own_model, example=example))
+    fit = replace(fit, occupied=occupied_cells(conditions, fit.ranges), warnings=warnings)
+    return _with_example(fit, conditions)
 
 
-def _unsolved(sample: Sample, model: Model) -> Fit:
+def _unsolved_fit(windows: UsableWindows, model: Model) -> Fit:
     """What is known of a fit before it is solved."""
-    held = sample.held(model)
-    holding = [
+    held = windows.held_parameters(model)
+    held_warnings = [
         f"{name} is held at 0 because {why}, so it cannot be told from the capacity."
         for name, why in held.items()
     ]
     fit = Fit(
         model=model.name,
-        n=len(sample),
+        n=len(windows),
         converged=False,
         held=held,
-        ranges=sample.ranges(model),
-        left_out=sample.left_out,
-        warnings=(*sample.warnings, *holding),
+        ranges=windows.ranges(model),
+        left_out=windows.left_out,
+        warnings=(*windows.warnings, *held_warnings),
     )
-    if MODELS.get(model.name) is model:
+    is_built_in = MODELS.get(model.name) is model
+    if is_built_in:
         return fit
-    own = OwnModel(model.parameters, fitted_columns(model, held), model.units)
-    return replace(fit, own_model=own, definition=model)
+    own_model = OwnModel(
+        parameters=model.parameters, columns=fitted_columns(model, held), units=model.units
+    )
+    return replace(fit, own_model=own_model, definition=model)
 
 
-def _bound_warnings(model: Model, held: dict[str, str], parameters: np.ndarray) -> list[str]:
+def _require_enough_windows(windows: UsableWindows, model: Model, free_parameters: int) -> None:
+    needed = free_parameters + _SPARE_WINDOWS
+    if len(windows) < needed:
+        raise InputError(
+            f"The {model.name} model needs at least {needed} complete windows, and there are "
+            f"{len(windows)}. Measure more runs, or use a shorter {hint('stride')} or "
+            f"{hint('trim')} when you measure."
+        )
+
+
+def _with_estimates(
+    fit: Fit, optimum: Optimum, free: np.ndarray, free_names: list[str], flow: np.ndarray
+) -> Fit:
+    """The fit as converged, with its estimates, their classical errors and its R²."""
+    degrees_of_freedom = fit.n - len(free_names)
+    normal_matrix = optimum.normal_matrix[free][:, free]
+    covariance = classical_errors.covariance(normal_matrix, optimum.rss, degrees_of_freedom)
+    std_errors = np.sqrt(np.diag(covariance))
+
+    parameters = {}
+    for name, value, error in zip(free_names, optimum.parameters[free], std_errors, strict=True):
+        parameters[name] = classical_errors.with_t_test(value, error, degrees_of_freedom)
+
+    r2 = float(1 - optimum.rss / (fit.n * flow.var()))
+    return replace(
+        fit,
+        converged=True,
+        parameters=parameters,
+        r2=r2,
+        adjusted_r2=1 - (1 - r2) * (fit.n - 1) / (degrees_of_freedom - 1),
+        covariance=covariance.tolist(),
+    )
+
+
+def _bound_warnings(model: Model, free_names: list[str], values: np.ndarray) -> list[str]:
+    """A warning for each free parameter that ends at one of its bounds."""
     formula = model.formula
-    return [
-        f"{name} of the {model.name} model ends at its bound, {value:g}, so its standard error "
-        "and p value do not hold. Widen the bound, or make it a constant of the formula."
-        for name, value, bounds in zip(formula.parameters, parameters, formula.bounds, strict=True)
-        if value in bounds and name in model.parameters and name not in held
-    ]
+    warnings = []
+    for name, value, (low, high) in zip(formula.parameters, values, formula.bounds, strict=True):
+        if name in free_names and value in (low, high):
+            warnings.append(
+                f"{name} of the {model.name} model ends at its bound, {value:g}, so its standard "
+                "error and p value do not hold. Widen the bound, or make it a constant of the "
+                "formula."
+            )
+    return warnings
 
 
-def search(
-    batches: Batches, sample: Sample, weights: np.ndarray, model: Model, free: np.ndarray
-) -> Optimum:
-    """Solve from each of the model's starting points, and judge the lowest RSS."""
-    names = model.formula.parameters
-    density, flow = sample.column("density")[weights > 0], sample.flow[weights > 0]
-    guesses = _guesses(model, density, flow)
-    starts = np.array([[guess[name] for name in names] for guess in guesses]) * free
-    varying = {"Density": density} if "density" in model.columns else {}
-    for name, values in (varying | {"Flow": flow}).items():
-        if np.ptp(values) <= 1e-9 * np.abs(values).max():
-            why = f"{name} is the same in every window. Add windows from free flow to capacity."
-            return Optimum(starts[0], np.empty(0), why)
-    repeated = np.broadcast_to(weights, (len(starts), len(weights)))
-    found = batches.solve(batches.devices[0], starts, repeated, Goal(free, tolerance=_TOLERANCE))
-    rss = np.nan_to_num(found.moments[:, -1, -1], nan=np.inf)
-    # A minimum is no least-squares fit if another start ran off to a lower RSS.
-    good = found.converged & (rss <= rss.min() + _SAME_RSS * (rss.min() + 1e-9 * flow @ flow))
-    best = np.where(good, rss, np.inf).argmin() if good.any() else rss.argmin()
-    if good.any():
-        return Optimum(found.parameters[best], found.moments[best], None)
-    grown = np.nan_to_num(np.abs(found.parameters[best])) / np.maximum(np.abs(starts).max(0), 1)
-    runaway = names[grown.argmax()] if grown.max() > _RUNAWAY else None
-    return Optimum(starts[0], np.empty(0), _explain(model, found.singular[best], runaway))
+def _with_example(fit: Fit, conditions: dict[str, np.ndarray]) -> Fit:
+    """Add one prediction to the fit of a user's model, so that `load_fit` can check the formula."""
+    if fit.own_model is None:
+        return fit
+    middle = fit.n // 2
+    example = {name: float(values[middle]) for name, values in conditions.items()}
+    example["flow"] = fit.predict(**example, smooth=True, warn=False)
+    return replace(fit, own_model=replace(fit.own_model, example=example))
 
 
-def _guesses(model: Model, density: np.ndarray, flow: np.ndarray) -> list[Any]:
-    moving = (density > 0) & (flow > 0)
-    if model.extras.guesses is None or not moving.any():
-        return [model.start]
-    speed = float(np.quantile(flow[moving] / density[moving], 0.9))
-    return list(model.extras.guesses(speed, float(np.quantile(flow[moving], 0.9))))
-
-
-def _explain(model: Model, singular: bool, runaway: str | None) -> str:
-    verdict = "It is singular" if singular else "It did not converge"
-    if runaway is not None and runaway in model.extras.runaways:
-        return f"{verdict}: {model.extras.runaways[runaway]}"
-    cause = f"{runaway} runs away" if runaway else "these windows do not settle its parameters"
-    advice = "Add windows from free flow to capacity"
-    if len(others := [name for name in model.columns if name != "density"]) > 1:
-        advice += f", in which {', '.join(others)} vary apart from each other"
-    if model.extras.guesses is None:
-        advice += ", or try another start"
-    if len(model.parameters) > _FEW_PARAMETERS:
-        advice += ", or fit a simpler model"
-    return f"{verdict}: {cause}. {advice}."
+fit_sample = fit_windows  # alias

@@ -1,4 +1,7 @@
-"""From a fit's values to its curve, and the checks of what a user asks of that curve."""
+"""What predicting from a fit needs: its curve, and the columns that each answer depends on.
+
+The methods of `Fit`, the bootstrap's bands and the figures all use these functions.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -6,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax import errors
-from pedfd_jax.fit.fit_values import FitValues
 from pedfd_jax.fit.extrapolation import extrapolations
+from pedfd_jax.fit.fit_values import FitValues
 from pedfd_jax.fit.models.arrays import is_traced
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.models.conditions import read_conditions
 from pedfd_jax.fit.models.curve import Curve, arguments_of
-from pedfd_jax.fit.models.model import Model
+from pedfd_jax.fit.models.model import Function, Model, fitted_columns
 
 
 def require_converged(fit: FitValues) -> None:
@@ -37,15 +40,9 @@ def curve_of(fit: FitValues) -> Curve:
     """The fitted curve. Parameters that were not fitted are 0."""
     require_converged(fit)
     model = model_of(fit)
+    zeros = dict.fromkeys(model.formula.parameters, 0.0)
     estimates = {name: value.estimate for name, value in fit.parameters.items()}
-    return Curve(model, dict.fromkeys(model.formula.parameters, 0.0) | estimates)
-
-
-def fitted_columns(model: Model, held: Collection[str]) -> tuple[str, ...]:
-    """The model's columns, less those whose effect is held at 0."""
-    idle = {model.effects[name] for name in held if name in model.effects}
-    idle -= {model.effects.get(name) for name in model.parameters if name not in held}
-    return tuple(name for name in model.columns if name not in idle)
+    return Curve(model, zeros | estimates)
 
 
 def peak_columns(fit: FitValues) -> tuple[str, ...]:
@@ -60,51 +57,71 @@ def peak_columns(fit: FitValues) -> tuple[str, ...]:
 
 def capacity_columns(fit: FitValues) -> tuple[str, ...]:
     """The columns that the capacity depends on."""
-    model = model_of(fit)
-    if (ceiling := model.extras.ceiling) is None:
+    ceiling = model_of(fit).extras.ceiling
+    if ceiling is None:
         return peak_columns(fit)
-    return tuple(name for name in fitted_columns(model, fit.held) if name in arguments_of(ceiling))
+    return _columns_taken_by(ceiling, fit)
 
 
 def penalty_columns(fit: FitValues) -> tuple[str, ...] | None:
     """The columns that the penalty depends on. None for a model that has no penalty."""
-    model = model_of(fit)
-    if (penalty := model.extras.penalty) is None:
+    penalty = model_of(fit).extras.penalty
+    if penalty is None:
         return None
-    return tuple(name for name in fitted_columns(model, fit.held) if name in arguments_of(penalty))
+    return _columns_taken_by(penalty, fit)
 
 
-def has_one_curve_a_penalty(fit: FitValues) -> bool:
-    """Whether density and the penalty alone settle the flow, as they do in the paper's models."""
+def _columns_taken_by(function: Function, fit: FitValues) -> tuple[str, ...]:
+    columns = fitted_columns(model_of(fit), fit.held)
+    return tuple(name for name in columns if name in arguments_of(function))
+
+
+def has_one_curve_per_penalty(fit: FitValues) -> bool:
+    """Whether the density and the penalty alone settle the flow, as in the paper's models."""
     columns = penalty_columns(fit)
     return columns is not None and set(peak_columns(fit)) == set(columns)
 
 
 def flow_at_penalty(fit: FitValues, density: Any, penalty: Any) -> np.ndarray:
-    """For a fit that has one curve a penalty. One of the penalty's factors can carry all of it."""
+    """The flow at a given density and penalty, for a fit that has one curve per penalty.
+
+    The penalty is a product of factors `1 − gamma·column`. So it takes the given value if one gamma
+    is 1, that gamma's column is `1 − penalty`, and all the other gammas are 0.
+    """
     curve = curve_of(fit)
-    effects, function = curve.model.effects, curve.model.extras.penalty
-    assert function is not None
-    carrier = next(name for name in effects if name in arguments_of(function))
-    parameters = {**curve.parameters, **dict.fromkeys(effects, 0.0), carrier: 1.0}
-    at = dict.fromkeys(effects.values(), 0.0) | {"density": density, effects[carrier]: 1 - penalty}
-    return np.array(Curve(curve.model, parameters).flow(at))
+    effects = curve.model.effects
+    penalty_function = curve.model.extras.penalty
+    assert penalty_function is not None
+    gamma = next(name for name in effects if name in arguments_of(penalty_function))
+
+    parameters = {**curve.parameters, **dict.fromkeys(effects, 0.0)}
+    parameters[gamma] = 1.0
+    conditions = dict.fromkeys(effects.values(), 0.0)
+    conditions["density"] = density
+    conditions[effects[gamma]] = 1 - penalty
+    return np.array(Curve(curve.model, parameters).flow(conditions))
 
 
 def checked_conditions(
     fit: FitValues, given: Mapping[str, Any], needed: Collection[str], warn: bool
 ) -> dict[str, Any]:
-    """All the formula's columns, from those that a user gave. None counts as not given."""
-    at = read_conditions(given, model_of(fit).formula.columns, needed)
+    """`read_conditions` for the fit's formula. With `warn`, it also warns of extrapolation."""
+    conditions = read_conditions(given, model_of(fit).formula.columns, needed)
     if warn:
         for sentence in extrapolations_of(fit, given):
             errors.warn(sentence)
-    return at
+    return conditions
 
 
 def extrapolations_of(fit: FitValues, given: Mapping[str, Any]) -> list[str]:
-    """Traced values have no numbers to check, so under `jit`, `vmap` or `grad` there are none."""
+    """Warnings about the given values that lie far from the fitted windows.
+
+    Traced values have no numbers to check, so under `jit`, `vmap` or `grad` there are none.
+    """
     if is_traced(list(given.values())):
         return []
     known = {name: given[name] for name in model_of(fit).columns if given.get(name) is not None}
     return extrapolations(known, fit.ranges, fit.occupied)
+
+
+has_one_curve_a_penalty = has_one_curve_per_penalty  # alias

@@ -1,79 +1,72 @@
-"""Fits and comparisons as tables, for a terminal or a notebook."""
+"""Fits and comparisons of models as tables, for a terminal or a notebook."""
 
 import math
 from html import escape
 from typing import TYPE_CHECKING
 
-from pedfd_jax.fit.fit_values import Estimate, FitValues, Spread
+from pedfd_jax.fit.fit_values import BootstrapSummary, FitValues, OwnModel
 from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.models.model import Model
 
 if TYPE_CHECKING:
     import polars as pl
 
-Rows = list[list[str]]
+TextRows = list[list[str]]
+"""The cells of a table. The first row holds the headings."""
+
+_LEAST_P = 1e-10
+"""A smaller p value is shown only as smaller than this."""
+_SMALL_P = 1e-3
+_LARGE_NUMBER = 1e5
+"""A p value below `_SMALL_P`, and a number from `_LARGE_NUMBER` on, is shown with an exponent."""
 
 
 def parameters_of(fit: FitValues) -> tuple[str, ...]:
     """The names of the free and the held parameters, in the model's order."""
-    return (fit.own_model or MODELS[fit.model]).parameters
+    return _known_of_model(fit).parameters
 
 
 def units_of(fit: FitValues) -> dict[str, str]:
-    """Parameter -> its unit, for those that have one."""
-    return dict((fit.own_model or MODELS[fit.model]).units)
+    """The unit of each parameter that has one."""
+    return dict(_known_of_model(fit).units)
+
+
+def _known_of_model(fit: FitValues) -> Model | OwnModel:
+    """The built-in model, or what the fit keeps of a user's. Printing needs no formula."""
+    return fit.own_model or MODELS[fit.model]
+
+
+# The table of a fit.
 
 
 def fit_text(fit: FitValues, published: FitValues | None = None) -> str:
     """A fit's table, with both kinds of error if it has them, and the paper's values if given."""
-    return "\n".join([_title(fit), *_aligned(_rows(fit, published)), *_notes(fit)])
+    table = _aligned(_rows(fit, published))
+    return "\n".join([_title(fit), *table, *_notes(fit)])
 
 
 def fit_html(fit: FitValues) -> str:
     """The same table for a notebook, with the fit's warnings."""
-    lines = [
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-        for index, row in enumerate(_rows(fit, None))
-        for tag in ["td" if index else "th"]
-    ]
-    table = "".join(f"<tr>{line}</tr>" for line in lines)
+    title = f"<p><b>{escape(_title(fit))}</b></p>"
+    table = _html_table(_rows(fit, published=None))
     notes = "".join(f"<p>{escape(note)}</p>" for note in (*_notes(fit), *fit.warnings))
     # The classes keep MathJax from reading a user's $...$ as a formula.
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(_title(fit))}</b></p>'
-        f"{f'<table>{table}</table>' if table else ''}{notes}</div>"
-    )
+    return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{notes}</div>'
 
 
-def comparison_text(table: "pl.DataFrame", unit: str = "run") -> str:
-    """The table of `compare_models`. `unit` is what a fold leaves out: "run" or "group"."""
-    splits, folds = "test_r2_low" in table.columns, f"{table['folds'][0]:,}"
-    rows, notes = [["model", "R²", "test R²"]], []
-    if splits:
-        title = f"Models compared by the paper's protocol: means over {folds} random splits"
-        rows[0] += ["95% of splits", "best in"]
-    else:
-        title = f"Models compared by {unit}s: each of {folds} {unit}s predicted from the others"
-    for row in table.iter_rows(named=True):
-        cells = [row["model"], _number(row["r2"]), _number(row["test_r2"])]
-        if splits and row["test_r2"] is not None:
-            cells += [_span(row["test_r2_low"], row["test_r2_high"]), f"{row['best_share']:.0%}"]
-        rows.append(cells)
-        if row["failure"]:
-            notes.append(f"{row['model']}: {row['failure']}")
-    return "\n".join([title, *_aligned(rows), *notes])
-
-
-def describe_spread(spread: Spread) -> str:
+def describe_bootstrap(bootstrap: BootstrapSummary) -> str:
     """One sentence on what was resampled, and which interval is shown."""
-    units = f"{spread.units:,} " if spread.units else ""
-    length = f" (length {spread.block_length:,}, or a whole run)" if spread.block_length else ""
-    interval = "percentile intervals"
-    if spread.interval == "widened":
-        interval += f" widened by {spread.widening - 1:.0%}"
+    drawn = f"{bootstrap.resample}s"
+    if bootstrap.units:
+        drawn = f"{bootstrap.units:,} {drawn}"
+    if bootstrap.block_length:
+        drawn += f" (length {bootstrap.block_length:,}, or a whole run)"
+    intervals = "percentile intervals"
+    if bootstrap.interval == "widened":
+        intervals += f" widened by {bootstrap.widening - 1:.0%}"
     return (
-        f"Bootstrap by {spread.resample}: {spread.replicates:,} replicates of "
-        f"{units}{spread.resample}s{length}, seed {spread.seed}, {spread.failed:,} failed; "
-        f"{interval}."
+        f"Bootstrap by {bootstrap.resample}: {bootstrap.replicates:,} replicates of {drawn}, "
+        f"seed {bootstrap.seed}, {bootstrap.failed:,} failed; {intervals}."
     )
 
 
@@ -84,63 +77,140 @@ def _title(fit: FitValues) -> str:
     return f"Model {fit.model}, {fit.n:,} windows{left_out}"
 
 
-def _rows(fit: FitValues, published: FitValues | None) -> Rows:
+def _rows(fit: FitValues, published: FitValues | None) -> TextRows:
+    """The headings, and a row for each parameter. A fit that failed has no table."""
     if not fit.converged:
         return []
-    head = ["parameter", "estimate", "std error", "t", "p"]
+    own_headings = ["estimate", "std error", "t", "p"]
     if fit.bootstrap is not None:
-        head += ["boot error", "95% interval"]
-    rows, units = [head if published is None else [*head, "paper", "paper t"]], units_of(fit)
+        own_headings += ["boot error", "95% interval"]
+    paper_headings = [] if published is None else ["paper", "paper t"]
+    rows = [["parameter", *own_headings, *paper_headings]]
+
+    units = units_of(fit)
     for name in parameters_of(fit):
         row = [f"{name} [{units[name]}]" if name in units else name]
-        if (value := fit.parameters.get(name)) is None:
-            row += ["0 (held)", *[""] * (len(head) - 2)]
+        if name in fit.parameters:
+            row += _estimate_cells(fit, name)
         else:
-            row += [_number(value.estimate), _number(value.std_error, 4), _number(value.t, 2)]
-            row.append(_p_value(value))
-            if fit.bootstrap is not None:
-                spread = fit.bootstrap.parameters[name]
-                row += [_number(spread.std_error, 4), _span(spread.low, spread.high)]
+            blanks = [""] * (len(own_headings) - 1)
+            row += ["0 (held)", *blanks]
         if published is not None:
             paper = published.parameters[name]
-            row += [_number(paper.estimate), _number(paper.t, 2)]
+            row += [_number(paper.estimate), _number(paper.t, decimals=2)]
         rows.append(row)
     return rows
 
 
-def _p_value(value: Estimate) -> str:
-    if value.p < 1e-10:
-        return "<1e-10"
-    return f"{value.p:.0e}" if value.p < 1e-3 else _number(value.p)
+def _estimate_cells(fit: FitValues, name: str) -> list[str]:
+    classical = fit.parameters[name]
+    cells = [
+        _number(classical.estimate),
+        _number(classical.std_error, decimals=4),
+        _number(classical.t, decimals=2),
+        _p_value(classical.p),
+    ]
+    if fit.bootstrap is not None:
+        interval = fit.bootstrap.parameters[name]
+        cells += [_number(interval.std_error, decimals=4), _from_to(interval.low, interval.high)]
+    return cells
 
 
 def _notes(fit: FitValues) -> list[str]:
+    """The lines below the table."""
     if not fit.converged:
         return [f"The fit failed. {fit.failure}"]
     notes = []
     if fit.r2 is not None:
         notes.append(f"R² {_number(fit.r2)}, adjusted R² {_number(fit.adjusted_r2)}")
-    notes += [f"{name} is held at 0: {why}." for name, why in fit.held.items()]
-    return notes if fit.bootstrap is None else [*notes, describe_spread(fit.bootstrap)]
+    for name, why in fit.held.items():
+        notes.append(f"{name} is held at 0: {why}.")
+    if fit.bootstrap is not None:
+        notes.append(describe_bootstrap(fit.bootstrap))
+    return notes
+
+
+# The table of a comparison.
+
+
+def comparison_text(table: "pl.DataFrame", unit: str = "run") -> str:
+    """The table of `compare_models`. `unit` is what a fold leaves out: "run" or "group"."""
+    by_random_splits = "test_r2_low" in table.columns
+    folds = table["folds"][0]
+    headings = ["model", "R²", "test R²"]
+    if by_random_splits:
+        title = f"Models compared by the paper's protocol: means over {folds:,} random splits"
+        headings += ["95% of splits", "best in"]
+    else:
+        title = f"Models compared by {unit}s: each of {folds:,} {unit}s predicted from the others"
+
+    rows = [headings]
+    failures = []
+    for score in table.iter_rows(named=True):
+        row = [score["model"], _number(score["r2"]), _number(score["test_r2"])]
+        if by_random_splits and score["test_r2"] is not None:
+            row.append(_from_to(score["test_r2_low"], score["test_r2_high"]))
+            row.append(f"{score['best_share']:.0%}")
+        rows.append(row)
+        if score["failure"]:
+            failures.append(f"{score['model']}: {score['failure']}")
+    return "\n".join([title, *_aligned(rows), *failures])
+
+
+# Numbers and tables as text.
 
 
 def _number(value: float | None, decimals: int = 3) -> str:
+    """A number with so many decimals, or with an exponent if it is very small or very large."""
     if value is None or math.isnan(value):
         return "-"
-    readable = value == 0 or 10**-decimals / 2 <= abs(value) < 1e5
-    return f"{value:.{decimals}f}" if readable else f"{value:.1e}"
+    would_round_to_zero = 0 < abs(value) < 10**-decimals / 2
+    if would_round_to_zero or abs(value) >= _LARGE_NUMBER:
+        return f"{value:.1e}"
+    return f"{value:.{decimals}f}"
 
 
-def _span(low: float, high: float) -> str:
+def _p_value(p: float) -> str:
+    if p < _LEAST_P:
+        return f"<{_LEAST_P:.0e}"
+    if p < _SMALL_P:
+        return f"{p:.0e}"
+    return _number(p)
+
+
+def _from_to(low: float, high: float) -> str:
     return f"{_number(low)} to {_number(high)}"
 
 
-def _aligned(rows: Rows) -> list[str]:
+def _aligned(rows: TextRows) -> list[str]:
+    """The lines of a table, with a rule below the headings. A row may end early."""
     if not rows:
         return []
-    widths = [max(len(row[at]) for row in rows if at < len(row)) for at in range(len(rows[0]))]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
-    return [lines[0], "-" * len(lines[0]), *lines[1:]]
+    widths = [0] * len(rows[0])
+    for row in rows:
+        for index, cell in enumerate(row):
+            widths[index] = max(widths[index], len(cell))
+
+    lines = []
+    for row in rows:
+        label = row[0].ljust(widths[0])
+        numbers = [cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=False)]
+        lines.append("  ".join([label, *numbers]).rstrip())
+    headings, *body = lines
+    return [headings, "-" * len(headings), *body]
+
+
+def _html_table(rows: TextRows) -> str:
+    if not rows:
+        return ""
+    headings, *body = rows
+    lines = [_html_row(headings, "th")] + [_html_row(row, "td") for row in body]
+    return f"<table>{''.join(lines)}</table>"
+
+
+def _html_row(row: list[str], tag: str) -> str:
+    cells = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+    return f"<tr>{cells}</tr>"
+
+
+describe_spread = describe_bootstrap  # alias

@@ -2,12 +2,13 @@
 
 import math
 
-from pedfd_jax.fit.classical_errors import tested
-from pedfd_jax.fit.fit_values import Estimate
+from pedfd_jax.fit.classical_errors import with_t_test
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.fit_values import Estimate
 from pedfd_jax.fit.models.built_in import WEIDMANN_PUBLISHED
 
 _WINDOWS = 160
+"""How many windows the paper's models were fitted to."""
 
 ESTIMATES = {
     "base": {"u": (3.674, 12.709), "c0": (1.020, 32.655), "gamma_wall": (0.134, 1.851)},
@@ -33,7 +34,7 @@ ESTIMATES = {
         "w": (0.025, 1.432),
     },
 }
-"""Model -> parameter -> (estimate, t)."""
+"""For each of the paper's models and parameters, the estimate and its t value."""
 
 R2 = {
     "base": {"r2": 0.444, "adjusted_r2": 0.409, "test_r2": 0.433},
@@ -41,25 +42,27 @@ R2 = {
     "full": {"r2": 0.663, "adjusted_r2": 0.653, "test_r2": 0.713},
     "triangular": {"r2": 0.668, "adjusted_r2": 0.655, "test_r2": 0.711},
 }
+"""For each of the paper's models, the R² on its training windows and on its test windows."""
 
 
 def published_fit(model: str) -> Fit | None:
     """The paper's fit of a model, or None for a model that is not in the paper.
 
     Standard errors and p values follow from the published t values. The paper prints no
-    covariance, and of the ranges of its data only that of the wall ratio.
+    covariance. Of the ranges of its data, it gives only that of the wall ratio.
     """
     if model not in ESTIMATES:
         return None
-    freedom = _WINDOWS - len(ESTIMATES[model])
+    degrees_of_freedom = _WINDOWS - len(ESTIMATES[model])
+    parameters = {}
+    for name, (estimate, t) in ESTIMATES[model].items():
+        std_error = estimate / t
+        parameters[name] = with_t_test(estimate, std_error, degrees_of_freedom)
     return Fit(
         model=model,
         n=_WINDOWS,
         converged=True,
-        parameters={
-            name: tested(estimate, estimate / t, freedom)
-            for name, (estimate, t) in ESTIMATES[model].items()
-        },
+        parameters=parameters,
         r2=R2[model]["r2"],
         adjusted_r2=R2[model]["adjusted_r2"],
         ranges={"wall_ratio": (0.0, 0.5)},
@@ -73,7 +76,7 @@ def published_weidmann() -> Fit:
         n=0,
         converged=True,
         parameters={
-            name: Estimate(value, math.nan, math.nan, math.nan)
+            name: Estimate(estimate=value, std_error=math.nan, t=math.nan, p=math.nan)
             for name, value in WEIDMANN_PUBLISHED.items()
         },
         ranges={"density": (0.0, WEIDMANN_PUBLISHED["rho_jam"])},

@@ -1,172 +1,247 @@
-"""The values of a saved fit, each checked as it is taken from the JSON."""
+"""Making a `Fit` from the JSON of a saved one, and checking each value on the way.
+
+A file may be damaged or edited by hand. The error then names the value, as in
+"parameters.u.estimate must be a finite number". Unknown keys are ignored, so that a later release
+can add some within one format.
+"""
 
 import math
 import re
+from dataclasses import dataclass, replace
 from typing import Any
 
-from pedfd_jax.fit.fit_values import Estimate, Interval, Occupied, OwnModel, Spread
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.fit_values import BootstrapSummary, Estimate, Interval, OccupiedCells, OwnModel
 from pedfd_jax.fit.models.built_in import MODELS
 
-_KINDS = {
+_KIND_NAMES = {
     int: "a whole number",
+    float: "a finite number",
     bool: "true or false",
     str: "text",
     dict: "an object",
     list: "a list",
 }
+_LARGEST_NUMBER = 1e300
+"""JSON's whole numbers have no limit, and a larger one might not fit into a float."""
+_MOST_PARTS = 10
+"""The part of an occupied cell is written as one digit."""
 
 
 class BrokenFitError(Exception):
-    """What is wrong with a saved fit."""
+    """What is wrong with a saved fit, as the end of a sentence."""
+
+
+# Checked values of JSON.
 
 
 def _checked(value: Any, kind: type, name: str) -> Any:
+    """The value, if it is of this kind. A whole number serves as a float, and a bool does not."""
     if kind is float:
-        if type(value) in (int, float) and abs(value) < 1e300:
+        if type(value) in (int, float) and abs(value) < _LARGEST_NUMBER:
             return float(value)
     elif type(value) is kind:
         return value
-    raise BrokenFitError(f"{name} must be {_KINDS.get(kind, 'a finite number')}")
+    raise BrokenFitError(f"{name} must be {_KIND_NAMES[kind]}")
 
 
-def _take(saved: dict[str, Any], key: str, kind: type, default: Any = ..., of: str = "") -> Any:
-    name = f"{of}.{key}" if of else key
-    if saved.get(key) is not None:
-        return _checked(saved[key], kind, name)
-    if default is ...:
-        raise BrokenFitError(f"it has no {name}")
-    return default
-
-
-def _numbers(values: Any, count: int, name: str) -> list[float]:
+def _checked_numbers(values: Any, count: int, name: str) -> list[float]:
     if len(_checked(values, list, name)) != count:
         raise BrokenFitError(f"{name} must have {count} numbers")
     return [_checked(value, float, f"each number in {name}") for value in values]
 
 
-def _words(saved: dict[str, Any], key: str, of: str) -> tuple[str, ...]:
-    words = _take(saved, key, list, of=of)
-    return tuple(_checked(word, str, f"each of {of}.{key}") for word in words)
+@dataclass(frozen=True)
+class _JsonObject:
+    """An object within a saved fit, whose values are checked as they are taken."""
+
+    values: dict[str, Any]
+    path: str = ""
+    """Where it is in the fit, such as "bootstrap.parameters". It is empty for the fit itself."""
+
+    def path_of(self, key: str) -> str:
+        return f"{self.path}.{key}" if self.path else key
+
+    def has(self, key: str) -> bool:
+        """Whether the key is there. A null counts as missing."""
+        return self.values.get(key) is not None
+
+    def required(self, key: str, kind: type) -> Any:
+        if not self.has(key):
+            raise BrokenFitError(f"it has no {self.path_of(key)}")
+        return _checked(self.values[key], kind, self.path_of(key))
+
+    def optional(self, key: str, kind: type, default: Any = None) -> Any:
+        return self.required(key, kind) if self.has(key) else default
+
+    def child(self, key: str) -> "_JsonObject":
+        """The object under this key."""
+        return _JsonObject(self.required(key, dict), self.path_of(key))
+
+    def names(self, key: str) -> tuple[str, ...]:
+        """The list of texts under this key."""
+        names = self.required(key, list)
+        return tuple(_checked(name, str, f"each of {self.path_of(key)}") for name in names)
+
+    def mapping(self, key: str, kind: type) -> dict[str, Any]:
+        """The object under this key, whose values are all of one kind. It may be missing."""
+        if not self.has(key):
+            return {}
+        child = self.child(key)
+        return {name: child.required(name, kind) for name in child.values}
+
+
+# The fit.
 
 
 def format_of(saved: Any) -> int:
-    """The version of the layout."""
+    """The version of a saved fit's layout."""
     if not isinstance(saved, dict):
         raise BrokenFitError("it is not a JSON object")
-    if (version := _take(saved, "format", int)) < 1:
+    version = _JsonObject(saved).required("format", int)
+    if version < 1:
         raise BrokenFitError(f"there is no format {version}")
     return version
 
 
-def fit_from(saved: dict[str, Any]) -> Fit:
-    """Unknown keys are ignored, so that a later release can add some within one format."""
-    model, own = _take(saved, "model", str), _own_model(_take(saved, "own_model", dict, None))
-    if own is None and model not in MODELS:
-        raise BrokenFitError(f"this release has no model {model!r}")
-    ranges = {
-        name: _numbers(span, 2, f"ranges.{name}")
-        for name, span in _take(saved, "ranges", dict, {}).items()
-    }
-    held = _take(saved, "held", dict, {})
-    common = {
-        "model": model,
-        "own_model": own,
-        "n": _take(saved, "n", int),
-        "held": {name: _checked(why, str, f"held.{name}") for name, why in held.items()},
-        "ranges": {name: (low, high) for name, (low, high) in ranges.items()},
-        "left_out": _take(saved, "left_out", int, 0),
-        "warnings": tuple(
-            _checked(sentence, str, "each warning")
-            for sentence in _take(saved, "warnings", list, [])
-        ),
-    }
-    if not _take(saved, "converged", bool):
-        return Fit(
-            **common, converged=False, failure=_take(saved, "failure", str, "No reason is saved.")
-        )
-    entries = _take(saved, "parameters", dict)
-    if own is None:
-        effects, divisors = MODELS[model].effects, MODELS[model].extras.divisors
-        names = MODELS[model].parameters
-        free = [name for name in names if name not in effects or name not in held]
-    else:
-        free, divisors = [name for name in own.parameters if name not in held], ()
-    if set(entries) != set(free):
-        raise BrokenFitError(f"its parameters must be {', '.join(free)}")
-    parameters = {
-        name: _estimate(_take(entries, name, dict, of="parameters"), name) for name in free
-    }
-    for name in divisors:
-        if parameters[name].estimate == 0:
-            raise BrokenFitError(f"{name} must not be 0")
-    if (covariance := _take(saved, "covariance", list, None)) is not None:
-        if len(covariance) != len(free):
-            raise BrokenFitError(f"covariance must have {len(free)} rows")
-        covariance = [_numbers(row, len(free), "a row of covariance") for row in covariance]
-    spread = _take(saved, "bootstrap", dict, None)
-    return Fit(
-        **common,
+def fit_from(values: dict[str, Any]) -> Fit:
+    """The fit that `Fit.to_dict` gave these values for."""
+    saved = _JsonObject(values)
+    fit = _fit_without_estimates(saved)
+    if not saved.required("converged", bool):
+        return replace(fit, failure=saved.optional("failure", str, "No reason is saved."))
+
+    parameters = _parameters(saved.child("parameters"), fit)
+    return replace(
+        fit,
         converged=True,
         parameters=parameters,
-        r2=_take(saved, "r2", float, None),
-        adjusted_r2=_take(saved, "adjusted_r2", float, None),
-        covariance=covariance,
-        bootstrap=None if spread is None else _spread(spread, free),
-        occupied=_occupied(_take(saved, "occupied", dict, None), ranges),
+        covariance=_covariance(saved, len(parameters)),
+        r2=saved.optional("r2", float),
+        adjusted_r2=saved.optional("adjusted_r2", float),
+        bootstrap=_bootstrap(saved, list(parameters)),
+        occupied=_occupied_cells(saved, fit.ranges),
     )
 
 
-def _own_model(saved: dict[str, Any] | None) -> OwnModel | None:
-    if saved is None:
+def _fit_without_estimates(saved: _JsonObject) -> Fit:
+    """What every saved fit has, even one that failed."""
+    model = saved.required("model", str)
+    own_model = _own_model(saved)
+    if own_model is None and model not in MODELS:
+        raise BrokenFitError(f"this release has no model {model!r}")
+
+    ranges = {}
+    for name, pair in saved.optional("ranges", dict, {}).items():
+        low, high = _checked_numbers(pair, 2, f"ranges.{name}")
+        ranges[name] = (low, high)
+    held = saved.optional("held", dict, {})
+    warnings = saved.optional("warnings", list, [])
+    return Fit(
+        model=model,
+        own_model=own_model,
+        converged=False,
+        n=saved.required("n", int),
+        held={name: _checked(why, str, f"held.{name}") for name, why in held.items()},
+        ranges=ranges,
+        left_out=saved.optional("left_out", int, 0),
+        warnings=tuple(_checked(sentence, str, "each warning") for sentence in warnings),
+    )
+
+
+def _own_model(saved: _JsonObject) -> OwnModel | None:
+    if not saved.has("own_model"):
         return None
-    of = "own_model"
-    units, example = (_take(saved, key, dict, {}, of) for key in ("units", "example"))
+    own_model = saved.child("own_model")
     return OwnModel(
-        _words(saved, "parameters", of),
-        _words(saved, "columns", of),
-        {name: _take(units, name, str, of=f"{of}.units") for name in units},
-        {name: _take(example, name, float, of=f"{of}.example") for name in example},
+        parameters=own_model.names("parameters"),
+        columns=own_model.names("columns"),
+        units=own_model.mapping("units", str),
+        example=own_model.mapping("example", float),
     )
 
 
-def _occupied(saved: dict[str, Any] | None, ranges: dict[str, list[float]]) -> Occupied | None:
-    if saved is None:
+def _free_parameters(fit: Fit) -> list[str]:
+    """The parameters that the saved fit must have estimates for."""
+    if fit.own_model is not None:
+        return [name for name in fit.own_model.parameters if name not in fit.held]
+    model = MODELS[fit.model]
+    held_effects = [name for name in fit.held if name in model.effects]  # only these can be held
+    return [name for name in model.parameters if name not in held_effects]
+
+
+def _parameters(entries: _JsonObject, fit: Fit) -> dict[str, Estimate]:
+    free = _free_parameters(fit)
+    if set(entries.values) != set(free):
+        raise BrokenFitError(f"its parameters must be {', '.join(free)}")
+
+    parameters = {}
+    for name in free:
+        entry = entries.child(name)
+        parameters[name] = Estimate(
+            estimate=entry.required("estimate", float),
+            std_error=entry.optional("std_error", float, math.nan),
+            t=entry.optional("t", float, math.nan),
+            p=entry.optional("p", float, math.nan),
+        )
+    if fit.own_model is None:
+        for name in MODELS[fit.model].extras.divisors:
+            if parameters[name].estimate == 0:
+                raise BrokenFitError(f"{name} must not be 0")
+    return parameters
+
+
+def _covariance(saved: _JsonObject, size: int) -> list[list[float]] | None:
+    rows = saved.optional("covariance", list)
+    if rows is None:
         return None
-    of = "occupied"
-    columns, parts = _words(saved, "columns", of), _take(saved, "parts", int, of=of)
-    cells, word = _take(saved, "cells", str, of=of), f"[0-9]{{{len(columns)}}}"
-    if not all(name in ranges and ranges[name][0] < ranges[name][1] for name in columns):
-        raise BrokenFitError("each of occupied.columns must have a range")
-    if not 1 <= parts <= 10 or not re.fullmatch(f"{word}( {word})*", cells):
-        raise BrokenFitError("occupied must have 1 to 10 parts, and a digit a column in each cell")
-    return Occupied(columns, parts, cells)
+    if len(rows) != size:
+        raise BrokenFitError(f"covariance must have {size} rows")
+    return [_checked_numbers(row, size, "a row of covariance") for row in rows]
 
 
-def _estimate(saved: dict[str, Any], name: str) -> Estimate:
-    of = f"parameters.{name}"
-    statistics = (_take(saved, key, float, math.nan, of) for key in ("std_error", "t", "p"))
-    return Estimate(_take(saved, "estimate", float, of=of), *statistics)
-
-
-def _spread(saved: dict[str, Any], free: list[str]) -> Spread:
-    def take(key: str, kind: type, default: Any = ...) -> Any:
-        return _take(saved, key, kind, default, "bootstrap")
-
-    def interval(name: str) -> Interval:
-        of = "bootstrap.parameters"
-        entry = _take(take("parameters", dict), name, dict, of=of)
-        keys = ("std_error", "low", "high")
-        return Interval(*(_take(entry, key, float, of=f"{of}.{name}") for key in keys))
-
-    return Spread(
-        replicates=take("replicates", int),
-        failed=take("failed", int),
-        resample=take("resample", str),
-        seed=take("seed", int),
-        parameters={name: interval(name) for name in free},
-        interval=take("interval", str, "percentile"),
-        widening=take("widening", float, 1.0),
-        units=take("units", int, None),
-        block_length=take("block_length", int, None),
+def _bootstrap(saved: _JsonObject, free: list[str]) -> BootstrapSummary | None:
+    if not saved.has("bootstrap"):
+        return None
+    bootstrap = saved.child("bootstrap")
+    return BootstrapSummary(
+        replicates=bootstrap.required("replicates", int),
+        failed=bootstrap.required("failed", int),
+        resample=bootstrap.required("resample", str),
+        seed=bootstrap.required("seed", int),
+        parameters={name: _interval(bootstrap.child("parameters").child(name)) for name in free},
+        interval=bootstrap.optional("interval", str, "percentile"),
+        widening=bootstrap.optional("widening", float, 1.0),
+        units=bootstrap.optional("units", int),
+        block_length=bootstrap.optional("block_length", int),
     )
+
+
+def _interval(entry: _JsonObject) -> Interval:
+    return Interval(
+        std_error=entry.required("std_error", float),
+        low=entry.required("low", float),
+        high=entry.required("high", float),
+    )
+
+
+def _occupied_cells(
+    saved: _JsonObject, ranges: dict[str, tuple[float, float]]
+) -> OccupiedCells | None:
+    if not saved.has("occupied"):
+        return None
+    occupied = saved.child("occupied")
+    columns = occupied.names("columns")
+    parts = occupied.required("parts", int)
+    cells = occupied.required("cells", str)
+
+    for name in columns:
+        low, high = ranges.get(name, (0, 0))
+        if low >= high:
+            raise BrokenFitError("each of occupied.columns must have a range")
+    word = "[0-9]" * len(columns)
+    if not 1 <= parts <= _MOST_PARTS or not re.fullmatch(f"{word}( {word})*", cells):
+        raise BrokenFitError(
+            f"occupied must have 1 to {_MOST_PARTS} parts, and a digit a column in each cell"
+        )
+    return OccupiedCells(columns=columns, parts=parts, cells=cells)

@@ -1,7 +1,8 @@
-"""Whether a fit on the paper's ν2 rests on the sway of heads.
+"""Warning when a fit takes the sway of heads for the effect of crossing.
 
-A heading over 0.2 s follows the head from side to side when people are slow, so ν2 rises in a jam
-with nobody crossing. `course_nu2` does not. Where the two disagree, ν2 is a measure of speed.
+The paper's ν2 comes from headings over 0.2 s. When people are slow, such a heading follows the head
+from side to side, so ν2 rises in a jam even if nobody crosses. `course_nu2` does not. Where the two
+disagree, ν2 is a measure of speed.
 """
 
 from typing import Any
@@ -10,46 +11,74 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.solver.batches import Batches, Goal
-from pedfd_jax.fit.usable_windows import Sample
+from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
+from pedfd_jax.fit.usable_windows import UsableWindows
 
-_SWAYING = 0.1
-"""A window's ν2 is put down to sway if it exceeds `course_nu2` by this much."""
-_MANY_WINDOWS = 0.02
-_MOVED, _MOVED_SHARE = 0.1, 0.25
-"""The effect of ν2 rests on sway if courses change it by this much, and by this share of it."""
+_SWAY_EXCESS = 0.1
+"""A window's ν2 is put down to sway if it exceeds `course_nu2` by more than this."""
+_LEAST_SWAYING_SHARE = 0.02
+"""If a smaller share of the windows sways, the model is not fitted again."""
+_LEAST_CHANGE = 0.1
+_LEAST_RELATIVE_CHANGE = 0.25
+"""The effect of ν2 rests on sway if courses change it by more than both of these."""
+_LARGEST_EFFECT = 1
+"""An effect is a share of the capacity, so a larger one means nothing."""
 
 
 def sway_warnings(
-    sample: Sample, model: Model, free: np.ndarray, parameters: np.ndarray, devices: list[Any]
+    windows: UsableWindows,
+    model: Model,
+    free: np.ndarray,
+    parameters: np.ndarray,
+    devices: list[Any],
 ) -> list[str]:
-    """Fit again with `course_nu2` in place of ν2, and say so if that changes the effect of ν2."""
-    effects = {
-        index: name
+    """Fit again with `course_nu2` in place of ν2, and say so if that changes the effect of ν2.
+
+    `free` and `parameters` are those of the first fit, in the order of the model's formula.
+    """
+    effects_of_nu2 = {
+        name: index
         for index, name in enumerate(model.formula.parameters)
         if free[index] and model.effects.get(name) == "nu2"
     }
-    if not effects or not sample.knows("course_nu2"):
+    if not effects_of_nu2 or not windows.has_values("course_nu2"):
         return []
+
     # Where nobody walks there is no course, and all of ν2 is sway.
-    steady = Sample(sample.table.with_columns(nu2=pl.col("course_nu2").fill_null(0)))
-    swaying = (sample.column("nu2") - steady.column("nu2") > _SWAYING).mean()
-    if swaying < _MANY_WINDOWS:
+    by_courses = UsableWindows(windows.table.with_columns(nu2=pl.col("course_nu2").fill_null(0)))
+    excess = windows.column("nu2") - by_courses.column("nu2")
+    swaying_share = (excess > _SWAY_EXCESS).mean()
+    if swaying_share < _LEAST_SWAYING_SHARE:
         return []
-    batches = Batches(model.formula, steady.columns(model), devices)
-    found = batches.solve(devices[0], parameters[None], np.ones((1, len(sample))), Goal(free))
+
+    solver = BatchSolver(model.formula, by_courses.solver_columns(model), devices)
+    weights = np.ones((1, len(windows)))
+    refit = solver.solve(devices[0], parameters[None], weights, SolverSettings(free))
+
     warnings = []
-    for index, name in effects.items():
-        with_sway, without = parameters[index], found.parameters[0, index]
-        if not found.converged[0] or abs(without) > 1:
-            outcome = "Without sway, these windows have too little crossing to give it."
-        elif abs(with_sway - without) > max(_MOVED, _MOVED_SHARE * abs(with_sway)):
-            outcome = f"With course_nu2 in its place, {name} is {without:.2f}, not {with_sway:.2f}."
-        else:
-            continue
-        warnings.append(
-            f"{name} of the {model.name} model rests on the sway of heads: in {swaying:.0%} of the "
-            f"windows, nu2 exceeds course_nu2 by over {_SWAYING}. {outcome} For the effect of "
-            "crossing, use the congested model."
+    for name, index in effects_of_nu2.items():
+        change = _describe_change(
+            name,
+            with_sway=parameters[index],
+            without_sway=refit.parameters[0, index],
+            converged=refit.converged[0],
         )
+        if change is not None:
+            warnings.append(
+                f"{name} of the {model.name} model rests on the sway of heads: in "
+                f"{swaying_share:.0%} of the windows, nu2 exceeds course_nu2 by over "
+                f"{_SWAY_EXCESS}. {change} For the effect of crossing, use the congested model."
+            )
     return warnings
+
+
+def _describe_change(
+    name: str, *, with_sway: float, without_sway: float, converged: bool
+) -> str | None:
+    """A sentence on what became of an effect in the second fit. None if it hardly changed."""
+    if not converged or abs(without_sway) > _LARGEST_EFFECT:
+        return "Without sway, these windows have too little crossing to give it."
+    change = abs(with_sway - without_sway)
+    if change > _LEAST_CHANGE and change > _LEAST_RELATIVE_CHANGE * abs(with_sway):
+        return f"With course_nu2 in its place, {name} is {without_sway:.2f}, not {with_sway:.2f}."
+    return None

@@ -1,4 +1,13 @@
-"""The windows of a table that a fit can use, and how they hang together in runs and in time."""
+"""Choosing the windows of a table that a fit can use.
+
+It takes two steps, so that a table is read only once for several models:
+
+    checked = read_checked_windows("windows.parquet", [full, weidmann])  # all rows, in order
+    usable = checked.usable_by(full)  # without the empty and the incomplete ones
+
+The usable windows also know which of them belong to one run, and which overlap in time. The
+bootstrap and the comparison of models depend on that.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -14,185 +23,263 @@ from pedfd_jax.fit.models.model import Model
 from pedfd_jax.read.tables.windows_file import check_range, column_names, read_windows
 
 USUAL_DURATION = 10.0
-_SERIES = ("group", "run", "area")
-# Flow may be negative: the paper's curve is, near zero density, and so are samples from it.
-_LIMITS = LIMITS | {"flow": (-1e6, 1e6), "duration": (0, 1e9)}
-_WALLS = "wall_ratio"
+"""The seconds that a window is taken to last, if its table does not say."""
+
+_SERIES_COLUMNS = ("group", "run", "area")
+"""Windows that agree in these columns follow each other in time."""
+_KNOWN_LIMITS = LIMITS | {"flow": (-1e6, 1e6), "duration": (0, 1e9)}
+"""Flow may be negative: the paper's curve is, near zero density, and so are samples from it."""
+_OTHER_LIMITS = (-1e30, 1e30)
+"""The limits of a column that only a user's model takes."""
+_WALL_RATIO = "wall_ratio"
 """The one column that a table may lack, or leave empty, if a model has an effect to hold for it."""
+_OVERLAP_SHARE = 0.99
+"""A window overlaps an earlier one if it starts within this share of that one's duration. The
+margin lets starts be rounded, as they are in a printed table."""
+_ALL_ROWS = slice(None)
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Complete windows, in order of group, run, area and start."""
+class UsableWindows:
+    """The windows that a model is fitted to."""
 
     table: pl.DataFrame
+    """Complete windows, in order of group, run, area and start."""
     left_out: int = 0
+    """How many windows of the user's table are not among them."""
     warnings: tuple[str, ...] = ()
+    """What the user should know about those that were left out."""
 
     def __len__(self) -> int:
         return self.table.height
 
+    # The values that are fitted.
+
+    def has_values(self, name: str) -> bool:
+        """Whether the table has this column, with a value in at least one window."""
+        return name in self.table.columns and self.table[name].null_count() < len(self)
+
     def column(self, name: str) -> np.ndarray:
-        """What is unknown is 0: its effect is held."""
+        """A column as an array with no gaps.
+
+        A value can be missing only where the column's effect is held at 0, so any number serves.
+        A gap gets the column's greatest value, so that a constant column stays constant. A column
+        with no values at all is 0.
+        """
         if name not in self.table.columns:
             return np.zeros(len(self))
         return self.table[name].fill_null(strategy="max").fill_null(0).to_numpy()
 
-    def conditions(self, model: Model) -> dict[str, np.ndarray]:
-        return {name: self.column(name) for name in model.formula.columns}
-
-    def columns(self, model: Model) -> np.ndarray:
-        """The formula's columns and then the flow, a row for each."""
-        return np.array([*self.conditions(model).values(), self.flow])
-
     @cached_property
     def flow(self) -> np.ndarray:
+        """The observed flow, in people per metre and second."""
         return self.column("flow")
 
+    def conditions(self, model: Model) -> dict[str, np.ndarray]:
+        """The columns that the model's formula takes, by name."""
+        return {name: self.column(name) for name in model.formula.columns}
+
+    def solver_columns(self, model: Model) -> np.ndarray:
+        """The table as the solver takes it: a row for each of the formula's columns, then flow."""
+        return np.array([*self.conditions(model).values(), self.flow])
+
     def ranges(self, model: Model) -> dict[str, tuple[float, float]]:
-        """The least and the greatest value of each column that is known."""
-        known = [name for name in (*model.formula.columns, "flow") if self.knows(name)]
-        return {name: (float((x := self.column(name)).min()), float(x.max())) for name in known}
+        """The least and the greatest value of the flow, and of each column that has values."""
+        ranges = {}
+        for name in (*model.formula.columns, "flow"):
+            if self.has_values(name):
+                values = self.column(name)
+                ranges[name] = (float(values.min()), float(values.max()))
+        return ranges
 
-    def knows(self, name: str) -> bool:
-        return name in self.table.columns and self.table[name].null_count() < len(self)
+    def held_parameters(self, model: Model, among: Any = _ALL_ROWS) -> dict[str, str]:
+        """The parameters whose effect these windows cannot show, each with the reason.
 
-    def held(self, model: Model, among: Any = slice(None)) -> dict[str, str]:
-        """The model's effects that these windows cannot show, and why."""
+        `among` is an index or a mask, for a fit to only some of the windows.
+        """
         held = {}
         for parameter, name in model.effects.items():
             if parameter in model.omitted:
                 continue
             values = self.column(name)[among]
-            if not self.knows(name):
-                held[parameter] = "no window has a wall ratio"
+            if not self.has_values(name):
+                held[parameter] = "no window has a wall ratio"  # no other column may be empty
             elif np.ptp(values) <= ROUNDING:
                 held[parameter] = f"{name} is always {values[0]:.4g}"
         return held
 
+    # How the windows belong together.
+
     def labels(self, *names: str) -> np.ndarray:
-        """0, 1, 2, ... for the stretches of windows that agree in these columns."""
-        if not (present := [name for name in names if name in self.table.columns]):
+        """A number for each window, which starts at 0 and rises whenever these columns change.
+
+        For the runs a, a, b, c, c, `labels("run")` is 0, 0, 1, 2, 2.
+        """
+        present = [name for name in names if name in self.table.columns]
+        if not present:
             return np.zeros(len(self), np.int64)
-        return (
-            self.table.select(pl.struct(present).rle_id()).to_series().to_numpy().astype(np.int64)
-        )
+        labels = self.table.select(pl.struct(present).rle_id()).to_series()
+        return labels.to_numpy().astype(np.int64)
 
     @cached_property
     def series(self) -> np.ndarray:
-        """A label for each run and area: the windows that follow each other in time."""
-        return self.labels(*_SERIES)
+        """A label that is the same for the windows of one run and area."""
+        return self.labels(*_SERIES_COLUMNS)
 
     @cached_property
     def start(self) -> np.ndarray | None:
-        """Seconds, if every window has a start."""
-        if (
-            "start" not in self.table.columns
-            or not self.table["start"].is_finite().fill_null(False).all()
-        ):
+        """When each window starts, in seconds. None unless every window has a start."""
+        if "start" not in self.table.columns:
             return None
-        return self.table["start"].to_numpy()
+        start = self.table["start"]
+        if not start.is_finite().fill_null(False).all():
+            return None
+        return start.to_numpy()
 
     @cached_property
     def duration(self) -> np.ndarray:
-        """Seconds. A table that does not say is taken to have windows of the default length."""
+        """How long each window lasts, in seconds."""
         if "duration" not in self.table.columns:
             return np.full(len(self), USUAL_DURATION)
         return self.table["duration"].fill_null(USUAL_DURATION).to_numpy()
 
     @property
-    def assumption(self) -> str:
-        """What to add to a sentence about overlap."""
-        known = "duration" in self.table.columns
-        return "" if known else f" (if they last {USUAL_DURATION:g} s: the table has no duration)"
+    def duration_caveat(self) -> str:
+        """What to add to a sentence about overlap, if the duration is only assumed."""
+        if "duration" in self.table.columns:
+            return ""
+        return f" (if they last {USUAL_DURATION:g} s: the table has no duration)"
 
     def overlap(self, earlier: Any, later: Any) -> np.ndarray:
-        """Whether each earlier window shares time, in its run and area, with its later one."""
-        together = self.series[earlier] == self.series[later]
+        """For pairs of windows, given by two indices, whether they share time, run and area."""
+        same_series = self.series[earlier] == self.series[later]
         if self.start is None:
-            return np.zeros_like(together)
-        # The margin lets starts be rounded, as they are in a printed table.
-        return together & (self.start[later] - self.start[earlier] < 0.99 * self.duration[earlier])
+            return np.zeros_like(same_series)
+        seconds_apart = self.start[later] - self.start[earlier]
+        return same_series & (seconds_apart < _OVERLAP_SHARE * self.duration[earlier])
 
-    @property
+    @cached_property
     def overlapping(self) -> bool:
-        return bool(self.overlap(slice(None, -1), slice(1, None)).any())
+        """Whether any window overlaps the next."""
+        all_but_last = slice(None, -1)
+        all_but_first = slice(1, None)
+        return bool(self.overlap(all_but_last, all_but_first).any())
+
+    columns = solver_columns  # alias
+    held = held_parameters  # alias
+    assumption = property(lambda self: self.duration_caveat)  # alias
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """A table's windows, checked and in order, for any of some models."""
+class CheckedWindows:
+    """A table's windows with their values checked, before any are left out for a model."""
 
     table: pl.DataFrame
+    """The columns that were asked for, in order of group, run, area and start."""
     total: int
-    """How many windows the table has, the empty ones included."""
-    names: list[str]
-    """All the table's columns, for a message about one that is missing."""
+    """How many windows the user's table has, the empty ones included."""
+    known_columns: list[str]
+    """The columns to suggest in a message about one that is missing."""
 
-    def sample(self, *models: Model) -> Sample:
+    def usable_by(self, *models: Model) -> UsableWindows:
         """The windows that all of these models can use."""
         for model in models:
             self._require_columns(model)
-        columns = [name for model in models for name in model.formula.columns]
-        columns = [name for name in dict.fromkeys(columns) if name in self.table.columns]
-        needed = list(dict.fromkeys(["density", "flow", *columns]))
-        if walls_are_optional := _WALLS in needed and all(map(_can_do_without_walls, models)):
-            needed.remove(_WALLS)
-        kept, warnings = self.table.drop_nulls(needed), []
+        taken = [name for name in _formula_columns(models) if name in self.table.columns]
+        needed = list(dict.fromkeys(["density", "flow", *taken]))
+        walls_are_optional = _WALL_RATIO in needed and all(map(_can_do_without_walls, models))
+        if walls_are_optional:
+            needed.remove(_WALL_RATIO)
+        kept = self.table.drop_nulls(needed)
+
         # An empty window says nothing, and a formula may divide by its density. The paper's method
         # keeps one that has headings: somebody may cross a corner between two ticks of density.
-        if not all("nu1" in model.formula.columns for model in models):
+        all_need_headings = all("nu1" in model.formula.columns for model in models)
+        if not all_need_headings:
             kept = kept.filter((pl.col("density") != 0) | (pl.col("flow") != 0))
         if kept.is_empty():
             raise InputError(
                 f"None of the {self.total:,} windows has somebody inside and all of "
                 f"{', '.join(needed)}. Check that people walk through the measurement area."
             )
-        if walls_are_optional:
-            walls = kept[_WALLS].drop_nulls().to_numpy()
-            if 0 < len(walls) < kept.height and np.ptp(walls) > ROUNDING:
-                warnings.append(
-                    f"{kept.height - len(walls):,} windows have no wall ratio while others have "
-                    "one, and are left out. Give every area a wall ratio or a walkable polygon."
-                )
-                kept = kept.drop_nulls(_WALLS)
-        return Sample(kept, self.total - kept.height, tuple(warnings))
+
+        warnings = []
+        if walls_are_optional and _walls_vary_and_have_gaps(kept):
+            warnings.append(
+                f"{kept[_WALL_RATIO].null_count():,} windows have no wall ratio while others have "
+                "one, and are left out. Give every area a wall ratio or a walkable polygon."
+            )
+            kept = kept.drop_nulls(_WALL_RATIO)
+        return UsableWindows(kept, left_out=self.total - kept.height, warnings=tuple(warnings))
 
     def _require_columns(self, model: Model) -> None:
         for name in model.columns:
-            if name in self.table.columns or (name == _WALLS and _can_do_without_walls(model)):
+            if name in self.table.columns:
+                continue
+            if name == _WALL_RATIO and _can_do_without_walls(model):
                 continue
             if name in COURSE_OF.values():
                 way_out = "Measure the trajectories again: older tables lack the course columns."
             elif name in COURSE_OF:
-                way_out = "Add it, or pass --model base."
+                way_out = "Add it, or choose the model called base, which does without it."
             else:
-                way_out = f"If it is a parameter, give it a start. {suggestion(name, self.names)}"
+                nearest = suggestion(name, self.known_columns)
+                way_out = f"If it is a parameter, give it a start. {nearest}"
             raise InputError(
                 f"The windows have no column {name}, which the {model.name} model needs. {way_out}"
             )
 
+    sample = usable_by  # alias
+
+
+def _formula_columns(models: Sequence[Model]) -> list[str]:
+    """The columns that the formulas of these models take. A name may occur more than once."""
+    names: list[str] = []
+    for model in models:
+        names += model.formula.columns
+    return names
+
 
 def _can_do_without_walls(model: Model) -> bool:
-    return _WALLS in model.effects.values() or _WALLS not in model.formula.columns
+    """Whether the model has no use for the wall ratio, or can hold its effect at 0."""
+    return _WALL_RATIO not in model.formula.columns or _WALL_RATIO in model.effects.values()
 
 
-def read_candidates(
+def _walls_vary_and_have_gaps(table: pl.DataFrame) -> bool:
+    """Whether the effect of walls can be fitted, but not to all windows."""
+    known = table[_WALL_RATIO].drop_nulls().to_numpy()
+    return 0 < len(known) < table.height and np.ptp(known) > ROUNDING
+
+
+def read_checked_windows(
     windows: Any, models: Sequence[Model] = (), also: Collection[str] = ()
-) -> Candidates:
-    """Those columns of a file or a table that these models use, and `also` some others."""
-    used = [name for model in models for name in model.formula.columns]
-    courses = [COURSE_OF[name] for name in used if name in COURSE_OF]
-    table = read_windows(windows, only=[*_SERIES, "start", "duration", *used, *courses, *also])
+) -> CheckedWindows:
+    """Read and check the columns of a file or a table that these models use, and `also` others."""
+    used = _formula_columns(models)
+    courses = [COURSE_OF[name] for name in used if name in COURSE_OF]  # for the check of sway
+    wanted = [*_SERIES_COLUMNS, "start", "duration", *used, *courses, *also]
+    table = read_windows(windows, only=wanted)
     for name in table.columns:
-        if name in _LIMITS or name in used:
-            check_range(table, name, *_LIMITS.get(name, (-1e30, 1e30)))
-    if order := [name for name in (*_SERIES, "start") if name in table.columns]:
+        if name in _KNOWN_LIMITS or name in used:
+            low, high = _KNOWN_LIMITS.get(name, _OTHER_LIMITS)
+            check_range(table, name, low, high)
+
+    order = [name for name in (*_SERIES_COLUMNS, "start") if name in table.columns]
+    if order:
         table = table.sort(order, maintain_order=True)
-    complete = all(name in table.columns or name in _LIMITS for name in used)
-    return Candidates(table, table.height, table.columns if complete else column_names(windows))
+
+    # The names of the columns that were not read are looked up only if a message will need them.
+    may_be_misspelt = any(name not in table.columns and name not in _KNOWN_LIMITS for name in used)
+    known_columns = column_names(windows) if may_be_misspelt else table.columns
+    return CheckedWindows(table, total=table.height, known_columns=known_columns)
 
 
-def take_sample(windows: Any, model: Model) -> Sample:
+def read_usable_windows(windows: Any, model: Model) -> UsableWindows:
     """The windows of a file or a table that a model can use."""
-    return read_candidates(windows, [model]).sample(model)
+    return read_checked_windows(windows, [model]).usable_by(model)
+
+
+Sample = UsableWindows  # alias
+Candidates = CheckedWindows  # alias
+read_candidates = read_checked_windows  # alias
+take_sample = read_usable_windows  # alias

@@ -29,6 +29,7 @@ def test_a_fit_saved_by_the_release_is_checked_by_range_alone(fit):
         older.predict(20, **ONE_WAY_WITH_NO_WALLS)
 
 
+@pytest.mark.slow
 def test_on_the_study(study_windows):
     with pytest.warns(PedfdWarning, match="overlap|sway"):
         fit = fit_diagram(study_windows)

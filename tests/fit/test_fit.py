@@ -62,8 +62,13 @@ def test_extrapolation_and_negative_flow_get_a_warning(fit):
         assert fit.predict([1, 9], **TWO_WAY)[1] == fit.predict(9, **TWO_WAY, warn=False)
     with pytest.warns(PedfdWarning, match="wall_ratio 0.75 is outside the fitted range, 0 to 0.5"):
         load_fit("paper").capacity(nu1=0, nu2=0, wall_ratio=0.75)
-    with pytest.warns(PedfdWarning, match="negative"):
+    with pytest.warns(PedfdWarning, match="negative.*use smooth=False"):
         assert load_fit("paper").predict(0, 0, 0, 0) == pytest.approx(-0.19, abs=0.005)
+
+
+def test_the_command_is_told_its_own_option_for_the_unsmoothed_curve(command_hints):
+    with pytest.warns(PedfdWarning, match=r"negative.*use --hard\.$"):
+        load_fit("paper").predict(0, 0, 0, 0)
 
 
 @pytest.mark.parametrize(

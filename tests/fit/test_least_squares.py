@@ -11,6 +11,7 @@ from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
 from pedfd_jax.fit.least_squares import fit_diagram
 from pedfd_jax.fit.models.built_in import DEFAULT_MODELS, MODELS
+from pedfd_jax.options import Spelling, spelt_for
 
 GAMMAS = {"gamma1": 0.25, "gamma2": 0.2, "gamma_wall": 0.45}
 KNOWN = {
@@ -29,6 +30,7 @@ def blank(name, rows):
 
 
 @pytest.mark.parametrize("model", DEFAULT_MODELS)
+@pytest.mark.slow
 def test_the_study_gives_the_expected_fits(shared, study_windows, model):
     expected = json.loads((shared / "expected" / "fits.json").read_text())[model]
     with pytest.warns(PedfdWarning, match="overlap in time .if they last 10 s"):
@@ -45,6 +47,7 @@ def test_the_study_gives_the_expected_fits(shared, study_windows, model):
 
 
 @pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+@pytest.mark.slow
 def test_a_fit_converges_where_undamped_steps_would_circle_the_optimum(study_windows):
     fit = fit_diagram(study_windows.filter(group="unidirectional"))
     assert fit.r2 == pytest.approx(0.90691, abs=1e-5)
@@ -156,8 +159,21 @@ def test_a_corner_with_no_softness_is_named(independent):
 def test_overlapping_windows_get_a_warning(dependent):
     with pytest.warns(PedfdWarning, match="overlap in time, so the standard errors") as caught:
         fit = fit_diagram(dependent)
-    assert fit.warnings == (str(caught[0].message),)
+    (stored,) = fit.warnings
+    assert stored.endswith("too small. Use the bootstrap.")
+    assert [str(each.message) for each in caught] == [f"{stored[:-1]} (pedfd.bootstrap_fit)."]
     assert caught[0].filename == __file__
+
+
+def test_the_stored_warnings_do_not_depend_on_who_is_told(dependent):
+    with pytest.warns(PedfdWarning, match="pedfd.bootstrap_fit"):
+        from_python = fit_diagram(dependent)
+    with (
+        spelt_for(Spelling(command=True)),
+        pytest.warns(PedfdWarning, match=r"Use the bootstrap \(--bootstrap 2000\)"),
+    ):
+        from_the_command = fit_diagram(dependent)
+    assert from_python == from_the_command
 
 
 @pytest.mark.parametrize(
@@ -167,7 +183,7 @@ def test_overlapping_windows_get_a_warning(dependent):
         (lambda table: table, {"device": "tpu"}, "Unknown device"),
         (lambda table: table.drop("nu2"), {}, "no column nu2"),
         (lambda table: table.drop("flow"), {}, "no flow column"),
-        (lambda table: table[::60], {}, "at least 7 complete windows, and there are 6"),
+        (lambda table: table[::60], {}, "at least 7 complete windows, and there are 6.*stride="),
         (lambda table: table.with_columns(nu1=None), {}, "None of the 320 windows"),
         (lambda table: table.with_columns(wall_ratio=50), {}, "Row 1 .* wall_ratio 50"),
         (lambda table: table.with_columns(density=-1), {}, "density -1"),
@@ -190,6 +206,7 @@ def test_a_missing_gpu_is_an_error(independent):
         fit_diagram(independent, device="gpu")
 
 
+@pytest.mark.slow
 def test_a_window_of_density_0_counts_if_it_has_headings(independent):
     passed_between_ticks = independent.head(2).with_columns(density=0.0, flow=0.0)
     empty = passed_between_ticks.head(1).with_columns(nu1=None, nu2=None)

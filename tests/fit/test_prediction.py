@@ -38,6 +38,7 @@ def quantities(fit, x, **options):
     return found
 
 
+@pytest.mark.slow
 def test_a_fit_composes_with_jit_vmap_and_grad(any_fit, strict):
     def traced(x):
         return jnp.stack(quantities(any_fit, x))

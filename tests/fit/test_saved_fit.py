@@ -3,7 +3,7 @@ import json
 import polars as pl
 import pytest
 
-from pedfd_jax.errors import FitError, InputError
+from pedfd_jax.errors import FitError, InputError, OutputError
 from pedfd_jax.fit.least_squares import fit_diagram
 from pedfd_jax.fit.saved_fit import load_fit
 
@@ -37,6 +37,38 @@ def test_a_fit_comes_back_as_it_was_saved(fit, spread, tmp_path):
     assert "bootstrap" not in fit.to_dict()
 
 
+@pytest.mark.parametrize(
+    "earlier",
+    [b"", FORMAT_1.encode(), FORMAT_1.encode("utf-16")],
+    ids=["empty", "a fit", "a fit from a Windows shell"],
+)
+def test_saving_replaces_an_empty_file_or_a_single_fit(tmp_path, earlier):
+    path = tmp_path / "fit.json"
+    path.write_bytes(earlier)
+    load_fit("paper").save(path)
+    assert load_fit(path) == load_fit("paper")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f'{{"base": {FORMAT_1}}}'.encode(),
+        b"run,density,flow\na,1.0,1.2\n",
+        b"PAR1\x15\x04\xff\xfe",
+        b'{"format": 1, "title": "A study"}',
+        b'["format", "model", "n", "converged"]',
+    ],
+    ids=["several fits", "a table", "binary", "another object", "a list"],
+)
+def test_saving_replaces_no_other_file(tmp_path, content):
+    path = tmp_path / "mine.json"
+    path.write_bytes(content)
+    with pytest.raises(OutputError, match=r"mine\.json exists and is not a single.*another name"):
+        load_fit("paper").save(path)
+    assert path.read_bytes() == content
+    assert list(tmp_path.iterdir()) == [path]
+
+
 def test_a_failed_fit_stays_failed(independent):
     failed = fit_diagram(independent.with_columns(flow=pl.lit(1.0)))
     assert load_fit(failed.to_dict()) == failed
@@ -48,7 +80,7 @@ def test_one_fit_is_taken_from_several(fit):
     several = {"base": json.loads(FORMAT_1), "full": fit.to_dict()}
     assert load_fit(several) == fit
     assert load_fit(several, model="base").n == 100
-    with pytest.raises(InputError, match=r"no sharp fit\. Pass --model with one of: base, full"):
+    with pytest.raises(InputError, match=r"no sharp fit\. Pass model= with one of: base, full"):
         load_fit(several, model="sharp")
     with pytest.raises(InputError, match="holds a full fit, not a base one"):
         load_fit(fit.to_dict(), model="base")
@@ -85,8 +117,15 @@ def test_a_broken_file_is_refused(tmp_path, content, message):
         load_fit(tmp_path / "fit.json")
 
 
+def test_the_command_is_told_its_own_options(tmp_path, command_hints):
+    with pytest.raises(InputError, match="Pass --model with one of: base"):
+        load_fit({"base": json.loads(FORMAT_1)})
+    with pytest.raises(InputError, match="pedfd fit --json"):
+        load_fit(tmp_path / "absent.json")
+
+
 def test_other_things_are_refused(tmp_path, independent):
     independent.write_parquet(tmp_path / "windows.parquet")
     for source in (tmp_path / "windows.parquet", tmp_path / "absent.json", tmp_path, independent):
-        with pytest.raises(InputError, match=r"pedfd fit --json|a path or a mapping"):
+        with pytest.raises(InputError, match=r"Fit\.save|a path or a mapping"):
             load_fit(source)

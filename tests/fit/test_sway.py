@@ -27,6 +27,7 @@ def test_sway_that_changes_nothing_is_not(independent):
     assert of_sway(independent.with_columns(course_nu2=0.85 * pl.col("nu2"))) == []
 
 
+@pytest.mark.slow
 def test_the_studys_gamma2_rests_on_its_one_way_corridors(study_windows):
     (sentence,) = of_sway(study_windows)
     assert "gamma2 is 0.34, not 0.60" in sentence

@@ -12,22 +12,38 @@ import numpy as np
 
 
 def namespace(array: Any) -> Any:
-    """`numpy` or `jax.numpy`."""
+    """The module that computes with this array: `numpy` or `jax.numpy`.
+
+    Callers name it `xp`, as the Python array API standard does.
+    """
     if isinstance(array, np.ndarray | np.generic | float | int):
         return np
     return array.__array_namespace__()
 
 
 def is_traced(value: Any) -> bool:
-    """Whether `jit`, `vmap` or `grad` stands between us and some of these numbers."""
-    if (jax := sys.modules.get("jax")) is None:
+    """Whether JAX is tracing this value, or any value in this list or dict.
+
+    Inside `jit`, `vmap` and `grad`, a traced value stands for numbers that cannot be looked at.
+    """
+    jax = sys.modules.get("jax")
+    if jax is None:
         return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
+def float_or_array(values: Any) -> Any:
+    """A result for a user: a float for a single value, or else a new array that they may change."""
+    if is_traced(values):
+        return values
+    if np.ndim(values) == 0:
+        return float(values)
+    return np.array(values)
+
+
 @contextmanager
-def own_settings() -> Iterator[None]:
-    """The settings of JAX that fits rely on. They last for this thread only.
+def fixed_jax_settings() -> Iterator[None]:
+    """Apply the settings of JAX that fits rely on, in this block and this thread only.
 
     A step that the solver tries may give NaN, and is then dropped, so NaN is no error here.
     """
@@ -41,3 +57,6 @@ def own_settings() -> Iterator[None]:
         jax.threefry_partitionable(True),
     ):
         yield
+
+
+own_settings = fixed_jax_settings  # alias

@@ -1,4 +1,7 @@
-"""Checks of the conditions that a prediction is asked for: values of a model's columns."""
+"""Reading and checking the conditions that a prediction is asked for.
+
+The conditions are values for a model's columns, such as `density=2, nu1=0.9, wall_ratio=0.5`.
+"""
 
 import math
 from collections.abc import Collection, Mapping
@@ -7,22 +10,36 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax.errors import InputError, suggestion
+from pedfd_jax.fit.models.arrays import float_or_array as plain  # alias  # noqa
 from pedfd_jax.fit.models.arrays import is_traced
+from pedfd_jax.options import current_spelling, hint
 
 ROUNDING = 1e-6
+"""Two values of a column that differ by no more than this count as equal."""
 SHARES = ("nu1", "nu2", "course_nu1", "course_nu2", "wall_ratio", "standing")
+"""The measured columns whose values lie from 0 to 1."""
 LIMITS = {"density": (0, 1e6)} | dict.fromkeys(SHARES, (0, 1))
 """The least and the greatest value that a measured column can have."""
 COURSE_OF = {"nu1": "course_nu1", "nu2": "course_nu2"}
 """Each of the paper's ν, and the column that measures the same without the sway of heads."""
 
+_EXAMPLE_MIX = "0:70,180:30"
+_MIX_DECIMALS = 12
+"""The ν of a mix are rounded, so that ideal streams give exactly 0 or 1."""
+
 
 def read_conditions(
     given: Mapping[str, Any], columns: Collection[str], needed: Collection[str]
 ) -> dict[str, Any]:
-    """Each of a formula's columns as an array, all of one shape. One that is not needed is 0.
+    """Turn the values that a user gave into an array for each column of a formula.
 
-    They are NumPy arrays, unless JAX is tracing one of them.
+    Args:
+        given: The user's values, by the column's name. None counts as not given.
+        columns: All the columns that the formula takes.
+        needed: Those that the answer depends on. The others are set to 0.
+
+    Returns:
+        Arrays of one shape. They are NumPy's, unless JAX is tracing one of the values.
     """
     for name in given:
         if name not in columns and name not in LIMITS:
@@ -30,23 +47,28 @@ def read_conditions(
     for name in needed:
         if given.get(name) is None:
             raise InputError(f"This fit depends on {name}. Pass {name}=... as well.")
-    arrays = {name: _array(name, value) for name, value in given.items() if value is not None}
-    try:
-        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-    except ValueError as error:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise InputError(f"The shapes do not broadcast against each other: {shapes}.") from error
+
+    arrays = {
+        name: _checked_array(name, value) for name, value in given.items() if value is not None
+    }
+    shape = _common_shape(arrays)
+
     xp: Any = np
     dtype: Any = float
-    if traced := [array for array in arrays.values() if is_traced(array)]:
-        xp, dtype = traced[0].__array_namespace__(), np.result_type(*(x.dtype for x in traced))
-    return {
-        name: xp.broadcast_to(xp.asarray(arrays[name] if name in needed else 0.0, dtype), shape)
-        for name in columns
-    }
+    traced = [array for array in arrays.values() if is_traced(array)]
+    if traced:
+        xp = traced[0].__array_namespace__()
+        dtype = np.result_type(*(array.dtype for array in traced))
+
+    conditions = {}
+    for name in columns:
+        values = arrays[name] if name in needed else 0.0
+        conditions[name] = xp.broadcast_to(xp.asarray(values, dtype), shape)
+    return conditions
 
 
-def _array(name: str, value: Any) -> Any:
+def _checked_array(name: str, value: Any) -> Any:
+    """The value as an array of floats. Its range is checked, unless JAX is tracing it."""
     if is_traced(value):
         import jax.numpy as jnp
 
@@ -57,33 +79,50 @@ def _array(name: str, value: Any) -> Any:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a number or an array of numbers.") from error
     low, high = LIMITS.get(name, (-math.inf, math.inf))
-    if (wrong := numbers[(numbers < low - ROUNDING) | (numbers > high + ROUNDING)]).size:
-        raise InputError(f"{name} must be from {low:,.0f} to {high:,.0f}, not {wrong[0]:g}.")
+    outside = numbers[(numbers < low - ROUNDING) | (numbers > high + ROUNDING)]
+    if outside.size:
+        raise InputError(f"{name} must be from {low:,.0f} to {high:,.0f}, not {outside[0]:g}.")
     return numbers
 
 
-def plain(values: Any) -> Any:
-    """A float for a single value, else an array of the caller's own."""
-    if is_traced(values):
-        return values
-    return float(values) if np.ndim(values) == 0 else np.array(values)
+def _common_shape(arrays: Mapping[str, Any]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError as error:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"The shapes do not broadcast against each other: {shapes}.") from error
 
 
 def variances_of_mix(mix: str) -> dict[str, float]:
-    """ν1 and ν2 of streams given as `DEGREES:SHARE,...`. The shares may add up to anything."""
+    """The angular variances `nu1` and `nu2` of a mix of streams.
+
+    The mix "0:70,180:30" means that 70% walk at 0 degrees and 30% at 180. The shares may add up
+    to anything.
+    """
+    degrees, shares = _read_mix(mix)
+    weights = shares / shares.max()  # so that the sum of huge shares does not overflow
+    variances = {}
+    for order, name in ((1, "nu1"), (2, "nu2")):
+        mean_vector = np.average(np.exp(1j * order * np.radians(degrees)), weights=weights)
+        variance = max(0.0, 1 - float(abs(mean_vector)))
+        variances[name] = round(variance, _MIX_DECIMALS)
+    return variances
+
+
+def _read_mix(mix: str) -> tuple[np.ndarray, np.ndarray]:
+    """The direction of each stream in degrees, and its share."""
+    streams = []
     try:
-        pairs = [[float(x) for x in part.rstrip("% ").split(":")] for part in mix.split(",")]
-        degrees, shares = np.array(pairs).T
+        for stream in mix.split(","):
+            degrees_text, share_text = stream.rstrip("% ").split(":")
+            streams.append((float(degrees_text), float(share_text)))
     except ValueError:
+        example = hint("mix", _EXAMPLE_MIX) if current_spelling().command else f'"{_EXAMPLE_MIX}"'
         raise InputError(
             f"Cannot read the mix {mix!r}. Give each stream's direction in degrees and its share, "
-            "as in --mix 0:70,180:30."
+            f"as in {example}."
         ) from None
-    if not np.isfinite(pairs).all() or shares.min() < 0 or shares.max() == 0:
+    degrees, shares = np.array(streams).T
+    if not np.isfinite(streams).all() or shares.min() < 0 or shares.max() == 0:
         raise InputError(f"In the mix {mix!r}, shares must be zero or more, and not all zero.")
-    shares = shares / shares.max()
-    variances = {}
-    for order, name in enumerate(COURSE_OF, start=1):
-        mean = np.average(np.exp(1j * order * np.radians(degrees)), weights=shares)
-        variances[name] = round(max(0.0, 1 - float(abs(mean))), 12)
-    return variances
+    return degrees, shares

@@ -1,4 +1,12 @@
-"""Many fits to one table, in batches of a few fixed shapes, over all devices and cores."""
+"""Solving many fits to one table, on all devices and cores.
+
+The fits differ only in their starting points and in the weights of the windows. With three windows,
+the weights (1, 1, 1) give the ordinary fit. A bootstrap replicate that drew the first window twice
+has (2, 0, 1), and a fold that leaves out the last has (1, 1, 0).
+
+JAX compiles the solver again for each shape of its arguments. So the fits go in batches of a few
+fixed sizes, and the table is padded with windows of weight 0.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,92 +16,176 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from pedfd_jax.fit.models.arrays import own_settings
+from pedfd_jax.fit.models.arrays import fixed_jax_settings
 from pedfd_jax.fit.models.model import Formula
 from pedfd_jax.runtime.kept_traces import Kernel
 from pedfd_jax.runtime.threads import map_ahead, usable_cores
 
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
-"""Told how much is done, of how much."""
+"""A function that is called with how much is done, and how much there is in all."""
 
 _STEPS = {"float32": 40, "float64": 200}
+"""The most steps that a fit may take, in each precision."""
 _MOST_THREADS = 32
-"""Each holds a batch in memory."""
+"""Each thread holds a batch in memory."""
+_THREADS_PER_ACCELERATOR = 2
+_BATCHES_AHEAD_PER_THREAD = 4
+_WINDOW_MULTIPLE = 32
+"""The length of a chunk of windows is a multiple of this."""
+_LARGE_TABLE = 10_000
+"""For more windows than this, the tolerance shrinks in proportion."""
+_DIFFERENCE_STEP = 1e-7
+"""The relative change of a parameter from which the curvature is estimated."""
 
 
-class _Sizes(NamedTuple):
-    chunk: int
-    """Windows whose Jacobian is held at once."""
-    cells: int
-    """Fits times windows in a batch."""
-    fits: dict[str, int]
-    """The most fits in a batch. On a CPU, float64 serves only a few at a time."""
+# The shapes that the solver is compiled for.
 
 
-# A CPU's chunk fits its second-level cache. Other devices want all the work at once.
-_CPU = _Sizes(1 << 12, 1 << 20, {"float32": 1024, "float64": 16})
-_ACCELERATOR = _Sizes(1 << 20, 1 << 24, {"float32": 1 << 15, "float64": 1 << 10})
+class _DeviceLimits(NamedTuple):
+    """How much work a kind of device takes at once."""
+
+    windows_per_chunk: int
+    """The most windows whose slopes are held at once."""
+    weights_per_batch: int
+    """The most fits times windows in a batch."""
+    fits_per_batch: dict[str, int]
+    """The most fits in a batch, in each precision."""
 
 
-class Layout(NamedTuple):
-    """The shapes that a kernel is compiled for."""
+# A CPU's chunk fits its second-level cache. It uses float64 for only a few fits at a time.
+_CPU = _DeviceLimits(
+    windows_per_chunk=2**12,
+    weights_per_batch=2**20,
+    fits_per_batch={"float32": 1024, "float64": 16},
+)
+# Other devices want all the work at once.
+_ACCELERATOR = _DeviceLimits(
+    windows_per_chunk=2**20,
+    weights_per_batch=2**24,
+    fits_per_batch={"float32": 2**15, "float64": 2**10},
+)
 
-    batch: int
+
+class BatchShape(NamedTuple):
+    """The shape of the weights of a whole batch."""
+
+    fits: int
     """The most fits in a batch."""
     chunks: int
-    chunk: int
+    """Into how many chunks the windows are cut."""
+    windows_per_chunk: int
+    """The length of each chunk, with its padding."""
+
+    batch = property(lambda self: self.fits)  # alias
 
 
-def choose_layout(windows: int, platform: str, precision: str, most: int | None = None) -> Layout:
-    """Shapes that suit a table of this length on this kind of device, for at most `most` fits."""
-    sizes = _ACCELERATOR if _is_accelerator(platform) else _CPU
+def choose_shape(
+    windows: int, platform: str, precision: str, most: int | None = None
+) -> BatchShape:
+    """A shape that suits so many windows on this kind of device, with at most `most` fits."""
+    limits = _ACCELERATOR if _is_accelerator(platform) else _CPU
+
     # Padding by up to an eighth lets tables of about one length share a compilation.
-    padded = _round_up(windows, max(32, 1 << max(windows.bit_length() - 4, 0)))
-    chunks = -(-padded // sizes.chunk)
-    batch = min(max(1, sizes.cells // padded), sizes.fits[precision], most or sizes.cells)
-    batch = 1 << batch.bit_length() - 1  # a power of two, which the solver can split evenly
-    return Layout(batch, chunks, _round_up(-(-padded // chunks), 32))
+    length_step = max(_WINDOW_MULTIPLE, _power_of_two_at_most(windows) // 8)
+    padded_windows = _round_up(windows, length_step)
+    chunks = _divide_rounding_up(padded_windows, limits.windows_per_chunk)
+    windows_per_chunk = _round_up(_divide_rounding_up(padded_windows, chunks), _WINDOW_MULTIPLE)
+
+    fits = max(1, limits.weights_per_batch // padded_windows)
+    fits = min(fits, limits.fits_per_batch[precision])
+    if most:
+        fits = min(fits, most)
+    # The solver can split a power of two evenly.
+    return BatchShape(_power_of_two_at_most(fits), chunks, windows_per_chunk)
 
 
 def _is_accelerator(platform: str) -> bool:
     return platform != "cpu"
 
 
+def _divide_rounding_up(count: int, divisor: int) -> int:
+    return (count + divisor - 1) // divisor
+
+
 def _round_up(count: int, step: int) -> int:
-    return -(-count // step) * step
+    return _divide_rounding_up(count, step) * step
 
 
-class Goal(NamedTuple):
+def _power_of_two_at_most(count: int) -> int:
+    return 2 ** (count.bit_length() - 1)
+
+
+def _power_of_two_at_least(count: int) -> int:
+    return 2 ** (count - 1).bit_length()
+
+
+# Solving.
+
+
+class SolverSettings(NamedTuple):
     """What the fits of a batch have in common."""
 
     free: np.ndarray
     """Which parameters may move."""
     curvature: np.ndarray | float = 0.0
+    """The result of `BatchSolver.curvature`, which saves steps near the fit to all windows."""
     tolerance: float = 1e-8
     """A fit is done when a step can remove no more than this share of the RSS, and that step is
     still taken. The default, for replicates and folds, is SciPy's."""
 
 
 class Solutions(NamedTuple):
-    """What the solver found, a row for each fit."""
+    """What the solver found, with a row for each fit.
+
+    J holds the slopes of the predicted flows, W the weights and r the residuals.
+    """
 
     parameters: np.ndarray
+    """All the formula's parameters, in its order."""
     moments: np.ndarray
+    """The sums over the windows, as one matrix for each fit. The properties give its parts."""
     converged: np.ndarray
+    """Whether the fit reached an optimum that is not singular."""
     singular: np.ndarray
+    """Whether the windows leave some parameter undetermined."""
+
+    @property
+    def normal_matrix(self) -> np.ndarray:
+        """`JᵀWJ`."""
+        return self.moments[:, :-1, :-1]
+
+    @property
+    def downhill(self) -> np.ndarray:
+        """`JᵀWr`, the direction in which the RSS falls fastest."""
+        return self.moments[:, :-1, -1]
+
+    @property
+    def rss(self) -> np.ndarray:
+        """The weighted sum of the squared residuals."""
+        return self.moments[:, -1, -1]
 
 
 @partial(Kernel, static=("formula", "side_by_side", "steps"))
 def solve_batch(*arrays: Any, formula: Formula, side_by_side: bool, steps: int) -> Any:
-    """The solver's function of this name. With its trace on disk, jaxopt need not be loaded."""
+    """`gauss_newton.solve_batch`, compiled. If its trace is on disk, jaxopt is never loaded."""
     from pedfd_jax.fit.solver import gauss_newton
 
-    return gauss_newton.solve_batch(*arrays, formula=formula, side_by_side=side_by_side, steps=steps)
+    return gauss_newton.solve_batch(
+        *arrays, formula=formula, side_by_side=side_by_side, steps=steps
+    )
 
 
-class Batches:
-    """A table on each device, in one precision, ready to be fitted under any weights."""
+class BatchSolver:
+    """Holds one table on each device, and fits a formula to it under any weights.
+
+    Args:
+        formula: What to fit.
+        columns: A row for each of the formula's columns, and a last row for the flow.
+        devices: JAX devices, all of one kind.
+        precision: "float32" or "float64".
+        most: The most fits in a batch, to save memory.
+    """
 
     def __init__(
         self,
@@ -103,94 +195,147 @@ class Batches:
         precision: str = "float64",
         most: int | None = None,
     ) -> None:
-        platform, windows = devices[0].platform, columns.shape[1]
-        self.devices, self.precision, self._windows = devices, precision, windows
-        self.layout = _, chunks, chunk = choose_layout(windows, platform, precision, most)
-        self._side_by_side = _is_accelerator(platform)
+        platform = devices[0].platform
+        self.devices = devices
+        self.precision = precision
+        self._windows = columns.shape[1]
+        self._on_accelerator = _is_accelerator(platform)
+        self.shape = choose_shape(self._windows, platform, precision, most)
         self.kernel = partial(
-            solve_batch, formula=formula, side_by_side=self._side_by_side, steps=_STEPS[precision]
+            solve_batch, formula=formula, side_by_side=self._on_accelerator, steps=_STEPS[precision]
         )
-        padded = np.pad(columns.astype(precision), ((0, 0), (0, chunks * chunk - windows)), "edge")
-        chunked = padded.reshape(-1, chunks, chunk).swapaxes(0, 1)
-        with own_settings():
+        chunked = _in_chunks(columns.astype(precision), self.shape)
+        with fixed_jax_settings():
             self._columns = {device: jax.device_put(chunked, device) for device in devices}
 
-    def lanes(self, fits: int) -> int:
+    def padded_size(self, fits: int) -> int:
         """The size of the batch that takes so many fits, which are at most a whole batch.
 
-        A CPU skips the lanes that are padding, so one size serves, and compiles once. An
-        accelerator computes every lane, so it gets the next power of two.
+        A CPU skips the fits that are padding, so one size serves, and is compiled once. An
+        accelerator computes them too, so it gets the next power of two.
         """
-        return 1 << (fits - 1).bit_length() if self._side_by_side else self.layout.batch
+        if self._on_accelerator:
+            return _power_of_two_at_least(fits)
+        return self.shape.fits
 
-    def padding(self, fits: int) -> float:
-        """The share of the lanes that are computed for nothing, when so many fits are solved."""
-        last = fits % self.layout.batch
-        wasted = self.lanes(last) - last if last and self._side_by_side else 0
+    def wasted_share(self, fits: int) -> float:
+        """The share of the work that goes into padding, when so many fits are solved."""
+        in_last_batch = fits % self.shape.fits
+        if in_last_batch == 0 or not self._on_accelerator:
+            return 0.0
+        wasted = self.padded_size(in_last_batch) - in_last_batch
         return wasted / (fits + wasted)
 
-    def arguments(
-        self, device: Any, starts: np.ndarray, weights: Any, goal: Goal
+    def kernel_arguments(
+        self, device: Any, starts: np.ndarray, weights: Any, settings: SolverSettings
     ) -> tuple[Any, ...]:
-        """What the kernel takes for one batch or less. `weights` may be in its layout already."""
-        count, size = starts.shape
-        batch = self.lanes(count)
-        if weights.ndim == 2:
-            padded = np.zeros(self.layout._replace(batch=batch), np.float32)
-            padded.reshape(batch, -1)[:count, : weights.shape[1]] = weights
-            weights = padded
-        filled = np.zeros((batch, size), self.precision)
-        filled[:count] = starts
-        curvature = np.full((size, size), goal.curvature, self.precision)
-        # That last step is at most sqrt(tolerance · windows) standard errors: keep it to 0.01.
-        tolerance = np.array(goal.tolerance * min(1, 1e4 / self._windows), self.precision)
-        active = np.arange(batch) < count
-        return filled, active, weights, self._columns[device], goal.free, curvature, tolerance
+        """What `kernel` takes to solve one batch or less. The arguments are those of `solve`."""
+        fits, parameters = starts.shape
+        batch_size = self.padded_size(fits)
+        padded_starts = np.zeros((batch_size, parameters), self.precision)
+        padded_starts[:fits] = starts
+        active = np.arange(batch_size) < fits
+        if not _is_padded(weights):
+            weights = self._padded_weights(weights, batch_size)
+        curvature = np.full((parameters, parameters), settings.curvature, self.precision)
+        # A fit's last step is at most sqrt(tolerance · windows) standard errors long. With the
+        # default tolerance, this keeps it to 0.01 however many windows there are.
+        shrinking = min(1, _LARGE_TABLE / self._windows)
+        tolerance = np.array(settings.tolerance * shrinking, self.precision)
+        columns = self._columns[device]
+        return padded_starts, active, weights, columns, settings.free, curvature, tolerance
 
-    def solve(self, device: Any, starts: np.ndarray, weights: Any, goal: Goal) -> Solutions:
-        """A fit for each row of `starts` and of `weights`, in as many batches as that takes."""
-        parts = []
-        for first in range(0, len(starts), self.layout.batch):
-            rows = slice(first, first + self.layout.batch)
-            some = weights[rows] if weights.ndim == 2 else weights
-            with own_settings():
-                parts.append(self.kernel(*self.arguments(device, starts[rows], some, goal)))
-        return Solutions(
-            *(np.concatenate(part)[: len(starts)] for part in zip(*parts, strict=True))
-        )
+    def _padded_weights(self, weights: np.ndarray, batch_size: int) -> np.ndarray:
+        fits, windows = weights.shape
+        padded = np.zeros(self.shape._replace(fits=batch_size), np.float32)
+        row_for_each_fit = padded.reshape(batch_size, -1)  # a view, so this fills `padded`
+        row_for_each_fit[:fits, :windows] = weights
+        return padded
+
+    def solve(
+        self, device: Any, starts: np.ndarray, weights: Any, settings: SolverSettings
+    ) -> Solutions:
+        """Solve a fit for each row of `starts`, in as many batches as that takes.
+
+        `weights` has a row for each fit and a column for each window. For a single batch it may
+        instead be padded and cut into chunks already, so that it can be made on the device.
+        """
+        batches = []
+        for first in range(0, len(starts), self.shape.fits):
+            rows = slice(first, first + self.shape.fits)
+            batch_weights = weights if _is_padded(weights) else weights[rows]
+            with fixed_jax_settings():
+                arguments = self.kernel_arguments(device, starts[rows], batch_weights, settings)
+                batches.append(self.kernel(*arguments))
+
+        fields = []
+        for field_of_each_batch in zip(*batches, strict=True):
+            with_padding = np.concatenate(field_of_each_batch)
+            fields.append(with_padding[: len(starts)])
+        return Solutions(*fields)
 
     def curvature(self, optimum: np.ndarray) -> np.ndarray:
         """What `JᵀJ` lacks of the Hessian at the fit to all windows, by differences of `Jᵀr`.
 
-        Residuals are large in real data, so without it each step removes only two thirds of the
-        distance left. A resample has nearly the same term, and with it needs half the steps.
+        Residuals are large in real data, so without this term each step removes only two thirds of
+        the distance left. A resample has nearly the same term, and with it needs half the steps.
         """
-        nudges = 1e-7 * np.maximum(np.abs(optimum), 1)
-        points = np.vstack([optimum, optimum + np.diag(nudges)])
+        # The first point is the optimum. Each other point moves one parameter a little.
+        moves = _DIFFERENCE_STEP * np.maximum(np.abs(optimum), 1)
+        points = np.vstack([optimum, optimum + np.diag(moves)])
         weights = np.broadcast_to(1.0, (len(points), self._windows))
-        at_once = Goal(np.zeros(len(optimum), bool), tolerance=np.inf)
-        moments = self.solve(self.devices[0], points, weights, at_once).moments
-        with np.errstate(invalid="ignore"):
-            hessian = (moments[0, :-1, -1] - moments[1:, :-1, -1]) / nudges[:, None]
-        # A nudge across a bound may leave the formula's domain. Steps then do without the term.
-        missing = (hessian + hessian.T) / 2 - moments[0, :-1, :-1]
-        return missing if np.isfinite(missing).all() else np.zeros_like(missing)
+        only_evaluate = SolverSettings(free=np.zeros(len(optimum), bool), tolerance=np.inf)
+        at_points = self.solve(self.devices[0], points, weights, only_evaluate)
 
-    def each(
+        with np.errstate(invalid="ignore"):
+            hessian = (at_points.downhill[0] - at_points.downhill[1:]) / moves[:, None]
+        missing_term = (hessian + hessian.T) / 2 - at_points.normal_matrix[0]
+        if not np.isfinite(missing_term).all():
+            # A move across a bound left the formula's domain. The steps do without the term.
+            return np.zeros_like(missing_term)
+        return missing_term
+
+    def map_batches(
         self, rows: range, work: Callable[[Any, range], Result], threads: int | None = None
     ) -> Iterator[tuple[range, Result]]:
-        """`work(device, batch)` for each batch of the rows, in order, with the devices in turn.
+        """Cut the rows into batches, and yield each with its `work(device, batch)`, in order.
 
-        Threads keep every device busy, and every core of a CPU: its kernels are too small for XLA
-        to split.
+        The devices take turns. Threads keep every device busy, and every core of a CPU, whose
+        kernels are too small for XLA to split.
         """
-        if threads is None and self._side_by_side:
-            threads = 2 * len(self.devices)
-        elif threads is None:
-            threads = min(usable_cores(), _MOST_THREADS)
-        threads, size = max(threads, len(self.devices)), self.layout.batch
+        if threads is None:
+            threads = self._default_threads()
+        threads = max(threads, len(self.devices))
+        size = self.shape.fits
         batches = (rows[first : first + size] for first in range(0, len(rows), size))
         tasks = zip(cycle(self.devices), batches)
-        done = map_ahead(lambda task: work(*task), tasks, threads=threads, ahead=4 * threads + 1)
-        for (_, batch), result in done:
+        ahead = _BATCHES_AHEAD_PER_THREAD * threads + 1
+        done = map_ahead(lambda task: work(*task), tasks, threads=threads, ahead=ahead)
+        for (_device, batch), result in done:
             yield batch, result
+
+    def _default_threads(self) -> int:
+        if self._on_accelerator:
+            return _THREADS_PER_ACCELERATOR * len(self.devices)
+        return min(usable_cores(), _MOST_THREADS)
+
+    layout = property(lambda self: self.shape)  # alias
+    lanes = padded_size  # alias
+    padding = wasted_share  # alias
+    arguments = kernel_arguments  # alias
+    each = map_batches  # alias
+
+
+def _is_padded(weights: Any) -> bool:
+    """Whether weights have the axes of a `BatchShape`, and not just a row for each fit."""
+    return weights.ndim == len(BatchShape._fields)
+
+
+def _in_chunks(columns: np.ndarray, shape: BatchShape) -> np.ndarray:
+    """The table with the axes (chunk, column, window).
+
+    It is padded with copies of its last window, so that the formula is finite there too.
+    """
+    missing = shape.chunks * shape.windows_per_chunk - columns.shape[1]
+    padded = np.pad(columns, ((0, 0), (0, missing)), mode="edge")
+    return padded.reshape(-1, shape.chunks, shape.windows_per_chunk).swapaxes(0, 1)

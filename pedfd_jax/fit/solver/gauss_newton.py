@@ -1,13 +1,24 @@
 """Weighted least squares by damped Gauss–Newton steps, for fits, replicates and folds alike.
 
-This module alone imports jaxopt, which is slow to load, so others import it only to trace it.
+A fit looks for the parameters with the least RSS, the weighted sum of the squared residuals. It
+repeats three things until a further step could gain almost nothing:
+
+1. It passes over the windows at a trial point, and adds up its moments (`_moments`).
+2. It keeps the trial point if the RSS fell, and adjusts its damping (`_advance`).
+3. It solves `(JᵀWJ + damping·diag(JᵀWJ)) · step = JᵀWr` for the next trial point (`_propose_step`).
+
+J holds the slopes of the predicted flow, with a row for each window and a column for each
+parameter. W holds the windows' weights, and r their residuals. More damping gives a shorter step.
+
+jaxopt supplies the loop and the interface of a solver, and all the arithmetic is here. This module
+alone imports jaxopt, which is slow to load, so others import it only when they must trace it.
 """
 
 import math
 import warnings
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,247 +33,413 @@ with warnings.catch_warnings():
 
 Scalar = Float[Array, "*fit"]
 Parameters = Float[Array, "*fit parameter"]
+ParameterMask = Bool[Array, " parameter"]
+FitMask = Bool[Array, " fit"]
+Bounds = Float[Array, "2 parameter"]
+"""The least value of each parameter, then the greatest."""
 Weights = Float[Array, "*fit chunk window"]
 Columns = Float[Array, "chunk column window"]
 """The formula's columns, then the flow."""
 Moments = Float[Array, "*fit parameter+1 parameter+1"]
-"""`AᵀWA` for `A = [J | residual]`: `JᵀWJ`, bordered by `JᵀWr`, with the RSS in the corner."""
-Curvature = Float[Array, "parameter parameter"]
-"""An estimate of what Gauss–Newton leaves out of the Hessian. It changes the path, not the goal."""
+"""All the sums over the windows that a step needs, as one matrix:
 
+    JᵀWJ   JᵀWr
+    rᵀWJ   RSS
+"""
+Curvature = Float[Array, "parameter parameter"]
+"""An estimate of what Gauss–Newton leaves out of the Hessian. It may save steps, and does not
+change the optimum."""
+
+# A step's gain is the fall in RSS that it brought, divided by the fall that was predicted for it.
+_POOR_GAIN = 0.25
+"""Below this gain the damping is raised."""
+_GOOD_GAIN = 0.75
+"""From this gain on the damping is lowered."""
+_MISLEADING_GAIN_ERROR = 0.5
+"""The curvature is given up once a step's gain differs from 1 by more than this."""
 _LEAST_DAMPING = 1e-4
+"""The damping starts at 0. When it is raised, it becomes at least this."""
 _DAMPING_FACTOR = 2
 """With 4, the steps along a curved valley are by turns too long and too short, and crawl."""
-_MISLED = 0.5
-"""The curvature is given up once a step misses the fall in RSS that it promised by this share."""
-_TEAM = 32
-_ROUND = 4
+
+# These three are relative to epsilon, the precision of the floats in use.
+_RSS_ROUNDING = 1024
+"""A change of the RSS by fewer epsilons than this may be only rounding."""
+_LEAST_RIDGE = 16
+"""So many epsilons are always added to the diagonal, so that no pivot is 0."""
+_SINGULAR_POWER = 0.6
+"""A fit is singular if a pivot is below this power of epsilon, which is 4e-10 in float64."""
+
+_FITS_PER_LOOP = 32
+"""On a CPU, at most so many fits share one loop of steps."""
+_STEPS_PER_CHECK = 4
 """How many steps an accelerator takes before the host asks whether any fit is still going."""
 
 
-class _Search(NamedTuple):
-    """Where one fit stands."""
+class _FitState(NamedTuple):
+    """Where one fit stands. In a batch, each field has a first axis for the fits."""
 
     best: Parameters
+    """The point with the lowest RSS so far."""
     moments: Moments
+    """The moments at that point."""
     damping: Scalar
-    promised: Scalar
-    """By how much the step being tried should lower the RSS."""
-    error: Scalar
+    predicted_fall: Scalar
+    """By how much the step that is being tried should lower the RSS."""
+    removable_share: Scalar
     """The share of the RSS that an undamped step could still remove."""
     singular: Bool[Array, "*fit"]
-    trust: Scalar
-    """The weight of the curvature, which holds only near the start."""
+    """Whether the windows leave some parameter undetermined."""
+    curvature_weight: Scalar
+    """1 at first, and 0 once the curvature is given up. It holds only near the start."""
 
 
-class _State(NamedTuple):
-    searches: _Search
-    active: Bool[Array, " fit"]
+class _BatchState(NamedTuple):
+    fits: _FitState
+    active: FitMask
+    """Which fits are still taking steps."""
+
+
+class _Proposal(NamedTuple):
+    """The next point for one fit to try. The other fields are those of `_FitState`."""
+
+    trial: Parameters
+    predicted_fall: Scalar
+    removable_share: Scalar
+    singular: Bool[Array, ""]
+
+
+# One step of one fit.
 
 
 def _moments(
     formula: Formula, parameters: Parameters, columns: Columns, weights: Weights
 ) -> Moments:
+    """One pass over the windows, a chunk at a time, so that J is never held whole."""
+
     def flow_of_window(values: list[Array], conditions: list[Array]) -> Array:
-        names = (*formula.parameters, *formula.columns)
-        flow = formula.function(**dict(zip(names, (*values, *conditions), strict=True)))
-        return flow.astype(columns.dtype)
+        named_values = dict(zip(formula.parameters, values, strict=True))
+        named_conditions = dict(zip(formula.columns, conditions, strict=True))
+        return formula.function(**named_values, **named_conditions).astype(columns.dtype)
+
+    flows_and_slopes = jax.vmap(jax.value_and_grad(flow_of_window), in_axes=(None, 0))
 
     def add_chunk(total: Moments, chunk: tuple[Array, Array]) -> tuple[Moments, None]:
-        (*conditions, observed), weight = chunk
-        flow, slopes = jax.vmap(jax.value_and_grad(flow_of_window), (None, 0))(
-            list(parameters), conditions
-        )
-        rows = jnp.stack([*slopes, observed - flow])
+        chunk_columns, chunk_weights = chunk
+        *conditions, observed = chunk_columns
+        predicted, slopes = flows_and_slopes(list(parameters), conditions)
+        rows = jnp.stack([*slopes, observed - predicted])
         # On a CPU these few matrix-vector products take a third of the time of one matrix
         # product, which would first repack its long, thin operands.
-        products = [jnp.dot(rows, row * weight, precision="highest") for row in rows]
+        products = [jnp.dot(rows, row * chunk_weights, precision="highest") for row in rows]
         return total + jnp.stack(products), None
 
-    nothing = jnp.zeros((len(parameters) + 1,) * 2, columns.dtype)
-    return jax.lax.scan(add_chunk, nothing, (columns, weights))[0]
+    size = len(parameters) + 1
+    total, _ = jax.lax.scan(add_chunk, jnp.zeros((size, size), columns.dtype), (columns, weights))
+    return total
 
 
-def _eliminate(
+def _normal_matrix(moments: Moments) -> Float[Array, "parameter parameter"]:
+    """`JᵀWJ`."""
+    return moments[:-1, :-1]
+
+
+def _downhill(moments: Moments) -> Parameters:
+    """`JᵀWr`, the direction in which the RSS falls fastest."""
+    return moments[:-1, -1]
+
+
+def _rss(moments: Moments) -> Scalar:
+    return moments[-1, -1]
+
+
+def _solve_linear(
     matrix: Float[Array, "parameter parameter"], ridge: Parameters, target: Parameters
 ) -> tuple[Parameters, Scalar]:
-    """Solve `(matrix + ridge·I) x = target` by Gauss–Jordan steps, and give the least pivot.
+    """Solve `(matrix + diag(ridge)) · x = target` by Gauss–Jordan elimination.
 
-    Unlike a LAPACK call, this is elementwise across the fits of a batch.
+    Unlike a call to LAPACK, this is elementwise across the fits of a batch.
+
+    Returns:
+        x, and the least pivot.
     """
-    rows = jnp.arange(len(matrix))[:, None]
+    row_numbers = jnp.arange(len(matrix))[:, None]
 
-    def clear(row: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        system, least = carry
-        lead = system[row][None] / system[row, row]
-        cleared = jnp.where(rows == row, lead, system - system[:, row][:, None] * lead)
-        return cleared, jnp.minimum(least, system[row, row])
+    def eliminate(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        system, least_pivot = carry
+        pivot = system[index, index]
+        pivot_row = system[index][None] / pivot
+        reduced = system - system[:, index][:, None] * pivot_row
+        return jnp.where(row_numbers == index, pivot_row, reduced), jnp.minimum(least_pivot, pivot)
 
-    system = jnp.column_stack([matrix + jnp.where(rows == rows.T, ridge[None], 0), target])
-    solved, least = jax.lax.fori_loop(0, len(system), clear, (system, jnp.ones((), system.dtype)))
-    return solved[:, -1], least
+    ridge_matrix = jnp.where(row_numbers == row_numbers.T, ridge[None], 0)
+    system = jnp.column_stack([matrix + ridge_matrix, target])
+    start = (system, jnp.ones((), system.dtype))
+    solved, least_pivot = jax.lax.fori_loop(0, len(system), eliminate, start)
+    return solved[:, -1], least_pivot
+
+
+def _gain(state: _FitState, trial: Parameters, trial_moments: Moments) -> Scalar:
+    """The fall in RSS from the best point to the trial point, over the fall that was predicted."""
+    epsilon = jnp.finfo(trial.dtype).eps
+    fall = _rss(state.moments) - _rss(trial_moments)
+    # Near the optimum the fall is lost in rounding, but the slopes at both ends still give it.
+    slopes = _downhill(state.moments) + _downhill(trial_moments)
+    fall_by_slopes = ((trial - state.best) * slopes).sum()
+    lost_in_rounding = jnp.abs(fall) < _RSS_ROUNDING * epsilon * _rss(trial_moments)
+    return jnp.where(lost_in_rounding, fall_by_slopes, fall) / state.predicted_fall
+
+
+def _propose_step(
+    best: Parameters,
+    moments: Moments,
+    damping: Scalar,
+    curvature: Curvature,
+    free: ParameterMask,
+    bounds: Bounds | None,
+) -> _Proposal:
+    """Choose the next point to try, and judge how far the best point is from an optimum."""
+    epsilon = jnp.finfo(best.dtype).eps
+    normal = _normal_matrix(moments)
+    downhill = _downhill(moments)
+    diagonal = jnp.diagonal(moments)[:-1]
+
+    # A parameter that moves no prediction, such as a capacity that nobody reaches, stays put.
+    influence = diagonal * jnp.maximum(best**2, 1)
+    negligible = epsilon * influence.max()
+    moving = free & (influence > negligible)
+    without_influence = free & ~moving
+    if bounds is not None:
+        # So does a parameter at its bound, as long as the RSS falls beyond that bound.
+        low, high = bounds
+        stopped_below = (best <= low) & (downhill < 0)
+        stopped_above = (best >= high) & (downhill > 0)
+        moving &= ~(stopped_below | stopped_above)
+
+    # The parameters are scaled so that JᵀWJ has ones on its diagonal. The damping is then
+    # Marquardt's, and a pivot is the share of a column of J that earlier columns do not explain.
+    scale = jnp.where(moving, 1 / jnp.sqrt(diagonal), 0)
+    target = downhill * scale
+    # A parameter that stays put gets the equation 1·x = 0.
+    least_ridge = jnp.where(moving, _LEAST_RIDGE * epsilon, 1)
+
+    # Two systems are solved at once. The undamped one tells whether the fit has converged, and the
+    # damped one gives the step.
+    matrices = jnp.stack([normal, normal + curvature]) * jnp.outer(scale, scale)[None]
+    dampings = jnp.stack([jnp.zeros_like(damping), damping])
+    ridges = dampings[:, None] + least_ridge[None]
+    steps, least_pivots = jax.vmap(_solve_linear, in_axes=(0, 0, None))(matrices, ridges, target)
+    undamped_step, step = steps
+    undamped_pivot = least_pivots[0]
+
+    trial = best + step * scale
+    if bounds is not None:
+        trial = jnp.where(free, jnp.clip(trial, low, high), trial)
+    is_regular = undamped_pivot > epsilon**_SINGULAR_POWER
+    return _Proposal(
+        trial=trial,
+        predicted_fall=jnp.abs((step * (target + damping * step)).sum()),
+        removable_share=jnp.abs((undamped_step * target).sum()) / (_rss(moments) + negligible),
+        singular=without_influence.any() | ~is_regular,
+    )
 
 
 def _advance(
-    bounds: Float[Array, "2 parameter"] | None,
-    free: Bool[Array, " parameter"],
-    curvature: Curvature,
     trial: Parameters,
-    found: Moments,
-    search: _Search,
-) -> tuple[Parameters, _Search]:
-    """Keep or drop the point that was tried, and choose the next."""
-    epsilon = jnp.finfo(trial.dtype).eps
-    # Near the optimum the fall in RSS is lost in rounding, but the slopes at both ends give it.
-    fall = search.moments[-1, -1] - found[-1, -1]
-    by_slopes = ((trial - search.best) * (search.moments[:-1, -1] + found[:-1, -1])).sum()
-    fall = jnp.where(jnp.abs(fall) < 1024 * epsilon * found[-1, -1], by_slopes, fall)
-    delivered = fall / search.promised  # NaN at the start, which passes both tests
-    better = jnp.isfinite(found).all() & ~(delivered <= 0)
-    best = jnp.where(better, trial, search.best)
-    moments = jnp.where(better, found, search.moments)
-    damping = jnp.where(
-        ~better | (delivered < 0.25),
-        jnp.maximum(search.damping * _DAMPING_FACTOR, _LEAST_DAMPING),
-        jnp.where(delivered < 0.75, search.damping, search.damping / _DAMPING_FACTOR),
+    trial_moments: Moments,
+    state: _FitState,
+    *,
+    free: ParameterMask,
+    bounds: Bounds | None,
+    curvature: Curvature,
+) -> tuple[Parameters, _FitState]:
+    """Keep or drop the point that was tried. Return the next point to try, and the new state."""
+    # At the starting point the gain is NaN. Every comparison with NaN is false, so that point is
+    # accepted, and the curvature is kept.
+    gain = _gain(state, trial, trial_moments)
+    accepted = jnp.isfinite(trial_moments).all() & ~(gain <= 0)
+    best = jnp.where(accepted, trial, state.best)
+    moments = jnp.where(accepted, trial_moments, state.moments)
+
+    raised = jnp.maximum(state.damping * _DAMPING_FACTOR, _LEAST_DAMPING)
+    kept_or_lowered = jnp.where(gain < _GOOD_GAIN, state.damping, state.damping / _DAMPING_FACTOR)
+    damping = jnp.where(~accepted | (gain < _POOR_GAIN), raised, kept_or_lowered)
+
+    misled = ~accepted | (jnp.abs(gain - 1) > _MISLEADING_GAIN_ERROR)
+    curvature_weight = jnp.where(misled, 0, state.curvature_weight)
+
+    proposal = _propose_step(best, moments, damping, curvature_weight * curvature, free, bounds)
+    return proposal.trial, _FitState(
+        best=best,
+        moments=moments,
+        damping=damping,
+        predicted_fall=proposal.predicted_fall,
+        removable_share=proposal.removable_share,
+        singular=proposal.singular,
+        curvature_weight=curvature_weight,
     )
 
-    diagonal, rss = jnp.diagonal(moments)[:-1], moments[-1, -1]
-    effect = diagonal * jnp.maximum(best**2, 1)
-    negligible = epsilon * effect.max()
-    # A parameter that moves no prediction, such as a capacity that nobody reaches, stays put.
-    moving = free & (effect > negligible)
-    idle = free & ~moving
-    if bounds is not None:  # so does one at a bound, while the RSS falls beyond it
-        low, high, downhill = *bounds, moments[:-1, -1]
-        moving &= ~((best <= low) & (downhill < 0) | (best >= high) & (downhill > 0))
-    # At unit diagonal, damping is Marquardt's, and a pivot is the share of a column of the
-    # Jacobian that the columns before it do not explain.
-    scale = jnp.where(moving, 1 / jnp.sqrt(diagonal), 0)
-    normal, gradient = moments[:-1, :-1], moments[:-1, -1] * scale
-    trust = jnp.where(~better | (jnp.abs(delivered - 1) > _MISLED), 0, search.trust)
-    matrices = jnp.stack([normal, normal + trust * curvature]) * jnp.outer(scale, scale)[None]
-    ridges = jnp.stack([0 * damping, damping])[:, None] + jnp.where(moving, 16 * epsilon, 1)[None]
-    (undamped, step), (pivot, _) = jax.vmap(_eliminate, (0, 0, None))(matrices, ridges, gradient)
-    following = best + step * scale
-    if bounds is not None:
-        following = jnp.where(free, jnp.clip(following, low, high), following)
-    return following, _Search(
-        best,
-        moments,
-        damping,
-        promised=jnp.abs((step * (gradient + damping * step)).sum()),
-        error=jnp.abs((undamped * gradient).sum()) / (rss + negligible),
-        singular=idle.any() | ~(pivot > epsilon**0.6),
-        trust=trust,
-    )
+
+# The steps of a batch of fits.
+
+
+# This is jitted by itself, so that formulas with the same number of parameters share its trace.
+@jax.jit
+def _advance_active_fits(
+    trials: Parameters,
+    trial_moments: Moments,
+    state: _BatchState,
+    free: ParameterMask,
+    bounds: Bounds | None,
+    curvature: Curvature,
+    tolerance: Float[Array, ""],
+) -> OptStep:
+    """Advance the fits that are active, and leave the others as they are."""
+
+    def new_if_active(is_active: Array, new: Any, old: Any) -> Any:
+        return jax.tree.map(partial(jnp.where, is_active), new, old)
+
+    advance = partial(_advance, free=free, bounds=bounds, curvature=curvature)
+    advanced = jax.vmap(advance)(trials, trial_moments, state.fits)
+    trials, fits = jax.vmap(new_if_active)(state.active, advanced, (trials, state.fits))
+    still_active = state.active & (fits.removable_share > tolerance)
+    return OptStep(params=trials, state=_BatchState(fits, still_active))
 
 
 @dataclass(eq=False)
 class _GaussNewton(IterativeSolver):
-    """Advances a batch of fits until each has converged."""
+    """Advances some fits until each has converged. `solve_batch` explains the fields."""
 
     formula: Formula
     side_by_side: bool
     columns: Columns
     weights: Weights
-    free: Bool[Array, " parameter"]
+    free: ParameterMask
     curvature: Curvature
+    # These three have the names that jaxopt gives them.
     tol: Float[Array, ""]
     maxiter: int
     jit: bool = False
 
-    def run(self, starts: Parameters, active: Bool[Array, " fit"]) -> OptStep:
-        # The inherited `run` unrolls the first step, which doubles the time to compile.
-        def take_step(step: OptStep) -> OptStep:
-            return self.update(*step)
-
-        # An accelerator waits for the host to test a loop's condition, but not in a counted loop.
-        def take_round(step: OptStep) -> OptStep:
-            return jax.lax.fori_loop(0, _ROUND, lambda _, last: take_step(last), step)
-
-        return while_loop(
-            lambda step: step.state.active.any(),
-            take_round if self.side_by_side else take_step,
-            OptStep(starts, self.init_state(starts, active)),
-            self.maxiter // _ROUND if self.side_by_side else self.maxiter,
-            jit=True,
+    def init_state(self, starts: Parameters, active: FitMask) -> _BatchState:
+        count, size = starts.shape
+        unknown = jnp.full(count, jnp.inf, starts.dtype)
+        fits = _FitState(
+            best=starts,
+            moments=jnp.full((count, size + 1, size + 1), jnp.inf, starts.dtype),
+            damping=jnp.zeros_like(unknown),
+            predicted_fall=unknown,
+            removable_share=unknown,
+            singular=~active,
+            curvature_weight=jnp.ones_like(unknown),
         )
+        return _BatchState(fits, active)
 
-    def init_state(self, starts: Parameters, active: Bool[Array, " fit"]) -> _State:
-        fits, size = starts.shape
-        unknown = jnp.full(fits, jnp.inf, starts.dtype)
-        moments = jnp.full((fits, size + 1, size + 1), jnp.inf, starts.dtype)
-        damping, trust = jnp.zeros_like(unknown), jnp.ones_like(unknown)
-        searches = _Search(starts, moments, damping, unknown, unknown, ~active, trust)
-        return _State(searches, active)
+    def update(self, trials: Parameters, state: _BatchState) -> OptStep:
+        """Take one step in each active fit."""
 
-    def update(self, trials: Parameters, state: _State) -> OptStep:
-        def evaluate(fit: tuple[Array, Parameters, Moments]) -> Moments:
-            number, trial, known = fit
+        def moments_of(fit: tuple[Array, Parameters, Moments]) -> Moments:
+            index, trial, last_moments = fit
             return jax.lax.cond(
-                state.active[number],
-                lambda: _moments(self.formula, trial, self.columns, self.weights[number]),
-                lambda: known,
+                state.active[index],
+                lambda: _moments(self.formula, trial, self.columns, self.weights[index]),
+                lambda: last_moments,
             )
 
-        # A CPU passes over the windows for one fit at a time: they stay in its cache, and a fit
-        # that has converged costs nothing while others in its batch go on.
-        fits = (jnp.arange(len(trials)), trials, state.searches.moments)
-        found = jax.vmap(evaluate)(fits) if self.side_by_side else jax.lax.map(evaluate, fits)
+        fits = (jnp.arange(len(trials)), trials, state.fits.moments)
+        if self.side_by_side:
+            trial_moments = jax.vmap(moments_of)(fits)
+        else:
+            # A CPU passes over the windows for one fit at a time. They stay in its cache, and a
+            # fit that has converged costs nothing while others in its batch go on.
+            trial_moments = jax.lax.map(moments_of, fits)
+
         bounds = jnp.array(self.formula.bounds, trials.dtype).T if self.formula.bounded else None
-        return _advance_all(bounds, self.free, self.curvature, self.tol, trials, found, state)
+        return _advance_active_fits(
+            trials, trial_moments, state, self.free, bounds, self.curvature, self.tol
+        )
 
+    def run(self, starts: Parameters, active: FitMask) -> OptStep:
+        """Take steps until no fit is active, or `maxiter` are taken.
 
-# Jitted by itself, so that formulas with as many parameters share its trace.
-@jax.jit
-def _advance_all(
-    bounds: Float[Array, "2 parameter"] | None,
-    free: Bool[Array, " parameter"],
-    curvature: Curvature,
-    tolerance: Float[Array, ""],
-    trials: Parameters,
-    found: Moments,
-    state: _State,
-) -> OptStep:
-    """Advance the fits that are active, and leave the others as they are."""
-    advanced = jax.vmap(partial(_advance, bounds, free, curvature))(trials, found, state.searches)
-    trials, searches = jax.vmap(
-        lambda active, *pair: jax.tree.map(partial(jnp.where, active), *pair)
-    )(state.active, advanced, (trials, state.searches))
-    return OptStep(trials, _State(searches, state.active & (searches.error > tolerance)))
+        The inherited `run` unrolls the first step, which doubles the time to compile.
+        """
+
+        def any_active(current: OptStep) -> Array:
+            return current.state.active.any()
+
+        def one_step(current: OptStep) -> OptStep:
+            return self.update(current.params, current.state)
+
+        def several_steps(current: OptStep) -> OptStep:
+            return jax.lax.fori_loop(0, _STEPS_PER_CHECK, lambda _, last: one_step(last), current)
+
+        first = OptStep(params=starts, state=self.init_state(starts, active))
+        if self.side_by_side:
+            # An accelerator waits for the host to test a loop's condition, except in a loop with
+            # a fixed count.
+            checks = self.maxiter // _STEPS_PER_CHECK
+            return while_loop(any_active, several_steps, first, checks, jit=True)
+        return while_loop(any_active, one_step, first, self.maxiter, jit=True)
 
 
 def solve_batch(
     starts: Float[Array, "fit parameter"],
-    active: Bool[Array, " fit"],
+    active: FitMask,
     weights: Float[Array, "fit chunk window"],
     columns: Columns,
-    free: Bool[Array, " parameter"],
+    free: ParameterMask,
     curvature: Curvature,
     tolerance: Float[Array, ""],
     *,
     formula: Formula,
     side_by_side: bool,
     steps: int,
-) -> tuple[Parameters, Moments, Bool[Array, " fit"], Bool[Array, " fit"]]:
-    """A fit for each active row of starts and weights, in the precision of the columns.
+) -> tuple[Parameters, Moments, FitMask, FitMask]:
+    """Solve a batch of fits to one table, in the precision of its columns.
+
+    Args:
+        starts: The starting point of each fit.
+        active: Which fits to solve. The others only pad the batch.
+        weights: How often each window counts in each fit.
+        columns: The table.
+        free: Which parameters may move.
+        curvature: A term to add to `JᵀWJ` for as long as it predicts the steps well.
+        tolerance: A fit has converged when a step can remove no more than this share of its RSS.
+        formula: The model's formula.
+        side_by_side: Whether to pass over the windows for all fits at once, as suits a GPU.
+        steps: The most steps that a fit may take.
 
     Returns:
-        Each fit's parameters, its moments, whether it converged within so many steps to a
-        regular optimum, and whether it is singular.
+        For each fit: its parameters, its moments, whether it converged to an optimum that is not
+        singular, and whether it is singular.
     """
 
-    def solve(team: tuple[Parameters, Array, Weights]) -> tuple[Parameters, Moments, Array, Array]:
+    def solve_group(group: tuple[Parameters, FitMask, Weights]) -> tuple[Array, ...]:
+        group_starts, group_active, group_weights = group
         solver = _GaussNewton(
-            formula, side_by_side, columns, team[2], free, curvature, tolerance, steps
+            formula=formula,
+            side_by_side=side_by_side,
+            columns=columns,
+            weights=group_weights,
+            free=free,
+            curvature=curvature,
+            tol=tolerance,
+            maxiter=steps,
         )
-        parameters, (found, _) = solver.run(*team[:2])
-        converged = (found.error <= tolerance) & ~found.singular
-        return parameters, found.moments, converged, found.singular
+        parameters, state = solver.run(group_starts, group_active)
+        converged = (state.fits.removable_share <= tolerance) & ~state.fits.singular
+        return parameters, state.fits.moments, converged, state.fits.singular
 
-    # The small algebra of a step is paid for every fit that steps along, converged or not. In
-    # teams, a slow fit holds up only a few others, which saves a CPU a quarter of its time.
-    size = len(starts) if side_by_side else math.gcd(len(starts), _TEAM)
-    teams = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), (starts, active, weights))
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), jax.lax.map(solve, teams))
+    # The small algebra of a step is paid for every fit in a loop, converged or not. In small
+    # groups, a slow fit holds up only a few others, which saves a CPU a quarter of its time.
+    group_size = len(starts) if side_by_side else math.gcd(len(starts), _FITS_PER_LOOP)
+
+    def split_into_groups(array: Array) -> Array:
+        return array.reshape(-1, group_size, *array.shape[1:])
+
+    def join_groups(array: Array) -> Array:
+        return array.reshape(-1, *array.shape[2:])
+
+    groups = jax.tree.map(split_into_groups, (starts, active, weights))
+    return jax.tree.map(join_groups, jax.lax.map(solve_group, groups))

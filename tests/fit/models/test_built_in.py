@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import polars as pl
@@ -6,7 +8,7 @@ import pytest
 
 import pedfd_jax as pedfd
 from pedfd_jax.errors import InputError, PedfdWarning
-from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.models.built_in import DEFAULT_MODELS, MODELS
 from pedfd_jax.fit.models.curve import Curve
 
 pytestmark = pytest.mark.filterwarnings("ignore:The windows overlap")
@@ -18,7 +20,30 @@ def expected(shared):
     return json.loads((shared / "expected" / "capacity.json").read_text())
 
 
+def test_every_built_in_model_describes_itself():
+    assert list(MODELS) == ["base", "nu1", "full", "triangular", "sharp", "congested", "weidmann"]
+    assert DEFAULT_MODELS == ("base", "nu1", "full", "triangular", "sharp")
+    descriptions = [model.description for model in MODELS.values()]
+    assert len({description.title for description in descriptions}) == len(MODELS)
+    assert all(description.formula for description in descriptions)
+
+
+def test_no_other_model_has_a_description():
+    assert pedfd.Model(lambda density, u: u * density, {"u": 1}).description is None
+    assert MODELS["congested"].without("alpha", name="simpler").description is None
+
+
+def test_the_models_load_without_jax_or_polars():
+    program = """
+import sys
+import pedfd_jax.fit.models.built_in
+assert not {"jax", "polars"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 @pytest.mark.parametrize("model", ["congested", "weidmann"])
+@pytest.mark.slow
 def test_the_study_gives_the_expected_estimates_and_scores(study_windows, expected, model):
     fit, want = pedfd.fit_diagram(study_windows, model), expected[model]
     estimates = {name: value.estimate for name, value in fit.parameters.items()}
@@ -29,6 +54,7 @@ def test_the_study_gives_the_expected_estimates_and_scores(study_windows, expect
         assert score == pytest.approx(want[f"test_r2_by_{protocol}"], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_nearly_all_replicates_of_congested_converge_on_the_study(study_windows):
     spread = pedfd.bootstrap_fit(study_windows, "congested", replicates=500)
     assert (spread.resample, spread.failed <= 10) == ("run", True)

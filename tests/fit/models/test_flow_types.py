@@ -34,7 +34,7 @@ def test_a_file_is_classified_like_its_table(tmp_path):
 
 
 def test_bad_tables_are_refused():
-    with pytest.raises(InputError, match="no column nu2"):
+    with pytest.raises(InputError, match=r"no column nu2.*orders=2"):
         classify_flow(table([0.1], [0.1]).drop("nu2"))
     with pytest.raises(InputError, match=r"Row 2 .* nu1 90"):
         classify_flow(table([0.1, 90.0], [0.1, 0.1]))

@@ -69,6 +69,7 @@ def test_its_peak_is_found_by_search(own, monkeypatch):
         own.penalty(bags=0.2)
 
 
+@pytest.mark.slow
 def test_it_is_bootstrapped_here_and_on_a_cluster_and_compared(table, own):
     # No worker can import this module, so the formula has to travel as code.
     here, there = (pedfd.bootstrap_fit(table, BELL, replicates=200, workers=n) for n in (None, 1))
@@ -108,6 +109,7 @@ def test_a_saved_fit_prints_without_its_formula_and_predicts_with_it(own, fit, t
         pedfd.load_fit(fit.to_dict(), model=BELL)
 
 
+@pytest.mark.slow
 def test_a_bound_holds_in_the_fit_and_in_every_replicate(table):
     model = pedfd.Model(linear, {"u": 0.5, "rho_jam": 5}, bounds={"u": (None, 1.1)}, name="full")
     with pytest.warns(PedfdWarning, match="u of the full model ends at its bound, 1.1"):
@@ -122,6 +124,7 @@ def test_a_bound_holds_in_the_fit_and_in_every_replicate(table):
         pedfd.compare_models(table, models=["all", model])
 
 
+@pytest.mark.slow
 def test_empty_windows_do_not_trouble_a_formula_that_divides_by_density(table):
     def plain(density, u, gamma, rho_jam=5.4):
         return u * density * (1 - jnp.exp(-gamma * (1 / density - 1 / rho_jam)))

@@ -13,11 +13,11 @@ from pedfd_jax.analysis.bootstrap import bootstrap_fit
 from pedfd_jax.analysis.replicates import count_draws, draw_units
 from pedfd_jax.bench.simulated_windows import TRUTH
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
-from pedfd_jax.fit.solver import batches
 from pedfd_jax.fit.least_squares import fit_diagram
 from pedfd_jax.fit.models import built_in
 from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.solver.batches import Batches, Goal, choose_layout, solve_batch
+from pedfd_jax.fit.solver import batches
+from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings, choose_shape, solve_batch
 
 TWO_DEVICES = """
 import json, sys, jax
@@ -25,13 +25,13 @@ settings = dict(jax.config.values)
 from pedfd_jax.fit.solver import batches
 from pedfd_jax.analysis.bootstrap import bootstrap_fit
 assert "jaxopt" not in sys.modules
-used, arguments = set(), batches.Batches.arguments
-def watched(self, device, starts, weights, goal):
+used, arguments = set(), batches.BatchSolver.kernel_arguments
+def watched(self, device, starts, weights, settings):
     if self.precision == "float32":
         assert weights.devices() == {device}
         used.add(device.id)
-    return arguments(self, device, starts, weights, goal)
-batches.Batches.arguments = watched
+    return arguments(self, device, starts, weights, settings)
+batches.BatchSolver.kernel_arguments = watched
 draws = bootstrap_fit(sys.argv[1], replicates=1200, seed=3, device="cpu").draws
 assert settings.items() <= jax.config.values.items()
 assert "distributed" not in sys.modules
@@ -40,6 +40,7 @@ print(json.dumps([sorted(used), draws.rows()]))
 
 
 @pytest.mark.parametrize("cached", ["false", "true"])
+@pytest.mark.slow
 def test_two_devices_give_what_one_does(spread, dependent, tmp_path, cached):
     settings = {
         "XLA_FLAGS": "--xla_force_host_platform_device_count=2",
@@ -61,6 +62,7 @@ def test_two_devices_give_what_one_does(spread, dependent, tmp_path, cached):
     np.testing.assert_array_equal(draws, spread.draws)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_what_one_process_does(spread, dependent):
     told = []
     result = bootstrap_fit(
@@ -70,6 +72,7 @@ def test_a_cluster_gives_what_one_process_does(spread, dependent):
     assert told == list(range(75, 1_201, 75))
 
 
+@pytest.mark.slow
 def test_tables_of_about_one_length_and_models_of_one_formula_share_a_trace(
     independent, monkeypatch
 ):
@@ -93,22 +96,28 @@ def test_tables_of_about_one_length_and_models_of_one_formula_share_a_trace(
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])
 @pytest.mark.parametrize("windows", [7, 160, 2_417, 4_097, 1_000_000, 30_000_000])
 def test_a_batch_is_bounded_and_mostly_not_padding(platform, windows):
-    batch, chunks, chunk = choose_layout(windows, platform, "float32", 10**7)
+    batch, chunks, chunk = choose_shape(windows, platform, "float32", 10**7)
     assert windows <= chunks * chunk <= 1.15 * windows + 32
     assert batch == 1 or batch * chunks * chunk <= 1.02 * 2**24
-    assert choose_layout(windows, "gpu", "float32").batch >= batch
+    assert choose_shape(windows, "gpu", "float32").fits >= batch
 
 
-def test_an_accelerators_layout_and_many_chunks_give_the_same_fits(fit, independent, monkeypatch):
+@pytest.mark.slow
+def test_an_accelerators_shapes_and_many_chunks_give_the_same_fits(fit, independent, monkeypatch):
     formula, cpu = MODELS["full"].formula, jax.devices("cpu")
     columns = independent["density", "nu1", "nu2", "wall_ratio", "flow"].to_numpy().T
     weights = np.random.default_rng(0).poisson(1, (20, 320))
-    task = (cpu[0], np.tile(list(TRUTH.values()), (20, 1)), weights, Goal(np.ones(5, bool)))
-    usual = Batches(formula, columns, cpu).solve(*task)
-    monkeypatch.setattr(batches, "_CPU", batches._CPU._replace(chunk=128))
-    other = Batches(formula, columns, cpu)
+    task = (
+        cpu[0],
+        np.tile(list(TRUTH.values()), (20, 1)),
+        weights,
+        SolverSettings(np.ones(5, bool)),
+    )
+    usual = BatchSolver(formula, columns, cpu).solve(*task)
+    monkeypatch.setattr(batches, "_CPU", batches._CPU._replace(windows_per_chunk=128))
+    other = BatchSolver(formula, columns, cpu)
     other.kernel = partial(other.kernel, side_by_side=True, steps=50)
-    assert other.layout.chunks == 3
+    assert other.shape.chunks == 3
     assert usual.converged.all()
     np.testing.assert_allclose(other.solve(*task).parameters, usual.parameters, rtol=1e-9)
 
@@ -127,11 +136,12 @@ def assert_lowers_for_cuda(kernel, *arguments, **static):
 def test_the_solver_lowers_for_cuda_with_no_host_callback(model, precision):
     formula = MODELS[model].formula
     size = len(formula.parameters)
-    batch, chunks, chunk = layout = choose_layout(2_417, "gpu", precision)
+    weights_shape = choose_shape(2_417, "gpu", precision)
+    batch, chunks, chunk = weights_shape
     shapes = [
         ((batch, size), precision),
         ((batch,), bool),
-        (layout, "float32"),
+        (weights_shape, "float32"),
         ((chunks, len(formula.columns) + 1, chunk), precision),
         ((size,), bool),
         ((size, size), precision),
@@ -148,6 +158,7 @@ def test_the_draws_lower_for_cuda_with_no_host_callback():
     assert_lowers_for_cuda(count_draws, np.zeros((64, 55), np.int32), np.zeros((1, 320), np.int32))
 
 
+@pytest.mark.slow
 def test_the_timed_workload_solves_every_fit():
     kernel, arguments, fits = bootstrap_workload(160, "float32", jax.devices("cpu")[0])
     with jax.enable_x64(True):
@@ -163,13 +174,14 @@ def accelerated(monkeypatch):
 
 
 @pytest.mark.parametrize("fits", [1, 4, 55, 200, 1_025, 2_000, 4_097, 10_000])
-def test_less_than_half_of_an_accelerators_lanes_are_padding(accelerated, fits):
+def test_less_than_half_of_an_accelerators_work_is_padding(accelerated, fits):
     for precision in ("float32", "float64"):
-        table = Batches(MODELS["full"].formula, np.zeros((5, 2_417)), jax.devices(), precision)
-        assert 0 <= table.padding(fits) < 0.5
+        table = BatchSolver(MODELS["full"].formula, np.zeros((5, 2_417)), jax.devices(), precision)
+        assert 0 <= table.wasted_share(fits) < 0.5
     assert bootstrap_padding(2_417, "float32", jax.devices()[0]) == 48 / 2_048
 
 
+@pytest.mark.slow
 def test_an_accelerators_bootstrap_gives_the_same_draws(spread, dependent, accelerated):
     draws = bootstrap_fit(dependent, replicates=200, seed=3).draws
     np.testing.assert_allclose(draws, spread.draws[:200], atol=1e-3)
