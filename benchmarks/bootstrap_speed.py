@@ -24,13 +24,17 @@ import polars as pl
 
 from benchmarks import bootstrap_baselines
 from benchmarks.bootstrap_baselines import scipy_fit
-from pedfd_jax.analysis.bootstrap import Settings, bootstrap_fit, plan_replicates
-from pedfd_jax.analysis.replicates import Replicates, solve_task
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import (
+    BootstrapSettings,
+    bootstrap_fit,
+    plan_replicates,
+)
+from pedfd_jax.analysis.bootstrap.replicates import ReplicatePlan, solve_task
 from pedfd_jax.errors import PedfdWarning
-from pedfd_jax.fit.least_squares import fit_sample
+from pedfd_jax.fit.least_squares import fit_windows
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.usable_windows import take_sample
+from pedfd_jax.fit.usable_windows import read_usable_windows
 
 EXPECTED = Path(__file__).resolve().parents[2] / "shared" / "expected"
 REPLICATES = {160: 50_000, 2_417: 20_000}
@@ -50,10 +54,10 @@ OWN = Model(bell, start={"u": 1.3, "rho_c": 2, "gamma2": 0, "gamma_wall": 0})
 TIMED = {"full": MODELS["full"], "congested": MODELS["congested"], "bell": OWN}
 
 
-def drawn_counts(plan: Replicates, replicates: int) -> np.ndarray:
+def drawn_counts(plan: ReplicatePlan, replicates: int) -> np.ndarray:
     """How often each of the plan's first replicates draws each window."""
     batches = plan.batches("float32")
-    draw, size = plan.drawing(batches), batches.layout.batch
+    draw, size = plan.weights_function(batches), batches.shape.fits
     parts = [range(first, first + size) for first in range(0, replicates, size)]
     weights = np.concatenate([draw(batches.devices[0], part) for part in parts], dtype=float)
     return weights.reshape(len(weights), -1)[:replicates, : plan.columns.shape[1]]
@@ -68,8 +72,10 @@ def _rates(work: Callable[[], object], fits: int) -> tuple[float, float]:
 
 def measure(windows: pl.DataFrame, model: Model, resample: str) -> dict:
     """The best of a few interleaved rounds, and how far the estimates differ."""
-    sample = take_sample(windows, model)
-    plan, _ = plan_replicates(sample, fit_sample(sample, model, "cpu"), Settings(resample=resample))
+    sample = read_usable_windows(windows, model)
+    plan, _ = plan_replicates(
+        sample, fit_windows(sample, model, "cpu"), BootstrapSettings(resample=resample)
+    )
     counts = drawn_counts(plan, BASELINE_REPLICATES)
 
     def baseline(lean: bool) -> np.ndarray:

@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pedfd_jax.analysis.bands import Bootstrap as Bootstrap
-    from pedfd_jax.analysis.bootstrap import bootstrap_fit as bootstrap_fit
-    from pedfd_jax.analysis.comparison import compare_models as compare_models
-    from pedfd_jax.analysis.observed_peaks import observed_capacity as observed_capacity
+    from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit as bootstrap_fit
+    from pedfd_jax.analysis.bootstrap.result import Bootstrap as Bootstrap
+    from pedfd_jax.analysis.capacity.observed import observed_capacity as observed_capacity
+    from pedfd_jax.analysis.comparison.compare import compare_models as compare_models
     from pedfd_jax.circular import angular_variance as angular_variance
     from pedfd_jax.errors import BatchError as BatchError
     from pedfd_jax.errors import FitError as FitError
@@ -45,11 +45,11 @@ _HOMES = {
     "angular_variance": "circular",
     "classify_flow": "fit.models.flow_types",
     "Model": "fit.models.model",
-    "observed_capacity": "analysis.observed_peaks",
-    "Bootstrap": "analysis.bands",
+    "observed_capacity": "analysis.capacity.observed",
+    "Bootstrap": "analysis.bootstrap.result",
     "Fit": "fit.fit",
-    "bootstrap_fit": "analysis.bootstrap",
-    "compare_models": "analysis.comparison",
+    "bootstrap_fit": "analysis.bootstrap.fit_bootstrap",
+    "compare_models": "analysis.comparison.compare",
     "fit_diagram": "fit.least_squares",
     "load_fit": "fit.saved_fit",
     "count_crossings": "measure.crossings",

@@ -63,16 +63,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(known)}."
 
 
-def as_typed(option: str, value: object) -> str:
-    """An option for a hint, quoted so that it can be pasted into a shell."""
-    text = str(value)
-    if re.fullmatch(r"[\w.,=/:+-]+", text):
-        return f"{option} {text}"
-    if re.search(r'["$`\\!]', text):
-        return f"{option} {shlex.quote(text)}"
-    return f'{option} "{text}"'  # Windows' shell knows only these quotes
-
-
 def require_choice(name: str, value: object, known: Iterable[str]) -> str:
     """`value`, if it is one of the known words."""
     known = list(known)

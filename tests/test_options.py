@@ -71,8 +71,7 @@ def test_a_new_option_model_and_section_each_take_one_declaration(tmp_path):
         "    max_gap: float = option(",
         '    storey: int | None = option(None, int, "N", "Which storey to read.")\n',
     )
-    insert(package / "fit/models/built_in.py", "MODELS = {", NEW_MODEL)
-    insert(package / "fit/models/built_in.py", "        _WEIDMANN,\n", "        _LINEAR,\n")
+    insert(package / "fit/models/built_in.py", "DEFAULT_MODELS = ", NEW_MODEL)
     (package / "report/sections/extra.py").write_text(NEW_SECTION)
     (package / "report/sections/extra.html").write_text("<section>{{ runs }} runs in all</section>")
 
@@ -110,7 +109,10 @@ def linear(density, u, rho_jam):
     return u * density * (1 - density / rho_jam)
 
 
-_LINEAR = Model(linear, start={"u": 1.3, "rho_jam": 5.0}, DESCRIPTION)
+_add(
+    Model(linear, start={"u": 1.3, "rho_jam": 5.0}),
+    ModelDescription("Greenshields", "flow = u·ρ·(1 − ρ/rho_jam)", "", like_the_paper=False),
+)
 """
 NEW_SECTION = """
 from pedfd_jax.report.section import Section

@@ -34,7 +34,7 @@ def value_range(values: Any) -> tuple[float, float]:
 
 def with_predictions(windows: pl.DataFrame, fit: Fit) -> pl.DataFrame:
     """The windows with their `predicted` flow, and the `residual`: observed less predicted."""
-    conditions = {name: windows[name].to_numpy() for name in fit.columns}
+    conditions: dict[str, Any] = {name: windows[name].to_numpy() for name in fit.columns}
     # A prediction that depends on no column is a single number.
     predicted = fit.predict(**conditions, warn=False) * np.ones(windows.height)
     return windows.with_columns(predicted=predicted, residual=windows["flow"] - predicted)

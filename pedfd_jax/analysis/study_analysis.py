@@ -21,7 +21,7 @@ from pedfd_jax.runtime.cluster import Pool
 
 if TYPE_CHECKING:
     from pedfd_jax.analysis.study_models import StudyModels
-    from pedfd_jax.fit.solver_batches import Progress
+    from pedfd_jax.fit.solver.batches import Progress
 
 
 class StudySize(NamedTuple):

@@ -80,13 +80,13 @@ class StudyCapacities:
 def find_capacities(windows: pl.LazyFrame, replicates: int, seed: int) -> StudyCapacities:
     """The capacities of a study's windows, which are never held in memory whole."""
     # Late, since they load JAX, which opening a result folder and drawing do not need.
+    from pedfd_jax.analysis.capacity.observed import observe_capacities
+    from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
     from pedfd_jax.analysis.capacity.waiting import waiting_areas
-    from pedfd_jax.analysis.local_sums import occupied_windows, sum_windows
-    from pedfd_jax.analysis.observed_peaks import observe
 
     try:
         sums = sum_windows(occupied_windows(windows))
-        of_groups = observe(sums, ["group"], replicates, seed)
+        of_groups = observe_capacities(sums, ["group"], replicates, seed)
     except InputError as error:
         return StudyCapacities(failure=str(error))
     by_group = ranked(of_groups.table())
@@ -94,7 +94,7 @@ def find_capacities(windows: pl.LazyFrame, replicates: int, seed: int) -> StudyC
     areas = sums.select("group", "area").unique()
     by_area = None
     if areas.height > by_group.height:
-        by_area = observe(sums, ["group", "area"], replicates, seed).table()
+        by_area = observe_capacities(sums, ["group", "area"], replicates, seed).table()
 
     waiting = waiting_areas(sums)
     with_traffic = areas.join(waiting, ["group", "area"], "anti", nulls_equal=True)

@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from pedfd_jax.analysis.bands import Bootstrap
-from pedfd_jax.analysis.bootstrap import Settings, bootstrap_sample
-from pedfd_jax.analysis.comparison import Field, fit_all
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings, bootstrap_sample
+from pedfd_jax.analysis.bootstrap.result import Bootstrap
+from pedfd_jax.analysis.comparison.compare import ComparedModels, fit_all
 from pedfd_jax.analysis.study_capacities import StudyCapacities
 from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.least_squares import with_overlap_warning
 from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.solver_batches import Progress
-from pedfd_jax.fit.usable_windows import Candidates, read_candidates
+from pedfd_jax.fit.solver.batches import Progress
+from pedfd_jax.fit.usable_windows import CheckedWindows, read_checked_windows
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
 
 MOST_FITTED = 100_000
@@ -37,7 +37,7 @@ class StudyModels:
     """The converged fits, each with its `bootstrap` errors once it has any."""
     failures: dict[str, str] = field(default_factory=dict)
     """For each other model, why it has no fit."""
-    windows: Candidates | None = None
+    windows: CheckedWindows | None = None
     """Those that the models were fitted to, if there are any."""
     bootstraps: dict[str, Bootstrap] = field(default_factory=dict)
     """The draws and bands. Why a model has none, if they were asked for, is among the warnings."""
@@ -112,7 +112,7 @@ def _without_waiting(
     return kept, [note]
 
 
-def _windows_to_fit(windows: pl.LazyFrame, seed: int) -> tuple[Candidates, list[str]]:
+def _windows_to_fit(windows: pl.LazyFrame, seed: int) -> tuple[CheckedWindows, list[str]]:
     """The windows with somebody inside, and a note if they are only a sample."""
     is_occupied = pl.col("density") > 0
     counts = windows.select(pl.len(), is_occupied.sum()).collect(engine="streaming")
@@ -124,7 +124,7 @@ def _windows_to_fit(windows: pl.LazyFrame, seed: int) -> tuple[Candidates, list[
         names = [name for name in ("group", "run", "area", "start") if name in columns]
         chance = pl.struct(*names, "density").hash(seed) / 2.0**64
         kept = kept.filter(chance < MOST_FITTED / occupied)
-    candidates = read_candidates(kept.collect(engine="streaming"), list(MODELS.values()))
+    candidates = read_checked_windows(kept.collect(engine="streaming"), list(MODELS.values()))
     notes = []
     if occupied > MOST_FITTED:
         notes.append(
@@ -154,11 +154,11 @@ def resample_models(
     bootstraps = {}
     notes = list(fitted.notes)
     for stage, (name, fit) in enumerate(fitted.fits.items()):
-        sample = fitted.windows.sample(MODELS[name])
+        sample = fitted.windows.usable_by(MODELS[name])
         fits[name] = with_overlap_warning(fit, sample)
         if not replicates:
             continue
-        settings = Settings(replicates, seed=seed, device=device)
+        settings = BootstrapSettings(replicates, seed=seed, device=device)
         try:
             bootstrap = bootstrap_sample(
                 sample, fit, settings, pool, _of_stage(progress, stage, stages)
@@ -187,13 +187,13 @@ def _of_stage(progress: Progress | None, stage: int, stages: int) -> Progress | 
 
 
 def _compared(
-    fitted: StudyModels, windows: Candidates, device: str | None, progress: Progress | None
+    fitted: StudyModels, windows: CheckedWindows, device: str | None, progress: Progress | None
 ) -> StudyModels:
     """The models with their comparisons, and with only the comparison's own notes."""
     fitted = replace(fitted, notes=[])
     outcomes = {name: fitted.fits.get(name) or fitted.failures[name] for name in MODELS}
     try:
-        rivals = Field.of(windows, outcomes, device)
+        rivals = ComparedModels.of(windows, outcomes, device)
     except InputError as error:
         return replace(fitted, no_comparison=str(error))
 

@@ -16,8 +16,8 @@ from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.measure.windows.kernel import PeriodSums, tile_adder
 from pedfd_jax.measure.windows.layout import KINDS
 from pedfd_jax.measure.windows.sums import computed_tiles, tiles_for_kernel, tiles_per_batch
-from pedfd_jax.tracks.tiles import Batch
-from pedfd_jax.tracks.trajectories import read_trajectories, reading_of
+from pedfd_jax.tracks.tiles import TileBatch
+from pedfd_jax.tracks.trajectories import read_trajectories, reader_of
 
 _FPS = 25
 _TRACK_FRAMES = 250
@@ -45,16 +45,16 @@ class MeasureWorkload:
         self._precision = precision
         self._device = device
 
-        reading = reading_of(read_trajectories(_simulate_walkers(rows), fps=_FPS, unit="m"))
-        measurement = Measurement.of(reading, _AREA, WindowOptions(trim=0), "cpu", sketch=False)
-        self._expected = reading.consume(measurement.measure_pass).sums
+        reader = reader_of(read_trajectories(_simulate_walkers(rows), fps=_FPS, unit="m"))
+        measurement = Measurement.of(reader, _AREA, WindowOptions(trim=0), "cpu", sketch=False)
+        self._expected = reader.make_pass(measurement.measure_pass).sums
         self._layout = self._expected.layout
         outlines = measurement.areas.outlines
         self._outlines = replace(outlines, edges=outlines.edges.astype(precision))
 
         tilings = self._layout.tilings
         batch_size = tiles_per_batch(device.platform)
-        all_batches = reading.consume(lambda a_pass: list(a_pass.batches(tilings, batch_size)))
+        all_batches = reader.make_pass(lambda a_pass: list(a_pass.batches(tilings, batch_size)))
         self.arguments = [[] for _ in KINDS]
         used = 0
         computed = 0
@@ -93,7 +93,7 @@ class MeasureWorkload:
             differences.append(difference.max() / expected.max())
         return float(np.max(differences))
 
-    def _arguments_for(self, batch: Batch) -> tuple[Any, ...]:
+    def _arguments_for(self, batch: TileBatch) -> tuple[Any, ...]:
         tiles, block_count = tiles_for_kernel(batch, self._device.platform)
         with np.errstate(all="ignore"):  # the padding may hold any number
             x = tiles.x.astype(self._precision)

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pedfd_jax.analysis.bootstrap import DEFAULT_REPLICATES
+from pedfd_jax.analysis.resampling import DEFAULT_REPLICATES
 from pedfd_jax.bench.simulated_windows import TRUTH, WINDOW_SECONDS, simulate_windows
 from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.solver_batches import Batches, Goal
-from pedfd_jax.fit.usable_windows import take_sample
+from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
+from pedfd_jax.fit.usable_windows import read_usable_windows
 
 _SIMULATED_RUNS = 40
 """`simulate_windows` makes so many by default: ten for each of the four flow types."""
@@ -40,16 +40,16 @@ def bootstrap_workload(windows: int, precision: str, device: Any) -> BootstrapWo
     table = simulate_windows(seed=0, length=windows_per_run, stride=WINDOW_SECONDS)
     table = table.sample(windows, seed=0)
     model = MODELS["full"]
-    columns = take_sample(table, model).columns(model)
-    batches = Batches(model.formula, columns, [device], precision)
+    columns = read_usable_windows(table, model).columns(model)
+    batches = BatchSolver(model.formula, columns, [device], precision)
 
     # A resample is a weight for each window: how often it was drawn.
-    fits = batches.layout.batch
+    fits = batches.shape.fits
     random = np.random.default_rng(0)
     weights = random.multinomial(windows, np.full(windows, 1 / windows), fits)
     starts = np.tile([TRUTH[name] for name in model.parameters], (fits, 1))
     all_are_free = np.ones(len(TRUTH), bool)
-    arguments = batches.arguments(device, starts, weights, Goal(all_are_free))
+    arguments = batches.kernel_arguments(device, starts, weights, SolverSettings(all_are_free))
 
     def kernel(*on_device: jax.Array) -> jax.Array:
         parameters, _, converged, _ = batches.kernel(*on_device)
@@ -64,4 +64,4 @@ def bootstrap_padding(windows: int, precision: str, device: Any) -> float:
     formula = MODELS["full"].formula
     # Only the table's shape matters here. It has the formula's columns, and the flow.
     columns = np.zeros((len(formula.columns) + 1, windows))
-    return Batches(formula, columns, [device], precision).padding(DEFAULT_REPLICATES)
+    return BatchSolver(formula, columns, [device], precision).padding(DEFAULT_REPLICATES)

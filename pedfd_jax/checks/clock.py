@@ -12,7 +12,7 @@ import numpy as np
 from pedfd_jax.checks.facts import ROWS_FOR_MOVES, FileStart, Moves, RunFacts, first_moves
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
-from pedfd_jax.read.column_roles import columns_hint
+from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.formats import vadere
 from pedfd_jax.read.source import Source
 
@@ -41,7 +41,7 @@ def require_frame_rate(source: Source) -> None:
 
 
 def _frame_rate_advice(source: Source) -> str:
-    if source.found.format == vadere.POSITIONS:
+    if source.description.format == vadere.POSITIONS:
         return (
             f"Pass {hint('fps', 2.5)} if Vadere's simTimeStepLength was 0.4 s, or else 1 over it."
         )
@@ -78,7 +78,7 @@ def _likely_video_rate(metres_a_frame: float) -> int:
 
 def _has_timed_moves(start: FileStart) -> bool:
     """Whether the file samples its tracks at times. Files of frames or of events do not."""
-    if start.source.by_frames or start.source.found.events:
+    if start.source.by_frames or start.source.description.events:
         return False
     return len(start.moves.durations) > 0
 

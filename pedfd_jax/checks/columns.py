@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from pedfd_jax.checks.facts import FileStart, RunFacts, thinned
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
-from pedfd_jax.read.column_roles import columns_hint
+from pedfd_jax.read.columns.roles import columns_hint
+from pedfd_jax.read.rows.auxiliary_columns import STOREY, columns_about
 from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.tables.probing import may_spread
-from pedfd_jax.read.tables.table import Column
+from pedfd_jax.read.tables.probing import may_vary_by
+from pedfd_jax.read.tables.table import ColumnRequest
 from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import PER_METRE
-from pedfd_jax.read.watched import STOREY, columns_about
 
 _ROWS_FOR_QUICK_LOOK = 4096
 _ROWS_FOR_THIRD_AXIS = 2**16
@@ -158,7 +158,7 @@ def check_height_as_position(run: RunFacts) -> list[str]:
     better_y = floor_axis_for_y(run)
     if better_y is not None:
         name = source.rows.option_name(better_y)
-        if source.found.guessed or isinstance(source.options.columns, list):
+        if source.description.guessed or isinstance(source.options.columns, list):
             option = hint("columns", source.rows.names_by_position({"y": better_y}))
         else:
             option = columns_hint(source.options.columns, "y", name)
@@ -217,7 +217,7 @@ def _third_axis(source: Source) -> int | None:
     if called_z:
         return called_z[0]
     after_y = source.columns["y"].position + 1
-    has_no_names = source.found.guessed or source.found.header is None
+    has_no_names = source.description.guessed or source.description.header is None
     if has_no_names and after_y in source.rows.spare_columns():
         return after_y
     return None
@@ -226,7 +226,7 @@ def _third_axis(source: Source) -> int | None:
 def _runs_along_floor(source: Source, position: int, spread_of_y: float) -> bool:
     """Whether a column spreads wider than y and than heights do, and does not just follow x."""
     per_metre = PER_METRE[source.units[1] or "m"]
-    if not may_spread(source.table, position, _SPREAD_OF_BODY_HEIGHTS * per_metre / 2):
+    if not may_vary_by(source.table, position, _SPREAD_OF_BODY_HEIGHTS * per_metre / 2):
         return False
     z, x = _first_values_with_x(source, position, per_metre)
     if len(z) == 0 or _spread(z) < max(_SPREAD_OF_BODY_HEIGHTS, 2 * spread_of_y):
@@ -244,7 +244,7 @@ def _first_values_with_x(
     source: Source, position: int, per_metre: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """A column's first values in metres, and the x of each. Empty if it holds no numbers."""
-    wanted = {"z": Column(position, "number", optional=True)}
+    wanted = {"z": ColumnRequest(position, "number", optional=True)}
     with suppress(InputError):
         for block, samples in source.blocks(_ROWS_FOR_THIRD_AXIS, wanted):
             if "z" not in block.data:

@@ -96,7 +96,7 @@ def _coordinates_as_written(source: Source, point: complex) -> dict[str, float]:
         if len(matches) == 0:
             continue
         coordinates = {}
-        for role in rows.place_roles[:2]:
+        for role in rows.position_roles[:2]:
             name = rows.option_name(rows.columns[role].position)
             coordinates[name] = numbers(block, role)[int(matches[0])]
         return coordinates

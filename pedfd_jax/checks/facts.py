@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.checks.run_statistics import RunStatistics
-from pedfd_jax.read.clock import Clock
+from pedfd_jax.read.clock.frame_grid import Clock
 from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
 

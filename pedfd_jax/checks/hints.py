@@ -11,14 +11,6 @@ def where_hint(source: Source, condition: str) -> str:
     return hint("where", condition)
 
 
-def pixels_hint() -> str:
-    """The options for positions that are pixels. It completes "pass ..."."""
-    return (
-        f"{hint('scale', ...)}, the metres that one pixel covers, or {hint('homography', ...)} if "
-        "the camera looks at an angle"
-    )
-
-
 def scale_hint(source: Source) -> str:
     """The options that may have given a run the wrong scale. It completes "Check ..."."""
     if source.options.scale is not None:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from pedfd_jax.checks.hints import where_hint
 from pedfd_jax.read.row_filter import sql_name, sql_text
+from pedfd_jax.read.rows.auxiliary_columns import ANYBODY, NOT_ON_FOOT, ON_FOOT, AuxiliaryColumn
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.watched import ANYBODY, NOT_ON_FOOT, ON_FOOT, Watched
 
 _MEANS_NO = re.compile(r"|0+([.,]0*)?|-1|false|f|no?|nein|none|null|nan?|-", re.IGNORECASE)
 _MEANS_LOST = re.compile(
@@ -120,7 +120,7 @@ def condition_to_keep(column_name: str, kept: Labels, unwanted: Labels) -> str:
     return " OR ".join(conditions)
 
 
-def filter_hint(source: Source, column: Watched, labels: Labels) -> str | None:
+def filter_hint(source: Source, column: AuxiliaryColumn, labels: Labels) -> str | None:
     """The `where` option that keeps the wanted labels. None unless some are wanted and some not."""
     if column.topic not in LABEL_TOPICS:
         return None

@@ -74,7 +74,7 @@ def check_while_reading(source: Source, statistics: RunStatistics) -> None:
     """Refuse a long file early if people are so fast that reading on cannot change the verdict."""
     if statistics.rows < _ROWS_BEFORE_EARLY_REFUSAL:
         return
-    if any(column.topic in ("class", "kind") for column in source.watched):
+    if any(column.topic in ("class", "kind") for column in source.auxiliary_columns):
         # At the end, another rule may find a better cause, such as cars among the people.
         return
     speed = statistics.moving_speed(0.75)

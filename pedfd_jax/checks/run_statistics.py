@@ -55,8 +55,6 @@ class RunStatistics:
     )
     """The histogram of speeds."""
 
-    high = property(lambda self: (*self.extent[2:], self.last_frame))  # alias
-
     @property
     def people(self) -> int:
         return len(self.ids)

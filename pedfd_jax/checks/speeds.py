@@ -5,11 +5,12 @@ looks only at the speeds that are not zero.
 """
 
 from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.checks.hints import pixels_hint, scale_hint
+from pedfd_jax.checks.hints import scale_hint
+from pedfd_jax.read.units import pixels_hint
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
-from pedfd_jax.read.column_roles import degrees_error
+from pedfd_jax.read.columns.roles import degrees_error
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.units import PER_METRE
 

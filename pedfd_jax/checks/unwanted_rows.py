@@ -17,12 +17,13 @@ from pedfd_jax.checks.hints import where_hint
 from pedfd_jax.checks.labels import LABEL_TOPICS, condition_to_keep, filter_hint
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
-from pedfd_jax.read.column_names import parse_name
-from pedfd_jax.read.column_roles import candidates, columns_hint
+from pedfd_jax.read.columns.names import best_named_columns, parse_name
+from pedfd_jax.read.columns.roles import columns_hint
+from pedfd_jax.read.description import FILE_COLUMN
 from pedfd_jax.read.row_filter import sql_name
-from pedfd_jax.read.selection import FILE_COLUMN
+from pedfd_jax.read.rows.auxiliary_columns import AuxiliaryColumn
+from pedfd_jax.read.rows.auxiliary_columns import storey_height
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.watched import Watched, storey
 
 _LABELS_SHOWN = 4
 _LONGEST_LABEL_SHOWN = 30
@@ -42,13 +43,13 @@ _LONGEST_VEHICLE = 60
 def check_other_columns(run: RunFacts) -> list[str]:
     """Warn of rows that seem not to belong. Refuse recordings that surely lie on each other."""
     source = run.source
-    if not source.seen.watched:
+    if not source.last_pass.auxiliary_rows:
         return []
-    sample = pl.concat(source.seen.watched, how="diagonal")
+    sample = pl.concat(source.last_pass.auxiliary_rows, how="diagonal")
     if sample.is_empty():
         return []
     warnings = []
-    for column in source.watched:
+    for column in source.auxiliary_columns:
         if column.key not in sample:
             continue
         warning = _warning_for(source, column, sample)
@@ -58,7 +59,7 @@ def check_other_columns(run: RunFacts) -> list[str]:
     return warnings
 
 
-def _warning_for(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+def _warning_for(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> str | None:
     if column.topic == "z":
         return _warning_of_floors(source, column, sample)
     if column.topic == "length":
@@ -76,7 +77,7 @@ def _as_percent(share: float) -> str:
 # A column of labels, such as a class or a tracker's state.
 
 
-def _warning_of_labels(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+def _warning_of_labels(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> str | None:
     topic = LABEL_TOPICS[column.topic]
     cells = sample[column.key].fill_null("").alias("label")
     has_one_label = (cells == cells[0]).all()
@@ -107,12 +108,12 @@ def _warning_of_labels(source: Source, column: Watched, sample: pl.DataFrame) ->
 # A column of heights.
 
 
-def _warning_of_floors(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+def _warning_of_floors(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> str | None:
     """Warn if people stand above other people."""
-    storey_height = storey(source.rows, column.position, source.units[0])
-    if storey_height is None:
+    storey = storey_height(source.rows, column.position, source.units[0])
+    if storey is None:
         return None
-    levels = _two_floors(sample, sample[column.key].fill_nan(None), storey_height)
+    levels = _two_floors(sample, sample[column.key].fill_nan(None), storey)
     if levels is None:
         return None
     lower, upper = levels
@@ -126,7 +127,7 @@ def _warning_of_floors(source: Source, column: Watched, sample: pl.DataFrame) ->
 
 
 def _two_floors(
-    sample: pl.DataFrame, z: pl.Series, storey_height: float
+    sample: pl.DataFrame, z: pl.Series, storey: float
 ) -> tuple[float, float] | None:
     """The heights of two floors, one above the other, if there are any.
 
@@ -134,25 +135,25 @@ def _two_floors(
     row is upstairs if it is a storey above the lowest row of its own cell.
     """
     known_z = z.drop_nulls()
-    if known_z.is_empty() or np.ptp(known_z.to_numpy()) < storey_height:
+    if known_z.is_empty() or np.ptp(known_z.to_numpy()) < storey:
         return None
 
     points = sample.select("x", "y", z=z).drop_nulls().drop_nans()
     cell_size = _cell_size(points)
     cell = [(pl.col(axis) / cell_size).floor() for axis in "xy"]
     points = points.with_columns(lowest_in_cell=pl.min("z").over(cell))
-    upstairs = points.filter(pl.col("z") - pl.col("lowest_in_cell") >= storey_height)
+    upstairs = points.filter(pl.col("z") - pl.col("lowest_in_cell") >= storey)
     if upstairs.height < max(_LEAST_SHARE_OF_A_FLOOR * points.height, _LEAST_ROWS_OF_A_FLOOR):
         return None
 
     lower = upstairs["lowest_in_cell"].quantile(0.25, "lower")
     upper = upstairs["z"].quantile(0.1, "lower")
     assert lower is not None and upper is not None
-    if upper - lower < storey_height:
+    if upper - lower < storey:
         return None
 
     # Real floors have many people on the lower one, and few in the air between them.
-    margin = storey_height / 3
+    margin = storey / 3
     rows_downstairs = (z < lower + margin).sum()
     rows_between = z.is_between(lower + margin, upper - margin).sum()
     if rows_downstairs < _LEAST_SHARE_OF_A_FLOOR * len(z) or rows_between > rows_downstairs / 2:
@@ -182,7 +183,9 @@ def _round_number_between(low: float, high: float) -> float:
 # A column of lengths.
 
 
-def _warning_of_vehicles(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+def _warning_of_vehicles(
+    source: Source, column: AuxiliaryColumn, sample: pl.DataFrame
+) -> str | None:
     """Warn if some rows are as long as vehicles.
 
     Drone data such as inD keep the classes in another file, but each row has a length.
@@ -206,7 +209,9 @@ def _warning_of_vehicles(source: Source, column: Watched, sample: pl.DataFrame) 
 # A column that tells recordings apart.
 
 
-def _warning_of_recordings(source: Source, column: Watched, sample: pl.DataFrame) -> str | None:
+def _warning_of_recordings(
+    source: Source, column: AuxiliaryColumn, sample: pl.DataFrame
+) -> str | None:
     """Warn if two recordings cover the same time. If that is surely a mistake, refuse the run."""
     overlapping = _overlapping_recordings(column, sample)
     if overlapping is None:
@@ -219,8 +224,8 @@ def _warning_of_recordings(source: Source, column: Watched, sample: pl.DataFrame
         "times, so their people are counted together."
     )
 
-    are_joined_files = source.found.joined and name == FILE_COLUMN
-    time_columns = candidates([parse_name(title) for title in header], "time")
+    are_joined_files = source.description.joined and name == FILE_COLUMN
+    time_columns = best_named_columns([parse_name(title) for title in header], "time")
     if are_joined_files and source.by_frames and time_columns:
         option = columns_hint(source.options.columns, "time", header[time_columns[0]])
         message += f" If each file counts its frames anew, pass {option}."
@@ -232,7 +237,7 @@ def _warning_of_recordings(source: Source, column: Watched, sample: pl.DataFrame
         message += f" For one of them, pass {where_hint(source, condition)}."
 
     is_surely_a_recording = column.topic == "recording" and column.position < len(header)
-    if not is_surely_a_recording or source.dated or source.found.convert:
+    if not is_surely_a_recording or source.dated or source.description.convert:
         return message
     without_column = source.rows.names_by_position({"_": column.position})
     raise InputError(
@@ -241,7 +246,9 @@ def _warning_of_recordings(source: Source, column: Watched, sample: pl.DataFrame
     )
 
 
-def _overlapping_recordings(column: Watched, sample: pl.DataFrame) -> tuple[str, str] | None:
+def _overlapping_recordings(
+    column: AuxiliaryColumn, sample: pl.DataFrame
+) -> tuple[str, str] | None:
     """Two labels, if over half of one's span of time lies within the span of the one before it."""
     if sample[column.key].n_unique() < 2:
         return None

@@ -26,8 +26,9 @@ from pedfd_jax.errors import (
     PedfdWarning,
 )
 from pedfd_jax.options import Spelling, spelt_for
-from pedfd_jax.runtime.cluster import WorkerLostError, share_gpus
+from pedfd_jax.runtime.cluster import WorkerLostError
 from pedfd_jax.runtime.compilation_cache import keep_compilations, replace_damaged_entries
+from pedfd_jax.runtime.processes import share_gpus
 
 _WORK_FAILED = 1
 _BAD_INPUT = 2

@@ -57,7 +57,7 @@ def fit(
     as_json: AsJson = False,
 ) -> None:
     """Fit a fundamental diagram to a table of windows."""
-    from pedfd_jax.analysis.bootstrap import bootstrap_fit
+    from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
     from pedfd_jax.fit.least_squares import fit_diagram
     from pedfd_jax.fit.prediction import require_converged
 
@@ -109,7 +109,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Compare models on windows that they were not fitted to."""
-    from pedfd_jax.analysis.comparison import LEFT_OUT, compare_models
+    from pedfd_jax.analysis.comparison.compare import LEFT_OUT_COLUMN, compare_models
     from pedfd_jax.fit.printing import comparison_text
 
     names = [name.strip() for name in ",".join(models).split(",")] if models else None
@@ -120,7 +120,7 @@ def compare(
     if as_json:
         show_json({row.pop("model"): row for row in table.to_dicts()})
     else:
-        show(comparison_text(table, LEFT_OUT.get(protocol, "run")))
+        show(comparison_text(table, LEFT_OUT_COLUMN.get(protocol, "run")))
     failed = table.drop_nulls("failure")["model"].to_list()
     if failed:
         raise FitError(f"These models have no test R²: {', '.join(failed)}.")

@@ -50,7 +50,7 @@ def inspect(files: Files, given: Given, plot: Picture = None, as_json: AsJson = 
         says_where,
         shape_of,
     )
-    from pedfd_jax.tracks.pieces import advice_to_join
+    from pedfd_jax.tracks.summary import advice_to_join
 
     options = read_options(given, Path())
     paths = files_named(files, given)

@@ -69,11 +69,11 @@ def _measure(study: "Study", computing: ForComputing, cache_folder: Path | None)
 
 
 def _print_csv(batch: "MeasuredBatch") -> None:
-    from pedfd_jax.read.tables.windows_file import as_csv
+    from pedfd_jax.read.tables.windows_file import escape_formulas
 
     print_text = show if sys.stdout.isatty() else show_exactly
     for number, part in enumerate(batch.windows.parts()):
-        text = as_csv(part).write_csv(include_header=number == 0)
+        text = escape_formulas(part).write_csv(include_header=number == 0)
         print_text(text.removesuffix("\n"))
 
 

@@ -19,8 +19,6 @@ from pedfd_jax.fit.models.formula_checks import check_formula
 from pedfd_jax.fit.models.model import Model, fitted_columns
 from pedfd_jax.fit.solver.batches import BatchSolver
 from pedfd_jax.fit.solver.optimum import Optimum, find_optimum, free_mask
-from pedfd_jax.fit.solver.optimum import find_optimum as search  # alias  # noqa
-from pedfd_jax.fit.solver.optimum import free_mask as free_mask  # alias  # noqa
 from pedfd_jax.fit.sway import sway_warnings
 from pedfd_jax.fit.usable_windows import UsableWindows, read_usable_windows
 from pedfd_jax.options import OPTIONS, current_spelling, hint
@@ -201,6 +199,3 @@ def _with_example(fit: Fit, conditions: dict[str, np.ndarray]) -> Fit:
     example = {name: float(values[middle]) for name, values in conditions.items()}
     example["flow"] = fit.predict(**example, smooth=True, warn=False)
     return replace(fit, own_model=replace(fit.own_model, example=example))
-
-
-fit_sample = fit_windows  # alias

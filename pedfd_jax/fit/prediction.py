@@ -122,6 +122,3 @@ def extrapolations_of(fit: FitValues, given: Mapping[str, Any]) -> list[str]:
         return []
     known = {name: given[name] for name in model_of(fit).columns if given.get(name) is not None}
     return extrapolations(known, fit.ranges, fit.occupied)
-
-
-has_one_curve_a_penalty = has_one_curve_per_penalty  # alias

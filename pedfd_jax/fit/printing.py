@@ -211,6 +211,3 @@ def _html_table(rows: TextRows) -> str:
 def _html_row(row: list[str], tag: str) -> str:
     cells = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
     return f"<tr>{cells}</tr>"
-
-
-describe_spread = describe_bootstrap  # alias

@@ -165,10 +165,6 @@ class UsableWindows:
         all_but_first = slice(1, None)
         return bool(self.overlap(all_but_last, all_but_first).any())
 
-    columns = solver_columns  # alias
-    held = held_parameters  # alias
-    assumption = property(lambda self: self.duration_caveat)  # alias
-
 
 @dataclass(frozen=True)
 class CheckedWindows:
@@ -229,8 +225,6 @@ class CheckedWindows:
                 f"The windows have no column {name}, which the {model.name} model needs. {way_out}"
             )
 
-    sample = usable_by  # alias
-
 
 def _formula_columns(models: Sequence[Model]) -> list[str]:
     """The columns that the formulas of these models take. A name may occur more than once."""
@@ -277,9 +271,3 @@ def read_checked_windows(
 def read_usable_windows(windows: Any, model: Model) -> UsableWindows:
     """The windows of a file or a table that a model can use."""
     return read_checked_windows(windows, [model]).usable_by(model)
-
-
-Sample = UsableWindows  # alias
-Candidates = CheckedWindows  # alias
-read_candidates = read_checked_windows  # alias
-take_sample = read_usable_windows  # alias

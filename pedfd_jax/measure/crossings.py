@@ -15,9 +15,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Line, as_line
-from pedfd_jax.tracks.reading import Pass, Reading
-from pedfd_jax.tracks.tiles import Batch, Tiling
-from pedfd_jax.tracks.trajectories import Trajectories, as_run, reading_of, warn_once
+from pedfd_jax.tracks.reading import ReadingPass, RunReader
+from pedfd_jax.tracks.tiles import TileBatch, Tiling
+from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64, ahead=1)
 """The tiles in which crossings are looked for. Each tick is a frame."""
@@ -58,18 +58,18 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
     """
     ends = as_line(line)
     run = as_run(run)
-    reading = reading_of(run)
+    reader = reader_of(run)
 
-    def find_in_pass(a_pass: Pass) -> list[pl.DataFrame]:
+    def find_in_pass(a_pass: ReadingPass) -> list[pl.DataFrame]:
         batches = a_pass.batches([EVERY_FRAME])
         return [find_crossings(batch, name="", line=ends) for (batch,) in batches]
 
-    found = reading.consume(find_in_pass)
+    found = reader.make_pass(find_in_pass)
     warn_once(run)
-    return crossings_table(found, reading).drop("line")
+    return crossings_table(found, reader).drop("line")
 
 
-def find_crossings(batch: Batch, name: str, line: Line) -> pl.DataFrame:
+def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
     """The crossings of one line in a batch of the tiles `EVERY_FRAME`, in no order.
 
     Returns:
@@ -119,7 +119,7 @@ def find_crossings(batch: Batch, name: str, line: Line) -> pl.DataFrame:
     return crossings.filter((along_line >= 0) & (along_line < 1))
 
 
-def crossings_table(found: list[pl.DataFrame], reading: Reading) -> pl.DataFrame:
+def crossings_table(found: list[pl.DataFrame], reader: RunReader) -> pl.DataFrame:
     """All that `find_crossings` has found in a run, in order of line and then of time.
 
     Returns:
@@ -129,5 +129,5 @@ def crossings_table(found: list[pl.DataFrame], reading: Reading) -> pl.DataFrame
     net_at_that_instant = pl.sum("direction").over("line", "id", "frame")
     crossings = pl.concat(found).filter(net_at_that_instant != 0)
     crossings = crossings.sort("line", "frame", "id")
-    time = pl.Series("time", reading.seconds_at(crossings["frame"].to_numpy()))
+    time = pl.Series("time", reader.seconds_at(crossings["frame"].to_numpy()))
     return crossings.select("line", "id", time, "direction")

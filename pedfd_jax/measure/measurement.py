@@ -30,10 +30,10 @@ from pedfd_jax.measure.windows.layout import HEADINGS, STEPS, SumsLayout
 from pedfd_jax.measure.windows.sums import RunSums, SumsAccumulator, tiles_per_batch
 from pedfd_jax.measure.windows.windows_table import windows_table
 from pedfd_jax.options import ForWindows, current_spelling, hint
-from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.runtime.devices import find_devices
-from pedfd_jax.tracks.reading import Pass, Reading
-from pedfd_jax.tracks.trajectories import Trajectories, as_run, reading_of, warn_once
+from pedfd_jax.runtime.long_table import LongTable
+from pedfd_jax.tracks.reading import ReadingPass, RunReader
+from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 _GROUND_MARGIN = 1
 """The ground that people cover is taken to be the box around their tracks, and so many metres."""
@@ -137,9 +137,9 @@ def measure_windows(
     )
     find_devices(device)  # this refuses a device that is not there, before any file is read
     run = as_run(run)
-    reading = reading_of(run)
-    measurement = Measurement.of(reading, area, options, device, sketch=False)
-    sums = reading.consume(measurement.measure_pass).sums
+    reader = reader_of(run)
+    measurement = Measurement.of(reader, area, options, device, sketch=False)
+    sums = reader.make_pass(measurement.measure_pass).sums
     warn_once(run)
     table, warnings = measurement.windows(sums)
     for warning in warnings:
@@ -165,14 +165,11 @@ class PassResult:
         self.crossings += other.crossings
 
 
-Gathered = PassResult  # alias
-
-
 @dataclass
 class Measurement:
     """One run, and what is to be measured in it."""
 
-    reading: Reading
+    reader: RunReader
     """The run, ready to be read as often as needed."""
     areas: MeasurementAreas
     options: WindowOptions
@@ -183,27 +180,25 @@ class Measurement:
     to_disk: bool = False
     """Whether large sums and windows go to temporary files."""
 
-    regions = property(lambda self: self.areas)  # alias
-
     @classmethod
     def of(
-        cls, reading: Reading, area: Any, options: WindowOptions, device: str | None, sketch: bool
+        cls, reader: RunReader, area: Any, options: WindowOptions, device: str | None, sketch: bool
     ) -> "Measurement":
         """The measurement of a run in `area`, which has any form that `measure_windows` takes."""
-        file_walkable = reading.source.found.walkable
-        areas = resolve_areas(area, file_walkable, extent=lambda: reading.counted().extent)
-        return cls(reading=reading, areas=areas, options=options, device=device, sketch=sketch)
+        file_walkable = reader.source.description.walkable
+        areas = resolve_areas(area, file_walkable, extent=lambda: reader.statistics().extent)
+        return cls(reader=reader, areas=areas, options=options, device=device, sketch=sketch)
 
-    def measure_pass(self, a_pass: Pass) -> PassResult:
+    def measure_pass(self, a_pass: ReadingPass) -> PassResult:
         """Add up the sums, find the crossings and sample the tracks, all in one pass."""
         devices = find_devices(self.device)
-        frames = WindowFrames.of(self.options, self.reading)
-        layout = SumsLayout.of(frames, self.reading.plan.clock.fps, self.options, self.areas)
+        frames = WindowFrames.of(self.options, self.reader)
+        layout = SumsLayout.of(frames, self.reader.plan.clock.fps, self.options, self.areas)
         accumulator = SumsAccumulator(
             layout,
             self.areas.outlines,
             devices,
-            name=self.reading.source.name,
+            name=self.reader.source.name,
             rose=self.sketch,
             to_disk=self.to_disk,
         )
@@ -223,21 +218,19 @@ class Measurement:
                 crossings.append(find_crossings(batches[-1], name, line))
         return PassResult(sums=accumulator.finish(), sample=sample, crossings=crossings)
 
-    gather = measure_pass  # alias
-
     def schedule(self) -> Schedule:
         """When the run's windows start. A run that is too short for any is refused."""
-        reading = self.reading
+        reader = self.reader
         options = self.options
-        schedule = WindowFrames.of(options, reading).schedule(options, reading)
+        schedule = WindowFrames.of(options, reader).schedule(options, reader)
         if schedule.count:
             return schedule
-        seconds = max(frames_to_last(reading), 0) / reading.plan.clock.fps
+        seconds = max(frames_to_last(reader), 0) / reader.plan.clock.fps
         advice = f"Lower {hint('trim')} or {hint('window')}"
         if options.align:
             advice += f", or leave out {hint('align', True)}"
         raise InputError(
-            f"{reading.source.name} lasts {seconds:.4g} s, too short for a window of "
+            f"{reader.source.name} lasts {seconds:.4g} s, too short for a window of "
             f"{options.window:g} s with {options.trim:g} s trimmed off each end. {advice}."
         )
 
@@ -246,12 +239,12 @@ class Measurement:
 
         The table does not yet have the columns `run` and `group`.
         """
-        source = self.reading.source
+        source = self.reader.source
         table, entered = windows_table(
             sums,
             self.areas,
             self.schedule(),
-            starts_of=partial(sums.layout.frames.starts, reading=self.reading),
+            starts_of=partial(sums.layout.frames.starts, reader=self.reader),
             name=source.name,
             skip_empty=self.options.skip_empty,
             device=find_devices(self.device)[0],
@@ -281,7 +274,7 @@ class Measurement:
             return []
         names = self.areas.names
         margins = _GROUND_MARGIN * np.array([-1, -1, 1, 1])
-        ground = shapely.box(*np.add(self.reading.counted().extent, margins))
+        ground = shapely.box(*np.add(self.reader.statistics().extent, margins))
         empty = [name for name in names if name not in entered]
         too_large = [
             name
@@ -298,11 +291,11 @@ class Measurement:
                 "ground that people cover, which thins its density. Areas are in metres, whatever "
                 "the file's unit."
             )
-        file = self.reading.source.name
+        file = self.reader.source.name
         return [f"{file}: {doubt} {self._where_the_data_lie()}" for doubt in doubts]
 
     def _where_the_data_lie(self) -> str:
-        return f"The data lie at {describe_bounds(self.reading.counted().extent)}, in metres."
+        return f"The data lie at {describe_bounds(self.reading.statistics().extent)}, in metres."
 
 
 def _listed(area_names: list[str]) -> str:

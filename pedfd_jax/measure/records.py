@@ -11,7 +11,7 @@ import polars as pl
 from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.options import ForWindows
-from pedfd_jax.read.clock import frames_in
+from pedfd_jax.read.clock.frame_grid import frames_in
 
 if TYPE_CHECKING:
     from pedfd_jax.tracks.summary import RunSummary

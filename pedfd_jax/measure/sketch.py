@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from pedfd_jax.tracks.reading import Pass, Reading
-    from pedfd_jax.tracks.tiles import Batch
+    from pedfd_jax.tracks.reading import ReadingPass, RunReader
+    from pedfd_jax.tracks.tiles import TileBatch
 
 SKETCH_TRACKS = 48
 """How many tracks a study keeps of each run, for the small sketches in its report."""
@@ -39,7 +39,7 @@ class TrackSample:
     pieces: dict[int, dict[int, Points]] = field(default_factory=dict)
     """For each track's rank, the pieces of that track by their first tick."""
 
-    def add(self, batch: "Batch") -> None:
+    def add(self, batch: "TileBatch") -> None:
         """Take those tiles of a batch whose tracks belong in the sample."""
         tiles = batch.tiles
         ranks = tiles.person.view(np.uint64) * _HASH_FACTOR + tiles.track_start.view(np.uint64)
@@ -86,17 +86,17 @@ class TrackSample:
         self.pieces = {rank: self.pieces[rank] for rank in lowest}
 
 
-def sample_tracks(reading: "Reading", most: int) -> list[Points]:
+def sample_tracks(reader: "RunReader", most: int) -> list[Points]:
     """Read a run of any size, and give up to `most` tracks from all over it."""
     # These are imported late, since they load Numba.
     from pedfd_jax.measure.windows.frames import lag_frames
     from pedfd_jax.tracks.tiles import Tiling
 
-    def take_sample(a_pass: "Pass") -> TrackSample:
-        tiling = Tiling(origin=0, spacing=lag_frames(reading.plan.clock.fps))
+    def take_sample(a_pass: "ReadingPass") -> TrackSample:
+        tiling = Tiling(origin=0, spacing=lag_frames(reader.plan.clock.fps))
         sample = TrackSample(most)
         for (batch,) in a_pass.batches([tiling]):
             sample.add(batch)
         return sample
 
-    return reading.consume(take_sample).tracks()
+    return reader.make_pass(take_sample).tracks()

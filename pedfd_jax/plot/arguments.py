@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.places.floors import floors
 from pedfd_jax.errors import FitError, InputError, suggestion
 from pedfd_jax.fit.fit import Fit

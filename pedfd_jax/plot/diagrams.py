@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.figure_tables import (
     GroupCurve,
     curves_by_group,
@@ -18,7 +18,7 @@ from pedfd_jax.analysis.figure_tables import (
 )
 from pedfd_jax.analysis.words import NO_BREAK
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.prediction import has_one_curve_a_penalty
+from pedfd_jax.fit.prediction import has_one_curve_per_penalty
 from pedfd_jax.plot import style
 from pedfd_jax.plot.arguments import require_fit, require_name
 from pedfd_jax.plot.labels import shorten, unbroken
@@ -89,7 +89,7 @@ def fitted_diagram(windows: Any, fit: Fit | Bootstrap, *, ax: Axes | None = None
         'Model full'
     """
     fit = require_fit(fit)
-    if "density" not in fit.columns or not has_one_curve_a_penalty(fit):
+    if "density" not in fit.columns or not has_one_curve_per_penalty(fit):
         return group_curves(windows, fit, ax=ax)
     shown = GroupedWindows.read(windows).with_predictions(fit)
     shown = shown.with_table(with_penalties(shown.table, fit))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
-from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.places import maps
 from pedfd_jax.analysis.places.floors import sketch_of
 from pedfd_jax.errors import InputError, require_choice

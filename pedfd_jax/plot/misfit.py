@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from pedfd_jax.analysis.bands import Bootstrap
+from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.figure_tables import residual_trend, residuals_by_run, value_range
 from pedfd_jax.errors import require_choice
 from pedfd_jax.fit.fit import Fit

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from pedfd_jax.analysis.places.floors import sketch_of
 from pedfd_jax.geometry import as_shape
 from pedfd_jax.measure.records import RunRecord
+from pedfd_jax.measure.sketch import SKETCH_TRACKS, sample_tracks
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.arguments import require_floor, require_study
 from pedfd_jax.plot.labels import set_legend, shorten
@@ -22,7 +23,6 @@ _TRACKS_SIZE = (7, 5.5)
 """In inches."""
 _MOST_TRACKS = 400
 _MOST_SKETCHED_RUNS = 6
-_MOST_SKETCHED_TRACKS = 48
 
 _DIRECTION_COLORS = {
     "→ right": style.BLUE,
@@ -65,16 +65,15 @@ def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None 
         'crossing-A-junction-012'
     """
     # Late, since these load JAX and Numba, which no other figure needs.
-    from pedfd_jax.measure.regions import resolve
-    from pedfd_jax.measure.sketch import sample_tracks
-    from pedfd_jax.tracks.trajectories import as_run, reading_of
+    from pedfd_jax.measure.areas import resolve_areas
+    from pedfd_jax.tracks.trajectories import as_run, reader_of
 
     run = as_run(run)
-    reading = reading_of(run)
-    sample = sample_tracks(reading, _MOST_TRACKS)
+    reader = reader_of(run)
+    sample = sample_tracks(reader, _MOST_TRACKS)
     regions = None
     if area is not None:
-        regions = resolve(area, run.walkable, lambda: reading.counted().extent)
+        regions = resolve_areas(area, run.walkable, lambda: reader.statistics().extent)
     if walkable is None and regions is not None:
         walkable = regions.walkable
     if walkable is None:
@@ -85,7 +84,7 @@ def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None 
         floor_plan.draw_walls(ax, as_shape(walkable, "walkable area"))
     _draw_by_direction(ax, sample)
     # The axes hold the whole recording, and not only the sample.
-    left, bottom, right, top = reading.counted().extent
+    left, bottom, right, top = reader.statistics().extent
     ax.update_datalim([(left, bottom), (right, top)])
     if regions is not None:
         areas = dict(zip(regions.names, regions.shapes, strict=True))
@@ -179,7 +178,7 @@ def area_sketch(measured: Any, *, run: str | None = None, ax: Axes | None = None
 def _sample_of_tracks(runs: list[RunRecord]) -> list[np.ndarray]:
     """Some of the stored tracks, from runs of all sizes from the smallest to the largest."""
     chosen_runs = _evenly_spaced(sorted(runs, key=_diagonal), _MOST_SKETCHED_RUNS)
-    tracks_per_run = _MOST_SKETCHED_TRACKS // len(chosen_runs)
+    tracks_per_run = SKETCH_TRACKS // len(chosen_runs)
     sample: list[np.ndarray] = []
     for run in chosen_runs:
         if run.sketch:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from pedfd_jax.read.tables.table import Block, Column, Table
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 
 FILE_COLUMN = "file"
 """The name of the column that is added to joined files, and says which file each row is from."""
@@ -28,7 +28,7 @@ class LeaveOutRule(NamedTuple):
 class FileDescription:
     """A table of trajectories, and what its format says about it."""
 
-    table: Table
+    table: InputTable
     format: str
     """The format's name as the user is told it, such as "Vadere"."""
     header: list[str] | None
@@ -45,11 +45,11 @@ class FileDescription:
     """The unit of the positions, if the file or its format states one. Pixels are "px"."""
     walkable: str | None = None
     """The walkable area as WKT, if the file holds one."""
-    extra_columns: Mapping[str, Column] = field(default_factory=dict)
+    extra_columns: Mapping[str, ColumnRequest] = field(default_factory=dict)
     """Further columns to read, which `leave_out` and `convert` need."""
     leave_out: Sequence[LeaveOutRule] = ()
     """The rules for rows to drop. They are applied before `convert`."""
-    convert: Callable[[Block], Block] | None = None
+    convert: Callable[[RowBlock], RowBlock] | None = None
     """Turns a block of the file's rows into a block with one sample a row."""
     events: bool = False
     """Whether rows are events, between which people stay in the scene however long it is."""

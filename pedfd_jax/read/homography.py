@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.columns.names import ColumnName, parse_name
 from pedfd_jax.read.tables.columnar import memory_table
-from pedfd_jax.read.tables.encoding import read_text
-from pedfd_jax.read.tables.table import Column, Table
-from pedfd_jax.read.tables.text_table import TextTable
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable
+from pedfd_jax.read.tables.text.encoding import read_text
+from pedfd_jax.read.tables.text.text_table import TextTable
 from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import PER_METRE
 
@@ -229,7 +229,9 @@ def _numbers_in_file(path: Path) -> Any:
     table = TextTable(path)
     if table.names and table.width >= len(_MARK_COLUMNS):
         return _marks_in_table(table)
-    columns = {f"column {index + 1}": Column(index, "number") for index in range(table.width)}
+    columns = {
+        f"column {index + 1}": ColumnRequest(index, "number") for index in range(table.width)
+    }
     parts = []
     for block in table.blocks(columns, [], _BLOCK_ROWS):
         parts.append(np.column_stack([numbers(block, name) for name in columns]))
@@ -247,7 +249,7 @@ def _rows_of_printed_matrix(content: str) -> list[list[str]] | None:
     return [row for row in rows if row]
 
 
-def _marks_in_table(table: Table) -> Floats:
+def _marks_in_table(table: InputTable) -> Floats:
     """A row u, v, x, y for each mark, with x and y in metres, from a table with named columns."""
     names = [parse_name(name) for name in table.names or []]
     columns = {role: _mark_column(role, names, table.name) for role in _MARK_COLUMNS}
@@ -267,7 +269,7 @@ def _marks_in_table(table: Table) -> Floats:
     return marks
 
 
-def _mark_column(role: str, names: list[ColumnName], file: str) -> Column:
+def _mark_column(role: str, names: list[ColumnName], file: str) -> ColumnRequest:
     positions = []
     for position, name in enumerate(names):
         word = name.bare + "px" if name.unit == "px" else name.bare  # "x [px]" is u, and not x
@@ -275,4 +277,4 @@ def _mark_column(role: str, names: list[ColumnName], file: str) -> Column:
             positions.append(position)
     if len(positions) != 1:
         raise InputError(f"{file} has no single column {role}. {_WHAT_TO_GIVE}")
-    return Column(positions[0], "number")
+    return ColumnRequest(positions[0], "number")

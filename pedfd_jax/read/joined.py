@@ -11,8 +11,8 @@ import polars as pl
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats import recognise
-from pedfd_jax.read.tables.dialect import NoRowsError
-from pedfd_jax.read.tables.table import Block, Column, Table
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
+from pedfd_jax.read.tables.text.dialect import NoRowsError
 
 
 def recognise_all(sources: Sequence[Any]) -> FileDescription:
@@ -57,7 +57,7 @@ def natural_order(path: str | os.PathLike[str]) -> list[Any]:
     return pieces
 
 
-class JoinedTable(Table):
+class JoinedTable(InputTable):
     """The rows of several files, one file after another.
 
     It has the first file's columns, which are found by name in the others, and a last column that
@@ -80,7 +80,9 @@ class JoinedTable(Table):
         self.preamble = first.preamble
         self.rows_guess = sum(table.rows_guess for table in self._tables)
 
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
+    def blocks(
+        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+    ) -> Iterator[RowBlock]:
         notes.extend(self._notes)
         label_keys = [key for key, column in columns.items() if column.position == self.width - 1]
         in_files = {key: column for key, column in columns.items() if key not in label_keys}
@@ -91,14 +93,16 @@ class JoinedTable(Table):
         for index, table in enumerate(self._tables):
             own_columns = self._columns_in_file(index, in_files)
             if not own_columns:  # some column must be read, to give the number of rows
-                own_columns = {"": Column(0, "text", optional=True)}
+                own_columns = {"": ColumnRequest(0, "text", optional=True)}
             labels = {key: pl.lit(self._labels[index]) for key in label_keys}
             for block in table.blocks(own_columns, notes, rows):
                 share = (size_read + block.share * sizes[index]) / total_size
                 yield replace(block, data=block.data.with_columns(**labels), share=share)
             size_read += sizes[index]
 
-    def _columns_in_file(self, index: int, columns: Mapping[str, Column]) -> dict[str, Column]:
+    def _columns_in_file(
+        self, index: int, columns: Mapping[str, ColumnRequest]
+    ) -> dict[str, ColumnRequest]:
         """Columns of the first file, at the positions that they have in the file `index`."""
         own_names = self._column_names[index]
         own_columns = {}
@@ -125,7 +129,7 @@ def _column_names(file: FileDescription) -> list[str]:
     return names + unnamed
 
 
-def _file_labels(tables: Sequence[Table]) -> list[str]:
+def _file_labels(tables: Sequence[InputTable]) -> list[str]:
     """The tables' names, with a number after each if some are the same."""
     names = [table.name for table in tables]
     if len(set(names)) == len(names):

@@ -14,7 +14,7 @@ from pedfd_jax.read.columns.boxes import foot_point
 from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.homography import Homography, project
 from pedfd_jax.read.rows.reader import RowReader
-from pedfd_jax.read.tables.table import Block
+from pedfd_jax.read.tables.table import RowBlock
 from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import PER_METRE, pixels_hint
 
@@ -51,7 +51,7 @@ class Positions:
             if note:
                 rows.note(note)
 
-    def metres(self, block: Block) -> tuple[Floats, Floats]:
+    def metres(self, block: RowBlock) -> tuple[Floats, Floats]:
         """x and y for each row of a block. They are NaN where the position is missing."""
         roles = self._rows.position_roles
         values = {role: numbers(block, role).cast(pl.Float64) for role in roles}

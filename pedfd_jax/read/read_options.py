@@ -16,7 +16,7 @@ from pedfd_jax.read.columns.boxes import BOX_ROLES
 from pedfd_jax.read.columns.roles import ROLES
 from pedfd_jax.read.homography import as_homography
 from pedfd_jax.read.row_filter import parse_where
-from pedfd_jax.read.tables.dates import ORDERS
+from pedfd_jax.read.tables.times import DATE_ORDERS
 from pedfd_jax.read.units import PER_METRE, PER_SECOND, pixels_hint, unit_of
 
 MAX_FPS = 1000
@@ -49,7 +49,7 @@ class ReadOptions(ForReading):
         if self.unit is not None:
             self._set("unit", _require_unit(self.unit))
         if self.time_unit is not None:
-            require_choice("time unit", self.time_unit, (*PER_SECOND, *ORDERS))
+            require_choice("time unit", self.time_unit, (*PER_SECOND, *DATE_ORDERS))
         if self.timezone is not None:
             self._set("timezone", _require_timezone(self.timezone))
         if self.columns is not None:

@@ -14,7 +14,7 @@ import polars as pl
 
 from pedfd_jax.errors import InputError, suggestion
 from pedfd_jax.options import hint
-from pedfd_jax.read.tables.table import Block, Column
+from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.values import MISSING, numbers, text
 
 _MAX_LENGTH = 4000
@@ -154,7 +154,7 @@ class RowFilter:
         where: str,
         names: Mapping[str, int],
         file: str,
-        first_block: Callable[[Mapping[str, Column]], Block | None],
+        first_block: Callable[[Mapping[str, ColumnRequest]], RowBlock | None],
     ) -> None:
         self._where = where
         self._file = file
@@ -164,14 +164,14 @@ class RowFilter:
         if not self._types:
             raise InputError(f"{hint('where', where)} names no column. Write it as {_example()}.")
 
-        self.columns: dict[str, Column] = {}
+        self.columns: dict[str, ColumnRequest] = {}
         for name in self._types:
             try:
                 position = position_of(name, names, file, "where")
             except InputError as error:
                 advice = f"Text goes in single quotes, as in {_example()}."
                 raise InputError(f"{error} {advice}") from error
-            self.columns[_key(name)] = Column(position, "text", optional=True)
+            self.columns[_key(name)] = ColumnRequest(position, "text", optional=True)
 
         block = first_block(self.columns)
         if block is None:
@@ -184,7 +184,7 @@ class RowFilter:
             elif dtype == pl.Float64 and _as_type(block, key, dtype).dtype == pl.Float64:
                 self.columns[key] = self.columns[key]._replace(expect="number")
 
-    def keeps(self, block: Block) -> pl.Series:
+    def keeps(self, block: RowBlock) -> pl.Series:
         """Which rows of a block meet the condition.
 
         As in SQL, a row is not kept if a missing value leaves the condition open.
@@ -206,7 +206,7 @@ class RowFilter:
             )
         return kept.fill_null(False)
 
-    def _choose_types(self, block: Block) -> None:
+    def _choose_types(self, block: RowBlock) -> None:
         """Take the first types with which the condition works: `id = 7` and `id = '7'` both do."""
         names = list(self._types)
         combinations = itertools.product(*(_types_to_try(block, _key(name)) for name in names))
@@ -249,7 +249,7 @@ def _key(name: str) -> str:
     return repr(name)
 
 
-def _types_to_try(block: Block, key: str) -> list[Any]:
+def _types_to_try(block: RowBlock, key: str) -> list[Any]:
     """The types as which a column may be compared, the likeliest first."""
     stored = block.data[key].dtype
     if stored.is_nested():
@@ -265,7 +265,7 @@ def _types_to_try(block: Block, key: str) -> list[Any]:
     return [pl.String]
 
 
-def _as_type(block: Block, key: str, dtype: Any) -> pl.Series:
+def _as_type(block: RowBlock, key: str, dtype: Any) -> pl.Series:
     """A column's values, as one of the types from `_types_to_try`."""
     if dtype == pl.String:
         return text(block, key)

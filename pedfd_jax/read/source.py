@@ -27,7 +27,7 @@ from pedfd_jax.read.rows.auxiliary_columns import (
 )
 from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.samples import Samples
-from pedfd_jax.read.tables.table import Block, Column
+from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 
 _SEARCH_BLOCK_ROWS = 2**18
 
@@ -41,8 +41,6 @@ class PassRecord(NamedTuple):
     """A few samples of each block, with their values in the auxiliary columns."""
     notes: list[str]
     """Warnings for the user."""
-
-    watched = property(lambda self: self.auxiliary_rows)  # alias
 
 
 class Source:
@@ -104,7 +102,9 @@ class Source:
             yield samples, block.share
         self.last_pass = PassRecord(self.rows.left_out, auxiliary_rows, self.notes)
 
-    def blocks(self, rows: int, more: Mapping[str, Column]) -> Iterator[tuple[Block, Samples]]:
+    def blocks(
+        self, rows: int, more: Mapping[str, ColumnRequest]
+    ) -> Iterator[tuple[RowBlock, Samples]]:
         """Each block that has rows, with its samples. The blocks also hold the columns `more`."""
         read_when = self.timing.start_pass()
         for block in self.rows.blocks(rows, more):
@@ -135,11 +135,3 @@ class Source:
             auxiliary_rows += record.auxiliary_rows
             self.rows.add_notes(record.notes)
         self.last_pass = PassRecord(left_out, auxiliary_rows, self.notes)
-
-    found = property(lambda self: self.description)  # alias
-    seen = property(lambda self: self.last_pass)  # alias
-    watched = property(lambda self: self.auxiliary_columns)  # alias
-    take_seen = combine_passes  # alias
-
-
-Seen = PassRecord  # alias

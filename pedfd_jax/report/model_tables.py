@@ -8,7 +8,7 @@ from pedfd_jax.analysis.words import NO_BREAK, NO_VALUE, between, count, number
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.models.model import ModelDescription
-from pedfd_jax.fit.printing import describe_spread, parameters_of, units_of
+from pedfd_jax.fit.printing import describe_bootstrap, parameters_of, units_of
 from pedfd_jax.fit.published import published_fit
 from pedfd_jax.report.section import TextTable
 
@@ -81,5 +81,5 @@ def _notes(fit: Fit) -> list[str]:
     notes = [f"{count(fit.n, 'window')}; R² {number(fit.r2)}, adjusted {number(fit.adjusted_r2)}."]
     notes += [f"{name} is held at 0: {why}." for name, why in fit.held.items()]
     if fit.bootstrap:
-        notes.append(describe_spread(fit.bootstrap))
+        notes.append(describe_bootstrap(fit.bootstrap))
     return notes

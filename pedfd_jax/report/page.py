@@ -135,7 +135,7 @@ def _by_kind_and_name(pictures: list[Picture]) -> dict[str, Any]:
 
 
 def _templates() -> jinja2.Environment:
-    folders = [Path(__file__).with_name("templates"), *sections.__path__]
+    folders = [str(Path(__file__).with_name("templates")), *sections.__path__]
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(folders),
         autoescape=True,

@@ -28,7 +28,6 @@ from typing import Any, TypeVar
 from pedfd_jax.errors import InputError, require_count, warn
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.runtime.fingerprint import FINGERPRINT
-from pedfd_jax.runtime.processes import share_gpus as share_gpus  # alias  # noqa
 from pedfd_jax.runtime.processes import without_the_main_script
 
 Task = TypeVar("Task")

@@ -16,9 +16,9 @@ import polars as pl
 from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.records import RunRecord, record_as_json, record_from_json
 from pedfd_jax.options import Spelling, current_spelling, has_hint
-from pedfd_jax.read.tables.long_table import LongTable, scan_parquet
 from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.fingerprint import FINGERPRINT
+from pedfd_jax.runtime.long_table import LongTable, scan_parquet
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.one_job import MeasuredRun
 from pedfd_jax.whole_files import clear_drafts

@@ -99,9 +99,9 @@ def _previews(jobs: list[Job]) -> list[RunPreview]:
 
 
 def _preview(job: Job) -> RunPreview:
-    reading = job.open()
-    tracks = [track for track in sample_tracks(reading, _PREVIEW_TRACKS) if len(track) > 1]
-    summary = summarise(reading)
+    reader = job.open()
+    tracks = [track for track in sample_tracks(reader, _PREVIEW_TRACKS) if len(track) > 1]
+    summary = summarise(reader)
     box = np.reshape(summary["extent"], (2, 2))
     moves = np.empty((0, 2))
     if tracks:
@@ -109,7 +109,7 @@ def _preview(job: Job) -> RunPreview:
         moves = np.concatenate([np.diff(track[::4], axis=0) for track in tracks])
     walkable: Any = job.areas.walkable if isinstance(job.areas, Grid) else None
     if walkable is None:
-        walkable = shapely.from_wkt(reading.source.found.walkable)
+        walkable = shapely.from_wkt(reader.source.description.walkable)
     return RunPreview(summary, box, walkable, moves[:, 0] + 1j * moves[:, 1])
 
 

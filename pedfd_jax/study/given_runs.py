@@ -26,7 +26,7 @@ _NO_TRAJECTORIES = {
 
 def files_named(names: Sequence[str], settings: Settings) -> dict[str, Path]:
     """The files that names, patterns and folders stand for. One that is missing is kept."""
-    files = {}
+    files: dict[str, Path] = {}
     for name in names:
         for path in find_files(name, Path()) or [Path(name)]:
             paths = _files_in_folder(path, settings) if path.is_dir() else [path]

@@ -14,7 +14,7 @@ from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.options import ForRuns
 from pedfd_jax.read.joined import natural_order, recognise_all
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.selection import find_parts
+from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.study.settings import (
     Settings,
@@ -24,9 +24,9 @@ from pedfd_jax.study.settings import (
     read_options,
     window_options,
 )
-from pedfd_jax.tracks.reading import Reading
+from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.run_names import joined_stem, part_name, run_name
-from pedfd_jax.tracks.trajectories import Trajectories, reading_of
+from pedfd_jax.tracks.trajectories import Trajectories, reader_of
 
 Paths = tuple[Path, ...]
 
@@ -50,15 +50,15 @@ class Job:
     setting_files: Paths = ()
     """The files that the settings name, such as a homography."""
 
-    def open(self) -> Reading:
+    def open(self) -> RunReader:
         """Begin to read the run."""
         if self.in_memory is not None:
-            return reading_of(self.in_memory)
+            return reader_of(self.in_memory)
         found = recognise_all(self.paths)
         if self.read.split_by is not None and self.read.part is None:
             find_parts(found, self.read)  # raises why it could not be split
             raise InputError(f"{self.path} changed while it was read. Measure it again.")
-        return Reading(Source(found, self.read))
+        return RunReader(Source(found, self.read))
 
     @property
     def path(self) -> Path:

@@ -14,12 +14,12 @@ import polars as pl
 from pedfd_jax.errors import BatchError, InputError, warn
 from pedfd_jax.measure.records import CROSSINGS_SCHEMA, MeasuredStudy, RunRecord
 from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
-from pedfd_jax.measure.sums import MAX_WINDOWS, too_many_windows
+from pedfd_jax.measure.windows.sums import MAX_WINDOWS, too_many_windows
 from pedfd_jax.options import spelt_for
 from pedfd_jax.read.joined import natural_order
-from pedfd_jax.read.tables.long_table import LongTable, stacked
 from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.runtime.devices import find_devices
+from pedfd_jax.runtime.long_table import LongTable, stacked
 from pedfd_jax.runtime.threads import read_ahead
 from pedfd_jax.study.cache import JobCache
 from pedfd_jax.study.jobs import Job
@@ -27,8 +27,7 @@ from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.on_cluster import outcomes_on_cluster
 from pedfd_jax.study.one_job import MeasuredRun, Outcome, measure_job, open_if_small
 from pedfd_jax.study.study_file import Study, load_study
-from pedfd_jax.tracks.pieces import advice_to_join
-from pedfd_jax.tracks.summary import RunSummary, summarise
+from pedfd_jax.tracks.summary import RunSummary, advice_to_join, summarise
 from pedfd_jax.whole_files import claimed_folder
 
 Update = Callable[[float, float, str], None]

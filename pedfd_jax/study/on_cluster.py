@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.runtime.cluster import Pool, WorkerLostError
+from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.one_job import Outcome, measure_job
 from pedfd_jax.study.shared_files import SeenFile, look_at, require_same_files

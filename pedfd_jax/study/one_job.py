@@ -9,13 +9,13 @@ import shapely
 from pedfd_jax.errors import InputError, OutputError
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.crossings import crossings_table
-from pedfd_jax.measure.measurement import Gathered, Measurement
+from pedfd_jax.measure.measurement import Measurement, PassResult
 from pedfd_jax.measure.records import RunRecord, Sketch
 from pedfd_jax.measure.sketch import SKETCH_POINTS
-from pedfd_jax.read.tables.long_table import LongTable
+from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.tracks.reading import Progress, Reading
-from pedfd_jax.tracks.summary import remarks, summarise
+from pedfd_jax.tracks.reading import Progress, RunReader
+from pedfd_jax.tracks.summary import reading_warnings, summarise
 
 _SMALL_BYTES = 2**23
 
@@ -39,7 +39,7 @@ def measure_job(
     device: str | None,
     sketch: bool,
     progress: Progress | None = None,
-    opened: Reading | None = None,
+    opened: RunReader | None = None,
 ) -> Outcome:
     """Measure a job. No file, however broken, may cost a batch its others, so nothing is raised.
 
@@ -49,36 +49,38 @@ def measure_job(
     """
     try:
         measurement = begin(job, device, sketch, opened)
-        return conclude(job, measurement, measurement.reading.consume(measurement.gather, progress))
+        return conclude(job, measurement, measurement.reader.make_pass(measurement.measure_pass, progress))
     except Exception as error:
         return cause(job, error)
 
 
-def open_if_small(job: Job) -> Reading | None:
-    """A small file's reading, which has then done the parsing. Its errors are left for later."""
+def open_if_small(job: Job) -> RunReader | None:
+    """A small file's reader, which has then done the parsing. Its errors are left for later."""
     if job.size < _SMALL_BYTES:
         with suppress(Exception):
             return job.open()
     return None
 
 
-def begin(job: Job, device: str | None, sketch: bool, opened: Reading | None = None) -> Measurement:
+def begin(
+    job: Job, device: str | None, sketch: bool, opened: RunReader | None = None
+) -> Measurement:
     """Everything before the pass over the rows."""
-    reading = opened or job.open()
-    return replace(Measurement.of(reading, job.areas, job.options, device, sketch), to_disk=True)
+    reader = opened or job.open()
+    return replace(Measurement.of(reader, job.areas, job.options, device, sketch), to_disk=True)
 
 
-def conclude(job: Job, measurement: Measurement, gathered: Gathered) -> MeasuredRun:
+def conclude(job: Job, measurement: Measurement, measured: PassResult) -> MeasuredRun:
     """Everything after the pass over the rows."""
-    reading = measurement.reading
-    windows, notes = measurement.windows(gathered.sums)
+    reader = measurement.reader
+    windows, notes = measurement.windows(measured.sums)
     crossings = None
-    if gathered.crossings:
-        crossings = crossings_table(gathered.crossings, reading)
+    if measured.crossings:
+        crossings = crossings_table(measured.crossings, reader)
         uncrossed = [name for name in job.options.lines if name not in crossings["line"]]
         notes += [
-            f"{reading.source.name}: nobody crosses the line {name!r}. The data lie at "
-            f"{describe_bounds(reading.counted().extent)}, in metres."
+            f"{reader.source.name}: nobody crosses the line {name!r}. The data lie at "
+            f"{describe_bounds(reader.statistics().extent)}, in metres."
             for name in uncrossed
         ]
     record = RunRecord(
@@ -86,23 +88,23 @@ def conclude(job: Job, measurement: Measurement, gathered: Gathered) -> Measured
         group=job.group,
         file=job.file,
         settings=job.settings,
-        summary=summarise(reading),
-        notes=remarks(reading) + notes,
-        sketch=_sketch(measurement, gathered) if measurement.sketch else None,
+        summary=summarise(reader),
+        notes=reading_warnings(reader) + notes,
+        sketch=_sketch(measurement, measured) if measurement.sketch else None,
         schedule=measurement.schedule(),
         lines=job.options.lines,
     )
     return MeasuredRun(record, windows, crossings)
 
 
-def _sketch(measurement: Measurement, gathered: Gathered) -> Sketch:
-    regions = measurement.regions
+def _sketch(measurement: Measurement, measured: PassResult) -> Sketch:
+    areas = measurement.areas
     return Sketch(
-        rose=gathered.sums.rose.astype(int).tolist(),
-        tracks=[points.round(2).tolist() for points in gathered.sample.tracks(SKETCH_POINTS)],
-        areas=dict(zip(regions.names, shapely.to_wkt(regions.shapes).tolist(), strict=True)),
-        walkable=None if regions.walkable is None else regions.walkable.wkt,
-        grid=regions.grid,
+        rose=measured.sums.rose.astype(int).tolist(),
+        tracks=[points.round(2).tolist() for points in measured.sample.tracks(SKETCH_POINTS)],
+        areas=dict(zip(areas.names, shapely.to_wkt(areas.shapes).tolist(), strict=True)),
+        walkable=None if areas.walkable is None else areas.walkable.wkt,
+        grid=areas.grid,
     )
 
 

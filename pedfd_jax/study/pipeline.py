@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from pedfd_jax.analysis.bootstrap import Settings as BootstrapSettings
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings as BootstrapSettings
 from pedfd_jax.analysis.findings.cautions import grid_doubts
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import with_plain_spaces
@@ -26,10 +26,10 @@ from pedfd_jax.options import (
     takes_options,
     values_for,
 )
-from pedfd_jax.read.tables.long_table import LongTable
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.runtime.cluster import open_pool
 from pedfd_jax.runtime.devices import find_devices
+from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.cache import JobCache
 from pedfd_jax.study.chosen_settings import with_chosen_settings
 from pedfd_jax.study.given_runs import study_of

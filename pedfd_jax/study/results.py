@@ -24,11 +24,11 @@ from pedfd_jax.measure.records import (
     record_from_json,
 )
 from pedfd_jax.options import ForResampling
-from pedfd_jax.read.tables.encoding import read_text
-from pedfd_jax.read.tables.long_table import scan_parquet
+from pedfd_jax.read.tables.text.encoding import read_text
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.runtime.cluster import Pool
 from pedfd_jax.runtime.freed_memory import release_freed_memory
+from pedfd_jax.runtime.long_table import scan_parquet
 from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.result_folder import (
     CROSSINGS,

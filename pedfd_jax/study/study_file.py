@@ -10,7 +10,7 @@ from typing import Any
 
 from pedfd_jax.errors import InputError, suggestion, warn
 from pedfd_jax.options import STUDY_KEYS, Spelling, current_spelling, spelt_for
-from pedfd_jax.read.tables.encoding import read_text
+from pedfd_jax.read.tables.text.encoding import read_text
 from pedfd_jax.study.jobs import Job, make_jobs, name_runs
 from pedfd_jax.study.settings import Settings, find_files
 

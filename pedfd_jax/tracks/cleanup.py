@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.checks.run_statistics import RunStatistics, distinct_ids
-from pedfd_jax.read.clock import Clock
+from pedfd_jax.read.clock.frame_grid import Clock
 from pedfd_jax.tracks import row_loop
 from pedfd_jax.tracks.grouping import GroupedSamples
 from pedfd_jax.tracks.plan import MAX_RUN_FRAMES

@@ -12,17 +12,17 @@ from typing import Literal, NamedTuple
 
 from pedfd_jax.checks.clock import require_frame_rate
 from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.checks.hints import pixels_hint
+from pedfd_jax.read.units import pixels_hint
 from pedfd_jax.checks.rules import rules_after_reading
 from pedfd_jax.checks.speeds import FASTEST_POSSIBLE, check_speeds
 from pedfd_jax.checks.unwanted_rows import check_other_columns
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.joined import recognise_all
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.recognised import Recognised
-from pedfd_jax.read.rows import run_title
-from pedfd_jax.read.selection import find_parts
+from pedfd_jax.read.rows.reader import run_title
+from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
@@ -59,7 +59,7 @@ def inspect_files(paths: Sequence[Path], options: ReadOptions) -> list[Inspected
     return [_inspect_run(found, part, name) for part in find_parts(found, options)]
 
 
-def _inspect_run(found: Recognised, options: ReadOptions, name: str) -> InspectedRun:
+def _inspect_run(found: FileDescription, options: ReadOptions, name: str) -> InspectedRun:
     """Each step adds to the facts, until one fails."""
     facts = _facts_of_format(found, options)
     try:
@@ -77,7 +77,7 @@ def _inspect_run(found: Recognised, options: ReadOptions, name: str) -> Inspecte
     return InspectedRun(facts, Trajectories(run_name(name, options), reader))
 
 
-def _facts_of_format(found: Recognised, options: ReadOptions) -> InspectedFacts:
+def _facts_of_format(found: FileDescription, options: ReadOptions) -> InspectedFacts:
     """What the file says of itself. The keys are in the order in which they are printed."""
     return InspectedFacts(
         file=run_title(found, options),
@@ -172,7 +172,7 @@ def _read_without_rate(facts: InspectedFacts, source: Source) -> RunReader:
 
 
 def _at_rate(source: Source, fps: float) -> Source:
-    return Source(source.found, replace(source.options, fps=fps))
+    return Source(source.description, replace(source.options, fps=fps))
 
 
 def _cannot_be_metres_at_any_rate(run: RunFacts) -> bool:

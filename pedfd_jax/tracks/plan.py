@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pedfd_jax.read.clock import DEFAULT_FPS, Clock, possible_clocks
+from pedfd_jax.read.clock.frame_grid import DEFAULT_FPS, Clock, possible_clocks
 from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
 
@@ -62,7 +62,7 @@ def guess_plan(source: Source, head: Samples, in_order: bool) -> ReadingPlan:
 def _clocks_to_try(source: Source, head: Samples, first_time: float) -> list[Clock]:
     if source.by_frames:
         return [Clock("frames", float(source.fps or 0), source.origin)]
-    if source.found.events:
+    if source.description.events:
         return [Clock("uneven", source.fps or DEFAULT_FPS, first_time)]
     samples, starts, steps = sort_samples(head)
     steps_between_people = starts[1:] - 1

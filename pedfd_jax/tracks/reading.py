@@ -139,9 +139,6 @@ class RunReader:
         assert self.known_statistics is not None
         return self.known_statistics
 
-    consume = make_pass  # alias
-    counted = statistics  # alias
-
     def keep_in_memory(self) -> None:
         """Make a whole pass and keep its samples, so that later passes need not read the file."""
         kept: list[tuple[GroupedSamples, float]] = []
@@ -275,8 +272,6 @@ class ReadingPass:
         self._progress = progress
         self._owned = owned
 
-    tally = property(lambda self: self.statistics)  # alias
-
     def batches(
         self, tilings: Sequence[Tiling], size: int = BATCH_TILES
     ) -> Iterator[list[TileBatch]]:
@@ -315,10 +310,6 @@ class ReadingPass:
         if error.reason == row_loop.TWO_POSITIONS:
             return row_errors.two_positions(source, plan.clock, error.person, error.frame)
         return row_errors.too_many_filled_frames(source, plan.clock)
-
-
-Reading = RunReader  # alias
-Pass = ReadingPass  # alias
 
 
 def _only_count(a_pass: ReadingPass) -> None:

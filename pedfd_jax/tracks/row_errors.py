@@ -15,12 +15,12 @@ from pedfd_jax.checks.hints import several_runs_hint
 from pedfd_jax.checks.labels import filter_hint
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
-from pedfd_jax.read.clock import Clock
-from pedfd_jax.read.column_roles import columns_hint
+from pedfd_jax.read.clock.frame_grid import Clock
+from pedfd_jax.read.columns.roles import columns_hint
+from pedfd_jax.read.rows.selection import FILTERED
 from pedfd_jax.read.samples import Samples
-from pedfd_jax.read.selection import FILTERED
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.tables.table import Column
+from pedfd_jax.read.tables.table import ColumnRequest
 from pedfd_jax.tracks.plan import MAX_RUN_FRAMES
 from pedfd_jax.tracks.row_loop import MAX_FRAMES_A_CHUNK
 
@@ -30,7 +30,7 @@ _BLOCK_ROWS = 2**18
 def no_positions(source: Source) -> InputError:
     """The error for a file in which no row has a position, or all were left out."""
     reasons = []
-    for reason, count in source.seen.left_out.items():
+    for reason, count in source.last_pass.left_out.items():
         wording = f"not meeting {hint('where')}" if reason == FILTERED else reason
         reasons.append(f"{count:,} as {wording}")
     if not reasons:
@@ -106,7 +106,7 @@ def _advice_on_shared_id(source: Source, person: int) -> str:
         )
 
     # A column that is named like a recording is preferred, and then one with few values.
-    watched = {column.position: column for column in source.watched}
+    watched = {column.position: column for column in source.auxiliary_columns}
     named_like_recordings = [
         position
         for position in labels_by_position
@@ -116,7 +116,7 @@ def _advice_on_shared_id(source: Source, person: int) -> str:
     position = min(choices, key=lambda choice: len(labels_by_position[choice]))
     name = source.rows.option_name(position)
 
-    if source.found.joined:
+    if source.description.joined:
         given = source.options.columns
         file_column = source.table.width - 1
         if position == file_column and not isinstance(given, list):
@@ -161,7 +161,9 @@ def _rows_of_person(source: Source, person: int, positions: list[int]) -> pl.Dat
     """This id's different samples, with the columns at these positions, named by position."""
     if not positions:
         return pl.DataFrame()
-    columns = {str(position): Column(position, "text", optional=True) for position in positions}
+    columns = {
+        str(position): ColumnRequest(position, "text", optional=True) for position in positions
+    }
     parts = []
     with suppress(InputError):  # A later fault of the file must not hide this one.
         for block, samples in source.blocks(_BLOCK_ROWS, columns):

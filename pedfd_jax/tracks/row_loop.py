@@ -39,7 +39,6 @@ FRAME_TOLERANCE = 1e-3
 _ROWS_TO_SCAN = 8
 """Among so few rows, looking at each is quicker than a binary search."""
 
-NEAR = FRAME_TOLERANCE  # alias
 
 # The reasons why the loop stops.
 DONE = 0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 from pedfd_jax.checks.facts import first_moves
 from pedfd_jax.options import Spelling, current_spelling, hint, spelt_for
-from pedfd_jax.read.selection import FILTERED
+from pedfd_jax.read.rows.selection import FILTERED
 
 if TYPE_CHECKING:
     from pedfd_jax.tracks.reading import RunReader
@@ -104,7 +104,7 @@ def summarise(reader: "RunReader") -> RunSummary:
     frames = max(statistics.last_frame - reader.plan.first_frame, 0)
     speed = statistics.speed(0.5)
     return RunSummary(
-        format=source.found.format,
+        format=source.description.format,
         columns={role: source.column_name(role) for role in source.columns},
         fps=clock.fps,
         interpolated=clock.kind == "uneven",
@@ -121,7 +121,7 @@ def summarise(reader: "RunReader") -> RunSummary:
         split=statistics.splits,
         dropped=statistics.missing,
         repeated=statistics.repeated,
-        left_out=dict(source.seen.left_out),
+        left_out=dict(source.last_pass.left_out),
     )
 
 
@@ -134,16 +134,13 @@ def reading_warnings(reader: "RunReader") -> list[str]:
         "rows dropped for want of a position": statistics.missing,
         "repeated rows dropped": statistics.repeated,
     }
-    for reason, count in reader.source.seen.left_out.items():
+    for reason, count in reader.source.last_pass.left_out.items():
         if reason != FILTERED:  # The user has asked for those to be left out.
             counts[f"rows left out as {reason}"] = count
     changes = [f"{change}: {count:,}" for change, count in counts.items() if count > 0]
     if not changes:
         return reader.notes
     return [*reader.notes, f"{reader.source.name}: {', '.join(changes)}."]
-
-
-remarks = reading_warnings  # alias
 
 
 def _missing_frames(reader: "RunReader") -> int:

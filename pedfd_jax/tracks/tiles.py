@@ -98,9 +98,6 @@ class TileBatch(NamedTuple):
         return TileBatch(self.tiling, padded, used=len(chosen))
 
 
-Batch = TileBatch  # alias
-
-
 def blank_tiles(
     tilings: int, size: int, width: int
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:

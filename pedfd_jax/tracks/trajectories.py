@@ -16,7 +16,7 @@ from pedfd_jax.errors import InputError, warn
 from pedfd_jax.options import ForReading, hint, options_of, require_known, takes_options
 from pedfd_jax.read.joined import recognise_all
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.selection import find_parts
+from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
@@ -64,7 +64,7 @@ class Trajectories:
     @property
     def walkable(self) -> str | None:
         """The walkable area as WKT, or None if the file carries none."""
-        return self._reader.source.found.walkable
+        return self._reader.source.description.walkable
 
     @property
     def summary(self) -> RunSummary:
@@ -252,9 +252,6 @@ def as_run(given: Any) -> Trajectories:
 def reader_of(run: Trajectories) -> RunReader:
     """The reader that makes passes over a run."""
     return run._reader
-
-
-reading_of = reader_of  # alias
 
 
 def warn_once(run: Trajectories) -> None:

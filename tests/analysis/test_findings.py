@@ -10,7 +10,7 @@ from pedfd_jax.analysis.findings.capacity import comparisons, statements
 from pedfd_jax.analysis.findings.models import effects as effects_of
 from pedfd_jax.analysis.study_capacities import judged
 from pedfd_jax.analysis.window_sample import WindowSample
-from pedfd_jax.fit.estimates import Interval
+from pedfd_jax.fit.fit_values import Interval
 from pedfd_jax.report.model_tables import shown_models
 from tests.analysed import analysed
 from tests.plot.studies import changed, make_study
@@ -64,7 +64,9 @@ def test_a_difference_is_clear_only_if_its_interval_leaves_out_zero(analysis):
     pair = analysis.capacities.differences.head(1)
     for low, verdict in ((0.01, ": a clear difference."), (-0.01, ": no clear difference.")):
         capacities = reached(analysis, True)
-        one = replace(capacities, differences=judged(pair.with_columns(low=low), capacities.by_group))
+        one = replace(
+            capacities, differences=judged(pair.with_columns(low=low), capacities.by_group)
+        )
         assert comparisons(one)[0].endswith(verdict)
 
 
@@ -125,7 +127,9 @@ def test_every_kind_of_warning_reaches_the_reader(study, analysis):
         failures={"b.txt": "It is empty."},
     )
     fits = {model: fit for model, fit in analysis.models.fits.items() if model != "full"}
-    models = replace(analysis.models, fits=fits, failures={"full": "Singular."}, notes=["Few runs."])
+    models = replace(
+        analysis.models, fits=fits, failures={"full": "Singular."}, notes=["Few runs."]
+    )
     analysis = analysed(study, models=models)
     kinds = cautions.cautions_of_data(analysis) | cautions.cautions_of_models(analysis)
     text = " ".join(note for notes in kinds.values() for note in notes)

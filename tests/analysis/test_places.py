@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import polars as pl
 import pytest
+
 from pedfd_jax.analysis import window_sample
 from pedfd_jax.analysis.answer_tables import areas_table
 from pedfd_jax.analysis.findings.places import place_sentences

@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose
 
 import pedfd_jax as pedfd
 from pedfd_jax import plot
-from pedfd_jax.analysis.bootstrap import bootstrap_fit
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density

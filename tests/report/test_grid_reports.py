@@ -28,7 +28,9 @@ def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, 
     assert carried == 8 / 10 / 2  # at most 8 in a window of 10 s, through a cell 2 m wide
     results = open_results(tmp_path)
     assert results.capacities["capacity"].to_list() == pytest.approx([carried])
-    assert observed_capacity(results, replicates=0)["capacity"].to_list() == pytest.approx([carried])
+    assert observed_capacity(results, replicates=0)["capacity"].to_list() == pytest.approx(
+        [carried]
+    )
     assert results.areas["sliver"].sum() == 2
     assert "Walls leave very little of 2 cells" in (tmp_path / "report.html").read_text()
     assert "may be too" not in done.err and "not of a door" in done.err

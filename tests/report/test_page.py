@@ -10,7 +10,6 @@ import matplotlib
 import polars as pl
 import pytest
 
-from pedfd_jax.analysis.study_models import analyse
 from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot.labels import printable
 from pedfd_jax.report.drawing import Drawing

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.measure import sums, windows_table
-from pedfd_jax.read.tables import long_table
+from pedfd_jax.measure.windows import sums, windows_table
+from pedfd_jax.runtime import long_table
 from pedfd_jax.runtime import spill
 from pedfd_jax.study import measuring
 from pedfd_jax.study.cache import JobCache

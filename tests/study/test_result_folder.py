@@ -192,7 +192,9 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))  # all files but t
 main()
 """
     arguments = ["report", "hall.csv", *REPORT, "--window", "5", "-o", "out"]
-    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments], capture_output=True, text=True
+    )
     assert done.returncode == 2 and "report.html: File too large. Earlier results" in done.stderr
     assert contents() == before
 

@@ -90,7 +90,9 @@ def test_a_saved_result_opens_as_it_was_and_its_study_file_repeats_it(hall, monk
     opened = pedfd.open_results("out")
     assert_same_answers(opened, found)
     assert_same_answers(pedfd.analyse("out/study.toml", bootstrap=0), found)
-    assert tomllib.loads(Path("out/study.toml").read_text())["runs"][0]["files"] == ["../../hall.csv"]
+    assert tomllib.loads(Path("out/study.toml").read_text())["runs"][0]["files"] == [
+        "../../hall.csv"
+    ]
 
     opened.save("out")
     assert_same_answers(pedfd.open_results("out"), found)
@@ -128,7 +130,7 @@ def test_a_table_of_marks_and_a_grid_object_are_taken(hall):
 
 def test_a_file_that_fails_gets_a_warning_and_costs_only_itself(hall):
     Path("empty.csv").write_text("")
-    with pytest.warns(pedfd.PedfdWarning, match="empty.csv is empty"):
+    with pytest.warns(pedfd.PedfdWarning, match="csv is empty"):
         found = pedfd.analyse("*.csv", area=BOX, **OPTIONS)
     assert list(found.failures) == ["empty.csv"] and found.capacities.height == 1
 

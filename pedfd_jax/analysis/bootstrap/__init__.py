@@ -6,9 +6,3 @@ Start with `fit_bootstrap`, which has `bootstrap_fit`. It calls the others in th
 - `replicates` draws them and fits each replicate, in JAX.
 - `result` has the class `Bootstrap` and its bands. It loads without JAX, so import nothing here.
 """
-
-from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings as Settings  # alias  # noqa
-from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit as bootstrap_fit  # alias  # noqa
-from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_sample as bootstrap_sample  # alias  # noqa
-from pedfd_jax.analysis.bootstrap.fit_bootstrap import plan_replicates as plan_replicates  # alias  # noqa
-from pedfd_jax.analysis.resampling import DEFAULT_REPLICATES as DEFAULT_REPLICATES  # alias  # noqa

@@ -23,13 +23,14 @@ from pedfd_jax.analysis.resampling import (
 )
 from pedfd_jax.errors import FitError, require_choice, require_count, warn
 from pedfd_jax.fit import prediction
-from pedfd_jax.fit.estimates import Interval, Spread
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.least_squares import fit_sample, free_mask
+from pedfd_jax.fit.fit_values import BootstrapSummary, Interval
+from pedfd_jax.fit.least_squares import fit_windows
 from pedfd_jax.fit.models.built_in import find_model
 from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.solver_batches import Progress
-from pedfd_jax.fit.usable_windows import Sample, take_sample
+from pedfd_jax.fit.solver.batches import Progress
+from pedfd_jax.fit.solver.optimum import free_mask
+from pedfd_jax.fit.usable_windows import UsableWindows, read_usable_windows
 from pedfd_jax.runtime.cluster import Pool, open_pool
 
 _INTERVAL_KINDS = ("widened", "percentile")
@@ -121,9 +122,9 @@ def bootstrap_fit(
         device=device,
         batch_size=batch_size,
     )
-    sample = take_sample(windows, model)
+    sample = read_usable_windows(windows, model)
     with open_pool(workers, scheduler) as pool:
-        fit = fit_sample(sample, model, device)
+        fit = fit_windows(sample, model, device)
         result = bootstrap_sample(sample, fit, settings, pool, progress)
     for sentence in result.fit.warnings:
         warn(sentence)
@@ -131,7 +132,11 @@ def bootstrap_fit(
 
 
 def bootstrap_sample(
-    sample: Sample, fit: Fit, settings: BootstrapSettings, pool: Pool, progress: Progress | None
+    sample: UsableWindows,
+    fit: Fit,
+    settings: BootstrapSettings,
+    pool: Pool,
+    progress: Progress | None,
 ) -> Bootstrap:
     """The bootstrap of a fit to these windows. Its warnings are kept in its `fit`, not issued."""
     plan, units = plan_replicates(sample, fit, settings)
@@ -146,7 +151,7 @@ def bootstrap_sample(
     if settings.interval == "widened":
         factor = widening(units.count, units.degrees_of_freedom)
     draws_by_name = dict(zip(fit.parameters, draws, strict=True))
-    summary = Spread(
+    summary = BootstrapSummary(
         replicates=total,
         failed=failed,
         resample=units.kind,
@@ -162,7 +167,7 @@ def bootstrap_sample(
 
 
 def plan_replicates(
-    sample: Sample, fit: Fit, settings: BootstrapSettings
+    sample: UsableWindows, fit: Fit, settings: BootstrapSettings
 ) -> tuple[ReplicatePlan, ResamplingUnits]:
     """Choose the units to draw, and gather what fitting a replicate needs."""
     curve = prediction.curve_of(fit)
@@ -170,7 +175,7 @@ def plan_replicates(
     units = choose_units(sample, settings.resample, residuals)
     plan = ReplicatePlan(
         formula=curve.model.formula,
-        columns=sample.columns(curve.model),
+        columns=sample.solver_columns(curve.model),
         start=np.array(list(curve.parameters.values())),
         free=free_mask(curve.model, fit.held),
         unit_of_window=units.unit_of_window,

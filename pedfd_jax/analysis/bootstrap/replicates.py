@@ -22,9 +22,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
 from pedfd_jax.fit.models import built_in
-from pedfd_jax.fit.models.arrays import own_settings
+from pedfd_jax.fit.models.arrays import fixed_jax_settings
 from pedfd_jax.fit.models.model import Formula
-from pedfd_jax.fit.solver_batches import Batches, Goal
+from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
 from pedfd_jax.runtime.cluster import Pool
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.kept_traces import Kernel
@@ -94,19 +94,19 @@ class ReplicatePlan:
     batch_size: int | None
     """The most replicates at a time on one device, or None for the solver's choice."""
 
-    def batches(self, precision: str) -> Batches:
+    def batches(self, precision: str) -> BatchSolver:
         """Put the table on the devices, as "float32" or "float64"."""
         devices = find_devices(self.device)
-        return Batches(self.formula, self.columns, devices, precision, self.batch_size)
+        return BatchSolver(self.formula, self.columns, devices, precision, self.batch_size)
 
-    def weights_function(self, batches: Batches) -> Callable[[Any, range], Array]:
+    def weights_function(self, batches: BatchSolver) -> Callable[[Any, range], Array]:
         """A function from a device and the numbers of some replicates to their weights."""
         group_sizes = np.bincount(self.group_of_unit).astype(np.int32)
         group_starts = np.cumsum(group_sizes, dtype=np.int32) - group_sizes
 
         # The solver holds the windows in chunks of equal length, with padding at the end.
         unit_of_padding = len(self.group_of_unit)
-        _, chunks, chunk_length = batches.layout
+        _, chunks, chunk_length = batches.shape
         padded_units = np.full((chunks, chunk_length), unit_of_padding, np.int32)
         padded_units.ravel()[: len(self.unit_of_window)] = self.unit_of_window
 
@@ -117,14 +117,12 @@ class ReplicatePlan:
         def draw_weights(device: Any, numbers: range) -> Array:
             group_start, group_size, unit_of_window = tables_on[device]
             first = np.uint32(numbers.start)
-            batch = batches.lanes(len(numbers))
-            with own_settings():
+            batch = batches.padded_size(len(numbers))
+            with fixed_jax_settings():
                 drawn = draw_units(seed_halves, first, group_start, group_size, batch=batch)
                 return count_draws(drawn, unit_of_window)
 
         return draw_weights
-
-    drawing = weights_function  # alias
 
     def solve(
         self, numbers: range, threads: int | None = None
@@ -137,7 +135,7 @@ class ReplicatePlan:
         in_float32 = self.batches("float32")
         in_float64 = self.batches("float64")
         draw_weights = self.weights_function(in_float32)
-        goal = Goal(self.free, in_float64.curvature(self.start))
+        goal = SolverSettings(self.free, in_float64.curvature(self.start))
         lower_bounds, upper_bounds = np.transpose(self.formula.bounds)
 
         def solve_batch(device: Any, batch: range) -> np.ndarray:
@@ -153,13 +151,15 @@ class ReplicatePlan:
                 went_astray = first_try.singular | ~np.isfinite(parameters).all(axis=1)
                 new_starts = np.where(went_astray[:, None], starts, parameters)[again]
                 their_weights = np.asarray(weights)[again].reshape(len(again), -1)
-                second_try = in_float64.solve(device, new_starts, their_weights, Goal(self.free))
+                second_try = in_float64.solve(
+                    device, new_starts, their_weights, SolverSettings(self.free)
+                )
                 converged = second_try.converged[:, None]
                 parameters[again] = np.where(converged, second_try.parameters, np.nan)
             # Float32 rounds the bounds too, so a parameter on a bound may lie just outside it.
             return parameters.clip(lower_bounds, upper_bounds)[:, self.free]
 
-        return in_float32.each(numbers, solve_batch, threads)
+        return in_float32.map_batches(numbers, solve_batch, threads)
 
     def solve_on_cluster(self, pool: Pool, total: int) -> Iterator[tuple[range, np.ndarray]]:
         """Like `solve(range(total))`, but as tasks on a cluster, in the order in which they end."""

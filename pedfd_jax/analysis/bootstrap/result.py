@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from pedfd_jax.analysis.intervals import interval_ends
 from pedfd_jax.fit import prediction
-from pedfd_jax.fit.estimates import Spread
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.models.conditions import plain
+from pedfd_jax.fit.fit_values import BootstrapSummary
+from pedfd_jax.fit.models.arrays import float_or_array
 from pedfd_jax.fit.models.curve import SEARCH_POINTS, Curve, Values
 
 _VALUES_AT_ONCE = 1 << 21
@@ -33,7 +33,7 @@ class Band(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Bootstrap(Spread):
+class Bootstrap(BootstrapSummary):
     """A fit with errors that allow for windows that depend on each other.
 
     `bootstrap_fit` returns it. It prints as its fit, with the classical and the bootstrap's errors
@@ -176,7 +176,7 @@ class Bootstrap(Spread):
             some_points = {name: values[rows] for name, values in points.items()}
             ends[:, rows] = interval_ends(quantity(curves, some_points), self.widening)
         low, high = ends.reshape(2, *shape)
-        return Band(low=plain(low), high=plain(high))
+        return Band(low=float_or_array(low), high=float_or_array(high))
 
     def __repr__(self) -> str:
         return repr(self.fit)

@@ -18,7 +18,7 @@ import polars as pl
 from pedfd_jax.analysis.name_lists import some_names
 from pedfd_jax.analysis.resampling import FEWEST_BLOCKS, LABELS, enough_runs, with_blocks
 from pedfd_jax.errors import InputError
-from pedfd_jax.fit.usable_windows import Sample
+from pedfd_jax.fit.usable_windows import UsableWindows
 from pedfd_jax.options import hint
 
 UNIT_KINDS = ("run", "block", "window")
@@ -59,7 +59,7 @@ class ResamplingUnits:
         return self.count - groups
 
 
-def choose_units(sample: Sample, kind: str | None, residuals: np.ndarray) -> ResamplingUnits:
+def choose_units(sample: UsableWindows, kind: str | None, residuals: np.ndarray) -> ResamplingUnits:
     """Divide the windows into units.
 
     Args:
@@ -102,7 +102,7 @@ def choose_units(sample: Sample, kind: str | None, residuals: np.ndarray) -> Res
         unit_of_window = np.arange(len(sample))
         if sample.overlapping:
             warnings.append(
-                f"The windows overlap in time{sample.assumption}, so resampling single windows "
+                f"The windows overlap in time{sample.duration_caveat}, so resampling single windows "
                 "gives errors that are too small. Resample runs or blocks."
             )
 
@@ -119,7 +119,7 @@ def choose_units(sample: Sample, kind: str | None, residuals: np.ndarray) -> Res
 
 
 def _check_number_of_units(
-    sample: Sample, kind: str, group_of_window: np.ndarray, group_of_unit: np.ndarray
+    sample: UsableWindows, kind: str, group_of_window: np.ndarray, group_of_unit: np.ndarray
 ) -> list[str]:
     """Refuse units that leave nothing to draw, and return warnings if they are few."""
     units_in_group = np.bincount(group_of_unit)
@@ -164,7 +164,10 @@ class _Blocks(NamedTuple):
 
 
 def _cut_into_blocks(
-    sample: Sample, group_of_window: np.ndarray, run_of_window: np.ndarray, residuals: np.ndarray
+    sample: UsableWindows,
+    group_of_window: np.ndarray,
+    run_of_window: np.ndarray,
+    residuals: np.ndarray,
 ) -> _Blocks:
     start, duration = _times_in_strides(sample, run_of_window)
 
@@ -197,7 +200,7 @@ def _cut_into_blocks(
     return _Blocks(block_of_window, length, needed_length)
 
 
-def _times_in_strides(sample: Sample, run_of_window: np.ndarray) -> tuple[np.ndarray, float]:
+def _times_in_strides(sample: UsableWindows, run_of_window: np.ndarray) -> tuple[np.ndarray, float]:
     """How many strides into its run each window starts, and how many strides a window lasts."""
     series = sample.series
     if sample.start is not None:
@@ -215,7 +218,9 @@ def _times_in_strides(sample: Sample, run_of_window: np.ndarray) -> tuple[np.nda
     return row_in_series, 1.0
 
 
-def _block_in_run(sample: Sample, start: np.ndarray, duration: float, shortest: int) -> np.ndarray:
+def _block_in_run(
+    sample: UsableWindows, start: np.ndarray, duration: float, shortest: int
+) -> np.ndarray:
     """The block of each window by the shared rule, counted from 0 in each run."""
     labels = [sample.table[name] for name in LABELS if name in sample.table.columns]
     windows = pl.DataFrame([*labels, pl.Series("start", start)]).with_row_index("row")

@@ -15,7 +15,7 @@ import polars as pl
 
 from pedfd_jax.analysis.resampling import LABELS, with_blocks
 from pedfd_jax.errors import InputError
-from pedfd_jax.fit.usable_windows import read_candidates
+from pedfd_jax.fit.usable_windows import read_checked_windows
 
 STEPS_PER_DENSITY = 20
 """The number of steps in one person per m²."""
@@ -34,7 +34,7 @@ def occupied_windows(windows: Any) -> pl.LazyFrame:
     table is taken to be one that pedfd measured, and is not checked.
     """
     if not isinstance(windows, pl.LazyFrame):
-        windows = read_candidates(windows, also=["standing"]).table.lazy()
+        windows = read_checked_windows(windows, also=["standing"]).table.lazy()
     return windows.filter(pl.col("density") > 0, pl.col("flow").is_not_null())
 
 

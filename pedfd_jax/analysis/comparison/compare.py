@@ -18,12 +18,12 @@ from pedfd_jax.analysis.resampling import require_seed
 from pedfd_jax.errors import InputError, require_choice, require_count, warn
 from pedfd_jax.fit.classical_errors import r_squared
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.least_squares import fit_sample
+from pedfd_jax.fit.least_squares import fit_windows
 from pedfd_jax.fit.models.built_in import find_models
 from pedfd_jax.fit.models.model import Model
 from pedfd_jax.fit.prediction import model_of
-from pedfd_jax.fit.solver_batches import Progress
-from pedfd_jax.fit.usable_windows import Candidates, Sample, read_candidates
+from pedfd_jax.fit.solver.batches import Progress
+from pedfd_jax.fit.usable_windows import CheckedWindows, UsableWindows, read_checked_windows
 from pedfd_jax.options import hint
 from pedfd_jax.runtime.devices import find_devices
 
@@ -97,7 +97,7 @@ def compare_models(
     seed = require_seed(seed)
     splits = require_count("splits", splits, 1, _MOST_SPLITS)
     chosen = find_models(models)
-    candidates = read_candidates(windows, chosen)
+    candidates = read_checked_windows(windows, chosen)
     if protocol in LEFT_OUT_COLUMN:
         _require_several(candidates.table, LEFT_OUT_COLUMN[protocol])  # before the slow fits
 
@@ -115,18 +115,20 @@ def compare_models(
     return table
 
 
-def fit_all(candidates: Candidates, models: Sequence[Model], device: str | None) -> FitsOrFailures:
+def fit_all(
+    candidates: CheckedWindows, models: Sequence[Model], device: str | None
+) -> FitsOrFailures:
     """Fit each model to the windows that it can use. One that fails does not stop the others."""
     find_devices(device)  # A missing device is an error, and not a failure of each model.
     return {model.name: _fit_or_failure(candidates, model, [], device) for model in models}
 
 
 def _fit_or_failure(
-    candidates: Candidates, model: Model, others: Sequence[Model], device: str | None
+    candidates: CheckedWindows, model: Model, others: Sequence[Model], device: str | None
 ) -> Fit | str:
     """Fit a model to the windows that both it and the others can use."""
     try:
-        fit = fit_sample(candidates.sample(model, *others), model, device)
+        fit = fit_windows(candidates.usable_by(model, *others), model, device)
     except InputError as error:
         return str(error)
     return fit.failure or fit
@@ -136,7 +138,7 @@ def _fit_or_failure(
 class ComparedModels:
     """The models of a comparison, all fitted to the same windows."""
 
-    sample: Sample
+    sample: UsableWindows
     """The windows that all the fitted models can use."""
     outcomes: FitsOrFailures
     """Each model's fit to those windows, or why it has none."""
@@ -147,12 +149,12 @@ class ComparedModels:
 
     @classmethod
     def of(
-        cls, candidates: Candidates, outcomes: FitsOrFailures, device: str | None
+        cls, candidates: CheckedWindows, outcomes: FitsOrFailures, device: str | None
     ) -> "ComparedModels":
         """Start from what `fit_all` gave. A model that had more windows is fitted again."""
         fits = [fit for fit in outcomes.values() if isinstance(fit, Fit)]
         models = [model_of(fit) for fit in fits]
-        sample = candidates.sample(*models)
+        sample = candidates.usable_by(*models)
         fitted_again = {}
         for fit, model in zip(fits, models, strict=True):
             if fit.n != len(sample):

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.least_squares import free_mask, search
 from pedfd_jax.fit.models.curve import Curve
 from pedfd_jax.fit.prediction import curve_of
-from pedfd_jax.fit.solver_batches import Batches, Goal, Progress, Solutions
-from pedfd_jax.fit.usable_windows import Sample
+from pedfd_jax.fit.solver.batches import BatchSolver, Progress, Solutions, SolverSettings
+from pedfd_jax.fit.solver.optimum import find_optimum, free_mask
+from pedfd_jax.fit.usable_windows import UsableWindows
 from pedfd_jax.runtime.devices import find_devices
 
 FoldWeights = Callable[[range], np.ndarray]
@@ -22,7 +22,7 @@ FoldWeights = Callable[[range], np.ndarray]
 
 
 def fit_folds(
-    sample: Sample,
+    sample: UsableWindows,
     fits: Mapping[str, Fit],
     folds: int,
     weights_of: FoldWeights,
@@ -46,14 +46,14 @@ def fit_folds(
 
 
 def _fit_folds_of_model(
-    sample: Sample, fit: Fit, folds: int, weights_of: FoldWeights, device: str | None
+    sample: UsableWindows, fit: Fit, folds: int, weights_of: FoldWeights, device: str | None
 ) -> Iterator[tuple[range, np.ndarray]]:
     """Yield the numbers of each batch of folds, with their parameters."""
     curve = curve_of(fit)
     model = curve.model
     start = np.array(list(curve.parameters.values()))
-    batches = Batches(model.formula, sample.columns(model), find_devices(device))
-    goal = Goal(free_mask(model, fit.held))
+    batches = BatchSolver(model.formula, sample.solver_columns(model), find_devices(device))
+    goal = SolverSettings(free_mask(model, fit.held))
 
     def solve_batch(device: Any, numbers: range) -> Solutions:
         starts = np.tile(start, (len(numbers), 1))
@@ -63,18 +63,18 @@ def _fit_folds_of_model(
         # The fold gets what a fit of its own would: its own starting points, and its own held
         # parameters. It may, for example, lack the only run that has other walls.
         (weights,) = weights_of(range(fold, fold + 1))
-        free = free_mask(model, sample.held(model, weights > 0))
-        optimum = search(batches, sample, weights, model, free)
+        free = free_mask(model, sample.held_parameters(model, weights > 0))
+        optimum = find_optimum(batches, sample, weights, model, free)
         return np.nan if optimum.failure else optimum.parameters
 
-    for numbers, solutions in batches.each(range(folds), solve_batch):
+    for numbers, solutions in batches.map_batches(range(folds), solve_batch):
         parameters = solutions.parameters.copy()
         for row in np.flatnonzero(~solutions.converged):
             parameters[row] = fit_from_scratch(numbers[row])
         yield numbers, parameters
 
 
-def predict_folds(fit: Fit, parameters: np.ndarray, sample: Sample, rows: Any) -> np.ndarray:
+def predict_folds(fit: Fit, parameters: np.ndarray, sample: UsableWindows, rows: Any) -> np.ndarray:
     """The flow that a fit's model predicts, with other parameters, for some rows of the sample.
 
     The parameters lie along the last axis. The other axes broadcast against those of `rows`.

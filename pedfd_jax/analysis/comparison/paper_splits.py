@@ -14,8 +14,8 @@ from pedfd_jax.analysis.intervals import TAIL
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.classical_errors import r_squared
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.solver_batches import Progress
-from pedfd_jax.fit.usable_windows import Sample
+from pedfd_jax.fit.solver.batches import Progress
+from pedfd_jax.fit.usable_windows import UsableWindows
 from pedfd_jax.options import hint
 
 _TRAINING_WINDOWS = 40
@@ -35,7 +35,7 @@ class Splits(NamedTuple):
 
 
 def score_splits(
-    sample: Sample,
+    sample: UsableWindows,
     fits: Mapping[str, Fit],
     seed: int,
     splits: int,
@@ -81,7 +81,7 @@ def score_splits(
 
 
 def _fit_splits(
-    sample: Sample,
+    sample: UsableWindows,
     fits: Mapping[str, Fit],
     train: np.ndarray,
     device: str | None,
@@ -96,11 +96,11 @@ def _fit_splits(
         np.put_along_axis(weights, train_among_used[numbers], 1, axis=1)
         return weights
 
-    used = Sample(sample.table[used_rows])
+    used = UsableWindows(sample.table[used_rows])
     return fit_folds(used, fits, len(train), weights_of, device, progress)
 
 
-def draw_splits(sample: Sample, seed: int, splits: int) -> Splits:
+def draw_splits(sample: UsableWindows, seed: int, splits: int) -> Splits:
     """Draw so many splits. A group of fewer than 70 windows is divided in the same proportion."""
     group_sizes = np.bincount(sample.labels("group"))
     group_starts = np.cumsum(group_sizes) - group_sizes
@@ -136,13 +136,13 @@ def draw_splits(sample: Sample, seed: int, splits: int) -> Splits:
     if overlapping > 0:
         share = f"{overlapping:.0%}" if overlapping >= 0.01 else "Under 1%"
         warnings.append(
-            f"{share} of the test windows overlap a training window in time{sample.assumption}, "
+            f"{share} of the test windows overlap a training window in time{sample.duration_caveat}, "
             "which flatters the test R². Compare by runs instead."
         )
     return Splits(train, test, warnings)
 
 
-def _small_groups_warning(sample: Sample, first_rows: np.ndarray) -> str:
+def _small_groups_warning(sample: UsableWindows, first_rows: np.ndarray) -> str:
     if "group" in sample.table.columns:
         names = ", ".join(str(name) for name in sample.table["group"].gather(first_rows))
     else:
@@ -153,7 +153,7 @@ def _small_groups_warning(sample: Sample, first_rows: np.ndarray) -> str:
     )
 
 
-def _overlapping_share(sample: Sample, train: np.ndarray, test: np.ndarray) -> float:
+def _overlapping_share(sample: UsableWindows, train: np.ndarray, test: np.ndarray) -> float:
     """The share of the test windows that overlap a training window of their split in time.
 
     The sample is in order of time, so only the nearest training window on each side is looked at.

@@ -57,6 +57,3 @@ def fixed_jax_settings() -> Iterator[None]:
         jax.threefry_partitionable(True),
     ):
         yield
-
-
-own_settings = fixed_jax_settings  # alias

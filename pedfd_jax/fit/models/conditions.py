@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax.errors import InputError, suggestion
-from pedfd_jax.fit.models.arrays import float_or_array as plain  # alias  # noqa
 from pedfd_jax.fit.models.arrays import is_traced
 from pedfd_jax.options import current_spelling, hint
 

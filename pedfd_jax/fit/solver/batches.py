@@ -77,8 +77,6 @@ class BatchShape(NamedTuple):
     windows_per_chunk: int
     """The length of each chunk, with its padding."""
 
-    batch = property(lambda self: self.fits)  # alias
-
 
 def choose_shape(
     windows: int, platform: str, precision: str, most: int | None = None
@@ -318,12 +316,6 @@ class BatchSolver:
         if self._on_accelerator:
             return _THREADS_PER_ACCELERATOR * len(self.devices)
         return min(usable_cores(), _MOST_THREADS)
-
-    layout = property(lambda self: self.shape)  # alias
-    lanes = padded_size  # alias
-    padding = wasted_share  # alias
-    arguments = kernel_arguments  # alias
-    each = map_batches  # alias
 
 
 def _is_padded(weights: Any) -> bool:

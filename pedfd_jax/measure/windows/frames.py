@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from pedfd_jax.errors import InputError
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.read.clock import frames_in, step_frames
-from pedfd_jax.tracks.reading import Reading
-from pedfd_jax.tracks.row_loop import NEAR
+from pedfd_jax.read.clock.frame_grid import frames_in, step_frames
+from pedfd_jax.tracks.reading import RunReader
+from pedfd_jax.tracks.row_loop import FRAME_TOLERANCE
 
 MAX_FRAMES = 5 * 10**7
 """The longest window or stride. `TimeBins` needs the square of a stride to be exact in float64."""
@@ -28,10 +28,10 @@ def lag_frames(fps: float) -> int:
     return max(1, math.ceil(_LAG_SECONDS * fps - _ROUNDING))
 
 
-def frames_to_last(reading: Reading) -> float:
+def frames_to_last(reader: RunReader) -> float:
     """The frames from a run's first to its last. This reads the run, if it has not been read."""
-    _, _, last_frame = reading.counted().high
-    return last_frame - reading.plan.first_frame
+    _, _, last_frame = reader.statistics().high
+    return last_frame - reader.plan.first_frame
 
 
 @dataclass(frozen=True)
@@ -58,19 +58,19 @@ class WindowFrames:
     """The same in seconds on the file's clock, if the windows are aligned to that clock."""
 
     @classmethod
-    def of(cls, options: WindowOptions, reading: Reading) -> "WindowFrames":
+    def of(cls, options: WindowOptions, reader: RunReader) -> "WindowFrames":
         """The windows that the options ask for in this run."""
-        fps = reading.plan.clock.fps
+        fps = reader.plan.clock.fps
         stride = options.stride or options.window
-        _require_frames("window", options.window, reading)
-        _require_frames("stride", stride, reading)
+        _require_frames("window", options.window, reader)
+        _require_frames("stride", stride, reader)
 
         origin = float(frames_in(options.trim, fps))
         aligned_start = None
         if options.align:
-            earliest = reading.seconds_at(origin - NEAR)
-            aligned_start = _next_multiple(earliest, stride, reading.source.timezone)
-            origin = (aligned_start - reading.seconds_at(0)) * fps
+            earliest = reader.seconds_at(origin - FRAME_TOLERANCE)
+            aligned_start = _next_multiple(earliest, stride, reader.source.timezone)
+            origin = (aligned_start - reader.seconds_at(0)) * fps
             fps = frames_in(stride, fps) / stride
         return cls(
             fps=fps,
@@ -82,32 +82,32 @@ class WindowFrames:
             aligned_start=aligned_start,
         )
 
-    def schedule(self, options: WindowOptions, reading: Reading) -> Schedule:
+    def schedule(self, options: WindowOptions, reader: RunReader) -> Schedule:
         """The windows that fit into the run. The last ends at least `trim` before the run does."""
-        run_fps = reading.plan.clock.fps
-        latest_end = frames_to_last(reading) - frames_in(options.trim, run_fps)
-        usable_frames = (latest_end - self.origin + NEAR) * self.fps / run_fps
+        run_fps = reader.plan.clock.fps
+        latest_end = frames_to_last(reader) - frames_in(options.trim, run_fps)
+        usable_frames = (latest_end - self.origin + FRAME_TOLERANCE) * self.fps / run_fps
         count = math.floor((usable_frames - self.length) / self.stride) + 1
         return Schedule(
-            start=float(self.starts(np.array(0), reading)),
+            start=float(self.starts(np.array(0), reader)),
             stride=self.stride / self.fps,
             duration=self.length / self.fps,
             count=max(0, count),
         )
 
-    def starts(self, windows: NDArray[np.int64], reading: Reading) -> NDArray[np.float64]:
+    def starts(self, windows: NDArray[np.int64], reader: RunReader) -> NDArray[np.float64]:
         """When the windows of these numbers start, in seconds on the file's clock."""
         if self.aligned_start is None:
-            return reading.seconds_at(self.origin + windows * self.stride)
+            return reader.seconds_at(self.origin + windows * self.stride)
         return self.aligned_start + windows * self.stride / self.fps
 
 
-def _require_frames(what: str, seconds: float, reading: Reading) -> None:
+def _require_frames(what: str, seconds: float, reader: RunReader) -> None:
     """Refuse a window or a stride that is shorter than a frame, or longer than the limit."""
-    fps = reading.plan.clock.fps
+    fps = reader.plan.clock.fps
     if not 1 <= frames_in(seconds, fps) <= MAX_FRAMES:
         raise InputError(
-            f"{reading.source.name}: at {fps:g} fps, a {what} of {seconds:g} s is not "
+            f"{reader.source.name}: at {fps:g} fps, a {what} of {seconds:g} s is not "
             f"between 1 and {MAX_FRAMES:,} frames."
         )
 

@@ -19,7 +19,7 @@ from pedfd_jax.measure.windows.frames import WindowFrames
 from pedfd_jax.measure.windows.kernel import TickSeries
 from pedfd_jax.measure.windows.quantities import MethodSettings, Vector, heading_terms, step_terms
 from pedfd_jax.measure.windows.time_bins import TimeBins
-from pedfd_jax.tracks.tiles import Batch, Tiling
+from pedfd_jax.tracks.tiles import TileBatch, Tiling
 
 # The two kinds of ticks. Whatever there is one of for each series is kept in this order, and an
 # argument called `kind` is one of these two numbers.
@@ -113,7 +113,7 @@ class SumsLayout:
         later_periods = math.ceil(self.series[kind].bins.reach / self.period_windows)
         return 1 + max(1, later_periods)
 
-    def split_by_period(self, kind: int, batch: Batch) -> Iterator[tuple[int, Batch]]:
+    def split_by_period(self, kind: int, batch: TileBatch) -> Iterator[tuple[int, TileBatch]]:
         """The number of each period that a batch adds to, with the tiles that add to it.
 
         A tile that spans the end of a period is given for both periods.

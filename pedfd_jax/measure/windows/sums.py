@@ -21,7 +21,7 @@ from pedfd_jax.measure.windows.layout import HEADINGS, KINDS, SumsLayout
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.runtime.spill import Spill
 from pedfd_jax.tracks.cleanup import BATCH_TILES
-from pedfd_jax.tracks.tiles import Batch, Tiles
+from pedfd_jax.tracks.tiles import TileBatch, Tiles
 
 MAX_WINDOWS = 50_000_000
 """The limit for one run, if its windows are to be in memory at once, or are nearly all empty."""
@@ -95,7 +95,7 @@ def tiles_per_batch(platform: str) -> int:
     return BATCH_TILES if platform == "cpu" else _MOST_ACCELERATOR_TILES
 
 
-def computed_tiles(batch: Batch, platform: str) -> int:
+def computed_tiles(batch: TileBatch, platform: str) -> int:
     """How many tiles a device works on for a batch, with the padding.
 
     A CPU works on whole blocks. An accelerator gets the least power of two that holds the tiles.
@@ -107,7 +107,7 @@ def computed_tiles(batch: Batch, platform: str) -> int:
     return max(power_of_two, _LEAST_ACCELERATOR_TILES)
 
 
-def tiles_for_kernel(batch: Batch, platform: str) -> tuple[Tiles, np.int32 | None]:
+def tiles_for_kernel(batch: TileBatch, platform: str) -> tuple[Tiles, np.int32 | None]:
     """A batch as the arguments `tiles` and `block_count` of `add_tiles`."""
     size = computed_tiles(batch, platform)
     if platform == "cpu":
@@ -170,7 +170,7 @@ class SumsAccumulator:
             _DEVICE_BYTES // period_bytes, _LEAST_PERIODS_ON_A_DEVICE * len(devices)
         )
 
-    def add(self, kind: int, batch: Batch) -> None:
+    def add(self, kind: int, batch: TileBatch) -> None:
         """Have the next device add a batch of one series' tiles. This does not wait for it."""
         device = next(self._next_device[kind])
         # A device works on one batch while the next is being made. No more may queue up for it.
@@ -185,7 +185,7 @@ class SumsAccumulator:
         self._fetch_oldest_periods(leave=0)
         return self._sums
 
-    def _add_to_period(self, key: _PeriodOnDevice, batch: Batch) -> None:
+    def _add_to_period(self, key: _PeriodOnDevice, batch: TileBatch) -> None:
         platform = self._devices[key.device].platform
         # Taking the sums out and putting them back moves them to the end, as the last used.
         period = self._on_devices.pop(key, None)

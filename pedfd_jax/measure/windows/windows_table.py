@@ -27,7 +27,7 @@ from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.measure.windows.kernel import period_columns
 from pedfd_jax.measure.windows.layout import KINDS, STEPS
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, RunSums, too_many_windows
-from pedfd_jax.read.tables.long_table import PART_ROWS, LongTable
+from pedfd_jax.runtime.long_table import PART_ROWS, LongTable
 from pedfd_jax.runtime.spill import Spill
 
 _LEAST_SHARE_WITH_PEOPLE = 0.01

@@ -5,9 +5,3 @@
 - `file_calendar.py` finds out how the file writes its dates.
 - `frame_grid.py` puts times on a grid of frames, which is what the later stages count in.
 """
-
-from pedfd_jax.read.clock.frame_grid import DEFAULT_FPS as DEFAULT_FPS  # alias  # noqa
-from pedfd_jax.read.clock.frame_grid import Clock as Clock  # alias  # noqa
-from pedfd_jax.read.clock.frame_grid import frames_in as frames_in  # alias  # noqa
-from pedfd_jax.read.clock.frame_grid import possible_clocks as possible_clocks  # alias  # noqa
-from pedfd_jax.read.clock.frame_grid import step_frames as step_frames  # alias  # noqa

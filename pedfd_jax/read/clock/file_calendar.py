@@ -12,16 +12,23 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.names import recording_columns
 from pedfd_jax.read.rows.reader import RowReader
-from pedfd_jax.read.tables.dates import DAY_FIRST, MONTH_FIRST, ORDERS, needs_order, possible_orders
-from pedfd_jax.read.tables.table import Block, Column
-from pedfd_jax.read.tables.times import Calendar, days_written
+from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
+from pedfd_jax.read.tables.times import (
+    DATE_ORDERS,
+    DAY_FIRST,
+    MONTH_FIRST,
+    DateReader,
+    days_written,
+    needs_order,
+    possible_orders,
+)
 from pedfd_jax.read.tables.values import text
 from pedfd_jax.read.tables.zones import zone_of_offset
 
 _SEARCH_BLOCK_ROWS = 2**18
 
 
-def is_time_of_day(block: Block) -> bool:
+def is_time_of_day(block: RowBlock) -> bool:
     """Whether the times are such as 08:15:00, with no date."""
     dtype = block.data["time"].dtype
     if dtype == pl.String:
@@ -29,10 +36,10 @@ def is_time_of_day(block: Block) -> bool:
     return dtype == pl.Time
 
 
-def date_column(rows: RowReader) -> Column | None:
+def date_column(rows: RowReader) -> ColumnRequest | None:
     """The column that gives each time of day its date, if there is one."""
     for position in recording_columns(rows.header[: rows.table.width]):
-        column = Column(position, "text")
+        column = ColumnRequest(position, "text")
         block = rows.first_rows({"day": column})
         if block is None:
             continue
@@ -43,7 +50,7 @@ def date_column(rows: RowReader) -> Column | None:
     return None
 
 
-def date_order(rows: RowReader, first: Block, *, search: bool) -> str | None:
+def date_order(rows: RowReader, first: RowBlock, *, search: bool) -> str | None:
     """`DAY_FIRST` or `MONTH_FIRST`, or None if the dates can be read without knowing which.
 
     Args:
@@ -51,7 +58,7 @@ def date_order(rows: RowReader, first: Block, *, search: bool) -> str | None:
         first: The file's first rows.
         search: Whether to search the whole file, if the first rows do not show the order.
     """
-    if rows.options.time_unit in ORDERS:
+    if rows.options.time_unit in DATE_ORDERS:
         return rows.options.time_unit
     dates_are_text = first.data["time"].dtype == pl.String or "date" in first.data.columns
     if not dates_are_text:
@@ -104,7 +111,7 @@ def _is_same_either_way(day: str) -> bool:
     return len(set(day_and_month)) == 1
 
 
-def stated_zone(first: Block, calendar: Calendar) -> str | None:
+def stated_zone(first: RowBlock, calendar: DateReader) -> str | None:
     """The time zone that the first rows state, once `calendar` has read them."""
     dtype = first.data["time"].dtype
     if isinstance(dtype, pl.Datetime):
@@ -112,7 +119,7 @@ def stated_zone(first: Block, calendar: Calendar) -> str | None:
     return zone_of_offset(calendar.offsets[0]) if calendar.offsets else None
 
 
-def zone_notes(calendar: Calendar) -> list[str]:
+def zone_notes(calendar: DateReader) -> list[str]:
     """What the user should know of the time zones in the rows that `calendar` has read."""
     if calendar.local_times is None and len(calendar.offsets) > 1:
         return [

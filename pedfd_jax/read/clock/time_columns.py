@@ -11,7 +11,7 @@ from pedfd_jax.options import hint
 from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.read_options import MAX_FPS
 from pedfd_jax.read.rows.reader import RowReader
-from pedfd_jax.read.tables.table import Block
+from pedfd_jax.read.tables.table import RowBlock
 from pedfd_jax.read.units import PER_SECOND
 
 EARLIEST_UNIX_TIME = 3e8
@@ -39,7 +39,7 @@ def unit_by_size(time: float) -> str:
     return "ns"
 
 
-def stated_time_unit(rows: RowReader, block: Block, times: NDArray[np.float64]) -> str | None:
+def stated_time_unit(rows: RowReader, block: RowBlock, times: NDArray[np.float64]) -> str | None:
     """The unit of the times as the user gives it, or else as the header does, or else None.
 
     The header is overruled where its unit is impossible, and the times are Unix time in another.
@@ -67,7 +67,7 @@ def stated_time_unit(rows: RowReader, block: Block, times: NDArray[np.float64]) 
     return unit
 
 
-def is_rate_of_samples(fps: float, block: Block, times: NDArray[np.float64]) -> bool:
+def is_rate_of_samples(fps: float, block: RowBlock, times: NDArray[np.float64]) -> bool:
     """Whether the times have `fps` samples a second, while the frames go in larger steps."""
     times_have_that_rate = abs(_typical_step(block, times) * fps - 1) < _SAMPLE_RATE_TOLERANCE
     if not times_have_that_rate:
@@ -77,7 +77,7 @@ def is_rate_of_samples(fps: float, block: Block, times: NDArray[np.float64]) -> 
 
 
 def clock_of_each_person(
-    block: Block, times: NDArray[np.float64]
+    block: RowBlock, times: NDArray[np.float64]
 ) -> Literal["frame", "time"] | None:
     """Which of the two columns starts anew for each person, and so is no common clock.
 
@@ -98,7 +98,7 @@ def clock_of_each_person(
     return "frame"
 
 
-def _typical_step(block: Block, times: NDArray[np.float64]) -> float:
+def _typical_step(block: RowBlock, times: NDArray[np.float64]) -> float:
     """The median step from one of a person's times to their next. It is infinite if none is."""
     rows = pl.DataFrame({"id": block.data["id"], "time": times}).drop_nans("time").sort("time")
     steps = rows.select(pl.col("time").diff().over("id")).to_series().to_numpy()

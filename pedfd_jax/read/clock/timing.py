@@ -39,8 +39,8 @@ from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.read_options import require_fps
 from pedfd_jax.read.rows.reader import RowReader
-from pedfd_jax.read.tables.table import Block, Column
-from pedfd_jax.read.tables.times import Calendar, is_calendar, seconds
+from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
+from pedfd_jax.read.tables.times import DateReader, holds_dates_or_times, seconds
 from pedfd_jax.read.units import PER_SECOND
 
 _STATED_RATE_TOLERANCE = 1e-4
@@ -152,7 +152,7 @@ class Timing:
         block = self._rows.first_rows({})
         if block is None:
             return
-        if is_calendar(block, "time"):
+        if holds_dates_or_times(block, "time"):
             block = self._with_date_column(block)
             times = self._settle_dates(block, search_for_date_order)
         else:
@@ -162,7 +162,7 @@ class Timing:
         if self.by_frames:
             self._choose_frames_or_times(block, times)
 
-    def _settle_time_unit(self, block: Block) -> NDArray[np.float64]:
+    def _settle_time_unit(self, block: RowBlock) -> NDArray[np.float64]:
         """Settle times that are plain numbers, and give those of the block in seconds."""
         times = seconds(block, "time")
         unit = stated_time_unit(self._rows, block, times)
@@ -172,10 +172,10 @@ class Timing:
         self.dated = latest_time / self.per_second > EARLIEST_UNIX_TIME
         return times / self.per_second
 
-    def _with_date_column(self, block: Block) -> Block:
+    def _with_date_column(self, block: RowBlock) -> RowBlock:
         """The first rows, with their dates if those have a column of their own."""
         columns = self._rows.columns
-        columns["time"] = Column(columns["time"].position, "text")
+        columns["time"] = ColumnRequest(columns["time"].position, "text")
         if not is_time_of_day(block):
             return block
         dates = date_column(self._rows)
@@ -185,7 +185,7 @@ class Timing:
         columns["date"] = dates
         return self._rows.first_rows({}) or block
 
-    def _settle_dates(self, block: Block, search_for_date_order: bool) -> NDArray[np.float64]:
+    def _settle_dates(self, block: RowBlock, search_for_date_order: bool) -> NDArray[np.float64]:
         """Settle times that are dates or times of day, and give those of the block in seconds."""
         self._date_order = date_order(self._rows, block, search=search_for_date_order)
         calendar = self._new_calendar()
@@ -194,15 +194,15 @@ class Timing:
         self.timezone = stated_zone(block, calendar) if self.dated else None
         return times
 
-    def _new_calendar(self) -> Calendar:
+    def _new_calendar(self) -> DateReader:
         zone = None if self._only_time_of_day else self._options.timezone
-        return Calendar(self._date_order, zone)
+        return DateReader(self._date_order, zone)
 
     def _forget_dates(self) -> None:
         self.dated = False
         self.timezone = None
 
-    def _choose_frames_or_times(self, block: Block, times: NDArray[np.float64]) -> None:
+    def _choose_frames_or_times(self, block: RowBlock, times: NDArray[np.float64]) -> None:
         """Keep both columns if they keep step. Otherwise drop the one that is not to be trusted."""
         columns = self._rows.columns
         has_time = np.isfinite(times)
@@ -234,7 +234,7 @@ class Timing:
 
     # Reading.
 
-    def start_pass(self) -> Callable[[Block], NDArray[Any]]:
+    def start_pass(self) -> Callable[[RowBlock], NDArray[Any]]:
         """A function that gives each row's frame, or its time in seconds, block after block.
 
         It serves for one pass, since its calendar remembers the dates that came before.
@@ -242,7 +242,7 @@ class Timing:
         read = self._read_frames if self.by_frames else self._read_times
         return partial(read, calendar=self._new_calendar())
 
-    def _read_times(self, block: Block, calendar: Calendar) -> NDArray[np.float64]:
+    def _read_times(self, block: RowBlock, calendar: DateReader) -> NDArray[np.float64]:
         times = seconds(block, "time", self.per_second, calendar)
         if not np.isfinite(times.sum()):
             block.refuse(pl.Series(~np.isfinite(times)), "time", "a position has no time.")
@@ -252,7 +252,7 @@ class Timing:
             self._rows.note(note)
         return times
 
-    def _read_frames(self, block: Block, calendar: Calendar) -> NDArray[np.int64]:
+    def _read_frames(self, block: RowBlock, calendar: DateReader) -> NDArray[np.int64]:
         frames = ids_and_frames.frames(block)
         if "time" not in self._rows.columns or self.fps is None:
             return frames

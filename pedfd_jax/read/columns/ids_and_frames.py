@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.options import hint
-from pedfd_jax.read.tables.table import Block
+from pedfd_jax.read.tables.table import RowBlock
 from pedfd_jax.read.tables.values import numbers
 
 _LARGEST_EXACT_FLOAT = 2**53
@@ -13,7 +13,7 @@ _LARGEST_EXACT_FLOAT = 2**53
 _FRAME_TOLERANCE = 1e-6
 
 
-def people(block: Block) -> NDArray[np.int64]:
+def people(block: RowBlock) -> NDArray[np.int64]:
     """A number for each row's id: the id itself if it is whole, or else a 64-bit hash of its text.
 
     The number depends on the id alone, so blocks need no common dictionary.
@@ -43,7 +43,7 @@ def _number_of_id(word: pl.Expr, decimal_comma: bool) -> pl.Expr:
     return pl.coalesce(without_zeros, from_float, hashed)
 
 
-def frames(block: Block) -> NDArray[np.int64]:
+def frames(block: RowBlock) -> NDArray[np.int64]:
     """Each row's frame. One that is missing, or is not a whole number, is an error."""
     values = numbers(block, "frame")
     if values.has_nulls():

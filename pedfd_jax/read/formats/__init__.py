@@ -25,11 +25,10 @@ from pedfd_jax.read.formats import (
     sumo,
     vadere,
 )
-from pedfd_jax.read.tables.encoding import read_start
-from pedfd_jax.read.tables.json_table import holds_records
 from pedfd_jax.read.tables.opening import open_table
+from pedfd_jax.read.tables.text.encoding import read_start
+from pedfd_jax.read.tables.text.records import holds_json_records, root_name, xml_head
 from pedfd_jax.read.tables.unpacking import sniff_kind
-from pedfd_jax.read.tables.xml_table import root_name, xml_head
 
 _TABLE_FORMATS = (
     json_lines.recognise,
@@ -94,6 +93,6 @@ def _recognise_structured_file(path: Path) -> FileDescription | None:
     outermost_element = root_name(xml_head(path))
     if outermost_element in _XML_FORMATS:
         return _XML_FORMATS[outermost_element](path)
-    if read_start(path).startswith("{") and not holds_records(path):
+    if read_start(path).startswith("{") and not holds_json_records(path):
         return pathfinder.recognise_json(path) or json_lines.recognise_document(path)
     return None

@@ -16,10 +16,10 @@ from pedfd_jax.read.columns.roles import count_roles
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats.first_numbers import first_numbers, is_whole
 from pedfd_jax.read.formats.titles import stated_fps, stated_unit
-from pedfd_jax.read.tables.cells import Cells
-from pedfd_jax.read.tables.dialect import SPACES, split_names
-from pedfd_jax.read.tables.table import Table
-from pedfd_jax.read.tables.text_table import TextTable
+from pedfd_jax.read.tables.cell_tables import CellTable
+from pedfd_jax.read.tables.table import InputTable
+from pedfd_jax.read.tables.text.fields import SPACES, split_names
+from pedfd_jax.read.tables.text.text_table import TextTable
 
 _FORMAT_BY_SEPARATOR = {",": "CSV", ";": "CSV", "\t": "TSV"}
 _MIN_ROLES_IN_HEADER = 2
@@ -43,9 +43,9 @@ _MIN_HEIGHT_MM = 300
 _MAX_HEIGHT_MM = 2500
 
 
-def recognise(table: Table) -> FileDescription | None:
+def recognise(table: InputTable) -> FileDescription | None:
     """Describe any table of text or of a spreadsheet's cells. None for other tables."""
-    if not isinstance(table, TextTable | Cells):
+    if not isinstance(table, TextTable | CellTable):
         return None
     header, is_in_comment = _find_header(table)
     separator = table.dialect.separator
@@ -71,8 +71,8 @@ def recognise(table: Table) -> FileDescription | None:
     return plain
 
 
-def _plain_format(table: TextTable | Cells) -> str:
-    if isinstance(table, Cells):
+def _plain_format(table: TextTable | CellTable) -> str:
+    if isinstance(table, CellTable):
         return table.format
     return _FORMAT_BY_SEPARATOR.get(table.dialect.separator, "text")
 
@@ -80,7 +80,7 @@ def _plain_format(table: TextTable | Cells) -> str:
 # Files with a header.
 
 
-def _find_header(table: TextTable | Cells) -> tuple[list[str] | None, bool]:
+def _find_header(table: TextTable | CellTable) -> tuple[list[str] | None, bool]:
     """The names of the columns, and whether they stand in a comment."""
     names = table.names
     if names and count_roles(names) >= _MIN_ROLES_IN_HEADER:
@@ -108,14 +108,14 @@ def _names_in_comment(line: str, separator: str) -> list[str] | None:
     return None
 
 
-def _petrack_names(header: list[str], table: Table) -> list[str]:
+def _petrack_names(header: list[str], table: InputTable) -> list[str]:
     """Where "number" is the person, a later "id" is a marker's, which people may share."""
     if parse_name(header[0]).bare != "number":
         return header[: table.width]
     return ["marker" if parse_name(name).bare == "id" else name for name in header]
 
 
-def _has_a_name_for_each_column(header: list[str], table: TextTable | Cells) -> bool:
+def _has_a_name_for_each_column(header: list[str], table: TextTable | CellTable) -> bool:
     has_too_many = any(header[table.width :])
     if has_too_many:
         return False
@@ -127,7 +127,9 @@ def _has_a_name_for_each_column(header: list[str], table: TextTable | Cells) -> 
 # Files with no header.
 
 
-def _describe_without_header(table: TextTable | Cells, plain: FileDescription) -> FileDescription:
+def _describe_without_header(
+    table: TextTable | CellTable, plain: FileDescription
+) -> FileDescription:
     if table.width == len(_OBSMAT):  # ATC has as many columns
         rows = first_numbers(table, _OBSMAT)
         if rows.height and _is_obsmat(rows):

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats.jupedsim import ever_walkable
-from pedfd_jax.read.tables.table import Block, Column, Table
-from pedfd_jax.read.tables.unpacking import seekable
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
+from pedfd_jax.read.tables.unpacking import unpacked_path
 from pedfd_jax.read.units import unit_of
 
 
@@ -41,7 +41,7 @@ def recognise(path: Path) -> FileDescription:
     )
 
 
-class _Hdf5Table(Table):
+class _Hdf5Table(InputTable):
     """The data set "trajectory". The file is opened anew for each pass."""
 
     format = "HDF5"
@@ -54,7 +54,9 @@ class _Hdf5Table(Table):
         self.width = len(self.names)
         self.rows_guess = len(dataset)
 
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
+    def blocks(
+        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+    ) -> Iterator[RowBlock]:
         with _open_dataset(self.path) as dataset:
             for start in range(0, len(dataset), rows):
                 records = dataset[start : start + rows]
@@ -63,7 +65,7 @@ class _Hdf5Table(Table):
                     for key, column in columns.items()
                 }
                 share = (start + len(records)) / len(dataset)
-                yield Block(pl.DataFrame(data), self, start + 1, share)
+                yield RowBlock(pl.DataFrame(data), self, start + 1, share)
 
 
 @contextmanager
@@ -71,7 +73,7 @@ def _open_dataset(path: Path) -> Iterator[Any]:
     import h5py
 
     try:
-        with seekable(path) as unpacked, h5py.File(unpacked, "r") as file:
+        with unpacked_path(path) as unpacked, h5py.File(unpacked, "r") as file:
             dataset = file.get("trajectory")
             is_table = isinstance(dataset, h5py.Dataset) and dataset.dtype.names
             if not is_table or dataset.ndim != 1:

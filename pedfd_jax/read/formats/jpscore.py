@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription
-from pedfd_jax.read.tables.xml_table import XmlTable, xml_head
+from pedfd_jax.read.tables.text.records import XmlTable, xml_head
 
 
 def recognise(path: Path) -> FileDescription:

@@ -9,8 +9,8 @@ import polars as pl
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
-from pedfd_jax.read.tables.json_table import JsonTable
-from pedfd_jax.read.tables.table import Column, Table
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable
+from pedfd_jax.read.tables.text.records import JsonTable
 from pedfd_jax.read.tables.values import numbers
 
 _TRAJNET_ROLES = {"track.f": "frame", "track.p": "id", "track.x": "x", "track.y": "y"}
@@ -19,7 +19,7 @@ _TRAJNET_PREDICTION = "track.prediction_number"
 _ROWS_FOR_FRAME_STEP = 5000
 
 
-def recognise(table: Table) -> FileDescription | None:
+def recognise(table: InputTable) -> FileDescription | None:
     """Describe a table of JSON records. None for other tables."""
     if not isinstance(table, JsonTable):
         return None
@@ -60,11 +60,11 @@ def _describe_trajnet(table: JsonTable) -> FileDescription:
     description = FileDescription(table=table, format="TrajNet++", header=header)
     with suppress(KeyError, TypeError, ValueError):
         # A scene's fps counts samples, while the frames keep the numbers of the video.
-        samples_per_second = float(table.first["scene.fps"])
+        samples_per_second = float(table.first_values["scene.fps"])
         description.rates = {samples_per_second * _frames_per_sample(table)}
     if _TRAJNET_PREDICTION in table.names:
         position = table.names.index(_TRAJNET_PREDICTION)
-        description.extra_columns = {"prediction": Column(position, "text")}
+        description.extra_columns = {"prediction": ColumnRequest(position, "text")}
         description.leave_out = [LeaveOutRule("predictions", pl.col("prediction").is_not_null())]
     return description
 
@@ -72,7 +72,8 @@ def _describe_trajnet(table: JsonTable) -> FileDescription:
 def _frames_per_sample(table: JsonTable) -> float:
     """The usual number of frames from one of a person's samples to their next."""
     columns = {
-        role: Column(table.names.index(name), "text") for name, role in _TRAJNET_ROLES.items()
+        role: ColumnRequest(table.names.index(name), "text")
+        for name, role in _TRAJNET_ROLES.items()
     }
     with closing(table.blocks(columns, [], _ROWS_FOR_FRAME_STEP)) as blocks:  # type: ignore[type-var]
         block = next(block for block in blocks if block.data.height)

@@ -15,8 +15,8 @@ import shapely
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription
-from pedfd_jax.read.tables.table import Block, Column, Table
-from pedfd_jax.read.tables.unpacking import seekable
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
+from pedfd_jax.read.tables.unpacking import unpacked_path
 
 _VERSIONS = ("1", "2", "3")
 _COLUMNS = ("frame", "id", "pos_x", "pos_y")
@@ -76,7 +76,7 @@ def _column_names(database: sqlite3.Connection, table: str) -> list[str]:
     return [name for _, name, *_ in database.execute(f"PRAGMA table_info({table})")]
 
 
-class _SqliteTable(Table):
+class _SqliteTable(InputTable):
     """The table `trajectory_data`. The file is opened anew for each pass."""
 
     format = "SQLite"
@@ -90,7 +90,9 @@ class _SqliteTable(Table):
         self.width = len(self.names)
         self.rows_guess = row_count
 
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
+    def blocks(
+        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+    ) -> Iterator[RowBlock]:
         selected = ", ".join(_quoted(self.names[column.position]) for column in columns.values())
         with _connect(self.path) as database:
             cursor = database.execute(f"SELECT {selected} FROM trajectory_data")
@@ -106,7 +108,7 @@ class _SqliteTable(Table):
                 ]
                 first_row = rows_read + 1
                 rows_read += len(records)
-                yield Block(pl.DataFrame(data), self, first_row, rows_read / self.rows_guess)
+                yield RowBlock(pl.DataFrame(data), self, first_row, rows_read / self.rows_guess)
 
 
 def _quoted(name: str) -> str:
@@ -116,7 +118,7 @@ def _quoted(name: str) -> str:
 @contextmanager
 def _connect(path: Path) -> Iterator[sqlite3.Connection]:
     try:
-        with seekable(path) as unpacked:
+        with unpacked_path(path) as unpacked:
             # Even a read-only connection leaves files beside a database in WAL mode, unless the
             # database is declared immutable. That is safe if it has no journal.
             has_journal = any(Path(f"{unpacked}-{end}").exists() for end in ("wal", "journal"))

@@ -14,8 +14,8 @@ import polars as pl
 
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
 from pedfd_jax.read.formats.first_numbers import FEW_ROWS, first_numbers, is_whole
-from pedfd_jax.read.tables.table import Column, Table
-from pedfd_jax.read.tables.text_table import TextTable
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable
+from pedfd_jax.read.tables.text.text_table import TextTable
 
 _UP_TO_BOX = ["frame", "id", "bb_left", "bb_top", "bb_width", "bb_height"]
 _COLUMNS = [*_UP_TO_BOX, "conf", "x", "y", "z"]
@@ -35,7 +35,7 @@ _MIN_SHARE_OF_BOXES = 0.9
 """At least this share of the rows must have a box of that size."""
 
 
-def recognise(table: Table) -> FileDescription | None:
+def recognise(table: InputTable) -> FileDescription | None:
     """Describe a table whose numbers are those of MOTChallenge. None for other tables."""
     width = table.width
     if isinstance(table, TextTable) and not table.dialect.first_row[-1]:
@@ -62,7 +62,7 @@ def recognise(table: Table) -> FileDescription | None:
     return _describe_tracks(table, header, rows)
 
 
-def _describe_ground_truth(table: Table, header: list[str]) -> FileDescription:
+def _describe_ground_truth(table: InputTable, header: list[str]) -> FileDescription:
     """From MOT16 on. A score of 0 marks a box that is to be ignored."""
     is_on_foot = _number("class").is_in([_PEDESTRIAN, _STATIC_PERSON])
     is_ignored = (_number("score") == 0) & (_number("class") == _PEDESTRIAN)
@@ -70,7 +70,10 @@ def _describe_ground_truth(table: Table, header: list[str]) -> FileDescription:
         table=table,
         format="MOTChallenge",
         header=[*header[:_X], "mot_class", "visibility"],
-        extra_columns={"score": Column(_SCORE, "number"), "class": Column(_X, "number")},
+        extra_columns={
+            "score": ColumnRequest(_SCORE, "number"),
+            "class": ColumnRequest(_X, "number"),
+        },
         leave_out=[
             LeaveOutRule("not people on foot", ~is_on_foot),
             LeaveOutRule("marked to be ignored", is_ignored),
@@ -78,13 +81,13 @@ def _describe_ground_truth(table: Table, header: list[str]) -> FileDescription:
     )
 
 
-def _describe_tracks(table: Table, header: list[str], rows: pl.DataFrame) -> FileDescription:
+def _describe_tracks(table: InputTable, header: list[str], rows: pl.DataFrame) -> FileDescription:
     """A tracker's output, or the ground truth before MOT16."""
     format_name = "MOTChallenge"
     extra_columns = {}
     leave_out = []
     if "y" in rows.columns:
-        extra_columns["score"] = Column(_SCORE, "number")
+        extra_columns["score"] = ColumnRequest(_SCORE, "number")
         score_is_a_flag = set(rows["conf"]) == {0, 1}
         if score_is_a_flag:
             leave_out.append(LeaveOutRule("marked to be ignored", _number("score") == 0))
@@ -93,8 +96,8 @@ def _describe_tracks(table: Table, header: list[str], rows: pl.DataFrame) -> Fil
     if has_world_positions:
         format_name = "MOTChallenge, with world positions"
         header[_X : rows.width] = rows.columns[_X:]
-        extra_columns["east"] = Column(_X, "number")
-        extra_columns["north"] = Column(_Y, "number")
+        extra_columns["east"] = ColumnRequest(_X, "number")
+        extra_columns["north"] = ColumnRequest(_Y, "number")
         is_nowhere = (_number("east") == -1) & (_number("north") == -1)
         leave_out.append(LeaveOutRule("boxes with no world position", is_nowhere))
     elif "x" in rows.columns and is_whole(rows["x"]) and (rows["x"] >= 0).all():

@@ -13,8 +13,8 @@ import polars as pl
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.tables.columnar import MemoryTable
-from pedfd_jax.read.tables.encoding import read_text
-from pedfd_jax.read.tables.table import Block, Column, Table
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
+from pedfd_jax.read.tables.text.encoding import read_text
 from pedfd_jax.read.tables.values import text
 
 _NEEDED_COLUMNS = {"id", "t", "x", "y", "active"}
@@ -23,14 +23,14 @@ _NO_ROOM = "Null"
 """The location of an occupant who is in no room."""
 
 
-def recognise_table(table: Table) -> FileDescription | None:
+def recognise_table(table: InputTable) -> FileDescription | None:
     """Describe a table that has Pathfinder's columns. None for other tables."""
     names = [name.lower() for name in table.names or []]
     if not set(names) >= _NEEDED_COLUMNS:
         return None
-    extra_columns = {"active": Column(names.index("active"), "text")}
+    extra_columns = {"active": ColumnRequest(names.index("active"), "text")}
     if "location" in names:
-        extra_columns["location"] = Column(names.index("location"), "text")
+        extra_columns["location"] = ColumnRequest(names.index("location"), "text")
     return FileDescription(
         table=table,
         format="Pathfinder CSV" if table.format == "text" else table.format,
@@ -64,7 +64,7 @@ def _values_of_state(state: dict[str, Any]) -> tuple[str, str, str, str]:
     return str(position["x"]), str(position["y"]), str(state.get("isActive")), str(location)
 
 
-def _without_those_who_left(block: Block) -> Block:
+def _without_those_who_left(block: RowBlock) -> RowBlock:
     """An inactive occupant in a room waits there, and takes up space. One in no room has left."""
     has_left = text(block, "active").str.to_lowercase().is_in(["0", "0.0", "false"])
     if "location" in block.data.columns:

@@ -9,15 +9,15 @@ import polars as pl
 
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
 from pedfd_jax.read.formats.first_numbers import FEW_ROWS, first_numbers
-from pedfd_jax.read.tables.table import Column, Table
-from pedfd_jax.read.tables.text_table import TextTable
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable
+from pedfd_jax.read.tables.text.text_table import TextTable
 
 _FLAGS = ["lost", "occluded", "generated"]
 _NUMBERS = ["id", "xmin", "ymin", "xmax", "ymax", "frame", *_FLAGS]
 _HEADER = [*_NUMBERS, "label"]
 
 
-def recognise(table: Table) -> FileDescription | None:
+def recognise(table: InputTable) -> FileDescription | None:
     """Describe a table whose first rows have this layout. None for other tables."""
     if not isinstance(table, TextTable) or table.names or table.width != len(_HEADER):
         return None
@@ -36,6 +36,6 @@ def recognise(table: Table) -> FileDescription | None:
         table=table,
         format="Stanford Drone",
         header=list(_HEADER),
-        extra_columns={"lost": Column(_HEADER.index("lost"), "text")},
+        extra_columns={"lost": ColumnRequest(_HEADER.index("lost"), "text")},
         leave_out=[LeaveOutRule("lost from view", pl.col("lost").cast(pl.String) == "1")],
     )

@@ -16,8 +16,8 @@ from pathlib import Path
 import polars as pl
 
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
-from pedfd_jax.read.tables.table import Block, Column, Table
-from pedfd_jax.read.tables.xml_table import XmlTable
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
+from pedfd_jax.read.tables.text.records import XmlTable
 
 _ELEMENTS = ("person", "vehicle", "container", "timestep")
 _ATTRIBUTES = ("id", "x", "y", "angle", "type", "speed", "pos", "lane", "edge", "slope", "vehicle")
@@ -37,7 +37,7 @@ def recognise_xml(path: Path) -> FileDescription:
     return _describe(table, "XML")
 
 
-def recognise_table(table: Table) -> FileDescription | None:
+def recognise_table(table: InputTable) -> FileDescription | None:
     """Describe a table that has SUMO's columns. None for other tables."""
     names = [_normalised(name) for name in table.names or []]
     if len(names) != table.width or not set(_attribute_positions(names)) >= set(_ROLE_NAMES):
@@ -48,7 +48,7 @@ def recognise_table(table: Table) -> FileDescription | None:
     return _describe(table, "CSV" if table.format == "text" else table.format)
 
 
-def _describe(file_table: Table, file_format: str) -> FileDescription:
+def _describe(file_table: InputTable, file_format: str) -> FileDescription:
     table = _TableWithKinds(file_table)
     header = ["_"] * table.width
     for attribute, name in _ROLE_NAMES.items():
@@ -60,7 +60,7 @@ def _describe(file_table: Table, file_format: str) -> FileDescription:
         format=f"SUMO floating car data, {file_format}",
         header=header,
         unit="m",
-        extra_columns={"kind": Column(table.width - 1, "text")},
+        extra_columns={"kind": ColumnRequest(table.width - 1, "text")},
         leave_out=[
             LeaveOutRule(reason, pl.col("kind") == kind)
             for kind, reason in _REASONS_TO_LEAVE_OUT.items()
@@ -93,12 +93,12 @@ def _key(element: str, attribute: str) -> str:
     return f"{element} {attribute}"
 
 
-class _TableWithKinds(Table):
+class _TableWithKinds(InputTable):
     """SUMO's table, with a last column `kind`: person, passenger, vehicle or container."""
 
     names: list[str]
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: InputTable) -> None:
         self._table = table
         self.name = table.name
         self.format = table.format
@@ -107,7 +107,9 @@ class _TableWithKinds(Table):
         self.rows_guess = table.rows_guess
         self.positions = _attribute_positions(table.names or [])
 
-    def blocks(self, columns: Mapping[str, Column], notes: list[str], rows: int) -> Iterator[Block]:
+    def blocks(
+        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+    ) -> Iterator[RowBlock]:
         kind_position = self.width - 1
         in_file = {
             key: column for key, column in columns.items() if column.position < kind_position
@@ -132,14 +134,16 @@ class _TableWithKinds(Table):
                 carried_over = block.data.select(vehicle_place.last()).item()
             yield replace(block, data=data)
 
-    def _columns_that_tell_kind(self, wanted: Mapping[str, Column]) -> dict[str, Column]:
+    def _columns_that_tell_kind(
+        self, wanted: Mapping[str, ColumnRequest]
+    ) -> dict[str, ColumnRequest]:
         """A column that is wanted anyway is parsed as it is wanted, and any other as text."""
         expected = {column.position: column.expect for column in wanted.values()}
         columns = {}
         for attribute in _ATTRIBUTES_THAT_TELL_KIND:
             for element, position in self.positions.get(attribute, {}).items():
                 expect = expected.get(position, "text")
-                columns[_key(element, attribute)] = Column(position, expect, optional=True)
+                columns[_key(element, attribute)] = ColumnRequest(position, expect, optional=True)
         return columns
 
     def _value(self, attribute: str) -> pl.Expr:

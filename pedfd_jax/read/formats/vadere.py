@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.read.description import FileDescription
-from pedfd_jax.read.tables.table import Block, Column, Table
+from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 from pedfd_jax.read.tables.values import numbers
 
 POSITIONS = "Vadere positions"
@@ -27,7 +27,7 @@ _TIME_TOLERANCE = 1e-6
 """In seconds. A step that starts less than this before the last one's end does not interrupt it."""
 
 
-def recognise(table: Table) -> FileDescription | None:
+def recognise(table: InputTable) -> FileDescription | None:
     """Describe a table that has the columns of either form. None for other tables."""
     # A column's name ends in the number of the processor that wrote it, as in "x-PID1".
     names_in_file = table.names or []
@@ -42,13 +42,15 @@ def recognise(table: Table) -> FileDescription | None:
         format="Vadere",
         header=[_STEP_START.get(name, "_") for name in names],
         unit="m",
-        extra_columns={key: Column(names.index(name), "number") for name, key in _STEP_END.items()},
+        extra_columns={
+            key: ColumnRequest(names.index(name), "number") for name, key in _STEP_END.items()
+        },
         convert=_steps_as_samples,
         events=True,
     )
 
 
-def _steps_as_samples(block: Block) -> Block:
+def _steps_as_samples(block: RowBlock) -> RowBlock:
     """Make two rows of each footstep: its start, and then its end."""
     numeric = ("time", "x", "y", *_STEP_END.values())
     steps = block.data.with_columns(numbers(block, key).cast(pl.Float64) for key in numeric)

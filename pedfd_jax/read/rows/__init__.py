@@ -5,5 +5,3 @@
 - `auxiliary_columns.py` keeps a few values of other columns, which may show that more rows should
   have been left out.
 """
-
-from pedfd_jax.read.rows.reader import run_title as run_title  # alias  # noqa

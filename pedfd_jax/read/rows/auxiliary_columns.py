@@ -19,9 +19,9 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.read.columns.names import RECORDING_NAMES, parse_name
 from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.samples import Samples
-from pedfd_jax.read.tables.probing import may_spread, only_label
-from pedfd_jax.read.tables.table import Block, Column
-from pedfd_jax.read.tables.text_table import TextTable
+from pedfd_jax.read.tables.probing import may_vary_by, only_label
+from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
+from pedfd_jax.read.tables.text.text_table import TextTable
 from pedfd_jax.read.tables.values import numbers, text
 from pedfd_jax.read.units import PER_METRE
 
@@ -175,7 +175,7 @@ def _worth_reading(rows: RowReader, column: AuxiliaryColumn, unit_of_x: str | No
     """
     if column.topic == "z":
         height = storey_height(rows, column.position, unit_of_x)
-        return height is not None and may_spread(rows.table, column.position, height)
+        return height is not None and may_vary_by(rows.table, column.position, height)
     if column.topic == "recording":
         return True
     if column.topic == "length":  # beside a width it is a body's length, and not a track's
@@ -184,10 +184,10 @@ def _worth_reading(rows: RowReader, column: AuxiliaryColumn, unit_of_x: str | No
     return label is None or NOT_ON_FOOT.search(label) is not None
 
 
-def columns_to_read(auxiliary: Sequence[AuxiliaryColumn]) -> dict[str, Column]:
+def columns_to_read(auxiliary: Sequence[AuxiliaryColumn]) -> dict[str, ColumnRequest]:
     """The auxiliary columns in the form in which a table is asked for them."""
     return {
-        column.key: Column(
+        column.key: ColumnRequest(
             column.position,
             "number" if column.topic in _NUMERIC_TOPICS else "text",
             # A recording may be called "#2". Only in a column that is not optional does that keep
@@ -199,7 +199,7 @@ def columns_to_read(auxiliary: Sequence[AuxiliaryColumn]) -> dict[str, Column]:
 
 
 def pick_rows(
-    block: Block, samples: Samples, auxiliary: Sequence[AuxiliaryColumn], rows_in_file: float
+    block: RowBlock, samples: Samples, auxiliary: Sequence[AuxiliaryColumn], rows_in_file: float
 ) -> pl.DataFrame:
     """This block's share of the rows that are kept: their samples and their auxiliary columns."""
     # Rows are picked by a hash, since every nth row may always be the same person's. The choice

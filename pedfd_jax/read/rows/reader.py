@@ -17,7 +17,7 @@ from pedfd_jax.read.columns.roles import ROLES, find_roles
 from pedfd_jax.read.description import FILE_COLUMN, FileDescription
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.selection import RowSelection, names_for_options, without_untracked
-from pedfd_jax.read.tables.table import Block, Column
+from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.units import unit_of
 
 _FIRST_BLOCK_ROWS = 20_000
@@ -60,7 +60,7 @@ class RowReader:
         self.header = self._choose_header()
         self.names_for_options = names_for_options(description, options)
         self.columns = {
-            role: Column(position, "whole" if role in ("id", "frame") else "number")
+            role: ColumnRequest(position, "whole" if role in ("id", "frame") else "number")
             for role, position in self._find_roles().items()
         }
         self.box_roles = [role for role in self.columns if role not in ROLES]
@@ -102,7 +102,7 @@ class RowReader:
 
     # Reading.
 
-    def blocks(self, rows: int, more: Mapping[str, Column]) -> Iterator[Block]:
+    def blocks(self, rows: int, more: Mapping[str, ColumnRequest]) -> Iterator[RowBlock]:
         """The wanted rows in blocks of up to about `rows`, in the roles' columns and `more`."""
         notes: list[str] = []
         left_out: Counter[str] = Counter()
@@ -116,7 +116,7 @@ class RowReader:
         self.left_out = left_out
         self.add_notes(notes)
 
-    def _without_blank_rows(self, block: Block) -> Block:
+    def _without_blank_rows(self, block: RowBlock) -> RowBlock:
         """A row with no position may lack its id or its time too. It is then simply dropped."""
         position_role = self.position_roles[0]
         if not block.data[position_role].has_nulls():
@@ -126,7 +126,7 @@ class RowReader:
         has_position = pl.col(position_role).is_not_null()
         return block.filter(block.data.select(has_id_and_time | has_position).to_series())
 
-    def first_rows(self, more: Mapping[str, Column]) -> Block | None:
+    def first_rows(self, more: Mapping[str, ColumnRequest]) -> RowBlock | None:
         """A block from the start of the file, or None if no row is wanted.
 
         A filter may leave few of the very first rows. So this reads on until it has seen enough
@@ -210,10 +210,8 @@ class RowReader:
             if note not in self.notes:
                 self.notes.append(note)
 
-    place_roles = property(lambda self: self.position_roles)  # alias
 
-
-def _text_last(columns: Mapping[str, Column]) -> dict[str, Column]:
+def _text_last(columns: Mapping[str, ColumnRequest]) -> dict[str, ColumnRequest]:
     """Order the columns so that parsing loses the least.
 
     A column that is asked for twice is parsed once, in the way that the last request expects.

@@ -22,7 +22,7 @@ from pedfd_jax.options import hint
 from pedfd_jax.read.description import FILE_COLUMN, FileDescription
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.row_filter import RowFilter, position_of
-from pedfd_jax.read.tables.table import Block, Column
+from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.values import text
 
 MAX_PARTS = 10_000
@@ -54,17 +54,17 @@ class RowSelection:
         file = description.table.name
         if options.split_by is not None:
             position = position_of(options.split_by, names, file, "split_by")
-            self.columns[_PART_KEY] = Column(position, "text")
+            self.columns[_PART_KEY] = ColumnRequest(position, "text")
         if options.where is not None:
             self._filter = RowFilter(options.where, names, file, self._first_block)
             self.columns |= self._filter.columns
 
-    def _first_block(self, columns: Mapping[str, Column]) -> Block | None:
+    def _first_block(self, columns: Mapping[str, ColumnRequest]) -> RowBlock | None:
         blocks = self._description.table.blocks(columns, [], _ROWS_TO_CHOOSE_TYPES)
         with closing(blocks):  # type: ignore[type-var]
             return next((block for block in blocks if block.data.height), None)
 
-    def wanted(self, block: Block, left_out: Counter[str]) -> Block:
+    def wanted(self, block: RowBlock, left_out: Counter[str]) -> RowBlock:
         """The wanted rows of a block. The others are counted in `left_out`."""
         if self._part is not None:
             block = block.filter(_part_of_each_row(block) == self._part)
@@ -76,11 +76,13 @@ class RowSelection:
         return block
 
 
-def _part_of_each_row(block: Block) -> pl.Series:
+def _part_of_each_row(block: RowBlock) -> pl.Series:
     return text(block, _PART_KEY).fill_null("")
 
 
-def _leave_out(block: Block, unwanted: pl.Series, reason: str, left_out: Counter[str]) -> Block:
+def _leave_out(
+    block: RowBlock, unwanted: pl.Series, reason: str, left_out: Counter[str]
+) -> RowBlock:
     count = int(unwanted.sum())
     if count == 0:
         return block
@@ -88,7 +90,7 @@ def _leave_out(block: Block, unwanted: pl.Series, reason: str, left_out: Counter
     return block.filter(~unwanted)
 
 
-def without_untracked(block: Block, left_out: Counter[str]) -> Block:
+def without_untracked(block: RowBlock, left_out: Counter[str]) -> RowBlock:
     """A block without the detections that have no track, which are counted in `left_out`.
 
     Ids that are not numbers also become trimmed text.
@@ -114,7 +116,7 @@ def find_parts(description: FileDescription, options: ReadOptions) -> list[ReadO
     file = description.table.name
     selection = RowSelection(description, options)
     # With another column beside it, a row whose value is empty is not taken for an empty row.
-    columns = {"first": Column(0, "whole", optional=True), **selection.columns}
+    columns = {"first": ColumnRequest(0, "whole", optional=True), **selection.columns}
     parts: dict[str, None] = {}  # a set that keeps its order
     for block in description.table.blocks(columns, [], _SPLIT_BLOCK_ROWS):
         wanted = selection.wanted(block, Counter())

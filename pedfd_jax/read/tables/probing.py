@@ -125,6 +125,3 @@ def _only_label_in_text(table: TextTable, position: int) -> str | None:
     sampled_label = (rows["label"][0] or "").strip()
     first_label = table.dialect.first_row[position]
     return first_label if sampled_label == first_label else None
-
-
-may_spread = may_vary_by  # alias

@@ -141,9 +141,6 @@ class InputTable(ABC):
             rows: About how many rows a block shall have.
         """
 
-    stretches = property(lambda self: self.split_into_ranges)  # alias
-    stretch = property(lambda self: self.selected_range, lambda self, value: setattr(self, "selected_range", value))  # alias  # noqa  # fmt: skip
-
 
 def estimate_rows(rows_read: int, share_read: float) -> float:
     """How many rows a file has, judged by those in a share of it."""
@@ -154,10 +151,3 @@ def select_requested(columns: Mapping[str, ColumnRequest]) -> list[pl.Expr]:
     """The expressions that pick these columns out of a data frame, under their new names."""
     # They are picked by position, since Polars takes a name such as "*" or "^a$" for a pattern.
     return [pl.nth(column.position).alias(name) for name, column in columns.items()]
-
-
-Block = RowBlock  # alias
-Column = ColumnRequest  # alias
-Expect = ValueKind  # alias
-Stretch = FileRange  # alias
-Table = InputTable  # alias

@@ -324,7 +324,3 @@ def _month_named_in(written: str) -> int | None:
         if any(re.match(pattern, word) for word in words):
             return month
     return None
-
-
-Calendar = DateReader  # alias
-is_calendar = holds_dates_or_times  # alias

@@ -252,6 +252,3 @@ def _name_by_first_bytes(head: bytes, names: dict[bytes, str]) -> str | None:
         if head.startswith(first_bytes):
             return name
     return None
-
-
-seekable = unpacked_path  # alias

@@ -253,6 +253,3 @@ def check_suffix(path: Path) -> None:
 def escape_formulas(windows: Frame) -> Frame:
     """The table with its text made safe to open in a spreadsheet, for writing as CSV."""
     return windows.with_columns(pl.col(pl.String).str.replace(f"^({_FORMULA_START})", "'${1}"))
-
-
-as_csv = escape_formulas  # alias

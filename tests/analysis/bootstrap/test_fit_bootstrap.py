@@ -14,14 +14,14 @@ from pedfd_jax.analysis.bootstrap.replicates import solve_task
 from pedfd_jax.analysis.intervals import widening
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
 from pedfd_jax.fit import solver_batches as batches
-from pedfd_jax.fit.least_squares import fit_sample
+from pedfd_jax.fit.least_squares import fit_windows
 from pedfd_jax.fit.models.built_in import MODELS
 from tests.fitted import full_sample
 
 
 def planned(table, **settings):
     sample = full_sample(table)
-    fit = fit_sample(sample, MODELS["full"], None)
+    fit = fit_windows(sample, MODELS["full"], None)
     plan, _ = plan_replicates(sample, fit, BootstrapSettings(**settings))
     return plan
 

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 import pytest
 
-from pedfd_jax.analysis.bootstrap import bootstrap_fit
-from pedfd_jax.analysis.replicates import count_draws, draw_units
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
+from pedfd_jax.analysis.bootstrap.replicates import count_draws, draw_units
 from pedfd_jax.bench.simulated_windows import TRUTH
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
 from pedfd_jax.fit.least_squares import fit_diagram

@@ -191,6 +191,6 @@ def test_a_spreadsheets_days_are_named():
 def test_the_repeated_hour_is_not_read_from_the_middle_of_a_file(tmp_path):
     dated(datetime(2024, 10, 27, 2, 30)).write_parquet(tmp_path / "night.parquet")
     source = Source(recognise(tmp_path / "night.parquet"), ReadOptions(timezone=BERLIN))
-    source.table.stretch = source.table.stretches(2)[1]
+    source.table.selected_range = source.table.split_into_ranges(2)[1]
     with pytest.raises(pedfd.InputError, match="in one pass"):
         list(source.chunks(100))

@@ -7,10 +7,10 @@ from datetime import datetime
 
 import polars as pl
 import pytest
+from tests.tracks.test_plausibility import OTHERS, both, told
 
 import pedfd_jax as pedfd
 from tests.scene import reads_as_scene, scene
-from tests.tracks.test_plausibility import OTHERS, both, told
 
 pytestmark = pytest.mark.usefixtures("command_hints")
 SCENE = scene()

@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 import pedfd_jax as pedfd
 from pedfd_jax.read.formats import recognise
 from pedfd_jax.read.formats.jupedsim import sqlite_address
-from pedfd_jax.read.tables.table import Column
+from pedfd_jax.read.tables.table import ColumnRequest
 from tests.crowds import crowd, windows
 
 pytestmark = [
@@ -83,7 +83,7 @@ def test_sumo_leaves_out_vehicles_and_their_passengers(write, lines):
     counts = {"vehicles": len(FRAMES), "people in vehicles": len(FRAMES)}
     assert assert_read(path)["left_out"] == counts
     table = recognise(path).table
-    blocks = table.blocks({"kind": Column(table.width - 1, "text")}, [], 200)
+    blocks = table.blocks({"kind": ColumnRequest(table.width - 1, "text")}, [], 200)
     assert sum((block.data["kind"] == "passenger").sum() for block in blocks) == len(FRAMES)
 
 

@@ -148,8 +148,6 @@ class JsonTable(RecordTable):
         self.width = len(self.names)
         self.rows_guess = estimate_rows(record_count, share)
 
-    first = property(lambda self: self.first_values)  # alias
-
     def batches(self, notes: list[str]) -> Iterator[RecordBatch]:
         try:
             if self.format == "JSON":

@@ -1,1 +1,0 @@
-from pedfd_jax.analysis.bootstrap.result import Bootstrap as Bootstrap  # alias  # noqa

@@ -1,1 +1,0 @@
-from pedfd_jax.read.description import FileDescription as Recognised  # alias  # noqa

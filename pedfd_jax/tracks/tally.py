@@ -1,1 +1,0 @@
-from pedfd_jax.checks.run_statistics import RunStatistics as Tally  # alias  # noqa
