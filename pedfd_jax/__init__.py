@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pedfd_jax.geometry import Grid as Grid
     from pedfd_jax.measure.crossings import count_crossings as count_crossings
     from pedfd_jax.measure.measurement import measure_windows as measure_windows
-    from pedfd_jax.study.measuring import measure_study as measure_study
+    from pedfd_jax.study.batch.measuring import measure_study as measure_study
     from pedfd_jax.study.pipeline import analyse as analyse
     from pedfd_jax.study.results import Results as Results
     from pedfd_jax.study.results import open_results as open_results
@@ -54,7 +54,7 @@ _HOMES = {
     "load_fit": "fit.saved_fit",
     "count_crossings": "measure.crossings",
     "measure_windows": "measure.measurement",
-    "measure_study": "study.measuring",
+    "measure_study": "study.batch.measuring",
     "analyse": "study.pipeline",
     "Results": "study.results",
     "open_results": "study.results",

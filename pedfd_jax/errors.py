@@ -4,8 +4,6 @@ import difflib
 import math
 import numbers
 import os
-import re
-import shlex
 import sys
 import warnings
 from collections.abc import Iterable

@@ -1,8 +1,13 @@
 """From a table of windows to answers, and to how sure they are.
 
+Start with `study_analysis`, which holds every answer of a study. It draws on these:
+
 - `capacity/` finds the highest flow that a place kept up, with no model.
+- `places/` and `lines` say when and where people were, and how many crossed a line.
+- `study_models` fits every built-in model.
 - `bootstrap/` gives a fit's errors and intervals, by fitting again to resampled windows.
 - `comparison/` scores models on windows that they were not fitted to.
 
-They share `resampling` (runs and blocks of time), `intervals` and `name_lists`.
+The answers leave as sentences (`findings/`), as tables for users (`answer_tables`), and as tables
+for figures (`figure_tables`, `window_sample`).
 """

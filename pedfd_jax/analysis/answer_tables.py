@@ -4,10 +4,10 @@ from typing import Any
 
 import polars as pl
 
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.places.service_levels import LEVELS
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.study_capacities import StudyCapacities
 from pedfd_jax.analysis.words import with_plain_spaces
 
 _AREAS_SCHEMA = pl.Schema(

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities, find_capacities
 from pedfd_jax.analysis.lines import LineCount, count_lines
 from pedfd_jax.analysis.places.floors import Slivers, find_slivers, floors, without_slivers
 from pedfd_jax.analysis.places.place import Place
-from pedfd_jax.analysis.study_capacities import StudyCapacities, find_capacities
 from pedfd_jax.analysis.window_sample import WindowSample, sample_windows
 from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.options import ForResampling, Spelling, current_spelling

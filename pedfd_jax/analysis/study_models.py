@@ -10,8 +10,8 @@ import polars as pl
 
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings, bootstrap_sample
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.comparison.compare import ComparedModels, fit_all
-from pedfd_jax.analysis.study_capacities import StudyCapacities
 from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit

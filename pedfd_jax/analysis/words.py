@@ -70,9 +70,9 @@ def clip(text: str, most: int = 120) -> str:
     return f"{text[:half]}…{text[-half:]}"
 
 
-def listing(names: Sequence[str], most: int = 8) -> str:
+def listing(names: Sequence[object], most: int = 8) -> str:
     """Such as "a, b and c", or "a, b and 48 more"."""
-    parts = [clip(name) for name in names[:most]]
+    parts = [clip(str(name)) for name in names[:most]]
     if len(names) > most:
         parts.append(f"{len(names) - most:,} more")
     if len(parts) <= 1:

@@ -40,7 +40,7 @@ def bootstrap_workload(windows: int, precision: str, device: Any) -> BootstrapWo
     table = simulate_windows(seed=0, length=windows_per_run, stride=WINDOW_SECONDS)
     table = table.sample(windows, seed=0)
     model = MODELS["full"]
-    columns = read_usable_windows(table, model).columns(model)
+    columns = read_usable_windows(table, model).solver_columns(model)
     batches = BatchSolver(model.formula, columns, [device], precision)
 
     # A resample is a weight for each window: how often it was drawn.
@@ -64,4 +64,4 @@ def bootstrap_padding(windows: int, precision: str, device: Any) -> float:
     formula = MODELS["full"].formula
     # Only the table's shape matters here. It has the formula's columns, and the flow.
     columns = np.zeros((len(formula.columns) + 1, windows))
-    return BatchSolver(formula, columns, [device], precision).padding(DEFAULT_REPLICATES)
+    return BatchSolver(formula, columns, [device], precision).wasted_share(DEFAULT_REPLICATES)

@@ -6,13 +6,12 @@ looks only at the speeds that are not zero.
 
 from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.checks.hints import scale_hint
-from pedfd_jax.read.units import pixels_hint
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.roles import degrees_error
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.units import PER_METRE
+from pedfd_jax.read.units import PER_METRE, pixels_hint
 
 # These three are limits for the upper quartile of the speeds, in m/s.
 FASTEST_POSSIBLE = 6.0

@@ -21,8 +21,7 @@ from pedfd_jax.read.columns.names import best_named_columns, parse_name
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.description import FILE_COLUMN
 from pedfd_jax.read.row_filter import sql_name
-from pedfd_jax.read.rows.auxiliary_columns import AuxiliaryColumn
-from pedfd_jax.read.rows.auxiliary_columns import storey_height
+from pedfd_jax.read.rows.auxiliary_columns import AuxiliaryColumn, storey_height
 from pedfd_jax.read.source import Source
 
 _LABELS_SHOWN = 4
@@ -126,9 +125,7 @@ def _warning_of_floors(source: Source, column: AuxiliaryColumn, sample: pl.DataF
     )
 
 
-def _two_floors(
-    sample: pl.DataFrame, z: pl.Series, storey: float
-) -> tuple[float, float] | None:
+def _two_floors(sample: pl.DataFrame, z: pl.Series, storey: float) -> tuple[float, float] | None:
     """The heights of two floors, one above the other, if there are any.
 
     On a stair or a ramp, z changes only with the place. So the floor plan is cut into cells, and a

@@ -22,7 +22,7 @@ from pedfd_jax.runtime.cluster import open_pool
 from pedfd_jax.whole_files import claimed_file
 
 if TYPE_CHECKING:
-    from pedfd_jax.study.measuring import MeasuredBatch
+    from pedfd_jax.study.batch.measuring import MeasuredBatch
     from pedfd_jax.study.study_file import Study
 
 Out = Annotated[
@@ -60,8 +60,8 @@ def measure(files: Files, given: Given, out: Out = None) -> None:
 
 
 def _measure(study: "Study", computing: ForComputing, cache_folder: Path | None) -> "MeasuredBatch":
-    from pedfd_jax.study.cache import JobCache
-    from pedfd_jax.study.measuring import measure_and_tell
+    from pedfd_jax.study.batch.cache import JobCache
+    from pedfd_jax.study.batch.measuring import measure_and_tell
 
     cache = None if cache_folder is None else JobCache(cache_folder)
     with open_pool(computing.workers, computing.scheduler) as pool:

@@ -264,7 +264,7 @@ class Measurement:
             to_check = f"the area, {hint('trim')} and the {hint('unit')} that the file is read with"
         bounds = describe_bounds(tuple(shapely.total_bounds(self.areas.shapes)))
         return InputError(
-            f"{self.reading.source.name}: nobody is in the area, at {bounds}, in any window. "
+            f"{self.reader.source.name}: nobody is in the area, at {bounds}, in any window. "
             f"{self._where_the_data_lie()} Check {to_check}."
         )
 
@@ -295,7 +295,7 @@ class Measurement:
         return [f"{file}: {doubt} {self._where_the_data_lie()}" for doubt in doubts]
 
     def _where_the_data_lie(self) -> str:
-        return f"The data lie at {describe_bounds(self.reading.statistics().extent)}, in metres."
+        return f"The data lie at {describe_bounds(self.reader.statistics().extent)}, in metres."
 
 
 def _listed(area_names: list[str]) -> str:

@@ -42,6 +42,3 @@ def pixels_hint() -> str:
         f"{hint('scale', ...)}, the metres that one pixel covers, or {hint('homography', ...)} "
         "if the camera looks at an angle"
     )
-
-
-FOR_PIXELS = "--scale METRES, the metres that one pixel covers, or --homography FILE if the camera looks at an angle"  # noqa: E501

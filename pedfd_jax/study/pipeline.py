@@ -30,11 +30,11 @@ from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.runtime.cluster import open_pool
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable
-from pedfd_jax.study.cache import JobCache
+from pedfd_jax.study.batch.cache import JobCache
+from pedfd_jax.study.batch.measuring import MeasuredBatch, measure_and_tell
 from pedfd_jax.study.chosen_settings import with_chosen_settings
 from pedfd_jax.study.given_runs import study_of
 from pedfd_jax.study.listener import Listener
-from pedfd_jax.study.measuring import MeasuredBatch, measure_and_tell
 from pedfd_jax.study.result_folder import CACHE, CROSSINGS, WINDOWS, replacing_result
 from pedfd_jax.study.results import MOST_WINDOWS_IN_MEMORY, Results, hold_windows, write_result
 from pedfd_jax.study.settings import as_settings

@@ -12,7 +12,6 @@ from typing import Literal, NamedTuple
 
 from pedfd_jax.checks.clock import require_frame_rate
 from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.read.units import pixels_hint
 from pedfd_jax.checks.rules import rules_after_reading
 from pedfd_jax.checks.speeds import FASTEST_POSSIBLE, check_speeds
 from pedfd_jax.checks.unwanted_rows import check_other_columns
@@ -24,6 +23,7 @@ from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.reader import run_title
 from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
+from pedfd_jax.read.units import pixels_hint
 from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
 from pedfd_jax.tracks.summary import InspectedFacts, summarise

@@ -5,10 +5,10 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from pedfd_jax.analysis.capacity.of_study import judged
 from pedfd_jax.analysis.findings import cautions
 from pedfd_jax.analysis.findings.capacity import comparisons, statements
 from pedfd_jax.analysis.findings.models import effects as effects_of
-from pedfd_jax.analysis.study_capacities import judged
 from pedfd_jax.analysis.window_sample import WindowSample
 from pedfd_jax.fit.fit_values import Interval
 from pedfd_jax.report.model_tables import shown_models

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from pedfd_jax.analysis import study_models
-from pedfd_jax.analysis.study_capacities import find_capacities
+from pedfd_jax.analysis.capacity.of_study import find_capacities
 from pedfd_jax.analysis.study_models import fit_models, resample_models
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.runtime.cluster import Pool

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.name_lists import some_names
 from pedfd_jax.analysis.resampling import FEWEST_BLOCKS, LABELS, enough_runs, with_blocks
+from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.usable_windows import UsableWindows
 from pedfd_jax.options import hint
@@ -102,8 +102,8 @@ def choose_units(sample: UsableWindows, kind: str | None, residuals: np.ndarray)
         unit_of_window = np.arange(len(sample))
         if sample.overlapping:
             warnings.append(
-                f"The windows overlap in time{sample.duration_caveat}, so resampling single windows "
-                "gives errors that are too small. Resample runs or blocks."
+                f"The windows overlap in time{sample.duration_caveat}, so resampling single "
+                "windows gives errors that are too small. Resample runs or blocks."
             )
 
     _, first_window_of_unit = np.unique(unit_of_window, return_index=True)
@@ -138,7 +138,7 @@ def _check_number_of_units(
         names = sample.table["group"].gather(rows).to_list()
         warnings.append(
             f"Resampling {kind}s shows none of the variation of a group with a single {kind}: "
-            f"{some_names(names)}."
+            f"{listing(names)}."
         )
     units = len(group_of_unit)
     if units - len(units_in_group) < _FEW_DEGREES_OF_FREEDOM:

@@ -16,7 +16,6 @@ from pedfd_jax.analysis.capacity.peak import PlacePeak, find_peak
 from pedfd_jax.analysis.capacity.peak_interval import with_interval, with_variation_between_runs
 from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
-from pedfd_jax.analysis.name_lists import some_names
 from pedfd_jax.analysis.resampling import (
     DEFAULT_REPLICATES,
     LABELS,
@@ -24,6 +23,7 @@ from pedfd_jax.analysis.resampling import (
     require_replicates,
     require_seed,
 )
+from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import InputError, require_choice, warn
 from pedfd_jax.options import hint
 
@@ -212,7 +212,7 @@ def observe_capacities(
         if left_out:
             warnings.append(
                 f"The capacity of {_name(place)} leaves out the areas in which most people stand: "
-                f"{some_names(left_out)}."
+                f"{listing(left_out)}."
             )
         peak = find_peak(traffic)
         if replicates and peak.capacity is not None:
@@ -249,7 +249,7 @@ def _warnings_of_no_capacity(peaks: dict[PlaceLabels, PlacePeak]) -> list[str]:
         if peak.why:
             names_by_reason.setdefault(peak.why, []).append(_name(place))
     return [
-        f"There is no capacity for {some_names(names)}: {why}."
+        f"There is no capacity for {listing(names)}: {why}."
         for why, names in names_by_reason.items()
     ]
 
@@ -265,7 +265,7 @@ def _warnings_of_blocks(peaks: dict[PlaceLabels, PlacePeak]) -> list[str]:
     else:
         consequence = "It misses part of the variation between runs."
     return [
-        f"Too few runs show the capacity of {some_names(names)}, so its interval comes from "
+        f"Too few runs show the capacity of {listing(names)}, so its interval comes from "
         f"blocks of neighbouring windows. {consequence}"
     ]
 

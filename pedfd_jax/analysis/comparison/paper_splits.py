@@ -136,8 +136,8 @@ def draw_splits(sample: UsableWindows, seed: int, splits: int) -> Splits:
     if overlapping > 0:
         share = f"{overlapping:.0%}" if overlapping >= 0.01 else "Under 1%"
         warnings.append(
-            f"{share} of the test windows overlap a training window in time{sample.duration_caveat}, "
-            "which flatters the test R². Compare by runs instead."
+            f"{share} of the test windows overlap a training window in time"
+            f"{sample.duration_caveat}, which flatters the test R². Compare by runs instead."
         )
     return Splits(train, test, warnings)
 

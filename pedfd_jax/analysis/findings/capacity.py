@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pedfd_jax.analysis.study_capacities import StudyCapacities
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.words import FLOW_WORDS, between, clip, count, listing, number
 from pedfd_jax.options import ForRuns
 

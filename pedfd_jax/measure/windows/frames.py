@@ -30,8 +30,7 @@ def lag_frames(fps: float) -> int:
 
 def frames_to_last(reader: RunReader) -> float:
     """The frames from a run's first to its last. This reads the run, if it has not been read."""
-    _, _, last_frame = reader.statistics().high
-    return last_frame - reader.plan.first_frame
+    return reader.statistics().last_frame - reader.plan.first_frame
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.findings.capacity import MOST_STATED
 from pedfd_jax.analysis.findings.cautions import cautions_of_data, grid_doubts
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.study_capacities import StudyCapacities
 from pedfd_jax.analysis.words import NO_VALUE, between, clip, length_of_time, number
 from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.plot import style

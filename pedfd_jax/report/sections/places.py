@@ -10,12 +10,12 @@ import polars as pl
 
 from pedfd_jax import plot
 from pedfd_jax.analysis.answer_tables import areas_with_capacities
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.findings.places import place_sentences, recording_sentence
 from pedfd_jax.analysis.places import time_series
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.places.service_levels import LEVELS, LIMITS
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.study_capacities import StudyCapacities
 from pedfd_jax.analysis.words import NO_VALUE, arrow, clip, length_of_time, number, percent
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot import style

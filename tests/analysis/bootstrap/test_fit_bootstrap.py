@@ -13,9 +13,9 @@ from pedfd_jax.analysis.bootstrap.fit_bootstrap import (
 from pedfd_jax.analysis.bootstrap.replicates import solve_task
 from pedfd_jax.analysis.intervals import widening
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
-from pedfd_jax.fit import solver_batches as batches
 from pedfd_jax.fit.least_squares import fit_windows
 from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.solver import batches
 from tests.fitted import full_sample
 
 

@@ -10,7 +10,7 @@ import pytest
 import pedfd_jax as pedfd
 from pedfd_jax.measure.crossings import count_crossings
 from pedfd_jax.study import measuring as batch
-from pedfd_jax.study.cache import JobCache
+from pedfd_jax.study.batch.cache import JobCache
 from tests.crowds import crowd
 
 OPTIONS = ["--area", "-2,-1.5,2,1.5", "--fps", "10", "--window", "4", "--trim", "1"]

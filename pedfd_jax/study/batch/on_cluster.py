@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from pedfd_jax.runtime.cluster import Pool, WorkerLostError
 from pedfd_jax.runtime.long_table import LongTable
+from pedfd_jax.study.batch.one_job import Outcome, measure_job
+from pedfd_jax.study.batch.shared_files import SeenFile, look_at, require_same_files
+from pedfd_jax.study.batch.slices import count_slices, measure_in_slices
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.study.one_job import Outcome, measure_job
-from pedfd_jax.study.shared_files import SeenFile, look_at, require_same_files
-from pedfd_jax.study.slices import count_slices, measure_in_slices
 
 
 class _Task(NamedTuple):

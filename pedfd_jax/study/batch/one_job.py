@@ -49,7 +49,9 @@ def measure_job(
     """
     try:
         measurement = begin(job, device, sketch, opened)
-        return conclude(job, measurement, measurement.reader.make_pass(measurement.measure_pass, progress))
+        return conclude(
+            job, measurement, measurement.reader.make_pass(measurement.measure_pass, progress)
+        )
     except Exception as error:
         return cause(job, error)
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from pedfd_jax.study import cache
+from pedfd_jax.study.batch import cache
 from pedfd_jax.study.study_file import load_study
 
 

@@ -6,10 +6,9 @@ import pytest
 
 import pedfd_jax as pedfd
 from pedfd_jax.measure.windows import sums, windows_table
-from pedfd_jax.runtime import long_table
-from pedfd_jax.runtime import spill
-from pedfd_jax.study import measuring
-from pedfd_jax.study.cache import JobCache
+from pedfd_jax.runtime import long_table, spill
+from pedfd_jax.study.batch import measuring
+from pedfd_jax.study.batch.cache import JobCache
 from tests.crowds import BOX, OPTIONS, assert_same, crowd
 
 WALKERS = crowd(seconds=200, people=60)

@@ -5,8 +5,8 @@ import pytest
 
 import pedfd_jax as pedfd
 from pedfd_jax.runtime.cluster import ClusterError, open_pool
-from pedfd_jax.study import measuring, slices
-from pedfd_jax.study.shared_files import look_at, require_same_files
+from pedfd_jax.study.batch import measuring, slices
+from pedfd_jax.study.batch.shared_files import look_at, require_same_files
 from tests.clusters import Cluster
 from tests.crowds import assert_same, crowd, flawed
 
@@ -14,30 +14,33 @@ pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 LONG = flawed(crowd(seconds=120, people=80), 10)
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_killed_midway_costs_only_its_task(study, tmp_path, monkeypatch):
     LONG.write_parquet(study.parent / "data/long.parquet")
     LONG.sort("frame").write_csv(study.parent / "data/long.csv")
     study.write_text(study.read_text().replace("*.csv", "*"))
     monkeypatch.chdir(study.parent)
     plan = measuring.load_study(study.name)
-    serial, _ = measuring.measure_batch(plan, measuring.Pool())
+    serial = measuring.measure_batch(plan, measuring.Pool())
     monkeypatch.setattr(slices, "SLICE_ROWS", 1500)
     assert all(slices.count_slices(job) > 2 for job in plan.jobs if "long" in job.file)
     with Cluster(tmp_path / "cluster") as cluster, open_pool(scheduler=cluster.address) as pool:
         workers = cluster.add_worker(), cluster.add_worker()
         pool.client.wait_for_workers(2, timeout=60)
-        measured, _ = measuring.measure_batch(plan, pool, update=lambda *_: workers[0].kill())
+        measured = measuring.measure_batch(plan, pool, update=lambda *_: workers[0].kill())
         assert pool.size == 1
-    assert [run.notes for run in measured.runs] == [run.notes for run in serial.runs]
+    assert [run.notes for run in measured.study.runs] == [run.notes for run in serial.study.runs]
     windows, expected = measured.windows.collect(), serial.windows.collect()
-    assert not measured.failures and windows["run"].equals(expected["run"])
+    assert not measured.study.failures and windows["run"].equals(expected["run"])
     assert_same(windows, expected)
 
 
+@pytest.mark.slow
 def test_a_local_cluster_equals_the_serial_run(study):
     assert pedfd.measure_study(study, workers=2).equals(pedfd.measure_study(study))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a path that differs between processes")
 def test_files_that_only_the_client_sees_are_one_error(study, tmp_path, monkeypatch, command):
     monkeypatch.chdir(study.parent)

@@ -21,11 +21,11 @@ from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable, stacked
 from pedfd_jax.runtime.threads import read_ahead
-from pedfd_jax.study.cache import JobCache
+from pedfd_jax.study.batch.cache import JobCache
+from pedfd_jax.study.batch.on_cluster import outcomes_on_cluster
+from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, measure_job, open_if_small
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.listener import Listener
-from pedfd_jax.study.on_cluster import outcomes_on_cluster
-from pedfd_jax.study.one_job import MeasuredRun, Outcome, measure_job, open_if_small
 from pedfd_jax.study.study_file import Study, load_study
 from pedfd_jax.tracks.summary import RunSummary, advice_to_join, summarise
 from pedfd_jax.whole_files import claimed_folder

@@ -3,9 +3,9 @@ import pytest
 
 from pedfd_jax import PedfdWarning
 from pedfd_jax.runtime.cluster import Pool
-from pedfd_jax.study import slices
+from pedfd_jax.study.batch import slices
+from pedfd_jax.study.batch.one_job import measure_job
 from pedfd_jax.study.jobs import make_jobs
-from pedfd_jax.study.one_job import measure_job
 from tests.crowds import BOX, OPTIONS, STREAMS, assert_same, crowd, dawdling, flawed
 
 LONG = flawed(dawdling(crowd(seconds=120, people=80)), 10)
@@ -28,7 +28,7 @@ LINES = LONG.sort("frame").write_csv().splitlines(keepends=True)
 def both(monkeypatch):
     """Measures a file whole and in slices. Gives both outcomes, and the rounds of slices."""
     monkeypatch.setattr(slices, "SLICE_ROWS", 800)
-    monkeypatch.setattr(slices, "_STRETCHES_PER_SLICE", 3)
+    monkeypatch.setattr(slices, "_RANGES_PER_SLICE", 3)
 
     def measure(path, **more):
         def in_one_pass(*arguments):
@@ -48,6 +48,7 @@ def both(monkeypatch):
 def assert_alike(sliced, whole):
     assert_same(sliced.windows.collect(), whole.windows.collect())
     assert_same(sliced.crossings, whole.crossings)
+    sliced, whole = sliced.record, whole.record
     assert sliced.summary == whole.summary | {"typical_speed": sliced.summary["typical_speed"]}
     assert sliced.summary["typical_speed"] == pytest.approx(whole.summary["typical_speed"], 0.05)
     assert (sliced.notes, sliced.schedule) == (whole.notes, whole.schedule)
@@ -71,7 +72,7 @@ def test_slices_of_time_equal_the_whole(tmp_path, both, order, name):
 
 
 def test_somebody_who_stays_long_makes_the_slices_read_more(tmp_path, both, monkeypatch):
-    monkeypatch.setattr(slices, "_STRETCHES_PER_SLICE", 1)
+    monkeypatch.setattr(slices, "_RANGES_PER_SLICE", 1)
     guard = pl.DataFrame({"id": 0, "frame": range(30, 700), "x": 0.5, "y": 0.5}, LONG.schema)
     walkers = crowd(seconds=120, people=80)
     pl.concat([guard, walkers]).write_csv(tmp_path / "guard.csv")
@@ -96,7 +97,7 @@ def test_warnings_have_the_counts_and_the_lines_of_the_whole_file(tmp_path, both
     (tmp_path / "long.csv").write_text("".join(lines) + "80,1300")
     whole, sliced, rounds = both(tmp_path / "long.csv", where="kind = 'public'")
     assert_alike(sliced, whole)
-    said = " ".join(sliced.notes)
+    said = " ".join(sliced.record.notes)
     assert rounds == 1 and "skipped: 2." in said and f"line {len(lines) + 1}: the last" in said
 
 
@@ -104,7 +105,7 @@ def test_warnings_have_the_counts_and_the_lines_of_the_whole_file(tmp_path, both
 def test_a_fault_has_the_message_of_the_whole_file(tmp_path, both, monkeypatch, fault):
     monkeypatch.setattr("pedfd_jax.tracks.reading.CHUNK_ROWS", 500)
     monkeypatch.setattr("pedfd_jax.tracks.reading._HEAD_ROWS", 500)
-    monkeypatch.setattr("pedfd_jax.read.rows._GLANCE_ROWS", 500)
+    monkeypatch.setattr("pedfd_jax.read.rows.reader._FIRST_BLOCK_ROWS", 500)
     (tmp_path / "long.csv").write_text("".join([*LINES[:3500], fault, *LINES[3500:]]))
     whole, sliced, _ = both(tmp_path / "long.csv")
     assert sliced == whole and ("line 3501" in whole or "line 3502" in whole)

@@ -19,8 +19,8 @@ from pedfd_jax.options import Spelling, current_spelling, has_hint
 from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.fingerprint import FINGERPRINT
 from pedfd_jax.runtime.long_table import LongTable, scan_parquet
+from pedfd_jax.study.batch.one_job import MeasuredRun
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.study.one_job import MeasuredRun
 from pedfd_jax.whole_files import clear_drafts
 
 _CROSSINGS = ".crossings.parquet"

@@ -33,9 +33,9 @@ from pedfd_jax.read.source import PassRecord
 from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.table import FileRange, InputTable
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
+from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, begin, cause, conclude, measure_job
+from pedfd_jax.study.batch.shared_files import SeenFile, look_at, require_same_files
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.study.one_job import MeasuredRun, Outcome, begin, cause, conclude, measure_job
-from pedfd_jax.study.shared_files import SeenFile, look_at, require_same_files
 from pedfd_jax.tracks.cleanup import ALL_FRAMES
 from pedfd_jax.tracks.reading import (
     CHUNK_ROWS,
@@ -206,7 +206,9 @@ class _SlicedFile:
                 return None
             total = self._measure_and_add(needed)
         self._repeat_warnings(summaries)
-        self._reader.source.combine_passes([summaries[number].pass_record for number in sorted(summaries)])
+        self._reader.source.combine_passes(
+            [summaries[number].pass_record for number in sorted(summaries)]
+        )
         return total
 
     def _measure_and_add(self, slices: list[TimeSlice]) -> SliceResult:

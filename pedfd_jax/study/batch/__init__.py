@@ -1,0 +1,1 @@
+"""Measuring many jobs: here or on a cluster, with a cache that outlives a kill."""
