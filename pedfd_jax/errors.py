@@ -12,25 +12,53 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and the way out."""
+    """A file or an option cannot be used. The message names the place, the cause and the way out.
+
+    Example:
+        >>> try:
+        ...     pedfd.read_trajectories("pedfd_jax/demo/crossing-A-junction-048.parquet", unit="cm")
+        ... except pedfd.InputError as error:
+        ...     print(error)
+        pedfd_jax/demo/crossing-A-junction-048.parquet states no frame rate. Pass fps=...
+    """
 
 
 class BatchError(InputError):
     """Some of a study's files could not be measured. The others were.
 
-    `failures` maps each such file to the cause; `windows` has the other files' windows.
+    Attributes:
+        failures: For each such file, the cause.
+        windows: The other files' windows, or None if no file could be measured.
+
+    Example:
+        >>> try:
+        ...     pedfd.analyse("pedfd_jax/demo/crossing-A-*-048.*", fps=5, unit="cm", trim=600)
+        ... except pedfd.BatchError as error:
+        ...     print(list(error.failures))
+        ['pedfd_jax/demo/crossing-A-junction-048.parquet']
     """
 
     def __init__(self, failures: dict[str, str], windows: Any = None) -> None:
         super().__init__(failures, windows)
-        self.failures, self.windows = failures, windows
+        self.failures = failures
+        self.windows = windows
 
     def __str__(self) -> str:
         return "\n".join(self.failures.values())
 
 
 class FitError(RuntimeError):
-    """A result was asked of a fit that did not converge, or is singular."""
+    """A result was asked of a fit that did not converge, or is singular.
+
+    Example:
+        >>> windows = pl.read_parquet("windows.parquet").with_columns(nu2="wall_ratio")
+        >>> fit = pedfd.fit_diagram(windows, "full")  # which cannot tell the two effects apart
+        >>> try:
+        ...     fit.predict(density=1, nu1=0, nu2=0, wall_ratio=0)
+        ... except pedfd.FitError as error:
+        ...     print("singular" in str(error))
+        True
+    """
 
 
 class DeviceError(RuntimeError):
@@ -38,19 +66,40 @@ class DeviceError(RuntimeError):
 
 
 class OutputError(OSError):
-    """A file could not be written. What was there before is still whole."""
+    """A result cannot be written: its place is in use, taken by a user's file, or not writable.
+
+    What was there before is still whole.
+
+    Example:
+        >>> try:
+        ...     pedfd.load_fit("paper").save("windows.parquet")
+        ... except pedfd.OutputError:
+        ...     print("The windows are still there.")
+        The windows are still there.
+    """
 
 
 class PedfdWarning(UserWarning):
-    """The result stands, but its user should know something about it."""
+    """The category of all warnings: the result stands, but you should know something about it.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always")
+        ...     flow = pedfd.load_fit("paper").predict(density=2, nu1=0, nu2=0, wall_ratio=0.9)
+        >>> caught[0].category is pedfd.PedfdWarning
+        True
+    """
 
 
 def warn(message: str) -> None:
     """Issue a `PedfdWarning` that points at the user's line, not at one of ours."""
     package = f"{Path(__file__).parent}{os.sep}"
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, PedfdWarning, stacklevel=level)
 
 

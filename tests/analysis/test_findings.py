@@ -15,6 +15,8 @@ from pedfd_jax.report.model_tables import shown_models
 from tests.analysed import analysed
 from tests.plot.studies import changed, make_study
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def study():

@@ -8,11 +8,11 @@ import warnings
 import numpy as np
 import polars as pl
 import pytest
-from pedfd_jax.study.unjoined import join_warnings
 
 import pedfd_jax as pedfd
 from pedfd_jax.checks import rules
 from pedfd_jax.options import Spelling, spelt_for
+from pedfd_jax.study.batch.measuring import join_warnings
 from pedfd_jax.study.study_file import load_study
 from pedfd_jax.tracks.summary import summarise
 from tests.scene import reads_as_scene, scene

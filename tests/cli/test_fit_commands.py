@@ -95,6 +95,7 @@ def test_predict_from_the_paper(command):
     assert "capacity  1.020" in text
 
 
+@pytest.mark.slow
 def test_compare_takes_models_and_leaves_out_groups(command, windows):
     scores = json.loads(command("compare", windows(), "--models", "all", "--json").out)
     assert list(scores)[4:] == ["sharp", "congested", "weidmann"]

@@ -134,6 +134,7 @@ def test_reading_measuring_and_counting():
     assert pedfd.plot.tracks(camera, area=(-2, -2, 2, 2), ax=Figure().add_subplot()).has_data()
 
 
+@pytest.mark.slow
 def test_peaks_and_own_models():
     fit = pedfd.load_fit("results/fits.json", model="congested")
     peak = fit.peak(**TWO_WAYS, warn=False)
@@ -163,6 +164,7 @@ def test_measure_prints_the_released_table(command):
     assert_frame_equal(got.select(saved.columns), saved, abs_tol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "printed", "written"),
     [

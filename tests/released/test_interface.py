@@ -45,6 +45,7 @@ def test_every_name_and_flag_is_still_there(release):
         assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}
 
 
+@pytest.mark.slow
 def test_reading_and_measuring(stored):
     run = pedfd.read_trajectories(
         "data/hall.csv", fps=5, unit="cm", columns={"id": "walker"}, time_unit="s", max_gap=1
@@ -71,6 +72,7 @@ def test_reading_and_measuring(stored):
     assert turns == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_fitting_and_predicting(stored):
     fit = pedfd.fit_diagram(WINDOWS, "full", device="cpu")
     assert isinstance(fit, pedfd.Fit) and fit.converged and fit.format == 1
@@ -123,6 +125,7 @@ def test_the_exceptions():
     assert (error.failures, error.windows) == ({"a.csv": "why"}, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "printed"),
     [

@@ -31,6 +31,7 @@ def test_the_study_file_gives_the_released_columns_first_and_unchanged():
     assert_same(got, saved)
 
 
+@pytest.mark.slow
 def test_the_windows_table_gives_the_saved_fit_and_its_errors():
     saved = json.loads(Path("fit.json").read_text())
     spread = pedfd.bootstrap_fit("results/windows.parquet", replicates=200)

@@ -10,6 +10,7 @@ import matplotlib
 import polars as pl
 import pytest
 
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot.labels import printable
 from pedfd_jax.report.drawing import Drawing
@@ -211,7 +212,8 @@ def test_a_study_with_no_windows_says_why(tmp_path):
 
 def test_a_failed_fit_costs_only_its_own_parts(page, study, analysis, tmp_path):
     fits = {model: fit for model, fit in analysis.models.fits.items() if model != "full"}
-    models = replace(analysis.models, fits=fits, failures={"full": "It is singular."})
+    failures = analysis.models.failures | {"full": "It is singular."}
+    models = replace(analysis.models, fits=fits, failures=failures)
     again = Page(write_report(tmp_path, analysed(study, 200, fitted=models, models=models)))
     gone = {f"predicted-by-nu{order}-full.{kind}" for order in (1, 2) for kind in ("svg", "pdf")}
     assert again.files == page.files - gone

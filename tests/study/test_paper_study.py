@@ -13,6 +13,7 @@ STUDY = Path(__file__).parents[2] / "scripts/paper/study.toml"
 
 
 @pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+@pytest.mark.slow
 def test_it_measures_the_runs_at_hand(shared, tmp_path):
     groups = {
         "corridor_uni/traj_UNI_CORR_500_01.txt": "unidirectional",

@@ -110,7 +110,7 @@ def test_files_patterns_folders_and_runs_in_memory_give_the_same(hall):
     assert_same_answers(pedfd.analyse("runs/*.csv", **options), expected)
     assert_same_answers(pedfd.analyse("runs/", **options), expected)
 
-    tables = pedfd.analyse([scene(), scene().to_pandas()], **options)
+    tables = pedfd.analyse([scene(), scene().to_dict(as_series=False)], **options)
     assert [run.run for run in tables.runs] == ["run/1", "run/2"]
     assert_frame_equal(tables.capacities, expected.capacities)
     runs = [pedfd.read_trajectories(scene(), fps=5, name=name) for name in ("a", "b")]
@@ -136,10 +136,10 @@ def test_a_file_that_fails_gets_a_warning_and_costs_only_itself(hall):
 
 
 def test_an_area_that_nobody_enters_has_no_capacity(hall):
-    found = pedfd.analyse(hall, area=(0, 1, 4, 1.5), **OPTIONS)
-    assert found.capacities.is_empty() and found.lines.is_empty() and found.fits == {}
-    assert found.findings == ["Nobody was inside the areas, so there is no capacity to report."]
-    assert found.areas.select("density", "level_A", "busiest").row(0) == (0, 1, None)
+    found = pedfd.analyse(hall, areas={"way": BOX, "idle": (0, 1, 4, 1.5)}, **OPTIONS)
+    assert found.capacities["place"].to_list() == ["all areas"] and found.lines.is_empty()
+    way, idle = found.areas.select("density", "level_A", "busiest", "capacity").rows()
+    assert idle == (0, 1, None, None) and way[-1] == pytest.approx(MEASURES["flow"])
 
 
 def test_bad_arguments_are_named(hall):

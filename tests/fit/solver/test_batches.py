@@ -23,7 +23,7 @@ TWO_DEVICES = """
 import json, sys, jax
 settings = dict(jax.config.values)
 from pedfd_jax.fit.solver import batches
-from pedfd_jax.analysis.bootstrap import bootstrap_fit
+from pedfd_jax import bootstrap_fit
 assert "jaxopt" not in sys.modules
 used, arguments = set(), batches.BatchSolver.kernel_arguments
 def watched(self, device, starts, weights, settings):

@@ -7,9 +7,9 @@ from datetime import datetime
 
 import polars as pl
 import pytest
-from tests.tracks.test_plausibility import OTHERS, both, told
 
 import pedfd_jax as pedfd
+from tests.checks.test_rules import OTHERS, both, told
 from tests.scene import reads_as_scene, scene
 
 pytestmark = pytest.mark.usefixtures("command_hints")
