@@ -1,6 +1,6 @@
-"""What two unusual settings gain on 50 million rows: each is switched off in turn.
+"""What is gained by switching off two passes of XLA, on a run of 50 million rows in memory.
 
-Every case is a fresh process, since both settings last for a process's life.
+Each is switched on again in turn, in a fresh process, since compiled code lasts for its life.
 """
 
 import subprocess
@@ -10,55 +10,44 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks import data
+from pedfd_jax.measure.windows.kernel import XLA_PASSES_OFF_ON_CPU
 
 ROWS = 50_000_000
-ROUNDS = 7
-CHANGES = {
-    "as it is": "",
-    "without the large block for malloc": "reading._make_malloc_reuse_memory = lambda: None",
-    "with XLA's cse_barrier_expander": "kernel.XLA_PASSES_OFF_ON_CPU = PASSES[1:]",
-    "with XLA's cpu-parallel-task-assigner": "kernel.XLA_PASSES_OFF_ON_CPU = PASSES[:1]",
-}
-SCRIPT = """
-import sys, time
+SCRIPT = f"""
+import sys, timeit
+import polars as pl
 import pedfd_jax as pedfd
 from pedfd_jax.measure.windows import kernel
-from pedfd_jax.tracks import reading
 
-PASSES = kernel.XLA_PASSES_OFF_ON_CPU
-{change}
-for turn in range(2):  # the first one compiles
-    start = time.perf_counter()
-    run = pedfd.read_trajectories(sys.argv[1], fps={fps}, unit="cm")
-    pedfd.measure_windows(run, {box})
-print(time.perf_counter() - start)
+path, switched_on = sys.argv[1:]
+passes = kernel.XLA_PASSES_OFF_ON_CPU
+kernel.XLA_PASSES_OFF_ON_CPU = [name for name in passes if name != switched_on]
+table = pl.read_parquet(path, columns={data.COLUMNS})
+run = pedfd.read_trajectories(table, fps={data.FPS}, unit="cm")
+print(min(timeit.repeat(lambda: pedfd.measure_windows(run, {data.BOX}), number=1, repeat=6)))
 """
 
 
-def seconds(change: str, path: Path) -> float:
-    script = SCRIPT.format(change=change, fps=data.FPS, box=data.BOX)
-    done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True)
-    return float(done.stdout)
+def best_seconds(path: Path, switched_on: str) -> float:
+    """The least of six turns."""
+    command = [sys.executable, "-c", SCRIPT, str(path), switched_on]
+    return float(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
 def main() -> None:
-    print("| Parquet by | Case | Seconds | Time against as it is | Its range |")
-    for by, order in {"person": "id", "time": "frame"}.items():
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "run.parquet"
-            data.write(path, ROWS, order)
-            # The cases take turns, so that noise hits all alike.
-            rounds = [
-                {name: seconds(change, path) for name, change in CHANGES.items()}
-                for _ in range(ROUNDS)
-            ]
-        for name in CHANGES:
-            typical = median(times[name] for times in rounds)
-            ratios = [times[name] / times["as it is"] for times in rounds]
-            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-            print(
-                f"| {by} | {name} | {typical:.2f} | {median(ratios):.2f} | {spread} |", flush=True
-            )
+    cases = ["neither", *XLA_PASSES_OFF_ON_CPU]
+    times: dict[str, list[float]] = {case: [] for case in cases}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "run.parquet"
+        data.write(path, ROWS)
+        # The cases take turns, each in every place, so that noise hits all alike.
+        for first in range(len(cases)):
+            for case in cases[first:] + cases[:first]:
+                times[case].append(best_seconds(path, case))
+    print("| Switched on | Seconds | Against neither |")
+    for case in cases:
+        seconds = median(times[case])
+        print(f"| {case} | {seconds:.2f} | {seconds / median(times['neither']):.2f} |")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,10 @@ XLA_PASSES_OFF_ON_CPU = (
     # It spreads tiny loops over several threads.
     "cpu-parallel-task-assigner",
 )
-"""The passes of JAX's compiler that are switched off for `add_tiles`. Each doubles a CPU's work."""
+"""The passes of JAX's compiler that are switched off for `add_tiles`.
+
+`benchmarks/tuning.py` measures what that gains.
+"""
 
 
 class TickSeries(NamedTuple):
