@@ -121,12 +121,13 @@ def test_a_full_disk_is_a_clear_error_and_leaves_earlier_results_whole(study, co
 
 
 def test_a_cached_hint_is_not_shown_to_a_reader_who_types_it_otherwise(study, command, measured):
-    crowd().with_columns(y=0.5).write_csv(study.parent / "data/run0.csv")
+    kind = pl.when(pl.col("id") % 3 == 0).then(pl.lit("bicycle")).otherwise(pl.lit("person"))
+    crowd().with_columns(kind=kind).write_csv(study.parent / "data/run0.csv")
     out = study.parent / "w.csv"
     flags = [*OPTIONS, "--stride", 1, "--wall-ratio", 0.5, "-o", out]
-    assert "--columns" in command("measure", study.parent / "data/*.csv", *flags).err
+    assert "--where" in command("measure", study.parent / "data/*.csv", *flags).err
     measured.clear()
-    with pytest.warns(pedfd.PedfdWarning, match="columns = "):
+    with pytest.warns(pedfd.PedfdWarning, match="where = "):
         pedfd.measure_study(study, cache=study.parent / ".w.csv.parts")
     assert measured == ["run0"]
 
