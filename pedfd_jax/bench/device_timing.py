@@ -1,4 +1,4 @@
-"""How fast a device runs the two kernels: that which measures windows, and that which fits them.
+"""How fast a device runs the two kernels. One measures windows, and the other fits models to them.
 
 Each kernel is timed on simulated data, at several sizes, in float32 and in float64. A timing has
 three stages: moving the data to the device, compiling, and running. No timing is given unless the
@@ -139,8 +139,8 @@ def _time_bootstrap(windows: int, precision: str, device: Any) -> _KernelTiming:
     common_fits = min(workload.fits, reference.fits)
     on_cpu = reference.kernel(*jax.device_put(reference.arguments, cpu))
     expected = np.asarray(on_cpu)[:common_fits]
-    found = np.asarray(estimates)[:common_fits]
-    differences = np.abs(found - expected) / expected.std(axis=0)
+    actual = np.asarray(estimates)[:common_fits]
+    differences = np.abs(actual - expected) / expected.std(axis=0)
     return _KernelTiming(
         seconds=seconds,
         items=workload.fits,

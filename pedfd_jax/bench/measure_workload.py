@@ -84,12 +84,12 @@ class MeasureWorkload:
 
         return add_all_batches
 
-    def difference_from_cpu(self, found: list[PeriodSums]) -> float:
+    def difference_from_cpu(self, actual: list[PeriodSums]) -> float:
         """The most that any sum differs from the CPU's in float64, as a share of the largest."""
         differences = []
         for kind in KINDS:
             expected = self._expected.period(kind, 0)
-            difference = np.abs(np.asarray(found[kind].sums) - expected)
+            difference = np.abs(np.asarray(actual[kind].sums) - expected)
             differences.append(difference.max() / expected.max())
         return float(np.max(differences))
 

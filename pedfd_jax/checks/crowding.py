@@ -118,7 +118,10 @@ def check_common_start(run: RunFacts) -> list[str]:
 
 
 def _starts_in_a_heap(run: RunFacts) -> bool:
-    """Whether all start at once and on top of each other. A simulation may do only the first."""
+    """Whether all tracks start at the same time, and many of them on top of each other.
+
+    A common start alone is no fault, since a simulation may place all its people at once.
+    """
     head = run.head
     at_start = run.people_at(head.when.min())
     if at_start.size < _LEAST_PEOPLE_IN_A_HEAP:

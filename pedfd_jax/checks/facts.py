@@ -113,7 +113,7 @@ class RunFacts(FileStart):
     """What was counted over all its rows."""
 
     def people_at(self, when: float) -> Samples:
-        """One sample for each person of the head who is there at this frame or time."""
+        """One sample from `head` for each person who is there at this frame or time."""
         head = self.head
         if self.clock.kind == "frames":
             is_now = head.when == when

@@ -3,7 +3,7 @@
 For example, in a column `kind` with the values "person" and "car", the unwanted value is "car", and
 the condition that keeps the other rows is `kind = 'person'`.
 
-`read/` gives each such column a topic by its name, such as "kind", "lost" or "floor".
+`read/rows/auxiliary_columns.py` gives each such column a topic, such as "kind", "lost" or "floor".
 """
 
 import re
@@ -37,7 +37,11 @@ def _are_numbers(labels: Labels) -> bool:
 
 
 def _other_road_users(labels: Labels) -> Labels:
-    """Beside a label for all pedestrians, any unknown one. Otherwise only known vehicles."""
+    """The labels that are not of people on foot.
+
+    If the column has a label for all pedestrians, such as "person", any unknown label is taken for
+    something else. Otherwise only the labels of known vehicles and animals are.
+    """
     others = [label for label in _not_empty(labels) if not ON_FOOT.search(label)]
     if any(ANYBODY.search(label) for label in labels):
         return others

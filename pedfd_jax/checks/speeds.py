@@ -153,7 +153,7 @@ def _advice_on_speed(source: Source) -> str:
 
 
 def _most_people_wait(statistics: RunStatistics) -> bool:
-    """Whether most stand still, as on a platform, while the few who walk show a right scale."""
+    """Whether most people stand still, as on a platform, and the rest walk at a usual speed."""
     upper_quartile = statistics.moving_speed(0.75)
     fastest_few = statistics.moving_speed(0.98)
     if upper_quartile is None or fastest_few is None:

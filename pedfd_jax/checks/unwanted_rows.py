@@ -246,7 +246,7 @@ def _warning_of_recordings(
 def _overlapping_recordings(
     column: AuxiliaryColumn, sample: pl.DataFrame
 ) -> tuple[str, str] | None:
-    """Two labels, if over half of one's span of time lies within the span of the one before it."""
+    """The labels of two recordings, if over half of the later one's time lies in the earlier's."""
     if sample[column.key].n_unique() < 2:
         return None
     label = pl.col(column.key)

@@ -9,8 +9,9 @@
     point_in_area.py   which of them a point is in
     schedule.py        when the windows start
     several_runs.py    how the tables of several runs are put into one
+    records.py         what measuring a study gives: its tables, and a record of each run
 
 The process that draws figures loads neither JAX nor Numba, and imports from this folder. So this
-file imports nothing, and `schedule`, `several_runs`, `sketch` and `window_options` import neither
-of the two at the top.
+file imports nothing, and `records`, `schedule`, `several_runs`, `sketch` and `window_options` must
+not load JAX or Numba when they are imported.
 """

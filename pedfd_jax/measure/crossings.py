@@ -64,9 +64,9 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
         batches = a_pass.batches([EVERY_FRAME])
         return [find_crossings(batch, name="", line=ends) for (batch,) in batches]
 
-    found = reader.make_pass(find_in_pass)
+    by_batch = reader.make_pass(find_in_pass)
     warn_once(run)
-    return crossings_table(found, reader).drop("line")
+    return crossings_table(by_batch, reader).drop("line")
 
 
 def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
@@ -119,7 +119,7 @@ def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
     return crossings.filter((along_line >= 0) & (along_line < 1))
 
 
-def crossings_table(found: list[pl.DataFrame], reader: RunReader) -> pl.DataFrame:
+def crossings_table(by_batch: list[pl.DataFrame], reader: RunReader) -> pl.DataFrame:
     """All that `find_crossings` has found in a run, in order of line and then of time.
 
     Returns:
@@ -127,7 +127,7 @@ def crossings_table(found: list[pl.DataFrame], reader: RunReader) -> pl.DataFram
     """
     # Whoever only touches the line from its left seems to cross both ways at one instant.
     net_at_that_instant = pl.sum("direction").over("line", "id", "frame")
-    crossings = pl.concat(found).filter(net_at_that_instant != 0)
+    crossings = pl.concat(by_batch).filter(net_at_that_instant != 0)
     crossings = crossings.sort("line", "frame", "id")
     time = pl.Series("time", reader.seconds_at(crossings["frame"].to_numpy()))
     return crossings.select("line", "id", time, "direction")

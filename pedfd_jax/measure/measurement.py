@@ -36,7 +36,7 @@ from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 _GROUND_MARGIN = 1
-"""The ground that people cover is taken to be the box around their tracks, and so many metres."""
+"""The ground that people cover is the box around their tracks, widened by so many metres."""
 _MOST_TIMES_THE_GROUND = 10
 """An area that is larger than so many times that ground may have been given in the wrong unit."""
 _MOST_AREAS_NAMED = 10

@@ -102,7 +102,10 @@ def _is_inside(
 
 
 def _interval_of(values: Float[Array, "n"], lines: Float[Array, "line"]) -> Int[Array, "n"]:
-    """The i for which `lines[i] <= value < lines[i + 1]`, or `NO_AREA`. The lines are even."""
+    """The i for which `lines[i] <= value < lines[i + 1]`, or `NO_AREA`.
+
+    The lines must be evenly spaced.
+    """
     last = len(lines) - 2
     index = jnp.clip((values - lines[0]) / (lines[1] - lines[0]), 0, last).astype(jnp.int32)
     # The division is rounded, and may put a value that is on a line into the cell beside it. The

@@ -98,7 +98,7 @@ def _without_quoted_text(where: str) -> str:
     for token in _TOKEN.findall(where.lower()):
         if token.isspace():
             continue
-        # A quoted name such as "read_csv" still calls that function, so it must stay in sight.
+        # A quoted name such as "read_csv" still calls that function, so it is not replaced.
         is_harmless = token.startswith(("'", '"')) and not token.startswith('"read_')
         tokens.append("_" if is_harmless else token)
     return " ".join(tokens)

@@ -13,7 +13,8 @@ class Samples(NamedTuple):
     person: NDArray[np.int64]
     """A number for each person's id."""
     when: NDArray[Any]
-    """Whole frames, or seconds. Once they are put on a `Clock`, frames that need not be whole."""
+    """The file's frames, or its times in seconds. A `Clock` later turns times into frames, which
+    have fractions if the times are uneven."""
     x: NDArray[np.float64]
     """In metres. It is not finite where the position is missing."""
     y: NDArray[np.float64]

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 def release_freed_memory() -> None:
-    """The C library of Linux keeps it for this process, where other processes cannot use it."""
+    """Let other processes use what this one has freed. The C library of Linux would keep it."""
     if sys.platform == "linux":
         with suppress(AttributeError):  # musl has no such function
             ctypes.CDLL(None).malloc_trim(0)

@@ -5,7 +5,7 @@ the operations. JAX's own cache finds compiled code by that trace, so each new p
 trace every kernel. For `pedfd run`, that takes longer than running the kernels does.
 
 The traces lie in the folder of JAX's cache. If that cache is off, none are kept. Nor are they kept
-for a GPU, on which this has never run.
+for a GPU, since kept traces have not been tested on one.
 """
 
 import hashlib

@@ -54,16 +54,16 @@ class InspectedRun(NamedTuple):
 
 def inspect_files(paths: Sequence[Path], options: ReadOptions) -> list[InspectedRun]:
     """Inspect the run that these files make together, or each run that `split_by` makes of it."""
-    found = recognise_all(paths)
+    description = recognise_all(paths)
     name = joined_stem(paths)
-    return [_inspect_run(found, part, name) for part in find_parts(found, options)]
+    return [_inspect_run(description, part, name) for part in find_parts(description, options)]
 
 
-def _inspect_run(found: FileDescription, options: ReadOptions, name: str) -> InspectedRun:
+def _inspect_run(description: FileDescription, options: ReadOptions, name: str) -> InspectedRun:
     """Each step adds to the facts, until one fails."""
-    facts = _facts_of_format(found, options)
+    facts = _facts_of_format(description, options)
     try:
-        source = Source(found, options)
+        source = Source(description, options)
         _add_facts_of_columns(facts, source)
         if source.by_frames and source.fps is None:
             reader = _read_without_rate(facts, source)
@@ -77,16 +77,16 @@ def _inspect_run(found: FileDescription, options: ReadOptions, name: str) -> Ins
     return InspectedRun(facts, Trajectories(run_name(name, options), reader))
 
 
-def _facts_of_format(found: FileDescription, options: ReadOptions) -> InspectedFacts:
+def _facts_of_format(description: FileDescription, options: ReadOptions) -> InspectedFacts:
     """What the file says of itself. The keys are in the order in which they are printed."""
     return InspectedFacts(
-        file=run_title(found, options),
-        format=found.format,
-        header=None if found.guessed else found.header,
+        file=run_title(description, options),
+        format=description.format,
+        header=None if description.guessed else description.header,
         columns=None,
-        fps=next(iter(found.rates)) if len(found.rates) == 1 else None,
+        fps=next(iter(description.rates)) if len(description.rates) == 1 else None,
         interpolated=None,
-        unit=found.unit,
+        unit=description.unit,
         rows=None,
         people=None,
         start=None,
@@ -97,7 +97,7 @@ def _facts_of_format(found: FileDescription, options: ReadOptions) -> InspectedF
         split=None,
         dropped=None,
         repeated=None,
-        walkable=found.walkable,
+        walkable=description.walkable,
         problems=[],
         warnings=[],
     )
@@ -176,7 +176,11 @@ def _at_rate(source: Source, fps: float) -> Source:
 
 
 def _cannot_be_metres_at_any_rate(run: RunFacts) -> bool:
-    """Judge a run that was read at `_ASSUMED_FPS`. No floor is vast and crossed in long moves."""
+    """Whether a run that states no unit, and was read at `_ASSUMED_FPS`, is surely not in metres.
+
+    That is so if its moves are too long for any frame rate, or if they are impossibly fast at the
+    assumed rate and the floor is vast too.
+    """
     speed = run.statistics.moving_speed(0.75)
     if run.source.units[0] is not None or speed is None:
         return False

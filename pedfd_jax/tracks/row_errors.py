@@ -106,11 +106,11 @@ def _advice_on_shared_id(source: Source, person: int) -> str:
         )
 
     # A column that is named like a recording is preferred, and then one with few values.
-    watched = {column.position: column for column in source.auxiliary_columns}
+    auxiliary = {column.position: column for column in source.auxiliary_columns}
     named_like_recordings = [
         position
         for position in labels_by_position
-        if position in watched and watched[position].topic in ("recording", "case")
+        if position in auxiliary and auxiliary[position].topic in ("recording", "case")
     ]
     choices = named_like_recordings or list(labels_by_position)
     position = min(choices, key=lambda choice: len(labels_by_position[choice]))
@@ -129,8 +129,8 @@ def _advice_on_shared_id(source: Source, person: int) -> str:
             return f"If the column {name!r} is the person's id, pass {option}."
 
     opening = f"The column {name!r} tells them apart."
-    if position in watched:
-        where = filter_hint(source, watched[position], labels_by_position[position])
+    if position in auxiliary:
+        where = filter_hint(source, auxiliary[position], labels_by_position[position])
         if where is not None:
             return f"{opening} To keep only the people on foot here, pass {where}."
     return f"{opening} For a run of each of its values, pass {hint('split_by', name)}."
@@ -144,7 +144,7 @@ def _columns_that_tell_apart(source: Source, person: int) -> dict[int, list[str]
     """
     positions = source.rows.spare_columns()
     rows = _rows_of_person(source, person, positions)
-    found = {}
+    labels_by_position = {}
     for position in positions:
         key = str(position)
         if key not in rows:
@@ -153,8 +153,8 @@ def _columns_that_tell_apart(source: Source, person: int) -> dict[int, list[str]
         has_few_values = 2 * rows[key].n_unique() <= len(rows)
         if has_few_values and rows.n_unique(["when", key]) == len(rows):
             labels = rows[key].cast(pl.String).fill_null("")
-            found[position] = labels.unique(maintain_order=True).to_list()
-    return found
+            labels_by_position[position] = labels.unique(maintain_order=True).to_list()
+    return labels_by_position
 
 
 def _rows_of_person(source: Source, person: int, positions: list[int]) -> pl.DataFrame:

@@ -17,8 +17,7 @@ tiles and tilings.
 an array or raise an error, so it works in arrays that it is given, and returns why it has stopped.
 From one chunk to the next it needs only the last sample and the open tiles of those who may go on.
 
-Numba compiles the loop again only when this file changes. So the loop must take no function and no
-constant from another file.
+The compiled code is kept on disk until the package is edited. See `runtime/compiled_loops.py`.
 """
 
 import math

@@ -217,15 +217,15 @@ def read_trajectories(
     require_known(read_trajectories, options)
     read_options = ReadOptions(**options)
     sources = list(source) if isinstance(source, list | tuple | Iterator) else [source]
-    found = recognise_all(sources)
+    description = recognise_all(sources)
     paths = [Path(each) for each in sources if isinstance(each, str | os.PathLike)]
     if not name:
         name = joined_stem(paths) if paths else "run"
 
     runs = []
-    for part in find_parts(found, read_options):
-        reader = RunReader(Source(found, part))
-        if not paths or found.table.rows_guess <= KEPT_ROWS:
+    for part in find_parts(description, read_options):
+        reader = RunReader(Source(description, part))
+        if not paths or description.table.rows_guess <= KEPT_ROWS:
             reader.keep_in_memory()
         run = Trajectories(run_name(name, part), reader)
         warn_once(run)

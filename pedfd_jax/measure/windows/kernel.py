@@ -148,7 +148,7 @@ def _add_block(
     ticks, counted = lax.optimization_barrier(jax.tree.map(jnp.ravel, (ticks, counted)))
     terms = jax.vmap(series.terms, in_axes=(0, None))(ticks, method)
 
-    # To which part of which bin? Of the ticks that are added together, the first one tells.
+    # To which part of which bin? Ticks that are added together go where the first one goes.
     row_count = len(period.sums)
     area_count = len(outlines.edge_count)
     within_tile = jnp.arange(0, ticks_per_tile, series.ticks_together, dtype=jnp.float64)

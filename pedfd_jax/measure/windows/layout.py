@@ -21,8 +21,8 @@ from pedfd_jax.measure.windows.quantities import MethodSettings, Vector, heading
 from pedfd_jax.measure.windows.time_bins import TimeBins
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 
-# The two kinds of ticks. Whatever there is one of for each series is kept in this order, and an
-# argument called `kind` is one of these two numbers.
+# The numbers of the two series of ticks. A list with an entry for each series is in this order,
+# and an argument called `kind` is one of these numbers.
 STEPS = 0
 HEADINGS = 1
 KINDS = (STEPS, HEADINGS)

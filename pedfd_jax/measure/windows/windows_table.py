@@ -211,7 +211,8 @@ class _RowMaker:
         }
         for name, column in zip(self.column_names, values, strict=True):
             if name == "n_headings":
-                numbers["wall_ratio"] = self.areas.wall_ratios[area_of_row]  # its place is here
+                # In the table, `wall_ratio` stands just before this column.
+                numbers["wall_ratio"] = self.areas.wall_ratios[area_of_row]
                 numbers[name] = column.ravel().astype(np.int64)
             else:
                 numbers[name] = column.ravel()

@@ -111,22 +111,22 @@ def _is_same_either_way(day: str) -> bool:
     return len(set(day_and_month)) == 1
 
 
-def stated_zone(first: RowBlock, calendar: DateReader) -> str | None:
-    """The time zone that the first rows state, once `calendar` has read them."""
+def stated_zone(first: RowBlock, date_reader: DateReader) -> str | None:
+    """The time zone that the first rows state, once `date_reader` has read them."""
     dtype = first.data["time"].dtype
     if isinstance(dtype, pl.Datetime):
         return dtype.time_zone
-    return zone_of_offset(calendar.offsets[0]) if calendar.offsets else None
+    return zone_of_offset(date_reader.offsets[0]) if date_reader.offsets else None
 
 
-def zone_notes(calendar: DateReader) -> list[str]:
-    """What the user should know of the time zones in the rows that `calendar` has read."""
-    if calendar.local_times is None and len(calendar.offsets) > 1:
+def zone_notes(date_reader: DateReader) -> list[str]:
+    """What the user should know of the time zones in the rows that `date_reader` has read."""
+    if date_reader.local_times is None and len(date_reader.offsets) > 1:
         return [
             "its offset from UTC changes, and all dates are given at the first one. For local "
             f"times throughout, pass {hint('timezone')} with the name of the place's zone."
         ]
-    if calendar.local_times is not None and calendar.local_times.in_doubt:
+    if date_reader.local_times is not None and date_reader.local_times.in_doubt:
         return [
             "some rows lie in the hour that comes twice when the clocks go back, and their order "
             "does not show in which. They may be an hour off. Write the times in UTC."

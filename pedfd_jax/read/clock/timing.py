@@ -188,13 +188,13 @@ class Timing:
     def _settle_dates(self, block: RowBlock, search_for_date_order: bool) -> NDArray[np.float64]:
         """Settle times that are dates or times of day, and give those of the block in seconds."""
         self._date_order = date_order(self._rows, block, search=search_for_date_order)
-        calendar = self._new_calendar()
-        times = seconds(block, "time", calendar=calendar)
+        date_reader = self._new_date_reader()
+        times = seconds(block, "time", calendar=date_reader)
         self.dated = latest(times) > EARLIEST_UNIX_TIME
-        self.timezone = stated_zone(block, calendar) if self.dated else None
+        self.timezone = stated_zone(block, date_reader) if self.dated else None
         return times
 
-    def _new_calendar(self) -> DateReader:
+    def _new_date_reader(self) -> DateReader:
         zone = None if self._only_time_of_day else self._options.timezone
         return DateReader(self._date_order, zone)
 
@@ -224,41 +224,41 @@ class Timing:
                 self.origin = fitted.origin
                 return
 
-        own_clock = clock_of_each_person(block, times)
-        if own_clock == "time" or not has_time.all():
+        personal_clock = clock_of_each_person(block, times)
+        if personal_clock == "time" or not has_time.all():
             del columns["time"]
             self._forget_dates()
         else:
             del columns["frame"]
-            self.has_frames = own_clock != "frame"
+            self.has_frames = personal_clock != "frame"
 
     # Reading.
 
     def start_pass(self) -> Callable[[RowBlock], NDArray[Any]]:
         """A function that gives each row's frame, or its time in seconds, block after block.
 
-        It serves for one pass, since its calendar remembers the dates that came before.
+        It serves for one pass, since its `DateReader` remembers the dates that came before.
         """
         read = self._read_frames if self.by_frames else self._read_times
-        return partial(read, calendar=self._new_calendar())
+        return partial(read, date_reader=self._new_date_reader())
 
-    def _read_times(self, block: RowBlock, calendar: DateReader) -> NDArray[np.float64]:
-        times = seconds(block, "time", self.per_second, calendar)
+    def _read_times(self, block: RowBlock, date_reader: DateReader) -> NDArray[np.float64]:
+        times = seconds(block, "time", self.per_second, date_reader)
         if not np.isfinite(times.sum()):
             block.refuse(pl.Series(~np.isfinite(times)), "time", "a position has no time.")
         if self._only_time_of_day and (np.diff(times) < -_MIDNIGHT_JUMP).any():
             self._rows.note("its times pass midnight, and count as one day's. Add a date column.")
-        for note in zone_notes(calendar):
+        for note in zone_notes(date_reader):
             self._rows.note(note)
         return times
 
-    def _read_frames(self, block: RowBlock, calendar: DateReader) -> NDArray[np.int64]:
+    def _read_frames(self, block: RowBlock, date_reader: DateReader) -> NDArray[np.int64]:
         frames = ids_and_frames.frames(block)
         if "time" not in self._rows.columns or self.fps is None:
             return frames
 
         # The times of the first rows gave the rate or the dates, so all others must keep step too.
-        times = seconds(block, "time", self.per_second, calendar)
+        times = seconds(block, "time", self.per_second, date_reader)
         out_of_step = np.abs(times - self.origin - frames / self.fps) > _MAX_DRIFT
         if out_of_step.any():
             by_times = columns_hint(self._options.columns, "time", self._rows.column_name("time"))

@@ -129,7 +129,7 @@ def _box_roles(header: Sequence[str], chosen: Mapping[str, int], in_pixels: bool
 
 def _roles_to_look_for(chosen: Mapping[str, str], *, has_box: bool) -> list[str]:
     roles = ["id"]
-    if "frame" not in chosen and "time" not in chosen:  # who chooses one, does not want the other
+    if "frame" not in chosen and "time" not in chosen:  # choosing one rules out the other
         roles += ["frame", "time"]
     if not has_box:
         roles += ["x", "y"]

@@ -128,9 +128,10 @@ def _has_boxes(rows: pl.DataFrame) -> bool:
 
 
 def _frame_is_first(rows: pl.DataFrame) -> bool:
-    """With the id first it is a plain table of positions, whatever its later columns are.
+    """Whether the first column is the frame and the second the id, as in MOTChallenge.
 
-    The right reading is the one in which people move less from one frame to the next.
+    With the id first it is a plain table of positions, whatever its later columns are. The right
+    order is the one in which people move less from one frame to the next.
     """
     has_only_untracked_detections = set(rows["id"]) == {-1}
     if has_only_untracked_detections:

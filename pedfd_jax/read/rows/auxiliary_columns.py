@@ -4,7 +4,7 @@ A column "class" may say "car" in some rows. A column "z" may show people on two
 column "day" two recordings. Measuring all such rows together would give wrong numbers in silence.
 
 This file chooses those auxiliary columns, and keeps their values in a few thousand rows from all
-over the file. A later stage judges the values, and tells the user what to leave out.
+over the file. `checks/unwanted_rows.py` judges the values, and tells the user what to leave out.
 """
 
 import re

@@ -1,7 +1,7 @@
 """Reads tables as people save them, without knowing what their columns mean.
 
 `opening.open_table` takes a file or a data frame, and returns an `InputTable`. That gives the
-header, and then the rows in blocks. Begin with `table.py`, which defines both.
+header, and then the rows in blocks. Begin with `table.py`, which defines it and `RowBlock`.
 
     table.py          what every kind of table offers
     opening.py        chooses the kind of table for a file

@@ -34,8 +34,8 @@ class ColumnRequest(NamedTuple):
     expect: ValueKind
     """This only helps the parser. The column may still come as text, or as the file stores it."""
     optional: bool = False
-    """The column is read only for a warning, so asking for it must change nothing else. For
-    example, a row that lacks it is no error."""
+    """Whether asking for the column must change nothing else, as when it is read only for a
+    warning. For example, a row that lacks it is no error."""
 
 
 class FileRange(NamedTuple):

@@ -246,11 +246,11 @@ def _split_into_parts(cells: pl.Series) -> pl.DataFrame:
 
 def _offset_of(zone: str) -> int | None:
     """The seconds east of UTC that a text such as "+01:00" or "Z" means. None if it is blank."""
-    found = _OFFSET.search(zone)
-    if found is None:
+    offset = _OFFSET.search(zone)
+    if offset is None:
         return 0 if zone.strip() else None
-    size = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
-    return -size if found["sign"] == "-" else size
+    size = 3600 * int(offset["hours"]) + 60 * int(offset["minutes"] or 0)
+    return -size if offset["sign"] == "-" else size
 
 
 # Single dates, without a time.

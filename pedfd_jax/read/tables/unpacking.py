@@ -64,7 +64,7 @@ _SIGNATURE_BYTES = 512
 _MAX_LINE_END_BYTES = 4096
 """How far `read_to_line_end` looks for the end of a line."""
 _ZSTD_INPUT_BYTES = 4096
-"""zstd is unpacked in such small steps because each byte can stand for 32,000."""
+"""zstd is unpacked in such small steps because one byte can unpack to 32,000 bytes."""
 _COPY_BYTES = 2**22
 
 

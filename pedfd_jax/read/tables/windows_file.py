@@ -174,8 +174,8 @@ def _check_unit(table: InputTable, position: int, name: str) -> None:
         )
 
 
-def _check_required_columns(table: InputTable, found: Collection[str]) -> None:
-    missing = [name for name in _REQUIRED_COLUMNS if name not in found]
+def _check_required_columns(table: InputTable, present: Collection[str]) -> None:
+    missing = [name for name in _REQUIRED_COLUMNS if name not in present]
     if not missing:
         return
     instead = f"Its columns are {', '.join(table.names)}" if table.names else "It has no header"
