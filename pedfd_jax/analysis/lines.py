@@ -15,7 +15,8 @@ from pedfd_jax.geometry import Line
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 SWAY_SECONDS = 5
-"""One person's crossings that follow each other within this count as their sum."""
+"""One person's crossings that are at most this many seconds apart count as one pass, in their net
+direction. So forward, back and forward again is one pass, and forward and back is none."""
 FORWARD = 1
 BACKWARD = -1
 
@@ -45,7 +46,7 @@ class LineCount:
     ends: Line
     runs: list[RunRecord]
     study_crossings: pl.DataFrame
-    """Those of all the study's lines."""
+    """The crossings of all the study's lines. `passes` picks those of this one."""
 
     @cached_property
     def clock(self) -> RunClock:
@@ -129,7 +130,7 @@ class LineCount:
         return series
 
     def _timelines(self) -> dict[str, tuple[float, float]]:
-        """The first few, each with its start and its end."""
+        """The first few timelines of the clock, each with its start and its end in seconds."""
         if self.clock.dated:
             return {"": (self.clock.start, self.clock.end)}
         return {run.run: run.span for run in self.runs[:_MOST_TIMELINES]}
@@ -138,7 +139,10 @@ class LineCount:
         return self.passes.filter(timeline=timeline, direction=direction)["time"].to_numpy()
 
     def _recorded_seconds(self, timeline: str, edges: np.ndarray) -> np.ndarray:
-        """Between each two edges. NaN for a gap between recordings, and for a stub at an end."""
+        """The seconds of recording in each period, where `edges` are the bounds of the periods.
+
+        It is NaN where that is under half of the fullest period, as in a gap or at an end.
+        """
         seconds = np.zeros(len(edges) - 1)
         for run in self.runs:
             if self.clock.dated or run.run == timeline:

@@ -46,7 +46,7 @@ class StudyAnalysis:
 
     @cached_property
     def size(self) -> StudySize:
-        """Of the windows table."""
+        """The numbers of runs, groups and windows."""
         runs = self.measured.scan().group_by("run", "group").len().collect(engine="streaming")
         return StudySize(runs["run"].n_unique(), runs["group"].n_unique(), int(runs["len"].sum()))
 
@@ -75,7 +75,7 @@ class StudyAnalysis:
 
     @property
     def places_with_findings(self) -> list[Place]:
-        """Those of which there is something to say about when and where."""
+        """The places for which the page can say when or where it was busy."""
         return [place for place in self.places if place.has_times_or_areas]
 
     @cached_property

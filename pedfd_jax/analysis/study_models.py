@@ -22,7 +22,7 @@ from pedfd_jax.fit.usable_windows import CheckedWindows, read_checked_windows
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
 
 MOST_FITTED = 100_000
-"""Of more windows than this, the models are fitted to a random sample of about so many."""
+"""If there are more windows, the models are fitted to a random sample of about this many."""
 _LEAST_HEADLINE_R2 = 0.5
 _PAPER_PREFERENCE = ("full", "sharp", "nu1", "base", "triangular")
 """The paper's figures show the first of these that has a fit."""
@@ -81,14 +81,14 @@ def fit_models(
         return _all_failed(capacities.failure)
     traffic, left_out_notes = _without_waiting(windows, capacities)
     try:
-        candidates, sample_notes = _windows_to_fit(traffic, seed)
+        checked, sample_notes = _windows_to_fit(traffic, seed)
     except InputError as error:
         return _all_failed(str(error))
-    outcomes = fit_all(candidates, list(MODELS.values()), device)
+    outcomes = fit_all(checked, list(MODELS.values()), device)
     return StudyModels(
         fits={name: fit for name, fit in outcomes.items() if isinstance(fit, Fit)},
         failures={name: why for name, why in outcomes.items() if isinstance(why, str)},
-        windows=candidates,
+        windows=checked,
         notes=[*left_out_notes, *sample_notes],
     )
 
@@ -100,7 +100,10 @@ def _all_failed(cause: str) -> StudyModels:
 def _without_waiting(
     windows: pl.LazyFrame, capacities: StudyCapacities
 ) -> tuple[pl.LazyFrame, list[str]]:
-    """People who wait are no traffic, and would pull every curve down. Some area must remain."""
+    """The windows without the areas in which people wait, and a note that names those areas.
+
+    Their low flows would pull every curve down. If people wait in all areas, none is left out.
+    """
     waiting = capacities.waiting
     areas = capacities.by_group if capacities.by_area is None else capacities.by_area
     if waiting.height in (0, areas.height):
@@ -124,15 +127,15 @@ def _windows_to_fit(windows: pl.LazyFrame, seed: int) -> tuple[CheckedWindows, l
         names = [name for name in ("group", "run", "area", "start") if name in columns]
         chance = pl.struct(*names, "density").hash(seed) / 2.0**64
         kept = kept.filter(chance < MOST_FITTED / occupied)
-    candidates = read_checked_windows(kept.collect(engine="streaming"), list(MODELS.values()))
+    checked = read_checked_windows(kept.collect(engine="streaming"), list(MODELS.values()))
     notes = []
     if occupied > MOST_FITTED:
         notes.append(
-            f"The models are fitted to a random {candidates.table.height:,} of the {occupied:,} "
+            f"The models are fitted to a random {checked.table.height:,} of the {occupied:,} "
             "windows with somebody inside. The observed capacities come from all of them."
         )
     empty = total - occupied
-    return replace(candidates, total=candidates.total + empty), notes
+    return replace(checked, total=checked.total + empty), notes
 
 
 def resample_models(
@@ -154,14 +157,14 @@ def resample_models(
     bootstraps = {}
     notes = list(fitted.notes)
     for stage, (name, fit) in enumerate(fitted.fits.items()):
-        sample = fitted.windows.usable_by(MODELS[name])
-        fits[name] = with_overlap_warning(fit, sample)
+        usable = fitted.windows.usable_by(MODELS[name])
+        fits[name] = with_overlap_warning(fit, usable)
         if not replicates:
             continue
         settings = BootstrapSettings(replicates, seed=seed, device=device)
         try:
             bootstrap = bootstrap_sample(
-                sample, fit, settings, pool, _of_stage(progress, stage, stages)
+                usable, fit, settings, pool, _of_stage(progress, stage, stages)
             )
         except ClusterError:
             raise
@@ -193,17 +196,19 @@ def _compared(
     fitted = replace(fitted, notes=[])
     outcomes = {name: fitted.fits.get(name) or fitted.failures[name] for name in MODELS}
     try:
-        rivals = ComparedModels.of(windows, outcomes, device)
+        comparison = ComparedModels.of(windows, outcomes, device)
     except InputError as error:
         return replace(fitted, no_comparison=str(error))
 
     def has_several(column: str) -> bool:
-        table = rivals.sample.table
+        table = comparison.sample.table
         return column in table.columns and table[column].n_unique() > 1
 
     if has_several("group"):
-        fitted = replace(fitted, by_groups=rivals.leave_out("group", None))
+        fitted = replace(fitted, by_groups=comparison.leave_out("group", None))
     if not has_several("run"):
         why = "Comparing models out of sample needs two runs or more."
         return replace(fitted, no_comparison=why)
-    return replace(fitted, by_runs=rivals.leave_out("run", progress), notes=list(rivals.warnings))
+    return replace(
+        fitted, by_runs=comparison.leave_out("run", progress), notes=list(comparison.warnings)
+    )

@@ -20,7 +20,7 @@ def number(value: float | None, decimals: int = 3) -> str:
 
 
 def percent(share: float | None) -> str:
-    """A share. A rare thing is not rounded to never, nor a usual one to always."""
+    """A share as a percentage. It reads 0% or 100% only if it is that, and never by rounding."""
     if share is None:
         return NO_VALUE
     just_below_one = 1 - 1e-9
@@ -63,7 +63,7 @@ def arrow(degrees: float) -> str:
 
 
 def clip(text: str, most: int = 120) -> str:
-    """Text of bounded length, with both its ends."""
+    """The text, with its middle cut out if it is longer than `most` letters."""
     if len(text) <= most:
         return text
     half = most // 2

@@ -8,6 +8,11 @@ takes that too, or a windows table as a data frame or a file. A figure of a simu
 that it is simulated. A bare table does not know whether it is, so label its figure yourself.
 """
 
+# The public figures are imported below. Those in capacity_curves.py and time_courses.py are only
+# for the report. The other files are shared parts: arguments.py checks what a user passes,
+# points.py draws windows, floor_plan.py draws walls and areas, labels.py sets titles and legends,
+# and style.py has the sizes and colours.
+
 from pedfd_jax.plot.diagrams import fitted_diagram, flow_density, group_curves
 from pedfd_jax.plot.floor_maps import floor_map
 from pedfd_jax.plot.headings import flow_type_plane, heading_rose

@@ -85,13 +85,13 @@ class Drawing:
         return in_order
 
     def _from_second_process(self, plan: FigurePlan) -> "Picture":
-        """Whatever went wrong in that process is met again here, and reported."""
+        """The picture from that process. If it failed there, draw it here, to show the error."""
         picture = self._begun[plan.name].picture
         return _render(plan) if picture.exception() else picture.result()
 
 
 def _start_process() -> ProcessPoolExecutor | None:
-    """None on a system that has no processes to spare, and in a process that may start none."""
+    """Start the second process. None if the system refuses, or this process may start none."""
     if multiprocessing.current_process().daemon:
         return None
     with suppress(OSError, NotImplementedError), without_the_main_script():

@@ -24,7 +24,7 @@ class FigurePlan:
     size: tuple[float, float]
     """In inches."""
     draw: Callable[..., object]
-    """Takes `ax`."""
+    """Draws the figure on the axes that it is given as the keyword `ax`."""
     made_from: object = None
     """If given, two plans of one name are the same figure when this is equal."""
 
@@ -40,7 +40,7 @@ class TextTable:
     head: list[str]
     rows: list[list[str]]
     text_columns: tuple[int, ...] = (0,)
-    """Those that are set left. The others hold numbers, and are set right."""
+    """The positions of the columns that are aligned left. The others hold numbers."""
     more: int = 0
     """How many rows are left out."""
 
@@ -60,7 +60,7 @@ class Section:
     """
 
     title: str
-    """In the page's list of contents."""
+    """The section's name in the page's list of contents."""
     position: int
     """Sections with a lower one come first."""
     content: Callable[["StudyAnalysis"], dict[str, Any] | None]

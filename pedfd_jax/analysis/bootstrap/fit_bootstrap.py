@@ -122,24 +122,24 @@ def bootstrap_fit(
         device=device,
         batch_size=batch_size,
     )
-    sample = read_usable_windows(windows, model)
+    usable = read_usable_windows(windows, model)
     with open_pool(workers, scheduler) as pool:
-        fit = fit_windows(sample, model, device)
-        result = bootstrap_sample(sample, fit, settings, pool, progress)
+        fit = fit_windows(usable, model, device)
+        result = bootstrap_sample(usable, fit, settings, pool, progress)
     for sentence in result.fit.warnings:
         warn(sentence)
     return result
 
 
 def bootstrap_sample(
-    sample: UsableWindows,
+    usable: UsableWindows,
     fit: Fit,
     settings: BootstrapSettings,
     pool: Pool,
     progress: Progress | None,
 ) -> Bootstrap:
     """The bootstrap of a fit to these windows. Its warnings are kept in its `fit`, not issued."""
-    plan, units = plan_replicates(sample, fit, settings)
+    plan, units = plan_replicates(usable, fit, settings)
     total = int(settings.replicates)
     draws = _fit_replicates(plan, total, pool, progress)
     has_converged = ~np.isnan(draws[0])
@@ -167,15 +167,15 @@ def bootstrap_sample(
 
 
 def plan_replicates(
-    sample: UsableWindows, fit: Fit, settings: BootstrapSettings
+    usable: UsableWindows, fit: Fit, settings: BootstrapSettings
 ) -> tuple[ReplicatePlan, ResamplingUnits]:
     """Choose the units to draw, and gather what fitting a replicate needs."""
     curve = prediction.curve_of(fit)
-    residuals = sample.flow - curve.flow(sample.conditions(curve.model))
-    units = choose_units(sample, settings.resample, residuals)
+    residuals = usable.flow - curve.flow(usable.conditions(curve.model))
+    units = choose_units(usable, settings.resample, residuals)
     plan = ReplicatePlan(
         formula=curve.model.formula,
-        columns=sample.solver_columns(curve.model),
+        columns=usable.solver_columns(curve.model),
         start=np.array(list(curve.parameters.values())),
         free=free_mask(curve.model, fit.held),
         unit_of_window=units.unit_of_window,

@@ -99,25 +99,25 @@ class ReplicatePlan:
         devices = find_devices(self.device)
         return BatchSolver(self.formula, self.columns, devices, precision, self.batch_size)
 
-    def weights_function(self, batches: BatchSolver) -> Callable[[Any, range], Array]:
+    def weights_function(self, solver: BatchSolver) -> Callable[[Any, range], Array]:
         """A function from a device and the numbers of some replicates to their weights."""
         group_sizes = np.bincount(self.group_of_unit).astype(np.int32)
         group_starts = np.cumsum(group_sizes, dtype=np.int32) - group_sizes
 
         # The solver holds the windows in chunks of equal length, with padding at the end.
         unit_of_padding = len(self.group_of_unit)
-        _, chunks, chunk_length = batches.shape
+        _, chunks, chunk_length = solver.shape
         padded_units = np.full((chunks, chunk_length), unit_of_padding, np.int32)
         padded_units.ravel()[: len(self.unit_of_window)] = self.unit_of_window
 
         tables = (group_starts[self.group_of_unit], group_sizes[self.group_of_unit], padded_units)
-        tables_on = {device: jax.device_put(tables, device) for device in batches.devices}
+        tables_on = {device: jax.device_put(tables, device) for device in solver.devices}
         seed_halves = np.array(divmod(self.seed, 1 << 32), np.uint32)
 
         def draw_weights(device: Any, numbers: range) -> Array:
             group_start, group_size, unit_of_window = tables_on[device]
             first = np.uint32(numbers.start)
-            batch = batches.padded_size(len(numbers))
+            batch = solver.padded_size(len(numbers))
             with fixed_jax_settings():
                 drawn = draw_units(seed_halves, first, group_start, group_size, batch=batch)
                 return count_draws(drawn, unit_of_window)
@@ -135,7 +135,7 @@ class ReplicatePlan:
         in_float32 = self.batches("float32")
         in_float64 = self.batches("float64")
         draw_weights = self.weights_function(in_float32)
-        goal = SolverSettings(self.free, in_float64.curvature(self.start))
+        settings = SolverSettings(self.free, in_float64.curvature(self.start))
         lower_bounds, upper_bounds = np.transpose(self.formula.bounds)
 
         def solve_batch(device: Any, batch: range) -> np.ndarray:
@@ -143,7 +143,7 @@ class ReplicatePlan:
             weights = draw_weights(device, batch)
             # Float32 is three times as fast, and rounds far below the tolerance where a replicate
             # is well conditioned. Any other is solved again, and judged, in float64.
-            first_try = in_float32.solve(device, starts, weights, goal)
+            first_try = in_float32.solve(device, starts, weights, settings)
             parameters = first_try.parameters.astype(float)
             again = np.flatnonzero(~first_try.converged)
             if again.size:

@@ -59,16 +59,16 @@ class ResamplingUnits:
         return self.count - groups
 
 
-def choose_units(sample: UsableWindows, kind: str | None, residuals: np.ndarray) -> ResamplingUnits:
+def choose_units(usable: UsableWindows, kind: str | None, residuals: np.ndarray) -> ResamplingUnits:
     """Divide the windows into units.
 
     Args:
-        sample: The fitted windows.
+        usable: The fitted windows.
         kind: One of `UNIT_KINDS`. With None, it is runs if there are enough, and else blocks.
         residuals: Each window's flow less the fitted flow.
     """
-    group_of_window = sample.labels("group")
-    run_of_window = sample.labels("group", "run")
+    group_of_window = usable.labels("group")
+    run_of_window = usable.labels("group", "run")
     warnings = []
     if kind is None:
         runs_in_group = np.bincount(group_of_window[_first_rows(run_of_window)])
@@ -83,13 +83,13 @@ def choose_units(sample: UsableWindows, kind: str | None, residuals: np.ndarray)
 
     block_length = None
     if kind == "run":
-        if "run" not in sample.table.columns:
+        if "run" not in usable.table.columns:
             raise InputError(
                 f"The windows have no run column. Add one, or pass {hint('resample', 'block')}."
             )
         unit_of_window = run_of_window
     elif kind == "block":
-        blocks = _cut_into_blocks(sample, group_of_window, run_of_window, residuals)
+        blocks = _cut_into_blocks(usable, group_of_window, run_of_window, residuals)
         unit_of_window = blocks.block_of_window
         block_length = blocks.length
         if blocks.length < blocks.needed_length:
@@ -99,16 +99,16 @@ def choose_units(sample: UsableWindows, kind: str | None, residuals: np.ndarray)
                 "are too small. Add longer runs."
             )
     else:
-        unit_of_window = np.arange(len(sample))
-        if sample.overlapping:
+        unit_of_window = np.arange(len(usable))
+        if usable.overlapping:
             warnings.append(
-                f"The windows overlap in time{sample.duration_caveat}, so resampling single "
+                f"The windows overlap in time{usable.duration_caveat}, so resampling single "
                 "windows gives errors that are too small. Resample runs or blocks."
             )
 
     _, first_window_of_unit = np.unique(unit_of_window, return_index=True)
     group_of_unit = group_of_window[first_window_of_unit]
-    warnings += _check_number_of_units(sample, kind, group_of_window, group_of_unit)
+    warnings += _check_number_of_units(usable, kind, group_of_window, group_of_unit)
     return ResamplingUnits(
         kind=kind,
         unit_of_window=unit_of_window,
@@ -119,7 +119,7 @@ def choose_units(sample: UsableWindows, kind: str | None, residuals: np.ndarray)
 
 
 def _check_number_of_units(
-    sample: UsableWindows, kind: str, group_of_window: np.ndarray, group_of_unit: np.ndarray
+    usable: UsableWindows, kind: str, group_of_window: np.ndarray, group_of_unit: np.ndarray
 ) -> list[str]:
     """Refuse units that leave nothing to draw, and return warnings if they are few."""
     units_in_group = np.bincount(group_of_unit)
@@ -135,7 +135,7 @@ def _check_number_of_units(
     warnings = []
     if has_single_unit.any():
         rows = _first_rows(group_of_window)[has_single_unit]
-        names = sample.table["group"].gather(rows).to_list()
+        names = usable.table["group"].gather(rows).to_list()
         warnings.append(
             f"Resampling {kind}s shows none of the variation of a group with a single {kind}: "
             f"{listing(names)}."
@@ -164,12 +164,12 @@ class _Blocks(NamedTuple):
 
 
 def _cut_into_blocks(
-    sample: UsableWindows,
+    usable: UsableWindows,
     group_of_window: np.ndarray,
     run_of_window: np.ndarray,
     residuals: np.ndarray,
 ) -> _Blocks:
-    start, duration = _times_in_strides(sample, run_of_window)
+    start, duration = _times_in_strides(usable, run_of_window)
 
     # A *moment* is one start in one run. The windows of all areas that have it count as one.
     run_and_start = run_of_window * (start.max() + 1) + start
@@ -187,7 +187,7 @@ def _cut_into_blocks(
     possible_length = max(typical_moments // FEWEST_BLOCKS, math.ceil(duration))
     shortest = min(needed_length, possible_length)
 
-    block_in_run = _block_in_run(sample, start, duration, shortest)
+    block_in_run = _block_in_run(usable, start, duration, shortest)
     first_of_run = _first_rows(run_of_window)
     blocks_in_run = np.maximum.reduceat(block_in_run, first_of_run) + 1
     run_lengths = np.maximum.reduceat(start, first_of_run) + 1
@@ -200,29 +200,29 @@ def _cut_into_blocks(
     return _Blocks(block_of_window, length, needed_length)
 
 
-def _times_in_strides(sample: UsableWindows, run_of_window: np.ndarray) -> tuple[np.ndarray, float]:
+def _times_in_strides(usable: UsableWindows, run_of_window: np.ndarray) -> tuple[np.ndarray, float]:
     """How many strides into its run each window starts, and how many strides a window lasts."""
-    series = sample.series
-    if sample.start is not None:
-        steps = np.diff(sample.start)[np.diff(series) == 0]
+    series = usable.series
+    if usable.start is not None:
+        steps = np.diff(usable.start)[np.diff(series) == 0]
         steps = steps[steps > 0]
         if steps.size:
             # The clock decides, and not the row, since empty windows are missing from the table.
             stride = np.median(steps)
-            run_starts = np.minimum.reduceat(sample.start, _first_rows(run_of_window))
-            start = np.rint((sample.start - run_starts[run_of_window]) / stride).astype(np.int64)
-            duration = max(1.0, round(np.median(sample.duration) / stride, 1))
+            run_starts = np.minimum.reduceat(usable.start, _first_rows(run_of_window))
+            start = np.rint((usable.start - run_starts[run_of_window]) / stride).astype(np.int64)
+            duration = max(1.0, round(np.median(usable.duration) / stride, 1))
             return start, duration
     # Without a clock, the windows of a series count as lying end to end.
-    row_in_series = np.arange(len(sample)) - _first_rows(series)[series]
+    row_in_series = np.arange(len(usable)) - _first_rows(series)[series]
     return row_in_series, 1.0
 
 
 def _block_in_run(
-    sample: UsableWindows, start: np.ndarray, duration: float, shortest: int
+    usable: UsableWindows, start: np.ndarray, duration: float, shortest: int
 ) -> np.ndarray:
-    """The block of each window by the shared rule, counted from 0 in each run."""
-    labels = [sample.table[name] for name in LABELS if name in sample.table.columns]
+    """The block of each window by the rule of `with_blocks`, counted from 0 in each run."""
+    labels = [usable.table[name] for name in LABELS if name in usable.table.columns]
     windows = pl.DataFrame([*labels, pl.Series("start", start)]).with_row_index("row")
     windows = windows.with_columns(duration=pl.lit(float(duration)))
     cut = with_blocks(windows.lazy(), shortest=shortest, stride=1)

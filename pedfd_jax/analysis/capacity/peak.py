@@ -43,7 +43,8 @@ class PlacePeak:
     density: float | None = None
     """The density at which it is taken, in people per m²."""
     mean_density: float | None = None
-    """Of the windows in that local mean. At the end of the data it is below `density`."""
+    """The mean density of the windows in that local mean. Where the data end, it is lower than
+    `density`."""
     reached: bool | None = None
     """Whether the local means go on well beyond the peak. If not, it is only a lower bound."""
     why: str | None = None

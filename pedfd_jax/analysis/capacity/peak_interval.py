@@ -73,8 +73,8 @@ def _draw_interval(
     capacities, has_peak_step = _draw_capacities(
         flow, windows, units_in_group, peak_step, replicates, random
     )
-    # A replicate that drew nothing of the peak's density tells of the plan of the experiment, and
-    # not of the capacity. It counts only where a single block makes the peak.
+    # A replicate that drew nothing of the peak's density shows only which densities were
+    # recorded, and not the capacity. So it is left out, unless a single block makes the peak.
     is_counted = has_peak_step if several_make_the_peak else ~np.isnan(capacities)
     capacities = capacities[is_counted]
     if len(capacities) <= 1:

@@ -97,11 +97,11 @@ def compare_models(
     seed = require_seed(seed)
     splits = require_count("splits", splits, 1, _MOST_SPLITS)
     chosen = find_models(models)
-    candidates = read_checked_windows(windows, chosen)
+    checked = read_checked_windows(windows, chosen)
     if protocol in LEFT_OUT_COLUMN:
-        _require_several(candidates.table, LEFT_OUT_COLUMN[protocol])  # before the slow fits
+        _require_several(checked.table, LEFT_OUT_COLUMN[protocol])  # before the slow fits
 
-    compared = ComparedModels.of(candidates, fit_all(candidates, chosen, device), device)
+    compared = ComparedModels.of(checked, fit_all(checked, chosen, device), device)
     warnings = list(compared.warnings)
     for fit in compared.fits.values():
         warnings += fit.warnings
@@ -115,20 +115,18 @@ def compare_models(
     return table
 
 
-def fit_all(
-    candidates: CheckedWindows, models: Sequence[Model], device: str | None
-) -> FitsOrFailures:
+def fit_all(checked: CheckedWindows, models: Sequence[Model], device: str | None) -> FitsOrFailures:
     """Fit each model to the windows that it can use. One that fails does not stop the others."""
     find_devices(device)  # A missing device is an error, and not a failure of each model.
-    return {model.name: _fit_or_failure(candidates, model, [], device) for model in models}
+    return {model.name: _fit_or_failure(checked, model, [], device) for model in models}
 
 
 def _fit_or_failure(
-    candidates: CheckedWindows, model: Model, others: Sequence[Model], device: str | None
+    checked: CheckedWindows, model: Model, others: Sequence[Model], device: str | None
 ) -> Fit | str:
     """Fit a model to the windows that both it and the others can use."""
     try:
-        fit = fit_windows(candidates.usable_by(model, *others), model, device)
+        fit = fit_windows(checked.usable_by(model, *others), model, device)
     except InputError as error:
         return str(error)
     return fit.failure or fit
@@ -149,24 +147,24 @@ class ComparedModels:
 
     @classmethod
     def of(
-        cls, candidates: CheckedWindows, outcomes: FitsOrFailures, device: str | None
+        cls, checked: CheckedWindows, outcomes: FitsOrFailures, device: str | None
     ) -> "ComparedModels":
         """Start from what `fit_all` gave. A model that had more windows is fitted again."""
         fits = [fit for fit in outcomes.values() if isinstance(fit, Fit)]
         models = [model_of(fit) for fit in fits]
-        sample = candidates.usable_by(*models)
+        usable = checked.usable_by(*models)
         fitted_again = {}
         for fit, model in zip(fits, models, strict=True):
-            if fit.n != len(sample):
-                fitted_again[fit.model] = _fit_or_failure(candidates, model, models, device)
+            if fit.n != len(usable):
+                fitted_again[fit.model] = _fit_or_failure(checked, model, models, device)
         warnings = []
         if fitted_again:
             warnings.append(
-                f"The models are compared on the {len(sample):,} windows that all of them can "
+                f"The models are compared on the {len(usable):,} windows that all of them can "
                 f"use, of up to {max(fit.n for fit in fits):,}."
             )
         return cls(
-            sample=sample, outcomes=outcomes | fitted_again, device=device, warnings=tuple(warnings)
+            sample=usable, outcomes=outcomes | fitted_again, device=device, warnings=tuple(warnings)
         )
 
     @property

@@ -22,7 +22,7 @@ FoldWeights = Callable[[range], np.ndarray]
 
 
 def fit_folds(
-    sample: UsableWindows,
+    usable: UsableWindows,
     fits: Mapping[str, Fit],
     folds: int,
     weights_of: FoldWeights,
@@ -37,7 +37,7 @@ def fit_folds(
     parameters_of_model = {}
     for models_done, (name, fit) in enumerate(fits.items()):
         parameters = np.empty((folds, len(curve_of(fit).parameters)))
-        for numbers, of_batch in _fit_folds_of_model(sample, fit, folds, weights_of, device):
+        for numbers, of_batch in _fit_folds_of_model(usable, fit, folds, weights_of, device):
             parameters[numbers] = of_batch
             if progress is not None:
                 progress(models_done * folds + numbers.stop, len(fits) * folds)
@@ -46,40 +46,40 @@ def fit_folds(
 
 
 def _fit_folds_of_model(
-    sample: UsableWindows, fit: Fit, folds: int, weights_of: FoldWeights, device: str | None
+    usable: UsableWindows, fit: Fit, folds: int, weights_of: FoldWeights, device: str | None
 ) -> Iterator[tuple[range, np.ndarray]]:
     """Yield the numbers of each batch of folds, with their parameters."""
     curve = curve_of(fit)
     model = curve.model
     start = np.array(list(curve.parameters.values()))
-    batches = BatchSolver(model.formula, sample.solver_columns(model), find_devices(device))
-    goal = SolverSettings(free_mask(model, fit.held))
+    solver = BatchSolver(model.formula, usable.solver_columns(model), find_devices(device))
+    settings = SolverSettings(free_mask(model, fit.held))
 
     def solve_batch(device: Any, numbers: range) -> Solutions:
         starts = np.tile(start, (len(numbers), 1))
-        return batches.solve(device, starts, weights_of(numbers), goal)
+        return solver.solve(device, starts, weights_of(numbers), settings)
 
     def fit_from_scratch(fold: int) -> np.ndarray | float:
         # The fold gets what a fit of its own would: its own starting points, and its own held
         # parameters. It may, for example, lack the only run that has other walls.
         (weights,) = weights_of(range(fold, fold + 1))
-        free = free_mask(model, sample.held_parameters(model, weights > 0))
-        optimum = find_optimum(batches, sample, weights, model, free)
+        free = free_mask(model, usable.held_parameters(model, weights > 0))
+        optimum = find_optimum(solver, usable, weights, model, free)
         return np.nan if optimum.failure else optimum.parameters
 
-    for numbers, solutions in batches.map_batches(range(folds), solve_batch):
+    for numbers, solutions in solver.map_batches(range(folds), solve_batch):
         parameters = solutions.parameters.copy()
         for row in np.flatnonzero(~solutions.converged):
             parameters[row] = fit_from_scratch(numbers[row])
         yield numbers, parameters
 
 
-def predict_folds(fit: Fit, parameters: np.ndarray, sample: UsableWindows, rows: Any) -> np.ndarray:
-    """The flow that a fit's model predicts, with other parameters, for some rows of the sample.
+def predict_folds(fit: Fit, parameters: np.ndarray, usable: UsableWindows, rows: Any) -> np.ndarray:
+    """The flow that a fit's model predicts, with other parameters, for some of the windows.
 
     The parameters lie along the last axis. The other axes broadcast against those of `rows`.
     """
     model = curve_of(fit).model
     by_name = dict(zip(model.formula.parameters, np.moveaxis(parameters, -1, 0), strict=True))
-    conditions = {name: values[rows] for name, values in sample.conditions(model).items()}
+    conditions = {name: values[rows] for name, values in usable.conditions(model).items()}
     return Curve(model, by_name).flow(conditions)

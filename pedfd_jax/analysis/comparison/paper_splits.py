@@ -24,7 +24,7 @@ _WINDOWS_PER_GROUP = _TRAINING_WINDOWS + _TEST_WINDOWS
 
 
 class Splits(NamedTuple):
-    """The windows of some splits. Each split is a row of indices into the sample."""
+    """The windows of some splits. Each split is a row of indices into the usable windows."""
 
     train: np.ndarray
     """The windows to fit, in rising order."""
@@ -35,7 +35,7 @@ class Splits(NamedTuple):
 
 
 def score_splits(
-    sample: UsableWindows,
+    usable: UsableWindows,
     fits: Mapping[str, Fit],
     seed: int,
     splits: int,
@@ -43,12 +43,12 @@ def score_splits(
     progress: Progress | None,
 ) -> tuple[dict[str, dict[str, Any]], list[str]]:
     """Each model's row of the comparison over so many random splits, and any warnings."""
-    train, test, warnings = draw_splits(sample, seed, splits)
-    parameters = _fit_splits(sample, fits, train, device, progress)
+    train, test, warnings = draw_splits(usable, seed, splits)
+    parameters = _fit_splits(usable, fits, train, device, progress)
 
     def r2_by_split(name: str, rows: np.ndarray) -> np.ndarray:
-        predicted = predict_folds(fits[name], parameters[name][:, None], sample, rows)
-        return r_squared(sample.flow[rows], predicted)
+        predicted = predict_folds(fits[name], parameters[name][:, None], usable, rows)
+        return r_squared(usable.flow[rows], predicted)
 
     train_r2 = {name: r2_by_split(name, train) for name in fits}
     test_r2 = {name: r2_by_split(name, test) for name in fits}
@@ -81,7 +81,7 @@ def score_splits(
 
 
 def _fit_splits(
-    sample: UsableWindows,
+    usable: UsableWindows,
     fits: Mapping[str, Fit],
     train: np.ndarray,
     device: str | None,
@@ -96,13 +96,13 @@ def _fit_splits(
         np.put_along_axis(weights, train_among_used[numbers], 1, axis=1)
         return weights
 
-    used = UsableWindows(sample.table[used_rows])
+    used = UsableWindows(usable.table[used_rows])
     return fit_folds(used, fits, len(train), weights_of, device, progress)
 
 
-def draw_splits(sample: UsableWindows, seed: int, splits: int) -> Splits:
+def draw_splits(usable: UsableWindows, seed: int, splits: int) -> Splits:
     """Draw so many splits. A group of fewer than 70 windows is divided in the same proportion."""
-    group_sizes = np.bincount(sample.labels("group"))
+    group_sizes = np.bincount(usable.labels("group"))
     group_starts = np.cumsum(group_sizes) - group_sizes
     counts = np.minimum(group_sizes, _WINDOWS_PER_GROUP)
 
@@ -131,20 +131,20 @@ def draw_splits(sample: UsableWindows, seed: int, splits: int) -> Splits:
     warnings = []
     is_small = group_sizes < _WINDOWS_PER_GROUP
     if is_small.any():
-        warnings.append(_small_groups_warning(sample, group_starts[is_small]))
-    overlapping = _overlapping_share(sample, train, test)
+        warnings.append(_small_groups_warning(usable, group_starts[is_small]))
+    overlapping = _overlapping_share(usable, train, test)
     if overlapping > 0:
         share = f"{overlapping:.0%}" if overlapping >= 0.01 else "Under 1%"
         warnings.append(
             f"{share} of the test windows overlap a training window in time"
-            f"{sample.duration_caveat}, which flatters the test R². Compare by runs instead."
+            f"{usable.duration_caveat}, which flatters the test R². Compare by runs instead."
         )
     return Splits(train, test, warnings)
 
 
-def _small_groups_warning(sample: UsableWindows, first_rows: np.ndarray) -> str:
-    if "group" in sample.table.columns:
-        names = ", ".join(str(name) for name in sample.table["group"].gather(first_rows))
+def _small_groups_warning(usable: UsableWindows, first_rows: np.ndarray) -> str:
+    if "group" in usable.table.columns:
+        names = ", ".join(str(name) for name in usable.table["group"].gather(first_rows))
     else:
         names = "the table"
     return (
@@ -153,15 +153,15 @@ def _small_groups_warning(sample: UsableWindows, first_rows: np.ndarray) -> str:
     )
 
 
-def _overlapping_share(sample: UsableWindows, train: np.ndarray, test: np.ndarray) -> float:
+def _overlapping_share(usable: UsableWindows, train: np.ndarray, test: np.ndarray) -> float:
     """The share of the test windows that overlap a training window of their split in time.
 
-    The sample is in order of time, so only the nearest training window on each side is looked at.
+    The windows are in order of time, so only the nearest training window on each side matters.
     """
     next_index = np.array([np.searchsorted(*split) for split in zip(train, test, strict=True)])
     last_index = train.shape[1] - 1
     earlier = np.take_along_axis(train, np.maximum(next_index - 1, 0), axis=1)
     later = np.take_along_axis(train, np.minimum(next_index, last_index), axis=1)
-    overlaps_earlier = (earlier < test) & sample.overlap(earlier, test)
-    overlaps_later = (later > test) & sample.overlap(test, later)
+    overlaps_earlier = (earlier < test) & usable.overlap(earlier, test)
+    overlaps_later = (later > test) & usable.overlap(test, later)
     return float((overlaps_earlier | overlaps_later).mean())

@@ -8,7 +8,8 @@ from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.prediction import model_of
 
 _LEAST_SPREAD = 0.1
-"""Of a ν from courses, over the middle 96% of the windows. One-way flow stays well below it."""
+"""The range that `course_nu1` or `course_nu2` must span, over the middle 96% of the windows, to
+show an effect. One-way flow stays well below it."""
 _CAUSES = {
     "nu1": "the spread of headings (ν₁)",
     "nu2": "movement across the main line of walking (ν₂)",
@@ -64,7 +65,7 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
 
 
 def _is_one_kind_of_flow(column: str, windows: pl.DataFrame) -> bool:
-    """Whether a ν hardly varies without sway. Its gamma then fits sway or noise."""
+    """Whether a ν hardly varies once head sway is taken out. Its gamma then fits sway or noise."""
     of_courses = f"course_{column.removeprefix('course_')}"
     if of_courses not in windows.columns:
         return False

@@ -27,7 +27,7 @@ class OpeningFindings:
 
 
 def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
-    """They rest on no model."""
+    """The main answers of a study. None of them needs a fitted model."""
     places = analysis.places_with_findings
     return OpeningFindings(
         capacities=statements(analysis.capacities),

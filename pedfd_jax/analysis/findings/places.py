@@ -38,7 +38,7 @@ def _busiest_time(place: Place) -> str:
     )
     trims = {run.run: run.settings.get("trim", ForWindows.trim) for run in place.runs}
     if 2 * sum(trims.values()) > _MUCH_TRIMMED * place.seconds:
-        # A finding reads the same for everybody, so it spells the option in nobody's way.
+        # A finding reads the same in Python and in the terminal, so this does not use `hint`.
         sentence += (
             f" That leaves out {length_of_time(max(trims.values()))} at each end of a recording. "
             "To keep them, set the option trim to 0."

@@ -60,7 +60,7 @@ class RunClock:
 
     @property
     def period(self) -> int:
-        """A round number of seconds to take means over: the shortest of which 100 are enough."""
+        """A round number of seconds to take means over, to give at most 100 periods if possible."""
         for period in _PERIODS:
             if self.end - self.start <= _MOST_PERIODS * period:
                 return period

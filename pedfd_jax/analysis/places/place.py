@@ -46,7 +46,7 @@ class Place:
 
     @property
     def has_times_or_areas(self) -> bool:
-        """Whether there is something to say of when and where: not for one short experiment."""
+        """Whether it has several areas, or dates, or a recording long enough for busy times."""
         if len(self.sketch.areas) > 1:
             return True
         return any(run.dated or run.summary["duration"] >= _LONG_SECONDS for run in self.runs)
@@ -170,7 +170,7 @@ class Place:
 
     @property
     def whole_periods(self) -> pl.DataFrame:
-        """The periods without the stubs at the ends of a recording, which rest on a moment."""
+        """The periods, without those in which little was recorded, as at a recording's ends."""
         return self.periods.filter(pl.col("seconds") >= pl.col("seconds").median() / 2)
 
     def mean_of_periods(self, column: str) -> float:

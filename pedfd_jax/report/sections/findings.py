@@ -45,7 +45,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
 
 
 def _capacity_table(capacities: StudyCapacities) -> TextTable | None:
-    """Every group, where the sentences leave out some of them, or an interval."""
+    """A row for each group. None if the sentences already give every group and interval."""
     peaks = capacities.by_group
     interval_left_out = peaks["high"].is_not_null() & ~peaks["useful_interval"]
     if peaks.height <= MOST_STATED and not interval_left_out.any():

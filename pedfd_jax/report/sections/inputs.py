@@ -43,7 +43,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
 
 
 def _versions() -> str:
-    """Of the packages that the numbers and the figures depend on."""
+    """The versions of the packages that the numbers and the figures depend on."""
     packages = [f"{name} {version(name)}" for name in (*_PACKAGES, "matplotlib")]
     system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
     return ", ".join([*packages, system])

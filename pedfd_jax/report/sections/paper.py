@@ -38,7 +38,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
 
 
 def _largest_groups(analysis: StudyAnalysis) -> list[str]:
-    """In the study's order."""
+    """The groups with the most windows in the sample, in the study's order."""
     sizes = Counter(dict(analysis.sample.windows.group_by("group").len().iter_rows()))
     groups = list(dict.fromkeys(run.group for run in analysis.measured.runs))
     largest = sorted(groups, key=lambda group: -sizes[group])[:_MOST_GROUPS]

@@ -29,7 +29,7 @@ _MOST_NAMED_AREAS = 50
 _MOST_CELLS = {"walkway": 8, "queuing": 4}
 _MOST_STREAMS_BESIDE_AN_AREA = 4
 _WIDE_FLOOR = 1.3
-"""A floor that is more times as wide as it is high gets a wide map."""
+"""A floor gets a wide map if its width is more than this many times its height."""
 _PEOPLE = "People present"
 
 Row = dict[str, Any]
@@ -187,7 +187,7 @@ def figures_of_fits(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
 
 
 def _has_peak(fit: Fit) -> bool:
-    """Whether the curve has one at both ends of the conditions that it was fitted to."""
+    """Whether the curve has a peak at both ends of the conditions that it was fitted to."""
     ends = {name: np.array(fit.ranges[name]) for name in fit.columns}
     return bool(np.isfinite(fit.capacity(**ends, warn=False)).all())
 
