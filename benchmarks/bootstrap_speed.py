@@ -56,7 +56,7 @@ TIMED = {"full": MODELS["full"], "congested": MODELS["congested"], "bell": OWN}
 
 def drawn_counts(plan: ReplicatePlan, replicates: int) -> np.ndarray:
     """How often each of the plan's first replicates draws each window."""
-    batches = plan.batches("float32")
+    batches = plan.solver("float32")
     draw, size = plan.weights_function(batches), batches.shape.fits
     parts = [range(first, first + size) for first in range(0, replicates, size)]
     weights = np.concatenate([draw(batches.devices[0], part) for part in parts], dtype=float)

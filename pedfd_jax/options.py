@@ -342,7 +342,7 @@ def hint(name: str, value: Any = None) -> str:
         flag = declared.flag if declared else _usual_flag(name)
         if value is None or value is True:
             return flag
-        return f"{flag} {placeholder if value is ... else _shell_word(str(value))}"
+        return f"{flag} {placeholder if value is ... else shell_word(str(value))}"
     if value is None:
         return f"{name}="
     if value is ...:
@@ -359,7 +359,7 @@ def has_hint(message: str, spelling: Spelling) -> bool:
     return any(start in message for start in starts)
 
 
-def _shell_word(text: str) -> str:
+def shell_word(text: str) -> str:
     """Text that a shell passes on as one argument."""
     if re.fullmatch(r"[\w.,=/:+-]+", text):
         return text

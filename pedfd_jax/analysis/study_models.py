@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings, bootstrap_sample
+from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings, bootstrap_windows
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.comparison.compare import ComparedModels, fit_all
@@ -163,7 +163,7 @@ def resample_models(
             continue
         settings = BootstrapSettings(replicates, seed=seed, device=device)
         try:
-            bootstrap = bootstrap_sample(
+            bootstrap = bootstrap_windows(
                 usable, fit, settings, pool, _of_stage(progress, stage, stages)
             )
         except ClusterError:
@@ -201,7 +201,7 @@ def _compared(
         return replace(fitted, no_comparison=str(error))
 
     def has_several(column: str) -> bool:
-        table = comparison.sample.table
+        table = comparison.windows.table
         return column in table.columns and table[column].n_unique() > 1
 
     if has_several("group"):

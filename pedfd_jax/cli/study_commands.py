@@ -21,6 +21,7 @@ from pedfd_jax.options import (
     ForResampling,
     ForRuns,
     ForWindows,
+    shell_word,
     values_for,
 )
 from pedfd_jax.report.drawing import Drawing
@@ -65,7 +66,8 @@ def report(files: Files, out: Out, given: Given) -> None:
         results = _analyse(study_of(files, settings), out, given, drawing)
     _show_title(results)
     _show_findings(results, out)
-    tell(f"To change anything, edit {out / STUDY} and pass it to `pedfd run`.")
+    again = f"pedfd run {shell_word(str(out / STUDY))} --out {shell_word(str(out))}"
+    tell(f"To change anything, edit {out / STUDY}, and then type: {again}")
     # A model that does not fit is no failure here: many a file shows too little for one.
     if results.failures:
         raise Exit(1)

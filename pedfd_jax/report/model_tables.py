@@ -10,7 +10,7 @@ from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.models.model import ModelDescription
 from pedfd_jax.fit.printing import describe_bootstrap, parameters_of, units_of
 from pedfd_jax.fit.published import published_fit
-from pedfd_jax.report.section import TextTable
+from pedfd_jax.report.section import PageTable
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class ShownModel:
 
     name: str
     description: ModelDescription
-    table: TextTable | None
+    table: PageTable | None
     notes: list[str]
     effects: list[str]
     """Sentences on what changes the capacity."""
@@ -44,7 +44,7 @@ def shown_models(analysis: StudyAnalysis, *, like_the_paper: bool) -> list[Shown
     return shown
 
 
-def _estimates(fit: Fit, published: Fit | None) -> TextTable:
+def _estimates(fit: Fit, published: Fit | None) -> PageTable:
     own_head = ["Estimate"]
     if fit.bootstrap:
         own_head += ["95% interval", "Bootstrap error"]
@@ -64,7 +64,7 @@ def _estimates(fit: Fit, published: Fit | None) -> TextTable:
             row += [number(theirs.estimate), number(theirs.t, 1)]
         rows.append(row)
     published_head = ["Paper", "Paper's t"] if published else []
-    return TextTable(["Parameter", *own_head, *published_head], rows)
+    return PageTable(["Parameter", *own_head, *published_head], rows)
 
 
 def _cells_of_parameter(fit: Fit, name: str) -> list[str]:

@@ -34,7 +34,7 @@ class FigurePlan:
 
 
 @dataclass(frozen=True)
-class TextTable:
+class PageTable:
     """A table whose cells are ready to print."""
 
     head: list[str]

@@ -28,10 +28,21 @@ def files_named(names: Sequence[str], settings: Settings) -> dict[str, Path]:
     """The files that names, patterns and folders stand for. One that is missing is kept."""
     files: dict[str, Path] = {}
     for name in names:
-        for path in find_files(name, Path()) or [Path(name)]:
+        for path in _matches(name):
             paths = _files_in_folder(path, settings) if path.is_dir() else [path]
             files |= {str(each): each for each in paths}
     return files
+
+
+def _matches(name: str) -> list[Path]:
+    """A pattern does not stand for the files of a result that lies among the data."""
+    paths = find_files(name, Path())
+    if len(paths) > 1:
+        results = set()
+        for folder in {path.parent for path in paths}:
+            results.update(listed_files(folder))
+        paths = [path for path in paths if path not in results] or paths
+    return paths or [Path(name)]
 
 
 def _files_in_folder(folder: Path, settings: Settings) -> list[Path]:
@@ -66,6 +77,11 @@ def study_of(given: Sequence[Any], settings: Settings) -> Study:
     for name, path in files.items():
         if not path.exists():
             raise InputError(f"There is no file {name}.")
+        if path.suffix.lower() == ".toml":
+            raise InputError(
+                f"{name} is a study file, and holds no trajectories. Pass it alone, to `pedfd run` "
+                "or to `analyse`."
+            )
     if files:
         jobs = name_runs(make_jobs(files, complete, Path()))
     else:

@@ -91,8 +91,9 @@ def analyse(
     if out is None:
         results = _analyse_in_memory(study, resampling, computing)
     else:
+        folder = Path(out).expanduser()
         with Drawing() as drawing:
-            results = analyse_into(Path(out), study, resampling, computing, drawing, Listener())
+            results = analyse_into(folder, study, resampling, computing, drawing, Listener())
     for doubt in grid_doubts(results.analysis):
         warn(f"{doubt.claim} {doubt.advice}")
     return results
@@ -107,7 +108,7 @@ def _study_of_source(source: Any, data: Any, options: Mapping[str, Any]) -> Stud
                 f"{source} is a study file, and has its own settings. Write {', '.join(settings)} "
                 "into it, under [measure]."
             )
-        return load_study(source, data)
+        return load_study(Path(source).expanduser(), data)
     if data is not None:
         raise InputError("data= says where a study file's files are. Pass the files' own paths.")
     is_several = isinstance(source, list | tuple | Iterator)

@@ -147,6 +147,11 @@ def listed_files(folder: Path) -> list[Path]:
     return [folder / name for name in _listed_hashes(folder)]
 
 
+def was_changed(folder: Path, name: str) -> bool:
+    """Whether a file of the folder's result is known to differ from what was written."""
+    return not _is_unchanged(folder / name, _listed_hashes(folder).get(name))
+
+
 def newer_format(folder: Path, number: Any) -> InputError:
     """The error for a folder whose format this release does not know."""
     return InputError(f"{folder} is in format {number}, from a newer pedfd-jax. Upgrade it.")

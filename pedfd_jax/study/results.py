@@ -13,7 +13,7 @@ from pedfd_jax.analysis.answer_tables import areas_table, capacities_table, line
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import count
-from pedfd_jax.errors import InputError
+from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.saved_fit import load_fit
 from pedfd_jax.measure.records import (
@@ -43,6 +43,7 @@ from pedfd_jax.study.result_folder import (
     finish_interrupted_move,
     newer_format,
     replacing_result,
+    was_changed,
 )
 from pedfd_jax.whole_files import as_json
 
@@ -192,7 +193,7 @@ class Results:
             >>> results.save("saved").name
             'report.html'
         """
-        folder = Path(folder)
+        folder = Path(folder).expanduser()
         inputs = [] if self._study is None else self._study.inputs
         with Drawing() as drawing, replacing_result(folder, inputs) as new:
             write_result(self.analysis, self._study, new, drawing, Pool(), Listener())
@@ -285,7 +286,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         >>> pedfd.open_results("results").findings == results.findings
         True
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     finish_interrupted_move(folder)
     text = read_text(folder / RUNS)
     try:
@@ -307,6 +308,11 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
             crossings=crossings,
         )
         fits = _saved_fits(folder)
+        if isinstance(windows, pl.DataFrame) and was_changed(folder, WINDOWS):
+            warn(
+                f"{folder / WINDOWS} has changed since the result was written, so its answers may "
+                "not be those of the page."
+            )
     except (json.JSONDecodeError, KeyError, TypeError, OSError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{folder} is no whole result folder of `pedfd run`: {error}") from error
     analysis = StudyAnalysis(measured, _resampling(about, fits), choices=about.get("choices", []))

@@ -5,8 +5,9 @@ checked objects that reading and measuring take.
 """
 
 import glob
+import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -93,8 +94,10 @@ def shape_of(given: Any, folder: Path, what: str) -> Any:
     """A polygon, or None for None. Text that is neither WKT nor a box names a file of WKT."""
     if given is None:
         return None
-    if isinstance(given, str) and not _looks_like_a_shape(given):
-        given = _named_file(given, folder)
+    if isinstance(given, str):
+        is_a_file = os.path.isfile(folder / given)  # noqa: PTH113
+        if is_a_file or not _looks_like_a_shape(given):
+            given = _named_file(given, folder)
     return as_shape(given, what)
 
 
@@ -150,6 +153,9 @@ def files_in_settings(settings: Settings, folder: Path) -> list[Path]:
 def as_settings(options: Mapping[str, Any]) -> Settings:
     """The keywords of `analyse` as settings, which a study file can hold. None counts as absent."""
     settings = {key: value for key, value in options.items() if value is not None}
+    for key in ("area", "areas"):
+        if _is_list_of_areas(settings.get(key)):
+            settings[key] = _by_name(settings[key])
     area = settings.get("area")
     if isinstance(area, Mapping):  # as `measure_windows` takes several
         settings["areas"] = settings.pop("area")
@@ -158,6 +164,24 @@ def as_settings(options: Mapping[str, Any]) -> Settings:
     if isinstance(settings.get("grid"), Grid):
         settings = _settings_of_area(settings.pop("grid")) | settings
     return {key: _plain_setting(key, value) for key, value in settings.items()}
+
+
+def _is_list_of_areas(given: Any) -> bool:
+    """A box is a list too, but of numbers."""
+    if not isinstance(given, list | tuple):
+        return False
+    return any(not isinstance(each, numbers.Real) for each in given)
+
+
+def _by_name(areas: Sequence[Any]) -> dict[str, Any]:
+    """Those that have no name get their number."""
+    named = {}
+    for number, area in enumerate(areas, 1):
+        name = area.name if isinstance(area, Area) else None
+        named[name or f"area{number}"] = area
+    if len(named) < len(areas):
+        raise InputError("Two areas have one name. Give each its own.")
+    return named
 
 
 def _settings_of_area(area: Area | Grid) -> Settings:

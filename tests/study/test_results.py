@@ -128,6 +128,27 @@ def test_a_table_of_marks_and_a_grid_object_are_taken(hall):
     assert found.areas["density"].mean() == pytest.approx(MEASURES["density"], abs=1e-3)
 
 
+def test_areas_may_be_a_list_and_a_file_of_any_name(hall):
+    Path("area (1).wkt").write_text(shapely.box(*BOX).wkt)
+    areas = [pedfd.Area(BOX, name="a"), BOX, Path("area (1).wkt")]
+    found = pedfd.analyse(hall, area=areas, **OPTIONS).areas
+    assert found["area"].to_list() == ["a", "area2", "area3"]
+    assert found["density"].to_list() == pytest.approx([MEASURES["density"]] * 3)
+
+
+@pytest.mark.slow
+def test_a_result_may_lie_among_its_data_and_at_home(hall, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    Path("data").mkdir()
+    scene().write_parquet("data/hall.parquet")
+    for _ in range(2):
+        found = pedfd.analyse("data/*.parquet", area=BOX, out="~/data", **OPTIONS)
+        assert [run.run for run in found.runs] == ["hall"] and not found.failures
+    found.windows.head(20).write_parquet("data/windows.parquet")
+    with pytest.warns(pedfd.PedfdWarning, match="has changed since"):
+        pedfd.open_results("~/data")
+
+
 def test_a_file_that_fails_gets_a_warning_and_costs_only_itself(hall):
     Path("empty.csv").write_text("")
     with pytest.warns(pedfd.PedfdWarning, match="csv is empty"):
@@ -147,6 +168,9 @@ def test_bad_arguments_are_named(hall):
         pedfd.analyse(hall, fsp=5)
     with pytest.raises(pedfd.InputError, match="Write fps into it"):
         pedfd.analyse("study.toml", fps=5)
+    Path("study.toml").touch()
+    with pytest.raises(pedfd.InputError, match="is a study file"):
+        pedfd.analyse([hall, "study.toml"])
     with pytest.raises(pedfd.InputError, match="not both"):
         pedfd.analyse([hall, scene()], fps=5)
     with pytest.raises(pedfd.InputError, match="is empty"):

@@ -125,13 +125,13 @@ def bootstrap_fit(
     usable = read_usable_windows(windows, model)
     with open_pool(workers, scheduler) as pool:
         fit = fit_windows(usable, model, device)
-        result = bootstrap_sample(usable, fit, settings, pool, progress)
+        result = bootstrap_windows(usable, fit, settings, pool, progress)
     for sentence in result.fit.warnings:
         warn(sentence)
     return result
 
 
-def bootstrap_sample(
+def bootstrap_windows(
     usable: UsableWindows,
     fit: Fit,
     settings: BootstrapSettings,

@@ -94,7 +94,7 @@ class ReplicatePlan:
     batch_size: int | None
     """The most replicates at a time on one device, or None for the solver's choice."""
 
-    def batches(self, precision: str) -> BatchSolver:
+    def solver(self, precision: str) -> BatchSolver:
         """Put the table on the devices, as "float32" or "float64"."""
         devices = find_devices(self.device)
         return BatchSolver(self.formula, self.columns, devices, precision, self.batch_size)
@@ -132,8 +132,8 @@ class ReplicatePlan:
         Yields the numbers of each batch, with a row of free parameters for each replicate. The row
         of a replicate that failed is NaN.
         """
-        in_float32 = self.batches("float32")
-        in_float64 = self.batches("float64")
+        in_float32 = self.solver("float32")
+        in_float64 = self.solver("float64")
         draw_weights = self.weights_function(in_float32)
         settings = SolverSettings(self.free, in_float64.curvature(self.start))
         lower_bounds, upper_bounds = np.transpose(self.formula.bounds)

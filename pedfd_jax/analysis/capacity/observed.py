@@ -30,7 +30,7 @@ from pedfd_jax.options import hint
 PlaceLabels = tuple[Any, ...]
 """A place's value in each of the columns that the windows are grouped by."""
 
-_CAPACITY_COLUMNS = {
+CAPACITY_COLUMNS = {
     "capacity": pl.Float64,
     "density": pl.Float64,
     "reached": pl.Boolean,
@@ -41,7 +41,7 @@ _CAPACITY_COLUMNS = {
     "why": pl.String,
     "mean_density": pl.Float64,
 }
-_DIFFERENCE_COLUMNS = {
+DIFFERENCE_COLUMNS = {
     "group": pl.String,
     "other": pl.String,
     "difference": pl.Float64,
@@ -147,7 +147,7 @@ class ObservedCapacities:
         for place, peak in self.peaks.items():
             labels = dict(zip(self.by, place, strict=True))
             rows.append(labels | _capacity_row(peak))
-        return pl.DataFrame(rows, dict.fromkeys(self.by, pl.String) | _CAPACITY_COLUMNS)
+        return pl.DataFrame(rows, dict.fromkeys(self.by, pl.String) | CAPACITY_COLUMNS)
 
     def differences(self) -> pl.DataFrame:
         """For each pair of groups, by how much the capacity of `group` exceeds that of `other`.
@@ -172,7 +172,7 @@ class ObservedCapacities:
                 row["low"] = difference - margin
                 row["high"] = difference + margin
             rows.append(row)
-        return pl.DataFrame(rows, _DIFFERENCE_COLUMNS)
+        return pl.DataFrame(rows, DIFFERENCE_COLUMNS)
 
 
 def _capacity_row(peak: PlacePeak) -> dict[str, Any]:

@@ -4,6 +4,13 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from pedfd_jax.analysis.capacity.observed import (
+    CAPACITY_COLUMNS,
+    DIFFERENCE_COLUMNS,
+    observe_capacities,
+)
+from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
+from pedfd_jax.analysis.capacity.waiting import waiting_areas
 from pedfd_jax.errors import InputError
 
 _USEFUL_INTERVAL = 1.5
@@ -12,29 +19,13 @@ _AREAS_SCHEMA = pl.Schema({"group": pl.String, "area": pl.String})
 _GROUPS_SCHEMA = pl.Schema(
     {
         "group": pl.String,
-        "capacity": pl.Float64,
-        "density": pl.Float64,
-        "reached": pl.Boolean,
-        "low": pl.Float64,
-        "high": pl.Float64,
-        "resample": pl.String,
-        "units": pl.Int64,
-        "why": pl.String,
-        "mean_density": pl.Float64,
+        **CAPACITY_COLUMNS,
         "useful_interval": pl.Boolean,
         "stated_density": pl.Float64,
     }
 )
 _DIFFERENCES_SCHEMA = pl.Schema(
-    {
-        "group": pl.String,
-        "other": pl.String,
-        "difference": pl.Float64,
-        "low": pl.Float64,
-        "high": pl.Float64,
-        "both_reached": pl.Boolean,
-        "clear": pl.Boolean,
-    }
+    {**DIFFERENCE_COLUMNS, "both_reached": pl.Boolean, "clear": pl.Boolean}
 )
 
 
@@ -79,11 +70,6 @@ class StudyCapacities:
 
 def find_capacities(windows: pl.LazyFrame, replicates: int, seed: int) -> StudyCapacities:
     """The capacities of a study's windows, which are never held in memory whole."""
-    # Late, since they load JAX, which opening a result folder and drawing do not need.
-    from pedfd_jax.analysis.capacity.observed import observe_capacities
-    from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
-    from pedfd_jax.analysis.capacity.waiting import waiting_areas
-
     try:
         sums = sum_windows(occupied_windows(windows))
         of_groups = observe_capacities(sums, ["group"], replicates, seed)

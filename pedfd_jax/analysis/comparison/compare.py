@@ -136,7 +136,7 @@ def _fit_or_failure(
 class ComparedModels:
     """The models of a comparison, all fitted to the same windows."""
 
-    sample: UsableWindows
+    windows: UsableWindows
     """The windows that all the fitted models can use."""
     outcomes: FitsOrFailures
     """Each model's fit to those windows, or why it has none."""
@@ -164,7 +164,10 @@ class ComparedModels:
                 f"use, of up to {max(fit.n for fit in fits):,}."
             )
         return cls(
-            sample=usable, outcomes=outcomes | fitted_again, device=device, warnings=tuple(warnings)
+            windows=usable,
+            outcomes=outcomes | fitted_again,
+            device=device,
+            warnings=tuple(warnings),
         )
 
     @property
@@ -174,8 +177,8 @@ class ComparedModels:
 
     def leave_out(self, column: str, progress: Progress | None) -> pl.DataFrame:
         """The comparison in which each "run", or each "group", is predicted from the others."""
-        _require_several(self.sample.table, column)
-        ranks = self.sample.table[column].fill_null("").rank("dense")
+        _require_several(self.windows.table, column)
+        ranks = self.windows.table[column].fill_null("").rank("dense")
         fold_of_window = ranks.to_numpy().astype(np.int64) - 1
         folds = int(fold_of_window.max()) + 1
 
@@ -183,7 +186,7 @@ class ComparedModels:
             return fold_of_window != np.array(numbers)[:, None]
 
         fits = self.fits
-        parameters = fit_folds(self.sample, fits, folds, weights_of, self.device, progress)
+        parameters = fit_folds(self.windows, fits, folds, weights_of, self.device, progress)
         scores = {
             name: self._score_left_out(fit, parameters[name], fold_of_window, column)
             for name, fit in fits.items()
@@ -194,7 +197,9 @@ class ComparedModels:
         self, seed: int, splits: int, progress: Progress | None
     ) -> tuple[pl.DataFrame, list[str]]:
         """The comparison over so many random splits, and its warnings."""
-        scores, warnings = score_splits(self.sample, self.fits, seed, splits, self.device, progress)
+        scores, warnings = score_splits(
+            self.windows, self.fits, seed, splits, self.device, progress
+        )
         return self._table(
             scores, splits, _SCORE_COLUMNS | _SPLIT_COLUMNS | _FOLD_COLUMNS
         ), warnings
@@ -204,17 +209,17 @@ class ComparedModels:
     ) -> dict[str, Any]:
         """One model's scores. Each window is predicted by the fold that left it out."""
         every_row = slice(None)
-        predicted = predict_folds(fit, parameters[fold_of_window], self.sample, every_row)
+        predicted = predict_folds(fit, parameters[fold_of_window], self.windows, every_row)
         fold_failed = np.isnan(parameters[:, 0])
         lacks_prediction = fold_failed[fold_of_window] | ~np.isfinite(predicted)
         if not lacks_prediction.any():
-            test_r2 = float(r_squared(self.sample.flow, predicted))
+            test_r2 = float(r_squared(self.windows.flow, predicted))
             return {"r2": fit.r2, "test_r2": test_r2, "failed": 0}
 
         # A score over the folds that happen to work could not be set beside the other models'.
         row = int(lacks_prediction.argmax())
         cause = "fails without" if fold_failed[fold_of_window[row]] else "gives no flow for"
-        left_out = self.sample.table[column][row]
+        left_out = self.windows.table[column][row]
         return {
             "r2": fit.r2,
             "failed": len(np.unique(fold_of_window[lacks_prediction])),

@@ -9,7 +9,7 @@ from pedfd_jax.analysis.findings.models import best_models
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import clip, number
 from pedfd_jax.fit.published import R2
-from pedfd_jax.report.section import Section, TextTable
+from pedfd_jax.report.section import PageTable, Section
 
 
 def content(analysis: StudyAnalysis) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
 
 def _comparison_table(
     by_runs: pl.DataFrame, by_groups: pl.DataFrame | None, simulated: bool
-) -> TextTable:
+) -> PageTable:
     names = by_runs["model"].to_list()
     columns = {
         "Model": names,
@@ -47,7 +47,7 @@ def _comparison_table(
     if by_runs["failure"].is_not_null().any():
         columns["Why no score"] = [clip(why or "", 400) for why in by_runs["failure"]]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return TextTable(list(columns), rows, text_columns)
+    return PageTable(list(columns), rows, text_columns)
 
 
 SECTION = Section(title="Models compared", position=70, content=content)

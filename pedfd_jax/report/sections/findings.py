@@ -16,7 +16,7 @@ from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
 from pedfd_jax.plot.points import MOST_POINTS
 from pedfd_jax.report.figure_data import sampled_study
-from pedfd_jax.report.section import FigurePlan, Section, TextTable
+from pedfd_jax.report.section import FigurePlan, PageTable, Section
 
 _MOST_LISTED = 200
 _YES_OR_NO = {True: "yes", False: "no", None: NO_VALUE}
@@ -44,7 +44,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     }
 
 
-def _capacity_table(capacities: StudyCapacities) -> TextTable | None:
+def _capacity_table(capacities: StudyCapacities) -> PageTable | None:
     """A row for each group. None if the sentences already give every group and interval."""
     peaks = capacities.by_group
     interval_left_out = peaks["high"].is_not_null() & ~peaks["useful_interval"]
@@ -61,10 +61,10 @@ def _capacity_table(capacities: StudyCapacities) -> TextTable | None:
         ]
         for peak in peaks.head(_MOST_LISTED).to_dicts()
     ]
-    return TextTable(head, rows, text_columns=(0, 4), more=peaks.height - len(rows))
+    return PageTable(head, rows, text_columns=(0, 4), more=peaks.height - len(rows))
 
 
-def _difference_table(capacities: StudyCapacities) -> TextTable:
+def _difference_table(capacities: StudyCapacities) -> PageTable:
     head = ["Group", "Less", "Difference", "95% interval", "Clear", "Both at capacity"]
     rows = [
         [
@@ -77,7 +77,7 @@ def _difference_table(capacities: StudyCapacities) -> TextTable:
         ]
         for pair in capacities.differences.to_dicts()
     ]
-    return TextTable(head, rows, text_columns=(0, 1, 4, 5))
+    return PageTable(head, rows, text_columns=(0, 1, 4, 5))
 
 
 def lead_figure(analysis: StudyAnalysis) -> FigurePlan | None:

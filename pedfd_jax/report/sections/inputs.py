@@ -9,7 +9,7 @@ from typing import Any
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import clip, number
 from pedfd_jax.measure.records import RunRecord
-from pedfd_jax.report.section import Section, TextTable
+from pedfd_jax.report.section import PageTable, Section
 
 _PACKAGES = ("pedfd-jax", "jax", "jaxlib", "jaxopt", "numpy", "scipy", "polars", "shapely")
 _MOST_FILES = 1_000
@@ -71,7 +71,7 @@ def _as_text(lines: list[str]) -> str:
     return clip("\n".join(lines), _MOST_LETTERS_A_SET)
 
 
-def _file_table(analysis: StudyAnalysis, sets: list[SettingLines]) -> TextTable:
+def _file_table(analysis: StudyAnalysis, sets: list[SettingLines]) -> PageTable:
     """A row for each file: how it was read, and what came of it."""
     head = ["File", "Group", "Format", "Unit", "Settings", "fps", "Rows", "People"]
     head += ["Duration (s)", "Typical speed (m/s)", "Filled", "Split", "Dropped"]
@@ -100,7 +100,7 @@ def _file_table(analysis: StudyAnalysis, sets: list[SettingLines]) -> TextTable:
                 number(occupied.get(run.run, 0), 0),
             ]
         )
-    return TextTable(head, rows, text_columns=(0, 1, 2, 3), more=len(runs) - len(rows))
+    return PageTable(head, rows, text_columns=(0, 1, 2, 3), more=len(runs) - len(rows))
 
 
 SECTION = Section(title="Inputs", position=80, content=content)

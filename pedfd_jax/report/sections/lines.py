@@ -10,7 +10,7 @@ from pedfd_jax.analysis.words import NO_BREAK, NO_VALUE, clip, length_of_time, n
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.time_courses import clock_axis, series_in_time
-from pedfd_jax.report.section import FigurePlan, Section, TextTable
+from pedfd_jax.report.section import FigurePlan, PageTable, Section
 
 _MOST_LISTED = 100
 _MOST_DRAWN = 6
@@ -26,7 +26,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     }
 
 
-def line_table(lines: list[LineCount]) -> TextTable:
+def line_table(lines: list[LineCount]) -> PageTable:
     """Counts by direction, and the flow of both directions together."""
     head = ["Line", "Length (m)", "One way", "The other way", "Net"]
     head += ["Mean flow", "Highest flow", "When"]
@@ -45,7 +45,7 @@ def line_table(lines: list[LineCount]) -> TextTable:
                 line.busiest.in_words or NO_VALUE,
             ]
         )
-    return TextTable(head, rows, text_columns=(0, 7), more=len(lines) - len(rows))
+    return PageTable(head, rows, text_columns=(0, 7), more=len(lines) - len(rows))
 
 
 def _going(line: LineCount, people: int, direction: int) -> str:

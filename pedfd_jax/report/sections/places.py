@@ -22,7 +22,7 @@ from pedfd_jax.plot import style
 from pedfd_jax.plot.floor_maps import QUANTITIES
 from pedfd_jax.plot.time_courses import calendar, clock_axis, series_in_time, time_of_day
 from pedfd_jax.report.figure_data import sampled_study
-from pedfd_jax.report.section import FigurePlan, Section, TextTable
+from pedfd_jax.report.section import FigurePlan, PageTable, Section
 
 _MOST_PLACES = 4
 _MOST_NAMED_AREAS = 50
@@ -43,9 +43,9 @@ class ShownPlace:
     recording: str
     sentences: list[str]
     listed_areas: list[Row]
-    area_table: TextTable
-    busiest_table: TextTable
-    direction_table: TextTable | None
+    area_table: PageTable
+    busiest_table: PageTable
+    direction_table: PageTable | None
 
 
 def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
@@ -92,7 +92,7 @@ def _listed_areas(place: Place) -> pl.DataFrame:
     return areas.filter(pl.col("density") > 0).filter(is_listed).select("area")
 
 
-def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> TextTable:
+def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> PageTable:
     streams = list(place.streams) if len(place.streams) <= _MOST_STREAMS_BESIDE_AN_AREA else []
     head = [
         "Cell" if place.sketch.grid else "Area",
@@ -122,10 +122,10 @@ def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> Te
             at_least = "at least " if area["reached"] is False else ""
             row.append(at_least + number(area["capacity"], 2))
         rows.append(row)
-    return TextTable(head, rows, more=place.areas.height - len(rows))
+    return PageTable(head, rows, more=place.areas.height - len(rows))
 
 
-def _busiest_table(place: Place) -> TextTable:
+def _busiest_table(place: Place) -> PageTable:
     has_several_areas = place.areas.height > 1
     head = ["When", _PEOPLE, "Mean speed (m/s)"]
     head += ["Densest area", "Its mean density"] if has_several_areas else ["Mean density"]
@@ -136,14 +136,14 @@ def _busiest_table(place: Place) -> TextTable:
             row.append(clip(period["area"]))
         row.append(number(period["density"], 2))
         rows.append(row)
-    return TextTable(head, rows, text_columns=(0, 3) if has_several_areas else (0,))
+    return PageTable(head, rows, text_columns=(0, 3) if has_several_areas else (0,))
 
 
 def _when(place: Place, period: Row) -> str:
     return place.clock.in_words(period["timeline"], period["start"], place.period)
 
 
-def _stream_table(place: Place) -> TextTable:
+def _stream_table(place: Place) -> PageTable:
     head = ["Direction", "Share of flow", "Mean flow", "Highest", "When"]
     rows = [
         [
@@ -155,10 +155,10 @@ def _stream_table(place: Place) -> TextTable:
         ]
         for stream in place.flows_of_streams().to_dicts()
     ]
-    return TextTable(head, rows, text_columns=(0, 4))
+    return PageTable(head, rows, text_columns=(0, 4))
 
 
-def _side_table(place: Place) -> TextTable | None:
+def _side_table(place: Place) -> PageTable | None:
     """Without streams, the headings still tell how the time spent moving divides."""
     sides = place.shares_of_sides()
     if sides is None:
@@ -167,7 +167,7 @@ def _side_table(place: Place) -> TextTable | None:
         [f"{arrow(side['degrees'])} {side['side']}", percent(side["share"])]
         for side in sides.to_dicts()
     ]
-    return TextTable(["Direction", "Share of the time spent moving"], rows)
+    return PageTable(["Direction", "Share of the time spent moving"], rows)
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
