@@ -54,6 +54,7 @@ _HEAD_ROWS = 50_000
 """The plan is guessed from the first chunks that together have so many positions."""
 _MOST_STEPS_BACK = 0.01
 """A file is taken to be in no order if this share of its first steps go back in time."""
+_LARGE_BLOCK_BYTES = 30 * 2**20
 
 Result = TypeVar("Result")
 GroupedChunks = Iterator[tuple[GroupedSamples, float]]
@@ -202,6 +203,7 @@ class RunReader:
         """The run's samples by the present plan: grouped by person, and with frames for times."""
         if self._chunks_in_memory is not None:
             return iter(self._chunks_in_memory)
+        _make_malloc_reuse_memory()
         chunks = self._opened_chunks or read_ahead(self._raw_chunks(self.plan.in_order))
         self._opened_chunks = None
         return (
@@ -354,3 +356,12 @@ def _is_shuffled(head: Samples) -> bool:
     steps = by_person(head.take(slice(_HEAD_ROWS))).steps
     seldom_goes_back = np.mean(steps < 0) < _MOST_STEPS_BACK
     return not seldom_goes_back
+
+
+def _make_malloc_reuse_memory() -> None:
+    """Allocate one large block and free it at once. This changes no result, only the speed.
+
+    Once the C library of Linux has freed a block this large, it reuses smaller ones in place of
+    asking the system for fresh pages, which cost more than the arithmetic on them.
+    """
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
