@@ -36,6 +36,8 @@ class TrackSample:
 
     most: int
     """How many tracks to keep."""
+    tick_seconds: float
+    """The time from one point of a track to the next."""
     pieces: dict[int, dict[int, Points]] = field(default_factory=dict)
     """For each track's rank, the pieces of that track by their first tick."""
 
@@ -70,11 +72,18 @@ class TrackSample:
             self.pieces.setdefault(rank, {}).update(pieces)
         self._keep_lowest_ranks()
 
+    def whole_tracks(self) -> list[tuple[int, Points]]:
+        """Each track's first tick, and its point at every tick."""
+        tracks = []
+        for pieces in self.pieces.values():
+            ticks = sorted(pieces)
+            tracks.append((ticks[0], np.concatenate([pieces[tick] for tick in ticks])))
+        return tracks
+
     def tracks(self, most_points: int = 40) -> list[Points]:
         """Each track as up to so many points, which are spread evenly from its start to its end."""
         tracks = []
-        for pieces in self.pieces.values():
-            points = np.concatenate([pieces[tick] for tick in sorted(pieces)])
+        for _, points in self.whole_tracks():
             if len(points) > most_points:
                 chosen = np.arange(most_points) * (len(points) - 1) // (most_points - 1)
                 points = points[chosen]
@@ -86,17 +95,18 @@ class TrackSample:
         self.pieces = {rank: self.pieces[rank] for rank in lowest}
 
 
-def sample_tracks(reader: "RunReader", most: int) -> list[Points]:
-    """Read a run of any size, and give up to `most` tracks from all over it."""
+def sample_tracks(reader: "RunReader", most: int) -> TrackSample:
+    """Read a run of any size, and take up to `most` tracks from all over it."""
     # These are imported late, since they load Numba.
     from pedfd_jax.measure.windows.frames import lag_frames
     from pedfd_jax.tracks.tiles import Tiling
 
     def take_sample(a_pass: "ReadingPass") -> TrackSample:
-        tiling = Tiling(origin=0, spacing=lag_frames(reader.plan.clock.fps))
-        sample = TrackSample(most)
+        fps = reader.plan.clock.fps
+        tiling = Tiling(origin=0, spacing=lag_frames(fps))
+        sample = TrackSample(most, tick_seconds=tiling.spacing / fps)
         for (batch,) in a_pass.batches([tiling]):
             sample.add(batch)
         return sample
 
-    return reader.make_pass(take_sample).tracks()
+    return reader.make_pass(take_sample)

@@ -1,0 +1,151 @@
+"""Doors: narrowings before which people queue, and narrow gaps between two open floors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from pedfd_jax.measure.floor.outline import Outline
+from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths, as_xy, main_axis, span_of_bodies
+from pedfd_jax.measure.floor.sections import Section
+from pedfd_jax.measure.queueing import walk_away_freely
+
+# Lengths are in metres.
+_LOOK_AROUND = (0.5, 1.0, 1.5, 2.0)
+"""The floor's width is taken at these distances before and behind a door."""
+_NARROWING = 1.25
+"""Before a queue's door, the floor and the queue are at least so many times as wide."""
+_BACK_IN_QUEUE = 1.5
+"""The queue's width is taken this far before the door, and twice as far."""
+_GAP_NARROWING = 2.0
+"""With no queue, it must be so many times as wide on both sides."""
+_WIDEST_GAP = 3.0
+_MOST_SLANT = 45
+"""In degrees, as `Section.slant`."""
+_SAME_DOOR = 3.0
+"""Of narrowings that are nearer than this and that the same people pass, one is the door."""
+_SAME_WIDTH = 0.01
+_NARROWEST_BARRIER = 0.7
+"""A part of a door this wide that nobody crosses is a post between two gates."""
+
+
+@dataclass(frozen=True)
+class Door:
+    """A line from jamb to jamb."""
+
+    start: complex
+    end: complex
+
+    @property
+    def middle(self) -> complex:
+        return (self.start + self.end) / 2
+
+    @property
+    def width(self) -> float:
+        return abs(self.end - self.start)
+
+
+def find_doors(sections: list[Section], outline: Outline, open_floor: Outline, paths: Paths) -> list[Door]:
+    """The doors among these cross-sections. `open_floor` is the outline without its pillars."""
+    candidates = []
+    for section in sections:
+        if section.slant > _MOST_SLANT:
+            continue
+        openings = _openings(section, outline)
+        width = sum(opening.width for opening in openings)
+        if _has_queue(section, width, outline, paths) or _is_gap(section, open_floor):
+            candidates.append((width, section))
+    candidates.sort(key=lambda candidate: candidate[0])
+
+    doors = []
+    while candidates:
+        least_width, narrowest = candidates[0]
+        is_rival = [_is_same_door(narrowest, section, paths) for _, section in candidates]
+        # In a thick wall many sections are equally narrow. The door is the middle one.
+        ties = [
+            section
+            for (width, section), rival in zip(candidates, is_rival, strict=True)
+            if rival and width <= least_width + _SAME_WIDTH
+        ]
+        ties.sort(key=lambda section: (section.middle / narrowest.across).imag)
+        doors += _openings(ties[len(ties) // 2], outline)
+        candidates = [each for each, rival in zip(candidates, is_rival, strict=True) if not rival]
+    return doors
+
+
+def _openings(section: Section, outline: Outline) -> list[Door]:
+    """The section as one door. From tracks it may be a row of gates, with posts too thin to show."""
+    if outline.is_known:
+        return [Door(section.start, section.end)]
+    offsets = np.sort(section.passes.offset)
+    lanes = np.split(offsets, np.flatnonzero(np.diff(offsets) > _NARROWEST_BARRIER) + 1)
+    busy_lanes = [lane for lane in lanes if len(lane) >= FEWEST_PEOPLE / 2] or [offsets]
+    spans = [span_of_bodies(lane) for lane in busy_lanes]
+    return [
+        Door(section.start + low * section.across, section.start + high * section.across)
+        for low, high in spans
+    ]
+
+
+def _has_queue(section: Section, width: float, outline: Outline, paths: Paths) -> bool:
+    """Whether people wait on wider ground before a section, and walk away freely behind it."""
+    approaches = paths.approaches(section.passes)
+    has_waited = approaches.waited > 0
+    is_released = has_waited & walk_away_freely(approaches.speed_before, approaches.speed_after)
+    if is_released.sum() < max(FEWEST_PEOPLE, has_waited.sum() / 2):
+        return False
+    released = section.passes.index[is_released]
+    going_to = np.sign((paths.velocities[released] / section.across).imag)
+    side_of_queue = -1 if going_to.sum() > 0 else 1
+    if _floor_width(section, side_of_queue, outline) < _NARROWING * min(width, section.length):
+        return False
+
+    # A corner is wider than its arms too. Further back, its crowd is as narrow as here.
+    queue = released[going_to != side_of_queue]
+    distances = (_BACK_IN_QUEUE, _BACK_IN_QUEUE * max(2, width))
+    return all(_crowd_width(queue, distance, paths) >= _NARROWING * width for distance in distances)
+
+
+def _crowd_width(at_door: NDArray[np.intp], distance: float, paths: Paths) -> float:
+    """How wide a crowd was, across its own way, when it still had so far to go to these points."""
+    earlier = []
+    for index in at_door:
+        first = np.searchsorted(paths.track, paths.track[index])
+        further = np.flatnonzero(np.abs(paths.points[first:index] - paths.points[index]) > distance)
+        earlier.append(first + further.max(initial=0))
+    along = main_axis(paths.velocities[earlier])
+    right, left = span_of_bodies((paths.points[earlier] / along).imag)
+    return left - right
+
+
+def _is_gap(section: Section, open_floor: Outline) -> bool:
+    """Whether a section is a narrow gap in a wall. The way past a pillar is none."""
+    if section.length > _WIDEST_GAP:
+        return False
+    if any(_floor_width(section, side, open_floor) < _GAP_NARROWING * section.length for side in (-1, 1)):
+        return False
+    jambs = shapely.points(as_xy([section.start, section.end]))
+    return bool(shapely.dwithin(open_floor.shape.boundary, jambs, _SAME_WIDTH).all())
+
+
+def _floor_width(section: Section, side: int, outline: Outline) -> float:
+    """The greatest width of the floor on one side of a section, as far as it can be walked to."""
+    step = 0.05
+    reach = np.arange(step, _GAP_NARROWING * section.length + 1, step)
+    widest = 0.0
+    for distance in _LOOK_AROUND:
+        middle = section.middle + 1j * side * distance * section.across
+        if not outline.contains(np.array([middle]))[0]:
+            break
+        is_floor = outline.contains(middle + np.outer([-1, 1], reach) * section.across)
+        free_steps = np.logical_and.accumulate(is_floor, axis=1).sum()
+        widest = max(widest, step * (free_steps + 1))
+    return widest
+
+
+def _is_same_door(one: Section, other: Section, paths: Paths) -> bool:
+    if abs(one.middle - other.middle) > _SAME_DOOR:
+        return False
+    shared = np.intersect1d(paths.track[one.passes.index], paths.track[other.passes.index])
+    return len(shared) > min(one.passes.people, other.passes.people) / 2

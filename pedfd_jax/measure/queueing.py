@@ -1,0 +1,75 @@
+"""How each person came up to a line, and walked on from it. That shows whether a queue stood there.
+
+Somebody *waits* who is slow shortly before the line. They *walk away freely* if they are clearly
+faster just behind it. Where people wait and do not walk away freely, they are in a jam whose cause
+lies further on.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+SECONDS_BEFORE = 8.0
+SECONDS_AFTER = 2.0
+"""So much of a track is looked at, before and after it crosses."""
+
+_SPAN_SECONDS = 3.0
+"""Speeds before the line are means over this time. Over less, one short step would be a wait."""
+_QUEUE_REACH = 3.5
+"""In metres. Whoever was slow only further from the line was waiting for something else."""
+_WAITING_SPEED = 0.8
+"""In m/s. People walk at about this speed when a way carries most, and slower when it is full."""
+_LEAST_FREE_SPEED = 0.5
+_LEAST_SPEEDING_UP = 1.35
+"""In a jam, chance alone makes the speed behind a line about 1.1 times the lowest one before it."""
+
+
+class Approaches(NamedTuple):
+    """Each array has an entry for each crossing, which is NaN where the track is too short."""
+
+    waited: NDArray[np.float64]
+    """The seconds since the person first was slow, up to `SECONDS_BEFORE`. 0 if they never were."""
+    speed_before: NDArray[np.float64]
+    """The lowest speed before the line, in m/s."""
+    speed_after: NDArray[np.float64]
+    """The mean speed behind it, in m/s."""
+
+
+def ticks_around(tick_seconds: float) -> NDArray[np.int64]:
+    """The ticks that `measure_approaches` needs, counted from the last one before a crossing."""
+    before = round(SECONDS_BEFORE / tick_seconds)
+    after = round(SECONDS_AFTER / tick_seconds)
+    return np.arange(-before, after + 1)
+
+
+def measure_approaches(positions: NDArray[np.complex128], tick_seconds: float) -> Approaches:
+    """Measure the way to and from a line.
+
+    Args:
+        positions: x + iy, with a row for each crossing and a column for each of `ticks_around`.
+            They are NaN outside the track.
+        tick_seconds: The time from one tick to the next.
+    """
+    ticks = ticks_around(tick_seconds)
+    before = positions[:, ticks <= 0]
+    at_line = before[:, -1:]
+
+    span = round(_SPAN_SECONDS / tick_seconds)
+    span_ends = before[:, span:]
+    speeds = np.abs(span_ends - before[:, :-span]) / (span * tick_seconds)
+    speeds[np.abs(span_ends - at_line) > _QUEUE_REACH] = np.nan
+    seconds_ago = -ticks[: speeds.shape[1]] * tick_seconds
+    waited = np.where(speeds < _WAITING_SPEED, seconds_ago, 0).max(axis=1)
+
+    # The speed behind the line is taken up to the last position that the track has.
+    after = positions[:, ticks > 0]
+    known_ticks = np.maximum(np.isfinite(after).sum(axis=1), 1)
+    last = after[np.arange(len(after)), known_ticks - 1]
+    speed_after = np.abs(last - at_line[:, 0]) / (known_ticks * tick_seconds)
+    return Approaches(waited, np.fmin.reduce(speeds, axis=1), speed_after)
+
+
+def walk_away_freely(speed_before: Any, speed_after: Any) -> Any:
+    """For arrays or Polars expressions of these speeds: whether the way behind the line is free."""
+    return (speed_after >= _LEAST_FREE_SPEED) & (speed_after >= _LEAST_SPEEDING_UP * speed_before)
