@@ -1,11 +1,13 @@
 """Where to measure: areas, grids and lines, and how much of an area's outline is wall.
 
 All lengths are in metres. A shape may be given as a box, as a Shapely or PedPy object, or as WKT
-(well-known text), which looks like `POLYGON ((0 0, 4 0, 4 4, 0 0))`.
+(well-known text), which looks like `POLYGON ((0 0, 4 0, 4 4, 0 0))`. It may also be in a file of
+WKT, of GeoJSON or of a simulator's geometry, which `read/walkable/` reads.
 """
 
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,6 @@ from numpy.typing import NDArray
 from shapely import MultiPolygon, Polygon
 
 from pedfd_jax.errors import InputError, require_positive
-from pedfd_jax.read.tables.text.encoding import read_text
 
 Shape = Polygon | MultiPolygon
 Line = tuple[tuple[float, float], tuple[float, float]]
@@ -27,6 +28,8 @@ _WALL_RATIO_DECIMALS = 6
 _SHOWN_CHARACTERS = 80
 """A message shows at most so much of a bad shape."""
 _SHAPE_FORMS = "a box x0,y0,x1,y1, or a polygon as WKT, such as POLYGON ((0 0, 4 0, 4 4, 0 0))"
+_FILE_NAME = re.compile(r"[^,]*\.[A-Za-z]\w*")
+"""Text that ends with a suffix such as .xml, and is no list of numbers."""
 
 
 class Area:
@@ -36,12 +39,14 @@ class Area:
     A square across a corridor has walls on two of its four sides, and so a wall ratio of 0.5.
 
     Args:
-        shape: A box `(x0, y0, x1, y1)`, WKT, a Shapely polygon or PedPy's `MeasurementArea`. It is
-            in metres, whatever the unit of the trajectories, and may have holes.
+        shape: A box `(x0, y0, x1, y1)`, WKT, a Shapely polygon, PedPy's `MeasurementArea`, or the
+            name or `Path` of a file. It is in metres, whatever the unit of the trajectories, and
+            may have holes.
         wall_ratio: The wall ratio, from 0 to 1. If it is not given, it follows from `walkable`,
             or else from a walkable area in the trajectory file.
         walkable: The walkable area, whose boundary is the walls. It takes the same forms as
-            `shape`, or is a `Path` to a file of WKT.
+            `shape`. A file may hold WKT, GeoJSON, or the geometry of jpscore, Vadere, crowd:it or
+            SUMO. It may also be trajectories that carry their geometry, as SQLite or HDF5.
         name: What the area is called in the windows' `area` column.
 
     Attributes:
@@ -51,8 +56,9 @@ class Area:
         name: As given.
 
     Raises:
-        InputError: A shape is no valid polygon, `wall_ratio` is not from 0 to 1, or the area lies
-            outside the walkable area from which its wall ratio should follow.
+        InputError: A shape is no valid polygon, its file cannot be read, `wall_ratio` is not from 0
+            to 1, or the area lies outside the walkable area from which its wall ratio should
+            follow.
 
     Example:
         >>> corridor = (-10, 0, 10, 2)
@@ -183,10 +189,14 @@ def _checked_wall_ratio(wall_ratio: float | None) -> float | None:
 
 
 def as_shape(given: Any, what: str) -> Shape:
-    """A valid polygon from a box, WKT, a path to WKT, or an object of Shapely or PedPy.
+    """A valid polygon from a box, WKT, a file of geometry, or an object of Shapely or PedPy.
 
     `what` is its name in messages, such as "walkable area".
     """
+    if isinstance(given, str) and os.path.isfile(given):  # noqa: PTH113
+        given = Path(given)
+    if isinstance(given, os.PathLike):
+        what = f"{what} in {os.fspath(given)}"
     geometry = _as_geometry(given, what)
     # The members of a collection may touch each other, so each is checked by itself.
     is_collection = geometry.geom_type == "GeometryCollection"
@@ -246,13 +256,15 @@ def _as_geometry(given: Any, what: str) -> Any:
     if isinstance(given, shapely.Geometry):
         return given
     if isinstance(given, os.PathLike):
-        content = read_text(Path(given))
-        if not is_wkt(content):
-            raise InputError(f"The file of the {what} holds no polygon as WKT.")
-        return _from_wkt(content, what)
+        from pedfd_jax.read.walkable import read_walkable
+
+        content = read_walkable(Path(given))
+        return _from_wkt(content, what) if isinstance(content, str) else content
     if isinstance(given, str):
         if is_wkt(given):
             return _from_wkt(given, what)
+        if _FILE_NAME.fullmatch(given):
+            raise InputError(f"There is no file {given}. The {what} may also be {_SHAPE_FORMS}.")
         return _from_corners(given.strip(" []()").split(","), what)
     return _from_corners(given, what)
 

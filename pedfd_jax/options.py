@@ -156,7 +156,8 @@ class ForAreas:
         None,
         str,
         "WKT|FILE",
-        "The walkable area, which gives the walls.",
+        "The walkable area, which gives the walls. A file may hold WKT, GeoJSON, the geometry of "
+        "jpscore, Vadere, crowd:it or SUMO, or trajectories with a geometry, as SQLite or HDF5.",
         may_name_a_file=True,
     )
     wall_ratio: float | None = option(

@@ -91,7 +91,7 @@ def _named_area(name: str, given: Any, wall_ratio: Any, walkable: Any, folder: P
 
 
 def shape_of(given: Any, folder: Path, what: str) -> Any:
-    """A polygon, or None for None. Text that is neither WKT nor a box names a file of WKT."""
+    """A polygon, or None for None. Text that is neither WKT nor a box names a file."""
     if given is None:
         return None
     if isinstance(given, str):
