@@ -18,7 +18,7 @@ from pedfd_jax.tracks.trajectories import Trajectories, read_trajectories
 
 _NO_TRAJECTORIES = {
     *(".md", ".rst", ".html", ".pdf", ".toml", ".py", ".ipynb"),
-    *(".wkt", ".geojson"),
+    *(".wkt", ".geojson", ".scenario", ".floor", ".dxf", ".dwg", ".pth"),
     *(".png", ".jpg", ".jpeg", ".svg", ".mp4", ".avi", ".mov"),
 }
 """The suffixes of notes, geometry and pictures, which often lie in a folder of trajectories."""
@@ -47,7 +47,11 @@ def _matches(name: str) -> list[Path]:
 
 def _files_in_folder(folder: Path, settings: Settings) -> list[Path]:
     """Those that may hold trajectories. Folders inside it are left alone."""
-    others = [*files_in_settings(settings, Path()), *listed_files(folder)]
+    from pedfd_jax.read.walkable import is_database, is_geometry_or_settings
+
+    # A recording that lends its walls to the others is still a run.
+    named = [path for path in files_in_settings(settings, Path()) if not is_database(path)]
+    others = [*named, *listed_files(folder)]
     left_out = {path.resolve() for path in others}
     files = []
     for path in sorted(folder.iterdir()):
@@ -55,6 +59,7 @@ def _files_in_folder(folder: Path, settings: Settings) -> list[Path]:
         is_of_another_kind = path.suffix.lower() in _NO_TRAJECTORIES
         if path.is_file() and not (is_a_note or is_of_another_kind or path.resolve() in left_out):
             files.append(path)
+    files = [path for path in files if not is_geometry_or_settings(path)]
     if not files:
         raise InputError(
             f"The folder {folder} holds no file of trajectories. For those in the folders inside "
