@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from pedfd_jax.geometry import Area as Area
     from pedfd_jax.geometry import Grid as Grid
     from pedfd_jax.measure.crossings import count_crossings as count_crossings
+    from pedfd_jax.measure.floor.finding import Floor as Floor
+    from pedfd_jax.measure.floor.finding import find_floor as find_floor
     from pedfd_jax.measure.measurement import measure_windows as measure_windows
     from pedfd_jax.study.batch.measuring import measure_study as measure_study
     from pedfd_jax.study.pipeline import analyse as analyse
@@ -53,6 +55,8 @@ _HOMES = {
     "fit_diagram": "fit.least_squares",
     "load_fit": "fit.saved_fit",
     "count_crossings": "measure.crossings",
+    "Floor": "measure.floor.finding",
+    "find_floor": "measure.floor.finding",
     "measure_windows": "measure.measurement",
     "measure_study": "study.batch.measuring",
     "analyse": "study.pipeline",

@@ -139,7 +139,7 @@ class ForAreas:
         None,
         str,
         "X0,Y0,X1,Y1",
-        "Where to measure, in metres: a box, a polygon as WKT, or a file of WKT.",
+        "Where to measure, in metres: a box, a polygon as WKT, or a file of geometry.",
         may_name_a_file=True,
     )
     areas: Any = option(
@@ -163,6 +163,16 @@ class ForAreas:
     wall_ratio: float | None = option(
         None, float, "R", "The share of the area's outline that is wall."
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForFoundPlaces:
+    """What a written study file says of the places that were found in the tracks."""
+
+    found: Any = option(
+        None, dict, "NAME=KIND", "Which areas and lines are a passage, a junction or a door."
+    )
+    unsure: bool = option(False, bool, "", "The places are doubtful, so state no capacity.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -230,7 +240,7 @@ def _usual_flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-STUDY_KEYS = options_of(ForRuns, ForReading, ForAreas, ForWindows)
+STUDY_KEYS = options_of(ForRuns, ForReading, ForAreas, ForFoundPlaces, ForWindows)
 """The options that a study file can hold."""
 OPTIONS = STUDY_KEYS | options_of(ForResampling, ForComputing)
 

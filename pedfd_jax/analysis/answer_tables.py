@@ -10,6 +10,24 @@ from pedfd_jax.analysis.places.service_levels import LEVELS
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import with_plain_spaces
 
+_CAPACITIES_SCHEMA = pl.Schema(
+    {
+        "group": pl.String,
+        "place": pl.String,
+        "kind": pl.String,
+        "width": pl.Float64,
+        "capacity": pl.Float64,
+        "low": pl.Float64,
+        "high": pl.Float64,
+        "reached": pl.Boolean,
+        "density": pl.Float64,
+        "throughput": pl.Float64,
+        "mean_density": pl.Float64,
+        "resample": pl.String,
+        "units": pl.Int64,
+        "why": pl.String,
+    }
+)
 _AREAS_SCHEMA = pl.Schema(
     {
         "group": pl.String,
@@ -44,40 +62,17 @@ _LINES_SCHEMA = pl.Schema(
         "highest_flow": pl.Float64,
         "busiest": pl.String,
         "busiest_start": pl.Float64,
+        "throughput": pl.Float64,
+        "median_gap": pl.Float64,
     }
 )
 
 
 def capacities_table(analysis: StudyAnalysis) -> pl.DataFrame:
-    """A row for each group, whose areas are taken together."""
-    names = _names_of_places(analysis)
-    return analysis.capacities.by_group.select(
-        "group",
-        pl.col("group").replace_strict(names, default=None, return_dtype=pl.String).alias("place"),
-        pl.lit("area").alias("kind"),
-        # An area need not span the way, so it has no width that a throughput could rest on.
-        pl.lit(None, pl.Float64).alias("width"),
-        "capacity",
-        "low",
-        "high",
-        "reached",
-        "density",
-        pl.lit(None, pl.Float64).alias("throughput"),
-        "mean_density",
-        "resample",
-        "units",
-        "why",
-    )
-
-
-def _names_of_places(analysis: StudyAnalysis) -> dict[str, str]:
-    """For each group, the name of its one area, or else "all areas"."""
-    areas: dict[str, set[str]] = {}
-    for place in analysis.places:
-        areas.setdefault(place.group, set()).update(place.sketch.areas)
-    return {
-        group: names.pop() if len(names) == 1 else "all areas" for group, names in areas.items()
-    }
+    """A row for each place."""
+    places = analysis.place_capacities
+    rows = [[getattr(place, name) for name in _CAPACITIES_SCHEMA] for place in places]
+    return pl.DataFrame(rows, _CAPACITIES_SCHEMA, orient="row")
 
 
 def areas_with_capacities(place: Place, capacities: StudyCapacities) -> pl.DataFrame:
@@ -85,6 +80,8 @@ def areas_with_capacities(place: Place, capacities: StudyCapacities) -> pl.DataF
     if capacities.by_area is None:  # then the group's capacity is that of its one occupied area
         of_group = capacities.by_group.filter(group=place.group)
         occupied = place.areas.filter(pl.col("density") > 0, ~pl.col("sliver")).select("area")
+        if place.group in capacities.main_areas:  # cells for maps have no capacity
+            occupied = occupied.filter(area=capacities.main_areas[place.group])
         peaks = occupied.join(of_group, how="cross")
     else:
         peaks = capacities.by_area.filter(group=place.group)
@@ -95,7 +92,7 @@ def areas_with_capacities(place: Place, capacities: StudyCapacities) -> pl.DataF
 def areas_table(analysis: StudyAnalysis) -> pl.DataFrame:
     """A row for each area of each place. The flows of streams come after the other columns."""
     tables = [_AREAS_SCHEMA.to_frame()]
-    for number, place in enumerate(analysis.places, 1):
+    for number, place in enumerate(analysis.places_beside_maps + analysis.places, 1):
         areas = areas_with_capacities(place, analysis.capacities)
         areas = areas.join(_busiest_times(place), "area", "left", maintain_order="left")
         tables.append(areas.with_columns(group=pl.lit(place.group), floor=number))
@@ -133,6 +130,8 @@ def lines_table(analysis: StudyAnalysis) -> pl.DataFrame:
                 "highest_flow": line.busiest.flow,
                 "busiest": None if when is None else with_plain_spaces(when),
                 "busiest_start": line.busiest.start,
+                "throughput": line.throughput.people_a_second,
+                "median_gap": line.throughput.median_gap,
             }
         )
     return pl.DataFrame(rows, _LINES_SCHEMA)

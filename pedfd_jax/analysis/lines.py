@@ -10,6 +10,7 @@ import polars as pl
 
 from pedfd_jax.analysis.places.clock import RunClock
 from pedfd_jax.analysis.places.time_series import TimeSeries
+from pedfd_jax.analysis.throughput import Throughput, find_throughput
 from pedfd_jax.analysis.words import arrow
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
@@ -54,10 +55,19 @@ class LineCount:
 
     @cached_property
     def passes(self) -> pl.DataFrame:
-        """The `timeline`, `time` and `direction` of each person who passed, in order of time."""
+        """What `without_sway` gives for this line, with the `timeline` of each person."""
         of_runs = pl.col("run").is_in([run.run for run in self.runs])
         crossings = self.study_crossings.filter(of_runs, line=self.name)
-        return without_sway(crossings).select("time", "direction", timeline=self.clock.timeline)
+        return without_sway(crossings).with_columns(timeline=self.clock.timeline)
+
+    @property
+    def can_be_judged(self) -> bool:
+        """Whether it is known how people came up to it. Earlier releases did not store that."""
+        return self.passes.is_empty() or self.passes["waited"].is_not_null().any()
+
+    @cached_property
+    def throughput(self) -> Throughput:
+        return find_throughput(self.passes)
 
     @property
     def width(self) -> float:
@@ -87,9 +97,13 @@ class LineCount:
 
     @property
     def mean_flow(self) -> float:
-        """Of both directions over the whole recordings, in people per metre per second."""
-        seconds = sum(run.summary["duration"] for run in self.runs)
-        return self.passes.height / seconds / self.width
+        """Of both directions, in people per metre per second, from each run's first to its last."""
+        time = pl.col("time")
+        of_runs = self.passes.group_by("run").agg(
+            gaps=pl.len() - 1, seconds=time.max() - time.min()
+        )
+        seconds = float(of_runs["seconds"].sum())
+        return float(of_runs["gaps"].sum()) / seconds / self.width if seconds else 0.0
 
     @cached_property
     def busiest(self) -> BusiestStretch:
@@ -113,6 +127,19 @@ class LineCount:
             for direction, its_arrow in self.arrows.items():
                 so_far = np.searchsorted(self._times(timeline, direction), time, side="right")
                 series.append(TimeSeries(f"going {its_arrow}", time, so_far))
+        return series
+
+    def steady_stretches(self) -> list[TimeSeries]:
+        """The straight lines of the throughput, as they lie on the N–t curve of the busier way."""
+        direction = FORWARD if self.net >= 0 else BACKWARD
+        timelines = self._timelines()
+        series = []
+        for run, times in self.throughput.stretches:
+            timeline = "" if self.clock.dated else run
+            if timeline in timelines:
+                ends = times[[0, -1]]
+                so_far = np.searchsorted(self._times(timeline, direction), ends, side="right")
+                series.append(TimeSeries("steady stretch", ends, so_far))
         return series
 
     def flow_in_periods(self) -> list[TimeSeries]:
@@ -160,7 +187,11 @@ def without_sway(crossings: pl.DataFrame) -> pl.DataFrame:
     return (
         crossings.sort("run", "id", "time")
         .group_by(number=begins_a_pass.cum_sum())
-        .agg(pl.col("run", "time").first(), pl.sum("direction").sign())
+        .agg(
+            pl.col("run", "time", "waited", "speed_before").first(),
+            pl.col("speed_after").last(),
+            pl.sum("direction").sign(),
+        )
         .filter(pl.col("direction") != 0)
         .sort("time", "number")
         .drop("number")

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
+from pedfd_jax.analysis.capacity.of_places import PlaceCapacity, capacities_of_places
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities, find_capacities
+from pedfd_jax.analysis.capacity.roles import find_roles
 from pedfd_jax.analysis.lines import LineCount, count_lines
 from pedfd_jax.analysis.places.floors import Slivers, find_slivers, floors, without_slivers
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.window_sample import WindowSample, sample_windows
-from pedfd_jax.measure.records import MeasuredStudy
+from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.options import ForResampling, Spelling, current_spelling
+from pedfd_jax.read.tables.windows_file import without_map_only
 from pedfd_jax.runtime.cluster import Pool
 
 if TYPE_CHECKING:
@@ -58,20 +61,33 @@ class StudyAnalysis:
     @property
     def counted_windows(self) -> pl.LazyFrame:
         """The windows that capacities, models and diagrams rest on."""
-        return without_slivers(self.measured, self.slivers)
+        return without_map_only(without_slivers(self.measured, self.slivers))
 
     @cached_property
     def capacities(self) -> StudyCapacities:
         """What the windows show with no model."""
         resampling = self.resampling
-        return find_capacities(self.counted_windows, resampling.bootstrap, resampling.seed)
+        roles = find_roles(self.measured.runs, self.lines)
+        return find_capacities(self.counted_windows, roles, resampling.bootstrap, resampling.seed)
+
+    @cached_property
+    def place_capacities(self) -> list[PlaceCapacity]:
+        """The capacity of each passage, junction, door and area. The first is the headline."""
+        return capacities_of_places(self.measured.runs, self.capacities, self.lines)
 
     @cached_property
     def places(self) -> list[Place]:
-        """Each group's runs on each floor."""
+        """Each group's runs on each floor. Where they have cells for maps, it is in those."""
+        return self._places_of([run.as_map() for run in self.measured.runs])
+
+    @cached_property
+    def places_beside_maps(self) -> list[Place]:
+        """The same for the named areas of the runs that also have cells."""
+        return self._places_of([run for run in self.measured.runs if run.as_map() is not run])
+
+    def _places_of(self, runs: list[RunRecord]) -> list[Place]:
         waiting = self.capacities.waiting
-        on_floors = floors(self.measured.runs, by_group=True)
-        return [Place(self.measured, runs, waiting) for runs in on_floors]
+        return [Place(self.measured, floor, waiting) for floor in floors(runs, by_group=True)]
 
     @property
     def places_with_findings(self) -> list[Place]:
@@ -94,7 +110,7 @@ class StudyAnalysis:
         density = pl.col("density")
         coverage = pl.col("coverage")
         return (
-            self.measured.scan()
+            without_map_only(self.measured.scan())
             .filter(density > 0)
             .group_by("run")
             .agg(

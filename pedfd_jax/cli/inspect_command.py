@@ -25,7 +25,10 @@ _PANEL_HEIGHT = 5.5
 """In inches."""
 
 Picture = Annotated[
-    Path | None, Option(metavar="OUT.png", help="Draw the tracks, with any --area and --walkable.")
+    Path | None,
+    Option(
+        metavar="OUT.png", help="Draw the tracks, with their passages and doors, or with an --area."
+    ),
 ]
 
 
@@ -108,6 +111,8 @@ def _draw(inspected: _Inspected, path: Path, areas: Any, walkable: Any) -> None:
     from matplotlib.figure import Figure
 
     from pedfd_jax import plot
+    from pedfd_jax.measure.floor.finding import find_floor
+    from pedfd_jax.plot.floor_plan import draw_floor
 
     runs = inspected.to_draw
     if not runs:
@@ -118,6 +123,11 @@ def _draw(inspected: _Inspected, path: Path, areas: Any, walkable: Any) -> None:
     for number, run in enumerate(runs, 1):
         ax = figure.add_subplot(rows, columns, number)
         plot.tracks(run, area=areas, walkable=walkable, ax=ax)
+        if areas is None:
+            floor = find_floor(run, walkable=walkable)
+            draw_floor(ax, floor, with_walls=walkable is None and run.walkable is None)
+            if floor.doubt is not None:
+                tell(f"warning: The floor of {run.name} is not clear: {floor.doubt}.")
     with whole_file(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")
 

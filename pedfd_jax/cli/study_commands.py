@@ -153,11 +153,11 @@ def _show_fits(results: "Results") -> None:
 
 
 def _show_findings(results: "Results", out: Path) -> None:
-    from pedfd_jax.analysis.findings.cautions import grid_doubts
+    from pedfd_jax.analysis.findings.doubts import doubts_of_places
     from pedfd_jax.study.result_folder import PAGE
 
     for sentence in results.findings:
         show(sentence)
-    for doubt in grid_doubts(results.analysis):
-        tell(f"warning: {doubt.claim} {doubt.advice}")
+    for doubt in doubts_of_places(results.analysis):
+        tell(f"warning: {doubt}")
     tell(f"Open {out / PAGE}. The tables and figures are beside it.")

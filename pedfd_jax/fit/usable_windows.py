@@ -20,7 +20,13 @@ import polars as pl
 from pedfd_jax.errors import InputError, suggestion
 from pedfd_jax.fit.models.conditions import COURSE_OF, LIMITS, ROUNDING
 from pedfd_jax.fit.models.model import Model
-from pedfd_jax.read.tables.windows_file import check_range, column_names, read_windows
+from pedfd_jax.read.tables.windows_file import (
+    MAP_ONLY,
+    check_range,
+    column_names,
+    read_windows,
+    without_map_only,
+)
 
 USUAL_DURATION = 10.0
 """The seconds that a window is taken to last, if its table does not say."""
@@ -251,12 +257,13 @@ def read_checked_windows(
     """Read and check the columns of a file or a table that these models use, and `also` others."""
     used = _formula_columns(models)
     courses = [COURSE_OF[name] for name in used if name in COURSE_OF]  # for the check of sway
-    wanted = [*_SERIES_COLUMNS, "start", "duration", *used, *courses, *also]
+    wanted = [*_SERIES_COLUMNS, "start", "duration", MAP_ONLY, *used, *courses, *also]
     table = read_windows(windows, only=wanted)
     for name in table.columns:
         if name in _KNOWN_LIMITS or name in used:
             low, high = _KNOWN_LIMITS.get(name, _OTHER_LIMITS)
             check_range(table, name, low, high)
+    table = without_map_only(table)
 
     order = [name for name in (*_SERIES_COLUMNS, "start") if name in table.columns]
     if order:

@@ -8,19 +8,22 @@ from one side to the other crosses exactly once more than they cross back. And a
 point but not its second, so lines that are laid end to end count nobody twice.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Line, as_line
+from pedfd_jax.measure.queueing import SECONDS_AFTER, measure_approaches, ticks_around
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64, ahead=1)
 """The tiles in which crossings are looked for. Each tick is a frame."""
+_APPROACH_TICK_SECONDS = 0.5
+_APPROACH_TICKS = ticks_around(_APPROACH_TICK_SECONDS)
 
 
 def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
@@ -69,13 +72,18 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
     return crossings_table(by_batch, reader).drop("line")
 
 
-def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
-    """The crossings of one line in a batch of the tiles `EVERY_FRAME`, in no order.
+class _MovesOverLine(NamedTuple):
+    """The moves from one tick to the next that cross a line. Each array has an entry for each."""
 
-    Returns:
-        The columns `line`, which is `name`, `id`, `frame` and `direction`. `frame` counts from the
-        run's first frame, and has a fraction.
-    """
+    tile: NDArray[np.intp]
+    tick: NDArray[np.int64]
+    """The last one before the line."""
+    share_of_move: NDArray[np.float64]
+    """How much of the move lies before the line."""
+    direction: NDArray[np.int64]
+
+
+def _moves_over_line(batch: TileBatch, line: Line) -> _MovesOverLine:
     tiles = batch.tiles
     (x0, y0), (x1, y1) = line
     dx = x1 - x0
@@ -84,50 +92,106 @@ def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
     # Find the moves that change sides. `leftwards` is the distance to the left of the line, times
     # the line's length.
     leftwards = dx * (tiles.y - y0) - dy * (tiles.x - x0)
-    tile, tick = np.nonzero(np.diff(leftwards > 0, axis=1))
-    frame = tiles.first[tile] + tick
+    tile, column = np.nonzero(np.diff(leftwards > 0, axis=1))
+    tick = tiles.first[tile] + column - batch.tiling.behind
 
     # Keep those that are the tile's own to count, and whose end is still part of the track.
-    is_counted = (tiles.begin[tile] <= frame) & (frame < tiles.end[tile])
-    is_move = is_counted & (frame + 1 < tiles.track_end[tile])
+    is_counted = (tiles.begin[tile] <= tick) & (tick < tiles.end[tile])
+    is_move = is_counted & (tick + 1 < tiles.track_end[tile])
     tile = tile[is_move]
+    column = column[is_move]
     tick = tick[is_move]
-    frame = frame[is_move]
 
     # Find where each move meets the line: at 0 for the line's first point, and 1 for its second.
-    left_before = leftwards[tile, tick]
-    left_after = leftwards[tile, tick + 1]
+    left_before = leftwards[tile, column]
+    left_after = leftwards[tile, column + 1]
     share_of_move = left_before / (left_before - left_after)
 
     def at_crossing(coordinate: NDArray[np.float64]) -> NDArray[np.float64]:
-        before = coordinate[tile, tick]
-        after = coordinate[tile, tick + 1]
+        before = coordinate[tile, column]
+        after = coordinate[tile, column + 1]
         return before + share_of_move * (after - before)
 
     x = at_crossing(tiles.x)
     y = at_crossing(tiles.y)
     along_line = (dx * (x - x0) + dy * (y - y0)) / (dx * dx + dy * dy)
+    is_on_line = (along_line >= 0) & (along_line < 1)
+    moves = _MovesOverLine(tile, tick, share_of_move, np.where(left_before > 0, 1, -1))
+    return _MovesOverLine._make(array[is_on_line] for array in moves)
 
-    crossings = pl.DataFrame(
+
+def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
+    """The crossings of one line in a batch of the tiles `EVERY_FRAME`, in no order.
+
+    Returns:
+        The columns `line`, which is `name`, `id`, `frame` and `direction`. `frame` counts from the
+        run's first frame, and has a fraction.
+    """
+    moves = _moves_over_line(batch, line)
+    return pl.DataFrame(
         {
-            "line": pl.repeat(name, len(tile), dtype=pl.String, eager=True),
-            "id": tiles.person[tile],
-            "frame": frame + share_of_move,
-            "direction": np.where(left_before > 0, 1, -1),
+            "line": pl.repeat(name, len(moves.tile), dtype=pl.String, eager=True),
+            "id": batch.tiles.person[moves.tile],
+            "frame": moves.tick + moves.share_of_move,
+            "direction": moves.direction,
         }
     )
-    return crossings.filter((along_line >= 0) & (along_line < 1))
 
 
-def crossings_table(by_batch: list[pl.DataFrame], reader: RunReader) -> pl.DataFrame:
+def approach_tiling(fps: float) -> Tiling:
+    """The tiles for `find_approaches`. Their margins hold the way to a line, and on from it."""
+    return Tiling(
+        origin=0,
+        spacing=_APPROACH_TICK_SECONDS * fps,
+        behind=int(-_APPROACH_TICKS[0]),
+        ahead=int(_APPROACH_TICKS[-1]),
+    )
+
+
+def find_approaches(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
+    """How people came up to one line, in a batch of the tiles of `approach_tiling`.
+
+    Returns:
+        The columns `line`, `id` and `frame` as from `find_crossings`, though the frame is less
+        exact, and the fields of `Approaches`.
+    """
+    tiles = batch.tiles
+    moves = _moves_over_line(batch, line)
+    tile = moves.tile[:, None]
+    ticks = moves.tick[:, None] + _APPROACH_TICKS
+    columns = ticks - tiles.first[tile] + batch.tiling.behind
+    is_in_track = (tiles.track_start[tile] <= ticks) & (ticks < tiles.track_end[tile])
+    positions = np.where(is_in_track, tiles.x[tile, columns] + 1j * tiles.y[tile, columns], np.nan)
+    table = {
+        "line": pl.repeat(name, len(tile), dtype=pl.String, eager=True),
+        "id": tiles.person[moves.tile],
+        "frame": (moves.tick + moves.share_of_move) * batch.tiling.spacing,
+        **measure_approaches(positions, _APPROACH_TICK_SECONDS)._asdict(),
+    }
+    return pl.DataFrame(table, nan_to_null=True)
+
+
+def crossings_table(
+    by_batch: list[pl.DataFrame], reader: RunReader, approaches: list[pl.DataFrame] | None = None
+) -> pl.DataFrame:
     """All that `find_crossings` has found in a run, in order of line and then of time.
 
     Returns:
-        The columns `line`, `id`, `time` and `direction`, as `count_crossings` describes them.
+        The columns `line`, `id`, `time` and `direction`, as `count_crossings` describes them. With
+        what `find_approaches` has found, its fields follow.
     """
     # Whoever only touches the line from its left seems to cross both ways at one instant.
     net_at_that_instant = pl.sum("direction").over("line", "id", "frame")
     crossings = pl.concat(by_batch).filter(net_at_that_instant != 0)
+    if approaches is not None:
+        crossings = crossings.sort("frame").join_asof(
+            pl.concat(approaches).sort("frame"),
+            on="frame",
+            by=["line", "id"],
+            strategy="nearest",
+            tolerance=SECONDS_AFTER * reader.plan.clock.fps,
+            check_sortedness=False,
+        )
     crossings = crossings.sort("line", "frame", "id")
     time = pl.Series("time", reader.seconds_at(crossings["frame"].to_numpy()))
-    return crossings.select("line", "id", time, "direction")
+    return crossings.select("line", "id", time, pl.exclude("line", "id", "frame"))

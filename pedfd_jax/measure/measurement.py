@@ -20,7 +20,12 @@ import shapely
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
-from pedfd_jax.measure.crossings import EVERY_FRAME, find_crossings
+from pedfd_jax.measure.crossings import (
+    EVERY_FRAME,
+    approach_tiling,
+    find_approaches,
+    find_crossings,
+)
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
 from pedfd_jax.measure.sketch import SKETCH_TRACKS, TrackSample
@@ -31,7 +36,7 @@ from pedfd_jax.measure.windows.sums import RunSums, SumsAccumulator, tiles_per_b
 from pedfd_jax.measure.windows.windows_table import windows_table
 from pedfd_jax.options import ForWindows, current_spelling, hint
 from pedfd_jax.runtime.devices import find_devices
-from pedfd_jax.runtime.long_table import LongTable
+from pedfd_jax.runtime.long_table import LongTable, stacked
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
@@ -139,12 +144,18 @@ def measure_windows(
     run = as_run(run)
     reader = reader_of(run)
     measurement = Measurement.of(reader, area, options, device, sketch=False)
-    sums = reader.make_pass(measurement.measure_pass).sums
+    measured = reader.make_pass(measurement.measure_pass)
     warn_once(run)
-    table, warnings = measurement.windows(sums)
+    table, warnings = measurement.windows(measured)
     for warning in warnings:
         warn(warning)
     return labelled(table.collect(), run.name, group)
+
+
+def areas_in_run(area: Any, reader: RunReader) -> MeasurementAreas:
+    """`resolve_areas`, with the walkable area and the extent of this run."""
+    file_walkable = reader.source.description.walkable
+    return resolve_areas(area, file_walkable, extent=lambda: reader.statistics().extent)
 
 
 @dataclass
@@ -157,12 +168,19 @@ class PassResult:
     """Some tracks for the sketch. It is empty if no sketch is wanted."""
     crossings: list[pl.DataFrame]
     """What `find_crossings` has found, for each batch and line."""
+    approaches: list[pl.DataFrame]
+    """What `find_approaches` has found, in the same way."""
+    map_sums: RunSums | None
+    """The sums of the cells for the maps, if there are any."""
 
     def add(self, other: "PassResult") -> None:
         """Add the result for other frames of the same run."""
         self.sums.add(other.sums)
         self.sample.merge(other.sample)
         self.crossings += other.crossings
+        self.approaches += other.approaches
+        if self.map_sums is not None and other.map_sums is not None:
+            self.map_sums.add(other.map_sums)
 
 
 @dataclass
@@ -179,44 +197,61 @@ class Measurement:
     """Whether to keep some tracks and to count the headings by their angle, for a report."""
     to_disk: bool = False
     """Whether large sums and windows go to temporary files."""
+    map_cells: MeasurementAreas | None = None
+    """A grid that is measured beside named areas, for maps."""
+    sample_size: int = SKETCH_TRACKS
+    """How many tracks a sketch keeps."""
 
     @classmethod
     def of(
         cls, reader: RunReader, area: Any, options: WindowOptions, device: str | None, sketch: bool
     ) -> "Measurement":
         """The measurement of a run in `area`, which has any form that `measure_windows` takes."""
-        file_walkable = reader.source.description.walkable
-        areas = resolve_areas(area, file_walkable, extent=lambda: reader.statistics().extent)
+        areas = areas_in_run(area, reader)
         return cls(reader=reader, areas=areas, options=options, device=device, sketch=sketch)
 
     def measure_pass(self, a_pass: ReadingPass) -> PassResult:
         """Add up the sums, find the crossings and sample the tracks, all in one pass."""
         devices = find_devices(self.device)
+        fps = self.reader.plan.clock.fps
         frames = WindowFrames.of(self.options, self.reader)
-        layout = SumsLayout.of(frames, self.reader.plan.clock.fps, self.options, self.areas)
-        accumulator = SumsAccumulator(
-            layout,
-            self.areas.outlines,
-            devices,
-            name=self.reader.source.name,
-            rose=self.sketch,
-            to_disk=self.to_disk,
-        )
-        sample = TrackSample(SKETCH_TRACKS)
-        crossings = []
+        all_areas = [self.areas] if self.map_cells is None else [self.areas, self.map_cells]
+        layouts = [SumsLayout.of(frames, fps, self.options, areas) for areas in all_areas]
+        accumulators = [
+            SumsAccumulator(
+                layout,
+                areas.outlines,
+                devices,
+                name=self.reader.source.name,
+                rose=self.sketch,
+                to_disk=self.to_disk,
+            )
+            for layout, areas in zip(layouts, all_areas, strict=True)
+        ]
 
-        # The pass gives a batch for each tiling: for the steps, the headings and, last, the lines.
-        tilings = list(layout.tilings)
+        # The pass gives a batch for each tiling: for the steps and the headings, and two for lines.
+        tilings = list(layouts[0].tilings)
         if self.options.lines:
-            tilings.append(EVERY_FRAME)
+            tilings += [EVERY_FRAME, approach_tiling(fps)]
+        sample = TrackSample(self.sample_size, tick_seconds=tilings[HEADINGS].spacing / fps)
+        crossings = []
+        approaches = []
         for batches in a_pass.batches(tilings, tiles_per_batch(devices[0].platform)):
-            accumulator.add(STEPS, batches[STEPS])
-            accumulator.add(HEADINGS, batches[HEADINGS])
+            for accumulator in accumulators:
+                accumulator.add(STEPS, batches[STEPS])
+                accumulator.add(HEADINGS, batches[HEADINGS])
             if self.sketch:
                 sample.add(batches[HEADINGS])
             for name, line in self.options.lines.items():
-                crossings.append(find_crossings(batches[-1], name, line))
-        return PassResult(sums=accumulator.finish(), sample=sample, crossings=crossings)
+                crossings.append(find_crossings(batches[-2], name, line))
+                approaches.append(find_approaches(batches[-1], name, line))
+        return PassResult(
+            sums=accumulators[0].finish(),
+            sample=sample,
+            crossings=crossings,
+            approaches=approaches,
+            map_sums=None if self.map_cells is None else accumulators[1].finish(),
+        )
 
     def schedule(self) -> Schedule:
         """When the run's windows start. A run that is too short for any is refused."""
@@ -234,26 +269,32 @@ class Measurement:
             f"{options.window:g} s with {options.trim:g} s trimmed off each end. {advice}."
         )
 
-    def windows(self, sums: RunSums) -> tuple[LongTable, list[str]]:
+    def windows(self, measured: PassResult) -> tuple[LongTable, list[str]]:
         """The table of windows for the sums of the whole run, and warnings about its areas.
 
-        The table does not yet have the columns `run` and `group`.
+        The table does not yet have the columns `run` and `group`. The cells for maps come last.
         """
-        source = self.reader.source
-        table, entered = windows_table(
-            sums,
-            self.areas,
-            self.schedule(),
-            starts_of=partial(sums.layout.frames.starts, reader=self.reader),
-            name=source.name,
-            skip_empty=self.options.skip_empty,
-            device=find_devices(self.device)[0],
-        )
+        table, entered = self._table(measured.sums, self.areas)
         if not entered:
             raise self._nobody_inside()
+        if self.map_cells is not None and measured.map_sums is not None:
+            cells, _ = self._table(measured.map_sums, self.map_cells)
+            table = stacked([table, cells])
+        source = self.reader.source
         if source.dated:
             table = table.map(partial(_with_dates, timezone=source.timezone))
         return table, self._warnings_about_areas(entered)
+
+    def _table(self, sums: RunSums, areas: MeasurementAreas) -> tuple[LongTable, set[str]]:
+        return windows_table(
+            sums,
+            areas,
+            self.schedule(),
+            starts_of=partial(sums.layout.frames.starts, reader=self.reader),
+            name=self.reader.source.name,
+            skip_empty=self.options.skip_empty,
+            device=find_devices(self.device)[0],
+        )
 
     def _nobody_inside(self) -> InputError:
         spelling = current_spelling()

@@ -3,8 +3,8 @@
 The same `RunRecord` goes into the cache, into `runs.json`, and to users as `results.runs`.
 """
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import polars as pl
 
@@ -24,8 +24,33 @@ CROSSINGS_SCHEMA = pl.Schema(
         "id": pl.Int64,
         "time": pl.Float64,
         "direction": pl.Int64,
+        "waited": pl.Float64,
+        "speed_before": pl.Float64,
+        "speed_after": pl.Float64,
     }
 )
+
+
+class AreaFit(TypedDict):
+    """How a user's area lies on the floor. What does not apply, or cannot be told, is None."""
+
+    unused: float | None
+    """The share of it on which nobody walks."""
+    way_width: float | None
+    """The width of the passage that it lies in, in metres."""
+    spanned: float | None
+    """How many of those metres it takes in."""
+    door: list[float] | None
+    """The line x0, y0, x1, y1 across the door that it lies in."""
+
+
+class Survey(TypedDict):
+    """What the tracks of one run show of its floor."""
+
+    walls: str | None
+    """As the WKT of lines. None where the walkable area is known."""
+    areas: dict[str, AreaFit]
+    """For each area that the user drew."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +68,12 @@ class Sketch:
     """The WKT of the walkable area, if it is known."""
     grid: float | None
     """The side of a cell, if the areas are a grid."""
+    map_cells: dict[str, str] = field(default_factory=dict)
+    """As `areas`, for a grid that is measured beside named areas. It is only for maps."""
+    map_grid: float | None = None
+    """The side of such a cell."""
+    survey: Survey | None = None
+    """Of runs that are measured alike, only one has it."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +103,24 @@ class RunRecord:
     def dated(self) -> bool:
         """Whether its times are dates."""
         return self.summary.get("dated", False)
+
+    @property
+    def found(self) -> dict[str, str]:
+        """Which of its areas and lines are a "passage", a "junction" or a "door", by name."""
+        return self.settings.get("found") or {}
+
+    @property
+    def unsure(self) -> bool:
+        """Whether its tracks do not show clearly where a capacity could be measured."""
+        return self.settings.get("unsure", False)
+
+    def as_map(self) -> "RunRecord":
+        """The same run, with the cells for its maps in place of its areas, if it has both."""
+        sketch = self.sketch
+        if sketch is None or sketch.map_grid is None:
+            return self
+        cells = replace(sketch, areas=sketch.map_cells, grid=sketch.map_grid)
+        return replace(self, sketch=cells)
 
     @property
     def span(self) -> tuple[float, float]:

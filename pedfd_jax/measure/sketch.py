@@ -1,4 +1,4 @@
-"""A sample of a run's tracks, each with a few of its points, for drawing a sketch of the run.
+"""A sample of a run's tracks, for drawing a sketch of the run and for finding its floor.
 
 A run may have millions of tracks, which come in pieces, and perhaps on several machines. So each
 track gets a rank, which looks random but follows from its person and its start. The sample is the
@@ -21,6 +21,8 @@ SKETCH_TRACKS = 48
 """How many tracks a study keeps of each run, for the small sketches in its report."""
 SKETCH_POINTS = 24
 """How many points it keeps of each of those tracks."""
+FLOOR_TRACKS = 800
+"""So many tracks are enough to find a floor in."""
 _MOST_TICKS = 3000
 """Only so many ticks of a track are kept, which is 10 minutes at one every 0.2 s."""
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
@@ -79,6 +81,12 @@ class TrackSample:
             ticks = sorted(pieces)
             tracks.append((ticks[0], np.concatenate([pieces[tick] for tick in ticks])))
         return tracks
+
+    def thinned(self, most: int) -> "TrackSample":
+        """The sample that would have been taken with this lower limit."""
+        smaller = TrackSample(most, self.tick_seconds, self.pieces)
+        smaller._keep_lowest_ranks()
+        return smaller
 
     def tracks(self, most_points: int = 40) -> list[Points]:
         """Each track as up to so many points, which are spread evenly from its start to its end."""

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
-from pedfd_jax.analysis.places.floors import floors
 from pedfd_jax.errors import FitError, InputError, suggestion
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
@@ -66,11 +65,13 @@ def require_name(kind: str, name: str, known: Iterable[str]) -> None:
     raise InputError(f"The study has no {kind} {name!r}. {advice}")
 
 
-def require_floor(study: MeasuredStudy, run: str | None, *, by_group: bool) -> list[RunRecord]:
-    """The runs that have the same areas and walls as the named run, or else as the first one."""
+def require_floor(
+    study: MeasuredStudy, floors: list[list[RunRecord]], run: str | None
+) -> list[RunRecord]:
+    """Of a study's runs gathered by their floors, those with the named run, or else the first."""
     if run is not None:
         require_name("run", run, (record.run for record in study.runs))
-    for floor in floors(study.runs, by_group=by_group):
+    for floor in floors:
         if run is None or any(record.run == run for record in floor):
             return floor
     raise InputError(f"No tracks or areas were recorded for {run or 'this study'}.")

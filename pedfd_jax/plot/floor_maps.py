@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.places import maps
-from pedfd_jax.analysis.places.floors import sketch_of
+from pedfd_jax.analysis.places.floors import floors, sketch_of
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.prediction import capacity_columns
@@ -75,7 +75,7 @@ def floor_map(
     """
     require_choice("quantity", quantity, QUANTITIES)
     study = require_study(measured)
-    runs = require_floor(study, run, by_group=False)
+    runs = require_floor(study, floors([each.as_map() for each in study.runs], by_group=False), run)
     sketch = sketch_of(runs)
     value_of_area = dict(_area_values(study, runs, quantity, fit).drop_nulls().iter_rows())
     names = [name for name in sketch.areas if name in value_of_area]

@@ -1,7 +1,7 @@
 """The parts of a figure that shows the floor from above: walls, areas, counting lines and axes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -13,6 +13,9 @@ from pedfd_jax.geometry import Line
 from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import LONGEST_NAME, draw_literally, shorten, unbroken
+
+if TYPE_CHECKING:  # it loads Numba
+    from pedfd_jax.measure.floor.finding import Floor
 
 # The order in which things cover each other, from the bottom up. A map's colours are at
 # Matplotlib's default of 1. Tracks lie above the walls, so that those which a wrong walkable area
@@ -79,22 +82,51 @@ def _fill(ax: Axes, polygon: Any, color: str, layer: float) -> None:
     ax.add_artist(patch_from_polygon(oriented, facecolor=color, linewidth=0, zorder=layer))
 
 
-def draw_areas(ax: Axes, areas: Mapping[str, Any], color: str, *, is_grid: bool) -> None:
-    """Draw the outlines of Shapely polygons, with their names where those tell a few apart."""
-    shapes = np.array(list(areas.values()))
-    are_few = len(shapes) <= _MOST_NAMES and not is_grid
-    thin_width = float(np.clip(5 / np.sqrt(len(shapes)), 0.1, 0.7))  # the more, the thinner
+def draw_found_walls(ax: Axes, walls: Any) -> None:
+    """Draw the walls that tracks suggest. They are Shapely lines, or None."""
+    lines = [shapely.get_coordinates(line) for line in shapely.get_parts(walls)]
+    ax.add_collection(
+        LineCollection(lines, color=style.BLACK, linewidth=1.2, zorder=_WALL_OUTLINE_LAYER)
+    )
+
+
+def draw_cells(ax: Axes, cells: Mapping[str, Any], color: str) -> None:
+    """Draw the outlines of many Shapely polygons: the more, the thinner."""
+    width = float(np.clip(5 / np.sqrt(len(cells)), 0.1, 0.7))
+    _draw_outlines(ax, cells, color, width)
+
+
+def draw_areas(ax: Axes, areas: Mapping[str, Any], color: str, *, named: bool) -> None:
+    """Draw the outlines of Shapely polygons. Names are left out if they are too many."""
+    if len(areas) > _MOST_NAMES:
+        draw_cells(ax, areas, color)
+        return
+    _draw_outlines(ax, areas, color, _OUTLINE_WIDTH)
+    if named:
+        for name, shape in areas.items():
+            inside = shape.point_on_surface()
+            _draw_name(ax, name, inside.x, inside.y, alignment="center")
+
+
+def _draw_outlines(ax: Axes, areas: Mapping[str, Any], color: str, width: float) -> None:
     outlines = LineCollection(
-        _outlines(shapes),
+        _outlines(np.array(list(areas.values()))),
         color=color,
-        linewidth=_OUTLINE_WIDTH if are_few else thin_width,
+        linewidth=width,
         zorder=_AREA_LAYER,
-        rasterized=len(shapes) > _MOST_VECTOR_AREAS,
+        rasterized=len(areas) > _MOST_VECTOR_AREAS,
     )
     ax.add_collection(outlines)
-    if are_few and len(shapes) > 1:
-        for name, inside in zip(areas, shapely.point_on_surface(shapes), strict=True):
-            _draw_name(ax, name, inside.x, inside.y, alignment="center")
+
+
+def draw_floor(ax: Axes, floor: "Floor", *, with_walls: bool) -> None:
+    """Draw what `find_floor` has found, with the names."""
+    if with_walls:
+        draw_found_walls(ax, floor.walls)
+    areas = {name: area.polygon for name, area in (floor.junctions | floor.passages).items()}
+    if areas:
+        draw_areas(ax, areas, style.DARK, named=True)
+    draw_lines(ax, floor.doors)
 
 
 def draw_lines(ax: Axes, lines: Mapping[str, Line]) -> None:

@@ -20,7 +20,7 @@ from pedfd_jax.measure.several_runs import DEFAULT_GROUP
 from pedfd_jax.plot.arguments import require_columns, study_in
 from pedfd_jax.plot.labels import LegendEntry, set_legend, unbroken
 from pedfd_jax.plot.style import GREY, GROUP_STYLES, OTHER_GROUPS, GroupStyle, choose_styles
-from pedfd_jax.read.tables.windows_file import read_windows
+from pedfd_jax.read.tables.windows_file import read_windows, without_map_only
 
 MOST_POINTS = 10_000
 _BINS_PER_AXIS = 50
@@ -44,7 +44,8 @@ class GroupedWindows:
     def read(cls, windows: Any) -> "GroupedWindows":
         """All the windows of a table, a file or a study."""
         study = study_in(windows)
-        table = read_windows(windows) if study is None else study.scan().collect()
+        every_row = read_windows(windows).lazy() if study is None else study.scan()
+        table = without_map_only(every_row).collect()
         if "group" in table.columns:
             table = table.with_columns(pl.col("group").fill_null("no group"))
         else:

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.lines import Line2D
 
-from pedfd_jax.analysis.places.floors import sketch_of
+from pedfd_jax.analysis.places.floors import plans, sketch_of
 from pedfd_jax.geometry import as_shape
 from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.measure.sketch import SKETCH_TRACKS, sample_tracks
@@ -70,7 +70,7 @@ def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None 
 
     run = as_run(run)
     reader = reader_of(run)
-    sample = sample_tracks(reader, _MOST_TRACKS)
+    sample = sample_tracks(reader, _MOST_TRACKS).tracks()
     regions = None
     if area is not None:
         regions = resolve_areas(area, run.walkable, lambda: reader.statistics().extent)
@@ -88,7 +88,10 @@ def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None 
     ax.update_datalim([(left, bottom), (right, top)])
     if regions is not None:
         areas = dict(zip(regions.names, regions.shapes, strict=True))
-        floor_plan.draw_areas(ax, areas, style.DARK, is_grid=regions.grid is not None)
+        if regions.grid is None:
+            floor_plan.draw_areas(ax, areas, style.DARK, named=len(areas) > 1)
+        else:
+            floor_plan.draw_cells(ax, areas, style.DARK)
 
     sample_note = f"a sample of {_MOST_TRACKS} tracks" if len(sample) == _MOST_TRACKS else ""
     floor_plan.finish_floor_axes(ax, shorten(run.name, 40), sample_note, simulated=False)
@@ -161,7 +164,7 @@ def area_sketch(measured: Any, *, run: str | None = None, ax: Axes | None = None
         'x (m)'
     """
     study = require_study(measured)
-    runs = require_floor(study, run, by_group=True)
+    runs = require_floor(study, plans(study.runs), run)
     sketch = sketch_of(runs)
     shapes = shapely.from_wkt(list(sketch.areas.values()))
     areas = dict(zip(sketch.areas, shapes, strict=True))
@@ -170,7 +173,13 @@ def area_sketch(measured: Any, *, run: str | None = None, ax: Axes | None = None
     floor_plan.draw_walls(ax, shapely.from_wkt(sketch.walkable))
     sample = _sample_of_tracks(runs)
     ax.add_collection(LineCollection(sample, color=style.BLUE, linewidth=0.5, alpha=0.55))
-    floor_plan.draw_areas(ax, areas, style.RED, is_grid=sketch.grid is not None)
+    found = runs[0].found
+    if found and sketch.survey is not None:
+        floor_plan.draw_found_walls(ax, shapely.from_wkt(sketch.survey["walls"]))
+    if sketch.grid is None:
+        floor_plan.draw_areas(ax, areas, style.RED, named=len(areas) > 1 or bool(found))
+    elif not found:  # beside a door, the grid is only for maps
+        floor_plan.draw_cells(ax, areas, style.RED)
     floor_plan.draw_lines(ax, runs[0].lines)
     return floor_plan.finish_floor_axes(ax, floor_plan.floor_title(runs), simulated=study.simulated)
 

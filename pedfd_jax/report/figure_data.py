@@ -21,4 +21,4 @@ def sampled_study(analysis: StudyAnalysis, runs: Sequence[RunRecord] = ()) -> Me
 def _without_tracks(run: RunRecord) -> RunRecord:
     if run.sketch is None:
         return run
-    return replace(run, sketch=replace(run.sketch, tracks=[]))
+    return replace(run, sketch=replace(run.sketch, tracks=[], map_cells={}, map_grid=None))

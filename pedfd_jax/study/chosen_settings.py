@@ -5,26 +5,27 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import shapely
 
 from pedfd_jax.analysis.words import length_of_time
 from pedfd_jax.errors import InputError
-from pedfd_jax.geometry import Grid, describe_bounds
-from pedfd_jax.measure.sketch import sample_tracks
+from pedfd_jax.geometry import Shape, as_shape, describe_bounds
+from pedfd_jax.measure.floor.paths import Paths, as_xy
+from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.options import ForWindows, hint
+from pedfd_jax.study.chosen_places import choose_places
 from pedfd_jax.study.jobs import Job, blank_job
-from pedfd_jax.study.settings import Settings
+from pedfd_jax.study.settings import Settings, shape_of
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.summary import RunSummary, summarise
 
-_PREVIEW_TRACKS = 200
+_TRACKS_OF_ALL_RUNS = 40_000
+_FEWEST_TRACKS_OF_A_RUN = 200
+"""Of very many runs each gives a smaller sample, since all are in memory at once."""
 
 # The grid, in metres.
 _CELL = 2.0
 """A smaller cell holds so few people that its density is mostly noise."""
 _MOST_CELLS = 400
-_WIDEST_CORRIDOR = 6
-_ELBOW_ROOM = 0.2
 
 # The times, in seconds.
 _SHORT_RECORDING = 60
@@ -47,10 +48,9 @@ class RunPreview:
     summary: RunSummary
     box: np.ndarray
     """Where people walk: the lowest x and y in one row, and the highest in the other."""
-    walkable: Any
-    """A polygon, or None."""
-    moves: np.ndarray
-    """Of a sample of tracks, as complex numbers x + iy."""
+    walkable: Shape | None
+    paths: Paths
+    """A sample of its tracks."""
 
 
 @dataclass
@@ -68,29 +68,42 @@ class Choices:
 def with_chosen_settings(study: Study) -> Study:
     """The study, with settings that suit its runs in place of those that the user left out."""
     given = study.jobs[0].settings
-    runs = _previews(study.jobs)
+    previews = _previews(study)
+    runs = list(previews.values())
     choices = Choices()
-    areas = _choose_grid(runs, given, choices)
+    places = choose_places(
+        [study.jobs[number] for number in previews], [(run.paths, run.walkable) for run in runs]
+    )
+    choices.sentences += places.sentences
+    areas = _choose_grid(runs, given, choices, only_for_maps=places.any_clear)
     window = _choose_window(runs, given, choices)
     _choose_trim(runs, given, window, choices)
-    _choose_starts(runs, given, window, areas, choices)
+    _choose_starts(runs, given, window, places.most_areas or areas, choices)
     _choose_streams(runs, given, choices)
 
-    chosen = blank_job(given | choices.settings, study.start)
-    jobs = [
-        replace(job, areas=chosen.areas, options=chosen.options, settings=chosen.settings)
-        for job in study.jobs
-    ]
+    own_settings = dict(zip(previews, places.of_runs, strict=True))
+    blanks: dict[str, Job] = {}  # jobs with the same settings share one object of them
+    jobs = []
+    for number, job in enumerate(study.jobs):
+        own = own_settings.get(number, {})
+        if repr(own) not in blanks:
+            blanks[repr(own)] = blank_job(given | choices.settings | own, study.start)
+        blank = blanks[repr(own)]
+        chosen = {"areas": blank.areas, "map_grid": blank.map_grid, "options": blank.options}
+        jobs.append(replace(job, settings=blank.settings, **chosen))  # type: ignore[arg-type]
     return replace(study, jobs=jobs, choices=choices.sentences)
 
 
-def _previews(jobs: list[Job]) -> list[RunPreview]:
-    """A run that cannot be read is passed over here. Measuring it will say why."""
-    previews = []
+def _previews(study: Study) -> dict[int, RunPreview]:
+    """By the jobs' numbers. A run that cannot be read is passed over: measuring it will say why."""
+    walkable = shape_of(study.jobs[0].settings.get("walkable"), study.start, "walkable area")
+    share_of_tracks = _TRACKS_OF_ALL_RUNS // len(study.jobs)
+    tracks = min(FLOOR_TRACKS, max(_FEWEST_TRACKS_OF_A_RUN, share_of_tracks))
+    previews = {}
     errors = []
-    for job in jobs:
+    for number, job in enumerate(study.jobs):
         try:
-            previews.append(_preview(job))
+            previews[number] = _preview(job, walkable, tracks)
         except InputError as error:
             errors.append(error)
     if not previews:
@@ -98,37 +111,29 @@ def _previews(jobs: list[Job]) -> list[RunPreview]:
     return previews
 
 
-def _preview(job: Job) -> RunPreview:
+def _preview(job: Job, walkable: Shape | None, tracks: int) -> RunPreview:
     reader = job.open()
-    tracks = [track for track in sample_tracks(reader, _PREVIEW_TRACKS) if len(track) > 1]
+    paths = Paths.of(sample_tracks(reader, tracks))
     summary = summarise(reader)
     box = np.reshape(summary["extent"], (2, 2))
-    moves = np.empty((0, 2))
-    if tracks:
-        box = _used_part(box, np.concatenate(tracks))
-        moves = np.concatenate([np.diff(track[::4], axis=0) for track in tracks])
-    walkable: Any = job.areas.walkable if isinstance(job.areas, Grid) else None
-    if walkable is None:
-        walkable = shapely.from_wkt(reader.source.description.walkable)
-    return RunPreview(summary, box, walkable, moves[:, 0] + 1j * moves[:, 1])
+    if len(paths.points):
+        box = _without_strays(box, as_xy(paths.points))
+    of_file = reader.source.description.walkable
+    if walkable is None and of_file is not None:
+        walkable = as_shape(of_file, "walkable area in the trajectory file")
+    return RunPreview(summary, box, walkable, paths)
 
 
-def _used_part(extent: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The part of a run's extent that a grid should cover."""
-    # A few stray positions far away must not stretch the grid.
+def _without_strays(extent: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """A few stray positions far away must not stretch the grid."""
     usual = np.quantile(points, (0.002, 0.998), axis=0)
     is_stray = np.abs(extent - usual) > 1 + 0.25 * (usual[1] - usual[0])
-    box = np.where(is_stray, usual, extent)
-
-    # A corridor's tracks fan out at its ends. Its walls are just beside where most people walk.
-    lane = np.quantile(points, (0.025, 0.975), axis=0) + np.array([[-_ELBOW_ROOM], [_ELBOW_ROOM]])
-    sides = box[1] - box[0]
-    is_across_a_corridor = (sides < _WIDEST_CORRIDOR) & (2 * sides < sides.max())
-    is_narrower = lane[1] - lane[0] < sides
-    return np.where(is_across_a_corridor & is_narrower, lane, box)
+    return np.where(is_stray, usual, extent)
 
 
-def _choose_grid(runs: list[RunPreview], given: Settings, choices: Choices) -> int:
+def _choose_grid(
+    runs: list[RunPreview], given: Settings, choices: Choices, *, only_for_maps: bool
+) -> int:
     """Choose a grid if no area is given. Returns about the number of areas, either way."""
     low = np.min([run.box[0] for run in runs], axis=0)
     high = np.max([run.box[1] for run in runs], axis=0)
@@ -140,10 +145,12 @@ def _choose_grid(runs: list[RunPreview], given: Settings, choices: Choices) -> i
     if "area" in given:
         return 1
 
-    if all(run.walkable is not None for run in runs):
-        ground = max(run.walkable.area for run in runs)
+    reason = "For the maps," if only_for_maps else "No area was given, so"
+    floors = [run.walkable for run in runs if run.walkable is not None]
+    if len(floors) == len(runs):
+        ground = max(floor.area for floor in floors)
         size = max(_CELL, math.ceil(math.sqrt(ground / _MOST_CELLS)))
-        sentence = f"No area was given, so a grid of {size:g} m cells covers the walkable area."
+        sentence = f"{reason} a grid of {size:g} m cells covers the walkable area."
         choices.add(sentence, grid=size)
         return math.ceil(ground / size**2)
 
@@ -152,7 +159,7 @@ def _choose_grid(runs: list[RunPreview], given: Settings, choices: Choices) -> i
     corner = np.round((low + high - cells * size) / 2, 1)
     bounds = np.round([*corner, *(corner + cells * size)], 1) + 0.0  # which turns −0 into 0
     sentence = (
-        f"No area was given, so a grid of {cells[0]:.0f} × {cells[1]:.0f} cells of {size:g} m "
+        f"{reason} a grid of {cells[0]:.0f} × {cells[1]:.0f} cells of {size:g} m "
         f"covers the tracks, at {describe_bounds(tuple(bounds))}."
     )
     choices.add(sentence, area=bounds.tolist(), grid=size)
@@ -233,7 +240,7 @@ def _choose_streams(runs: list[RunPreview], given: Settings, choices: Choices) -
     """Four directions at right angles, turned to lie along the main ways of walking."""
     if "streams" in given:
         return
-    moves = np.concatenate([run.moves for run in runs])
+    moves = np.concatenate([run.paths.velocities for run in runs])
     # With every angle taken four times, directions at right angles to each other become one.
     resultant = np.sum(np.abs(moves) * np.exp(4j * np.angle(moves)))
     turn = 0

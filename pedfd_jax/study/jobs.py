@@ -19,7 +19,9 @@ from pedfd_jax.read.source import Source
 from pedfd_jax.study.settings import (
     Settings,
     areas_of,
+    check_found_places,
     files_in_settings,
+    grid_of,
     group_of,
     read_options,
     window_options,
@@ -44,11 +46,15 @@ class Job:
     group: str
     read: ReadOptions
     areas: dict[str, Area] | Grid
+    map_grid: Grid | None = None
+    """A grid beside named areas. It is only for maps."""
     options: WindowOptions
     settings: Settings
-    """What those three were made from. The jobs of one entry in a study file share the object."""
+    """What those were made from. The jobs of one entry in a study file share the object."""
     setting_files: Paths = ()
     """The files that the settings name, such as a homography."""
+    surveyed: bool = False
+    """Whether its sketch is to say where the walls are, and how the areas lie on the floor."""
 
     def open(self) -> RunReader:
         """Begin to read the run."""
@@ -90,6 +96,7 @@ class Job:
 
 def blank_job(settings: Settings, folder: Path) -> Job:
     """A job with these settings, checked, and no run yet. Paths in them start from `folder`."""
+    check_found_places(settings)
     return Job(
         paths=(),
         file="",
@@ -97,6 +104,7 @@ def blank_job(settings: Settings, folder: Path) -> Job:
         read=read_options(settings, folder),
         options=window_options(settings),
         areas=areas_of(settings, folder),
+        map_grid=grid_of(settings, folder) if "areas" in settings else None,
         group=group_of(settings),
         settings=settings,
         setting_files=tuple(files_in_settings(settings, folder)),

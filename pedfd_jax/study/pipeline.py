@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings as BootstrapSettings
-from pedfd_jax.analysis.findings.cautions import grid_doubts
+from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import with_plain_spaces
 from pedfd_jax.errors import InputError, OutputError, require_count, warn
@@ -32,7 +32,6 @@ from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.batch.cache import JobCache
 from pedfd_jax.study.batch.measuring import MeasuredBatch, measure_and_tell
-from pedfd_jax.study.chosen_settings import with_chosen_settings
 from pedfd_jax.study.given_runs import study_of
 from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.result_folder import CACHE, CROSSINGS, WINDOWS, replacing_result
@@ -51,8 +50,9 @@ def analyse(
 ) -> Results:
     """Go from trajectories to capacities, findings and fits, as `pedfd report` and `pedfd run` do.
 
-    The areas, the windows and the streams that you leave out are chosen to suit the data. A study
-    file has its own settings, so with one only the options from `bootstrap` on apply.
+    With no area, it finds the passages, junctions and doors, as `find_floor` does. The windows and
+    the streams that you leave out are chosen to suit the data. A study file has its own settings,
+    so with one only the options from `bootstrap` on apply.
 
     Args:
         source: A file, a pattern or a folder of trajectories, or a list of them; runs in memory,
@@ -94,8 +94,8 @@ def analyse(
         folder = Path(out).expanduser()
         with Drawing() as drawing:
             results = analyse_into(folder, study, resampling, computing, drawing, Listener())
-    for doubt in grid_doubts(results.analysis):
-        warn(f"{doubt.claim} {doubt.advice}")
+    for doubt in doubts_of_places(results.analysis):
+        warn(doubt)
     return results
 
 
@@ -181,6 +181,8 @@ def _with_all_settings(study: Study, listener: Listener) -> Study:
     """A study file is taken as it is. For other runs, the missing settings are chosen."""
     if study.path is not None:
         return study
+    from pedfd_jax.study.chosen_settings import with_chosen_settings  # late: it loads much of SciPy
+
     study = with_chosen_settings(study)
     for sentence in study.choices:
         listener.tell(with_plain_spaces(sentence))

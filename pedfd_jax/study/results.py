@@ -296,7 +296,8 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         runs = [record_from_json(run) for run in about["runs"]]
         crossings = CROSSINGS_SCHEMA.to_frame()
         if any(run.lines for run in runs):
-            crossings = pl.read_parquet((folder / CROSSINGS).read_bytes())
+            stored = pl.read_parquet((folder / CROSSINGS).read_bytes())
+            crossings = pl.concat([crossings, stored], how="diagonal")  # older ones lack columns
         with (folder / WINDOWS).open("rb") as file:
             windows = hold_windows(file)
         measured = MeasuredStudy(

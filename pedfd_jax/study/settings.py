@@ -23,6 +23,7 @@ from pedfd_jax.read.read_options import ReadOptions
 Settings = dict[str, Any]
 
 _KEYS_OF_AN_AREA = ["area", "wall_ratio", "walkable"]
+_KINDS_OF_PLACE = ["passage", "junction", "door"]
 _LONGEST_PATH = 1000
 
 
@@ -52,16 +53,40 @@ def group_of(settings: Settings) -> str:
     return str(group)
 
 
+def check_found_places(settings: Settings) -> None:
+    """Refuse wrong values of `found` and `unsure`."""
+    found = settings.get("found", {})
+    if not isinstance(found, Mapping):
+        raise InputError(f'found takes names with kinds, as in {{ exit = "door" }}; not {found!r}.')
+    for kind in found.values():
+        require_choice("kind of place", kind, _KINDS_OF_PLACE)
+    if not isinstance(settings.get("unsure", False), bool):
+        raise InputError(f"unsure is true or false, not {settings['unsure']!r}.")
+
+
+def grid_of(settings: Settings, folder: Path) -> Grid | None:
+    """The grid, if there is one. Files of geometry are looked for from `folder`."""
+    if "grid" not in settings:
+        return None
+    return Grid(
+        settings["grid"],
+        within=shape_of(settings.get("area"), folder, "area"),
+        wall_ratio=settings.get("wall_ratio"),
+        walkable=shape_of(settings.get("walkable"), folder, "walkable area"),
+    )
+
+
 def areas_of(settings: Settings, folder: Path) -> dict[str, Area] | Grid:
-    """The settings that say where to measure. Files of WKT are looked for from `folder`."""
+    """Where to measure: the named areas, or else the grid, or else the one area."""
+    named = settings.get("areas")
+    grid = grid_of(settings, folder) if named is None else None
+    if grid is not None:
+        return grid
     wall_ratio = settings.get("wall_ratio")
     walkable = shape_of(settings.get("walkable"), folder, "walkable area")
-    shape = shape_of(settings.get("area"), folder, "area")
-    named = settings.get("areas")
-    if named is not None and (shape is not None or "grid" in settings):
-        raise InputError("Named areas go with neither an unnamed area nor a grid.")
-    if "grid" in settings:
-        return Grid(settings["grid"], within=shape, wall_ratio=wall_ratio, walkable=walkable)
+    shape = None if "grid" in settings else shape_of(settings.get("area"), folder, "area")
+    if named is not None and shape is not None:
+        raise InputError("Named areas do not go with an unnamed area. Give it a name too.")
     if shape is not None:
         return {"area": Area(shape, wall_ratio=wall_ratio, walkable=walkable)}
     if not isinstance(named, Mapping) or not named:

@@ -8,7 +8,7 @@ from tests.crowds import crowd
 
 
 def sample(table, most):
-    return sample_tracks(reader_of(pedfd.read_trajectories(table, fps=5)), most)
+    return sample_tracks(reader_of(pedfd.read_trajectories(table, fps=5)), most).tracks()
 
 
 def test_a_sampled_track_runs_from_its_start_to_its_end():

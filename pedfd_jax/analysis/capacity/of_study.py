@@ -9,9 +9,14 @@ from pedfd_jax.analysis.capacity.observed import (
     DIFFERENCE_COLUMNS,
     observe_capacities,
 )
+from pedfd_jax.analysis.capacity.roles import AreaRoles
 from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
 from pedfd_jax.errors import InputError
+
+UNSURE = "the tracks do not show clearly where the way is"
+_HAS_DOOR = "cells of a grid cannot show what a door carries"
+"""Two reasons why a group's windows give no capacity."""
 
 _USEFUL_INTERVAL = 1.5
 """An interval that reaches higher than so many times the capacity tells a reader nothing."""
@@ -38,7 +43,7 @@ class StudyCapacities:
 
     Those that were reached come first, and the highest first among them."""
     by_area: pl.DataFrame | None = None
-    """What `observed_capacity` gives by group and area, if some group has several areas."""
+    """The same by group and area, if some group has several areas."""
     differences: pl.DataFrame = field(default_factory=_DIFFERENCES_SCHEMA.to_frame)
     """For each pair of groups with a capacity: `group` (the higher), `other`, their `difference`,
     its 95% interval from `low` to `high`, whether that is `clear` of zero, and whether they
@@ -47,6 +52,9 @@ class StudyCapacities:
     """The `group` and `area` of each area in which people wait."""
     left_out: pl.DataFrame = field(default_factory=_AREAS_SCHEMA.to_frame)
     """Those of them that their group's capacity leaves out, because it has other areas."""
+    roles: AreaRoles = field(default_factory=AreaRoles)
+    main_areas: dict[str, str] = field(default_factory=dict)
+    """For each group with passages or junctions, the one whose capacity `by_group` gives."""
     warnings: list[str] = field(default_factory=list)
     """What `observed_capacity` warns of, by group."""
     failure: str | None = None
@@ -68,19 +76,28 @@ class StudyCapacities:
         return (~self.by_group["reached"]).any()
 
 
-def find_capacities(windows: pl.LazyFrame, replicates: int, seed: int) -> StudyCapacities:
+def find_capacities(
+    windows: pl.LazyFrame, roles: AreaRoles, replicates: int, seed: int
+) -> StudyCapacities:
     """The capacities of a study's windows, which are never held in memory whole."""
     try:
         sums = sum_windows(occupied_windows(windows))
-        of_groups = observe_capacities(sums, ["group"], replicates, seed)
+        areas = sums.select("group", "area").unique()
+        by_area = None
+        if areas.height > areas["group"].n_unique():
+            of_areas = observe_capacities(sums, ["group", "area"], replicates, seed)
+            by_area = _with_stated_values(_with_roles(of_areas.table(), roles, pl.col("area")))
+        main_areas = _main_areas(areas, by_area, roles)
+        main_area = pl.col("group").replace_strict(main_areas, default=None, return_dtype=pl.String)
+        main_sums = sums.filter((pl.col("area") == main_area).fill_null(True))
+        of_groups = observe_capacities(main_sums, ["group"], replicates, seed)
     except InputError as error:
-        return StudyCapacities(failure=str(error))
-    by_group = ranked(of_groups.table())
-
-    areas = sums.select("group", "area").unique()
-    by_area = None
-    if areas.height > by_group.height:
-        by_area = observe_capacities(sums, ["group", "area"], replicates, seed).table()
+        return StudyCapacities(roles=roles, failure=str(error))
+    by_group = ranked(_with_roles(of_groups.table(), roles, main_area))
+    stated = by_group.drop_nulls("capacity")["group"].to_list()
+    differences = of_groups.differences().filter(
+        pl.col("group").is_in(stated), pl.col("other").is_in(stated)
+    )
 
     waiting = waiting_areas(sums)
     with_traffic = areas.join(waiting, ["group", "area"], "anti", nulls_equal=True)
@@ -88,22 +105,61 @@ def find_capacities(windows: pl.LazyFrame, replicates: int, seed: int) -> StudyC
     return StudyCapacities(
         by_group=by_group,
         by_area=by_area,
-        differences=judged(of_groups.differences(), by_group),
+        differences=judged(differences, by_group),
         waiting=waiting,
         left_out=left_out,
+        roles=roles,
+        main_areas=main_areas,
         warnings=of_groups.warnings,
+    )
+
+
+def _main_areas(
+    areas: pl.DataFrame, by_area: pl.DataFrame | None, roles: AreaRoles
+) -> dict[str, str]:
+    """Of each group's candidates, the one that carried most. Those at capacity come first."""
+    if by_area is not None:
+        areas = ranked(by_area)
+    main_areas: dict[str, str] = {}
+    for group, area in areas.select("group", "area").iter_rows():
+        if area in roles.candidates.get(group, []):
+            main_areas.setdefault(group, area)
+    return main_areas
+
+
+def _with_roles(capacities: pl.DataFrame, roles: AreaRoles, area: pl.Expr) -> pl.DataFrame:
+    """The table without the claims that its places cannot bear. `area` gives each row's area."""
+    group = pl.col("group")
+    keys = capacities.select(group, area.alias("area")).rows()
+    is_held_up = pl.Series([key in roles.held_up for key in keys], dtype=pl.Boolean)
+    why = (
+        pl.when(group.is_in(roles.replaced_by_doors))
+        .then(pl.lit(_HAS_DOOR))
+        .when(group.is_in(roles.unsure))
+        .then(pl.lit(UNSURE))
+    )
+    claims = [name for name in CAPACITY_COLUMNS if name != "why"]
+    return capacities.with_columns(reached=pl.col("reached") & ~is_held_up).with_columns(
+        *(pl.when(why.is_null()).then(name).alias(name) for name in claims),
+        why=why.fill_null(pl.col("why")),
     )
 
 
 def ranked(capacities: pl.DataFrame) -> pl.DataFrame:
     """A table of `observed_capacity` in the form of `StudyCapacities.by_group`."""
+    order = ["reached", "capacity"]
+    with_values = _with_stated_values(capacities)
+    return with_values.sort(order, descending=True, nulls_last=True, maintain_order=True)
+
+
+def _with_stated_values(capacities: pl.DataFrame) -> pl.DataFrame:
     useful_interval = pl.col("high") <= _USEFUL_INTERVAL * pl.col("capacity")
     # The local mean of a peak that was not reached may be centred beyond all of its windows.
     stated_density = pl.when("reached").then("density").otherwise("mean_density")
     return capacities.with_columns(
         useful_interval=useful_interval.fill_null(False),
         stated_density=stated_density,
-    ).sort(["reached", "capacity"], descending=True, nulls_last=True, maintain_order=True)
+    )
 
 
 def judged(differences: pl.DataFrame, by_group: pl.DataFrame) -> pl.DataFrame:

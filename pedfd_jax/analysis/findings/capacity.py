@@ -1,8 +1,10 @@
-"""The answer that opens the page: each group's observed capacity, and how the groups differ."""
+"""The answer that opens the page: each place's capacity, and how the groups differ."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
+from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.words import FLOW_WORDS, between, clip, count, listing, number
 from pedfd_jax.options import ForRuns
@@ -16,7 +18,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Statement:
-    """A sentence about one group. Its subject and its figure stand out on the page."""
+    """A sentence about one place. Its subject and its figure stand out on the page."""
 
     subject: str
     verb: str
@@ -29,28 +31,89 @@ class Statement:
         return " ".join(part for part in parts if part) + self.rest
 
 
-def statements(capacities: StudyCapacities) -> list[Statement]:
-    """One for each group, up to a limit. The first is the headline."""
+def statements(places: list[PlaceCapacity]) -> list[Statement]:
+    """One for each place that is stated, up to a limit. The first is the headline."""
+    several_groups = len({place.group for place in places}) > 1
+    stated = [place for place in places if place.is_stated][:MOST_STATED]
     found: list[Statement] = []
-    for peak in capacities.by_group.head(MOST_STATED).to_dicts():
-        subject = _name_of_group(peak, capacities, unnamed="This place")
-        found.append(_statement(subject, peak, with_unit=not found))
+    for place in stated:
+        subject = _subject(place, places, several_groups)
+        if place.capacity is None:
+            found.append(Statement(subject, "has no capacity to report", "", f": {place.why}."))
+        elif place.in_door is not None:
+            rest = ", so its flow is no capacity. That is counted at a line across the door."
+            found.append(Statement(subject, "is measured inside a door", "", rest))
+        elif place.kind == "door":
+            found.append(_of_door(subject, place))
+        else:
+            is_first = not any(FLOW_WORDS in statement.rest for statement in found)
+            found.append(_of_area(subject, place, with_unit=is_first))
     if not found:
         rest = ", so there is no capacity to report."
         return [Statement("Nobody", "was inside the areas", "", rest)]
     return found
 
 
-def _statement(subject: str, peak: Row, *, with_unit: bool) -> Statement:
-    if peak["capacity"] is None:
-        return Statement(subject, "has no capacity to report", "", f": {peak['why']}.")
-    verb = "has a capacity of" if peak["reached"] else "did not reach its capacity. It carried"
+def _subject(place: PlaceCapacity, places: list[PlaceCapacity], several_groups: bool) -> str:
+    if place.is_whole_group:
+        is_unnamed = not several_groups and place.group == ForRuns.group
+        return "This place" if is_unnamed else clip(place.group)
+    if place.is_users_line:
+        name = f"the line “{clip(place.place)}”"
+    elif place.place == place.kind:
+        name = f"the {place.kind}"
+    elif re.fullmatch(rf"{place.kind} \d+", place.place):
+        name = place.place
+    else:
+        name = f"the {place.kind} “{clip(place.place)}”"
+    runs_of_group = {run for other in places if other.group == place.group for run in other.runs}
+    if len(place.runs) < len(runs_of_group) and place.kind == "door":
+        name += f" ({listing(place.runs, 2)})"
+    if several_groups:
+        return f"In {clip(place.group)}, {name}"
+    return name[0].upper() + name[1:]
+
+
+def _of_area(subject: str, place: PlaceCapacity, *, with_unit: bool) -> Statement:
+    verb = "has a capacity of" if place.reached else "did not reach its capacity. It carried"
+    if place.held_up_by is not None:
+        verb = f"was held up by a {place.held_up_by}. It carried"
     unit = f" {FLOW_WORDS}" if with_unit else ""
-    interval = _interval(peak)
-    if interval and not peak["useful_interval"]:
+    interval = _interval(place.low, place.high)
+    if interval and not place.useful_interval:
         interval = " (too few data for a useful interval)"
-    rest = f"{unit}{interval}, at {number(peak['stated_density'], 2)} people per m²."
-    return Statement(subject, verb, number(peak["capacity"], 2), rest)
+    rest = f"{unit}{interval}, at {number(place.stated_density, 2)} people per m²."
+    if place.width is not None:
+        rest += (
+            f" It is {number(place.width, 2)} m wide, so that is "
+            f"{number(place.throughput, 1)} people a second."
+        )
+    elif place.widths is not None:
+        rest += f" It is {between(*place.widths, 2)} m wide in the different runs."
+    return Statement(subject, verb, number(place.capacity, 2), rest)
+
+
+def _of_door(subject: str, place: PlaceCapacity) -> Statement:
+    assert place.width is not None
+    decimals = 1 if place.has_rough_width else 2
+    roughly = "roughly " if place.has_rough_width else ""
+    size = (
+        f"is {roughly}{number(place.width, decimals)} m {'long' if place.is_users_line else 'wide'}"
+    )
+    rest = " people a second"
+    if place.low is not None and place.high is not None:
+        rest += _interval(place.low * place.width, place.high * place.width)
+    rest += f", or {roughly}{number(place.capacity, decimals)} per metre."
+
+    if place.reached:
+        verb = f"{size}. While people queued at it, it passed"
+    elif place.held_up_by == "jam":
+        verb = (
+            f"{size}, and was not at capacity: it lay in a jam whose cause is further on. It passed"
+        )
+    else:
+        verb = f"{size}, and did not reach its capacity: no queue stood at it. It passed"
+    return Statement(subject, verb, number(place.throughput, 2), rest)
 
 
 def _name_of_group(peak: Row, capacities: StudyCapacities, *, unnamed: str) -> str:
@@ -60,10 +123,10 @@ def _name_of_group(peak: Row, capacities: StudyCapacities, *, unnamed: str) -> s
     return clip(peak["group"])
 
 
-def _interval(row: Row) -> str:
-    if row["low"] is None:
+def _interval(low: float | None, high: float | None) -> str:
+    if low is None:
         return ""
-    return f" (95% interval {between(row['low'], row['high'], 2)})"
+    return f" (95% interval {between(low, high, 2)})"
 
 
 def comparisons(capacities: StudyCapacities) -> list[str]:
@@ -75,7 +138,7 @@ def comparisons(capacities: StudyCapacities) -> list[str]:
     for pair in pairs.head(_MOST_COMPARED).to_dicts():
         sentence = (
             f"{clip(pair['group'])} carried {number(pair['difference'], 2)} more than "
-            f"{clip(pair['other'])}{_interval(pair)}: {_verdict(pair)}."
+            f"{clip(pair['other'])}{_interval(pair['low'], pair['high'])}: {_verdict(pair)}."
         )
         if not pair["both_reached"]:
             sentence += " They did not both reach capacity, so this compares only the flows seen."

@@ -1,73 +1,15 @@
 """Every warning that a reader should have beside the findings."""
 
-from dataclasses import dataclass
-
 import polars as pl
 
 from pedfd_jax.analysis.findings.capacity import doubts_of_intervals
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import count, listing
-from pedfd_jax.options import hint, spelt_for
 
 _LOW_COVERAGE = 0.95
-_SMALL_CELL = 1.5
-"""In metres. A smaller cell holds one or two people even in a dense flow."""
 
 Cautions = dict[str, list[str]]
 """Warnings under the titles of their kinds, the gravest kind first."""
-
-
-@dataclass(frozen=True)
-class GridDoubt:
-    """A warning that stands right beside the capacity."""
-
-    claim: str
-    reason: str
-    advice: str
-
-
-def grid_doubts(analysis: StudyAnalysis) -> list[GridDoubt]:
-    """How the cells of a grid may bias the capacity."""
-    sketches = [run.sketch for run in analysis.measured.runs if run.sketch]
-    grids = [sketch for sketch in sketches if sketch.grid]
-    if not grids or not analysis.capacities.any_observed:
-        return []
-    with spelt_for(analysis.spelling):
-        if any(sketch.walkable is None for sketch in grids):
-            doubts = [_walls_unknown()]
-        else:
-            doubts = [_cells_pooled()]
-        if any(sketch.grid and sketch.grid < _SMALL_CELL for sketch in grids):
-            doubts.append(_cells_small())
-    return doubts
-
-
-def _walls_unknown() -> GridDoubt:
-    return GridDoubt(
-        claim="The capacity may be too low, since the walls are not known.",
-        reason="The floor is measured in square cells, and one that reaches beyond a wall shows "
-        "too little density and flow.",
-        advice=f"For a capacity to quote, give the walls with {hint('walkable')}, or pass "
-        f"{hint('area')} for a box that spans the way from wall to wall.",
-    )
-
-
-def _cells_pooled() -> GridDoubt:
-    return GridDoubt(
-        claim="The capacity is that of the floor's cells together, and not of a door.",
-        reason="A door or another narrow place carries more per metre than the cell around it "
-        "shows.",
-        advice=f"For such a place, pass {hint('lines')} to count at a line across it.",
-    )
-
-
-def _cells_small() -> GridDoubt:
-    return GridDoubt(
-        claim="The capacity may be too high, since the cells are small.",
-        reason="A few people who pass through one cell by chance give it a density and a flow "
-        "that a whole way does not keep up.",
-        advice=f"For a capacity to quote, pass {hint('grid', 2)}.",
-    )
 
 
 def cautions_of_data(analysis: StudyAnalysis) -> Cautions:
@@ -106,7 +48,10 @@ def _of_slivers(analysis: StudyAnalysis) -> list[str]:
 
 
 def _of_coverage(analysis: StudyAnalysis) -> list[str]:
-    low = analysis.occupied_runs.filter(pl.col("coverage") < _LOW_COVERAGE).sort("coverage", "run")
+    at_doors = analysis.capacities.roles.replaced_by_doors
+    counted_at_lines = [run.run for run in analysis.measured.runs if run.group in at_doors]
+    runs = analysis.occupied_runs.filter(~pl.col("run").is_in(counted_at_lines))
+    low = runs.filter(pl.col("coverage") < _LOW_COVERAGE).sort("coverage", "run")
     if low.is_empty():
         return []
     names = [f"{run} ({int(100 * share)}%)" for run, share in low["run", "coverage"].iter_rows()]
@@ -119,7 +64,12 @@ def _of_coverage(analysis: StudyAnalysis) -> list[str]:
 
 def _of_empty_runs(analysis: StudyAnalysis) -> list[str]:
     occupied = set(analysis.occupied_runs["run"])
-    empty = [run.run for run in analysis.measured.runs if run.run not in occupied]
+    main_areas = analysis.capacities.main_areas
+    empty = [
+        run.run
+        for run in analysis.measured.runs
+        if run.run not in occupied and run.group not in main_areas  # or they may be only for maps
+    ]
     if not empty:
         return []
     return [f"Nobody is in any window of {count(len(empty), 'run')}: {listing(empty)}."]

@@ -29,9 +29,10 @@ class OpeningFindings:
 def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
     """The main answers of a study. None of them needs a fitted model."""
     places = analysis.places_with_findings
+    users_lines = [line for line in analysis.lines if line.name not in line.runs[0].found]
     return OpeningFindings(
-        capacities=statements(analysis.capacities),
+        capacities=statements(analysis.place_capacities),
         comparisons=comparisons(analysis.capacities),
         first_place=place_sentences(places[0]) if places else [],
-        lines=[line_sentence(line) for line in analysis.lines[:_MOST_LINES]],
+        lines=[line_sentence(line) for line in users_lines[:_MOST_LINES]],
     )

@@ -30,6 +30,15 @@ def floors(runs: Iterable[RunRecord], *, by_group: bool) -> list[list[RunRecord]
     return list(gathered.values())
 
 
+def plans(runs: Iterable[RunRecord]) -> list[list[RunRecord]]:
+    """The runs that one picture of a floor can show: those of a group, with the same doors too."""
+    gathered: dict[Hashable, list[RunRecord]] = {}
+    for number, floor in enumerate(floors(runs, by_group=True)):
+        for run in floor:
+            gathered.setdefault((number, tuple(run.lines.items())), []).append(run)
+    return list(gathered.values())
+
+
 def _layout(run: RunRecord, sketch: Sketch) -> Hashable:
     """Days of one site share a floor even if each day's grid covers only that day's tracks."""
     grid_follows_tracks = sketch.grid is not None and "area" not in run.settings
@@ -39,12 +48,13 @@ def _layout(run: RunRecord, sketch: Sketch) -> Hashable:
 
 
 def sketch_of(runs: list[RunRecord]) -> Sketch:
-    """The first sketch of a floor's runs, with the areas of all."""
+    """The first sketch of a floor's runs, with the areas of all, and any survey."""
     sketches = [run.sketch for run in runs if run.sketch]
     areas: dict[str, str] = {}
     for sketch in sketches:
         areas.update(sketch.areas)
-    return replace(sketches[0], areas=areas)
+    survey = next((sketch.survey for sketch in sketches if sketch.survey), None)
+    return replace(sketches[0], areas=areas, survey=survey)
 
 
 def area_sizes(sketch: Sketch) -> dict[str, float]:

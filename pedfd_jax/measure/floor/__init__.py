@@ -8,7 +8,7 @@
     places       all of that for one run, and how sure it is
     sharing      which of several runs have the same floor
     finding      `find_floor`, which gives the places as named areas and lines
-    area_checks  how a user's own area lies on the floor
+    survey       how a user's own area lies on the floor
 
 Points are complex numbers x + iy, in metres. Dividing by a direction of length 1 then turns a point
 so that the direction lies along the real axis, which makes every rule the same at any angle.

@@ -46,7 +46,9 @@ class Door:
         return abs(self.end - self.start)
 
 
-def find_doors(sections: list[Section], outline: Outline, open_floor: Outline, paths: Paths) -> list[Door]:
+def find_doors(
+    sections: list[Section], outline: Outline, open_floor: Outline, paths: Paths
+) -> list[Door]:
     """The doors among these cross-sections. `open_floor` is the outline without its pillars."""
     candidates = []
     for section in sections:
@@ -75,7 +77,7 @@ def find_doors(sections: list[Section], outline: Outline, open_floor: Outline, p
 
 
 def _openings(section: Section, outline: Outline) -> list[Door]:
-    """The section as one door. From tracks it may be a row of gates, with posts too thin to show."""
+    """The section as one door. From tracks it may be a row of gates, whose posts do not show."""
     if outline.is_known:
         return [Door(section.start, section.end)]
     offsets = np.sort(section.passes.offset)
@@ -95,7 +97,7 @@ def _has_queue(section: Section, width: float, outline: Outline, paths: Paths) -
     is_released = has_waited & walk_away_freely(approaches.speed_before, approaches.speed_after)
     if is_released.sum() < max(FEWEST_PEOPLE, has_waited.sum() / 2):
         return False
-    released = section.passes.index[is_released]
+    released = section.passes.step[is_released]
     going_to = np.sign((paths.velocities[released] / section.across).imag)
     side_of_queue = -1 if going_to.sum() > 0 else 1
     if _floor_width(section, side_of_queue, outline) < _NARROWING * min(width, section.length):
@@ -123,7 +125,10 @@ def _is_gap(section: Section, open_floor: Outline) -> bool:
     """Whether a section is a narrow gap in a wall. The way past a pillar is none."""
     if section.length > _WIDEST_GAP:
         return False
-    if any(_floor_width(section, side, open_floor) < _GAP_NARROWING * section.length for side in (-1, 1)):
+    if any(
+        _floor_width(section, side, open_floor) < _GAP_NARROWING * section.length
+        for side in (-1, 1)
+    ):
         return False
     jambs = shapely.points(as_xy([section.start, section.end]))
     return bool(shapely.dwithin(open_floor.shape.boundary, jambs, _SAME_WIDTH).all())
@@ -147,5 +152,5 @@ def _floor_width(section: Section, side: int, outline: Outline) -> float:
 def _is_same_door(one: Section, other: Section, paths: Paths) -> bool:
     if abs(one.middle - other.middle) > _SAME_DOOR:
         return False
-    shared = np.intersect1d(paths.track[one.passes.index], paths.track[other.passes.index])
+    shared = np.intersect1d(paths.track[one.passes.step], paths.track[other.passes.step])
     return len(shared) > min(one.passes.people, other.passes.people) / 2

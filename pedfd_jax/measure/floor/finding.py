@@ -12,11 +12,8 @@ from pedfd_jax.geometry import Area, Line, Shape, as_line, as_shape
 from pedfd_jax.measure.floor.paths import Paths, as_xy
 from pedfd_jax.measure.floor.places import Places, find_places
 from pedfd_jax.measure.floor.sharing import with_shared_places
-from pedfd_jax.measure.sketch import sample_tracks
+from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
-
-FLOOR_TRACKS = 800
-"""So many tracks are enough to find a floor in."""
 
 _DECIMALS = 3
 
@@ -132,7 +129,7 @@ def _junction_areas(places: Places) -> list[Area]:
 
 
 def _area(polygon: Any, wall_ratio: float) -> Area:
-    return Area(shapely.set_precision(polygon, 10**-_DECIMALS), wall_ratio=round(wall_ratio, 2))
+    return Area(shapely.set_precision(polygon, 10**-_DECIMALS), wall_ratio=round(wall_ratio, 3))
 
 
 def _named_by_position(kind: str, of_runs: list[list[Area]]) -> list[dict[str, Area]]:

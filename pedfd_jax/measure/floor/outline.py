@@ -6,6 +6,7 @@ raster, grown by 0.5 m, which closes the gaps between them, and shrunk again by 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -74,7 +75,9 @@ class Outline:
             labels, _ = ndimage.label(is_wall)
             stretches = [ring[stretch] for stretch in ndimage.find_objects(labels)]
             lines += [as_xy(stretch) for stretch in stretches if len(stretch) > 1]
-        return shapely.multilinestrings([shapely.linestrings(xy).simplify(_PIXEL) for xy in lines])
+        return shapely.MultiLineString(
+            [shapely.LineString(xy).simplify(_PIXEL).coords for xy in lines]
+        )
 
     def holes(self) -> list[shapely.Polygon]:
         """The obstacles that stand free in it."""
@@ -178,7 +181,7 @@ def _count_tracks(
 
 def _above_level(x: np.ndarray, y: np.ndarray, values: np.ndarray, level: float) -> Shape:
     """The region in which a raster's values exceed a level."""
-    contours = contourpy.contour_generator(x, y, values, fill_type="OuterOffset")
+    contours: Any = contourpy.contour_generator(x, y, values, fill_type="OuterOffset")
     all_points, all_offsets = contours.filled(level + 1e-6, np.inf)  # no value lies on the level
     polygons = []
     for points, offsets in zip(all_points, all_offsets, strict=True):
@@ -190,7 +193,7 @@ def _above_level(x: np.ndarray, y: np.ndarray, values: np.ndarray, level: float)
 def _is_walked_through(hole: shapely.Polygon, paths: Paths) -> bool:
     """Whether tracks come near to most of it."""
     is_inside = shapely.contains_xy(hole, paths.points.real, paths.points.imag)
-    near_tracks = shapely.multipoints(as_xy(paths.points[is_inside])).buffer(_GROW, quad_segs=2)
+    near_tracks = shapely.MultiPoint(as_xy(paths.points[is_inside])).buffer(_GROW, quad_segs=2)
     return hole.intersection(near_tracks).area > hole.area / 2
 
 
@@ -203,7 +206,9 @@ def _points_along(ring: shapely.LinearRing, *, keep_corners: bool) -> Points:
         points = shapely.get_coordinates(ring.segmentize(_WALL_SPACING))
     else:
         shares = np.linspace(0, 1, max(4, round(ring.length / _WALL_SPACING)))
-        points = shapely.get_coordinates(shapely.line_interpolate_point(ring, shares, True))
+        points = shapely.get_coordinates(
+            shapely.line_interpolate_point(ring, shares, normalized=True)
+        )
     return as_points(points)
 
 

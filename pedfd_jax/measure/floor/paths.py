@@ -54,14 +54,14 @@ def span_of_bodies(offsets: NDArray[np.float64]) -> tuple[float, float]:
 class Passes(NamedTuple):
     """The first crossing of a line by each track that crosses it."""
 
-    index: NDArray[np.intp]
-    """Of the last point before the line, in `Paths.points`."""
+    step: NDArray[np.intp]
+    """The index of the last point before the line, in `Paths.points`."""
     offset: NDArray[np.float64]
     """Where it crosses, in metres from the line's start."""
 
     @property
     def people(self) -> int:
-        return len(self.index)
+        return len(self.step)
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Paths:
 
     def speed_at(self, passes: Passes) -> float:
         """The median speed over a line, in m/s. The denser a crowd is, the lower it is."""
-        return float(np.median(np.abs(self.velocities[passes.index])))
+        return float(np.median(np.abs(self.velocities[passes.step])))
 
     @cached_property
     def _tree_of_steps(self) -> KDTree:
@@ -143,8 +143,8 @@ class Paths:
 
     def approaches(self, passes: Passes) -> Approaches:
         """How these people came up to their line, and walked on."""
-        wanted = passes.index[:, None] + ticks_around(self.tick_seconds)
+        wanted = passes.step[:, None] + ticks_around(self.tick_seconds)
         index = np.clip(wanted, 0, len(self.points) - 1)
-        is_in_track = (index == wanted) & (self.track[index] == self.track[passes.index, None])
+        is_in_track = (index == wanted) & (self.track[index] == self.track[passes.step, None])
         positions = np.where(is_in_track, self.points[index], np.nan)
         return measure_approaches(positions, self.tick_seconds)

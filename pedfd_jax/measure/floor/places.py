@@ -1,4 +1,4 @@
-"""The places that one run's tracks show: its passages, junctions and doors, and how sure they are."""
+"""The passages, junctions and doors that one run's tracks show, and how clear they are."""
 
 from dataclasses import dataclass
 
@@ -29,7 +29,9 @@ _NARROWEST_OPEN_FLOOR = 6.0
 """In metres. A floor with that share of walls, and nowhere this wide, is no open floor."""
 
 _TOO_FEW = "there are too few tracks to tell where the walls are"
-_SOFT_EDGES = "the tracks are few or thin out towards the sides, so the walls may be further apart, or absent"
+_SOFT_EDGES = (
+    "the tracks are few or thin out towards the sides, so the walls may be further apart, or absent"
+)
 _NO_PLACE = "the tracks keep to narrow ground, but show no straight passage, junction or door"
 
 
@@ -68,7 +70,12 @@ def find_places(paths: Paths, walkable: Shape | None) -> Places:
     if long_passages or junctions or doors:
         passages = long_passages
     in_passages = sum(way.contains(paths.points).mean() for way in passages)
-    if not outline.is_known and not junctions and not doors and in_passages < _LEAST_SHARE_IN_PASSAGES:
+    if (
+        not outline.is_known
+        and not junctions
+        and not doors
+        and in_passages < _LEAST_SHARE_IN_PASSAGES
+    ):
         passages = []
 
     def is_clear(ways: list[Way]) -> bool:

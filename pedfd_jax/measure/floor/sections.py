@@ -64,7 +64,7 @@ def find_sections(outline: Outline, paths: Paths) -> list[Section]:
         is_taken[tree.query_ball_point(as_xy(middles[line]), _SPACING)] = True
         passes = paths.passes(starts[line], ends[line])
         if passes.people >= FEWEST_PEOPLE:
-            along = main_axis(paths.velocities[passes.index])
+            along = main_axis(paths.velocities[passes.step])
             sections.append(Section(complex(starts[line]), complex(ends[line]), passes, along))
     return sections
 

@@ -30,7 +30,7 @@ def with_shared_places(of_runs: list[Places], paths: list[Paths]) -> list[Places
     """The same runs' places, with those of one floor made identical."""
     shared = list(of_runs)
     lenders: list[int] = []
-    slowest_first = sorted(range(len(paths)), key=lambda run: _median_speed(paths[run]))
+    slowest_first = sorted(range(len(paths)), key=lambda run: _speed(of_runs[run], paths[run]))
     for run in slowest_first:
         own = of_runs[run]
         fitting = (
@@ -46,8 +46,10 @@ def with_shared_places(of_runs: list[Places], paths: list[Paths]) -> list[Places
     return _with_shared_doors(shared)
 
 
-def _median_speed(paths: Paths) -> float:
-    return float(np.median(np.abs(paths.velocities))) if len(paths.points) else np.inf
+def _speed(places: Places, paths: Paths) -> float:
+    """How fast people walk in the ways that they were seen in."""
+    speeds = [paths.speed_at(way.passes(paths, 0)) for way in _ways(places)]
+    return float(np.mean(speeds)) if speeds else np.inf
 
 
 def _ways(places: Places) -> list[Way]:

@@ -105,7 +105,7 @@ class Way:
         reach = min(self.width, self.length) / 3
         found = [paths.passes(*self.line(position, margin)) for position in (-reach, 0, reach)]
         offsets = np.concatenate([passes.offset for passes in found]) - self.width / 2 - margin
-        return Passes(np.concatenate([passes.index for passes in found]), offsets)
+        return Passes(np.concatenate([passes.step for passes in found]), offsets)
 
 
 def find_ways(sections: list[Section], outline: Outline, paths: Paths) -> list[Way]:
@@ -183,7 +183,7 @@ def _between_walls(ends: Points, along: complex) -> Way:
 
 
 def _alignment(way: Way, passes: Passes, paths: Paths) -> float:
-    moves = paths.velocities[passes.index] / way.along
+    moves = paths.velocities[passes.step] / way.along
     return float(np.average(np.cos(2 * np.angle(moves)), weights=np.abs(moves) + 1e-9))
 
 
@@ -204,8 +204,8 @@ def _has_open_side(way: Way, paths: Paths) -> bool:
 
     Then some of those next to it drift in and out. Tracks that merely break do so anywhere.
     """
-    ends = way.local(paths.ends)
-    ends = ends[np.abs(ends.real) < way.length / 2 - _END_MARGIN].imag
+    local = way.local(paths.ends)
+    ends = local[np.abs(local.real) < way.length / 2 - _END_MARGIN].imag
     offsets = paths.passes(*way.line(margin=BODY_RADIUS)).offset - way.width / 2 - BODY_RADIUS
     strip_start = max(way.width / 2 - _EDGE_STRIP, way.width / 4)
     share_in_middle = np.sum(np.abs(ends) < strip_start) / max(1, len(offsets))
@@ -284,7 +284,10 @@ def _arms_at(meeting: complex, ways: list[Way], width: float, outline: Outline) 
         local = (meeting - way.centre) / way.along
         gap = abs(local.real) - way.length / 2
         leads_there = abs(local.imag) < way.width / 2 and 0 < gap < width + 1
-        if not leads_there or not outline.contains(np.linspace(way.centre, meeting, 30)).all():
+        if (
+            not leads_there
+            or not outline.contains(np.linspace(way.centre, meeting, 30, dtype=complex)).all()
+        ):
             continue
         turns = [np.angle((way.centre - meeting) / (arm.centre - meeting)) for arm in arms]
         if all(abs(turn) > _LEAST_ANGLE for turn in turns):

@@ -21,6 +21,9 @@ from pedfd_jax.whole_files import whole_file
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
+MAP_ONLY = "map_only"
+"""The column that marks the windows which are only for maps, and count for nothing else."""
+
 _REQUIRED_COLUMNS = ("density", "flow")
 _LABEL_COLUMNS = ("run", "group", "area")
 _NUMBER_COLUMNS = (
@@ -36,7 +39,9 @@ _NUMBER_COLUMNS = (
     "course_nu2",
     "standing",
 )
-_STANDARD_NAMES = {name.replace("_", ""): name for name in _LABEL_COLUMNS + _NUMBER_COLUMNS}
+_STANDARD_NAMES = {
+    name.replace("_", ""): name for name in (*_LABEL_COLUMNS, *_NUMBER_COLUMNS, MAP_ONLY)
+}
 """The standard columns, by their letters and digits. `nu1`, `nu2` and so on are standard too."""
 
 _REQUIRED_UNITS = {
@@ -57,6 +62,7 @@ _FORMULA_START = r"'*[=+\-@\t\r]"
 """A spreadsheet runs a cell that begins with one of these signs as a formula, unless an apostrophe
 comes first. So writing adds an apostrophe, and reading takes one off. The pattern includes those
 that the text had before, so that it is read back as it was."""
+_FALSE = r"^(f|0|no|onwaar|ложь|$)"
 _TIME_WITH_ZONE = r":\d\d.*[-+Z]"
 
 _ROWS_PER_BLOCK = 2**20
@@ -88,7 +94,9 @@ def read_windows(source: Any, only: Collection[str] | None = None) -> pl.DataFra
     for block in table.blocks(columns, notes, _ROWS_PER_BLOCK):
         part = []
         for name in columns:
-            if name in extra_names:
+            if name == MAP_ONLY:
+                values = _truth_values(block, name)
+            elif name in extra_names:
                 values = _extra_values(block, name)
             elif name in _LABEL_COLUMNS:
                 values = _label_values(block, name)
@@ -101,6 +109,13 @@ def read_windows(source: Any, only: Collection[str] | None = None) -> pl.DataFra
     if not any(part.height for part in parts):
         raise InputError(f"{table.name} has no rows.")
     return pl.concat(parts, how="vertical_relaxed")
+
+
+def without_map_only(windows: Frame) -> Frame:
+    """The windows that count for capacities, models and diagrams."""
+    if MAP_ONLY not in windows.collect_schema():
+        return windows
+    return windows.filter(~pl.col(MAP_ONLY)).drop(MAP_ONLY)
 
 
 def column_names(source: Any) -> list[str]:
@@ -157,7 +172,8 @@ def _columns_to_read(table: InputTable, only: Collection[str] | None) -> dict[st
         if name in columns:
             raise InputError(f"{table.name} has two {name} columns. Remove one.")
         _check_unit(table, position, name)
-        columns[name] = ColumnRequest(position, "text" if name in _LABEL_COLUMNS else "number")
+        is_text = name in (*_LABEL_COLUMNS, MAP_ONLY)
+        columns[name] = ColumnRequest(position, "text" if is_text else "number")
 
     _check_required_columns(table, columns)
     return columns
@@ -193,6 +209,12 @@ def _label_values(block: RowBlock, name: str) -> pl.Series:
     if block.data[name].dtype == pl.String:
         return block.data[name]
     return text(block, name)
+
+
+def _truth_values(block: RowBlock, name: str) -> pl.Series:
+    """A spreadsheet spells true and false in its user's language, so only their start is read."""
+    words = block.data[name].cast(pl.String).str.strip_chars().str.to_lowercase()
+    return ~words.str.contains(_FALSE).fill_null(True)
 
 
 def _number_values(block: RowBlock, name: str) -> pl.Series:

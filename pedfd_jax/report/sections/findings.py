@@ -5,9 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import polars as pl
+
+from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.findings.capacity import MOST_STATED
-from pedfd_jax.analysis.findings.cautions import cautions_of_data, grid_doubts
+from pedfd_jax.analysis.findings.cautions import cautions_of_data
+from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import NO_VALUE, between, clip, length_of_time, number
@@ -31,7 +35,8 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     return {
         "opening": opening,
         "capacities": capacities,
-        "capacity_table": _capacity_table(capacities),
+        "capacity_table": _capacity_table(analysis.place_capacities),
+        "any_observed": any(place.capacity is not None for place in analysis.place_capacities),
         "difference_table": _difference_table(capacities) if more_pairs_than_sentences else None,
         "group_of_first_place": places[0].group if places else None,
         "window_lengths": [length_of_time(length) for length in sorted(window_lengths)],
@@ -39,29 +44,33 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
         "is_binned": analysis.sample.windows.height > MOST_POINTS,
         "has_curve": analysis.fitted.headline_fit is not None,
         "choices": analysis.choices,
-        "grid_doubts": grid_doubts(analysis),
+        "doubts": doubts_of_places(analysis),
         "cautions": cautions_of_data(analysis),
     }
 
 
-def _capacity_table(capacities: StudyCapacities) -> PageTable | None:
-    """A row for each group. None if the sentences already give every group and interval."""
-    peaks = capacities.by_group
-    interval_left_out = peaks["high"].is_not_null() & ~peaks["useful_interval"]
-    if peaks.height <= MOST_STATED and not interval_left_out.any():
+def _capacity_table(places: list[PlaceCapacity]) -> PageTable | None:
+    """A row for each place. None if the sentences already give every place and interval."""
+    interval_left_out = any(place.high and not place.useful_interval for place in places)
+    all_stated = len(places) <= MOST_STATED and all(place.is_stated for place in places)
+    if all_stated and not interval_left_out:
         return None
-    head = ["Group", "Highest mean flow", "95% interval", "At density", "Capacity reached"]
+    head = ["Group", "Place", "Width (m)", "Highest mean flow", "95% interval", "At density"]
+    head += ["People a second", "Capacity reached"]
     rows = [
         [
-            clip(peak["group"]),
-            number(peak["capacity"], 2),
-            between(peak["low"], peak["high"], 2),
-            number(peak["stated_density"], 2),
-            peak["why"] or _YES_OR_NO[peak["reached"]],
+            clip(place.group),
+            clip(place.place),
+            number(place.width, 2),
+            number(place.capacity, 2),
+            between(place.low, place.high, 2),
+            number(place.stated_density, 2),
+            number(place.throughput, 2),
+            place.why or _YES_OR_NO[place.reached],
         ]
-        for peak in peaks.head(_MOST_LISTED).to_dicts()
+        for place in places[:_MOST_LISTED]
     ]
-    return PageTable(head, rows, text_columns=(0, 4), more=peaks.height - len(rows))
+    return PageTable(head, rows, text_columns=(0, 1, 7), more=len(places) - len(rows))
 
 
 def _difference_table(capacities: StudyCapacities) -> PageTable:
@@ -112,6 +121,9 @@ def _traffic(analysis: StudyAnalysis) -> MeasuredStudy:
     windows = analysis.sample.windows.join(
         left_out, ["group", "area"], "anti", maintain_order="left"
     )
+    main_areas = analysis.capacities.main_areas
+    main_area = pl.col("group").replace_strict(main_areas, default=None, return_dtype=pl.String)
+    windows = windows.filter((pl.col("area") == main_area).fill_null(True))
     return replace(sampled_study(analysis), windows=windows)
 
 

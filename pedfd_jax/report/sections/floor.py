@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax import plot
-from pedfd_jax.analysis.places.floors import floors
+from pedfd_jax.analysis.places.floors import plans
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import clip, count
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
@@ -22,13 +22,14 @@ _MOST_SKETCHES = 16
 
 def content(analysis: StudyAnalysis) -> dict[str, Any]:
     return {
-        "not_shown": max(0, len(analysis.places) - _MOST_SKETCHES),
+        "not_shown": max(0, len(plans(analysis.measured.runs)) - _MOST_SKETCHES),
+        "has_found_places": any(run.found for run in analysis.measured.runs),
         "has_lines": bool(analysis.lines),
     }
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
-    shown = _every_group_first([place.runs for place in analysis.places])
+    shown = _every_group_first(plans(analysis.measured.runs))
     for position, runs in enumerate(shown, 1):
         yield _sketch(runs, position, analysis.measured.simulated)
 
@@ -76,7 +77,7 @@ class EarlySketches:
     def add(self, run: RunRecord) -> None:
         """Take note of a run that has just been measured."""
         last_two = [*self._runs_of_floor[-1:], run]
-        if len(floors(last_two, by_group=True)) > 1:
+        if len(plans(last_two)) > 1:
             self._floors_done += 1
             if self._floors_done <= _MOST_SKETCHES:
                 plan = _sketch(self._runs_of_floor, self._floors_done, self._simulated)

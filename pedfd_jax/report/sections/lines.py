@@ -1,4 +1,4 @@
-"""The section "Counts at lines": the table, the N–t curves and the flow per metre."""
+"""The section "Doors and lines": the counts, the N–t curves, the time gaps and the flows."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,6 +8,7 @@ from pedfd_jax.analysis.lines import BACKWARD, FORWARD, SWAY_SECONDS, LineCount
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import NO_BREAK, NO_VALUE, clip, length_of_time, number
 from pedfd_jax.plot import style
+from pedfd_jax.plot.door_figures import count_in_time, throughput_by_width, time_gaps
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.time_courses import clock_axis, series_in_time
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
@@ -29,20 +30,22 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
 def line_table(lines: list[LineCount]) -> PageTable:
     """Counts by direction, and the flow of both directions together."""
     head = ["Line", "Length (m)", "One way", "The other way", "Net"]
-    head += ["Mean flow", "Highest flow", "When"]
+    head += ["Mean flow", "Highest flow", "When", "Throughput", "Median gap (s)"]
     rows = []
     for line in lines[:_MOST_LISTED]:
         net = _going(line, abs(line.net), FORWARD if line.net > 0 else BACKWARD)
         rows.append(
             [
                 clip(line.label),
-                number(line.width, 1),
+                number(line.width, 2),
                 _going(line, line.forward, FORWARD),
                 _going(line, line.backward, BACKWARD),
                 net if line.net else "0",
                 number(line.mean_flow),
                 number(line.busiest.flow, 2),
                 line.busiest.in_words or NO_VALUE,
+                number(line.throughput.people_a_second, 2),
+                number(line.throughput.median_gap, 2),
             ]
         )
     return PageTable(head, rows, text_columns=(0, 7), more=len(lines) - len(rows))
@@ -53,7 +56,16 @@ def _going(line: LineCount, people: int, direction: int) -> str:
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
-    in_time = partial(series_in_time, simulated=analysis.measured.simulated)
+    simulated = analysis.measured.simulated
+    doors = [each for each in analysis.place_capacities if each.kind == "door" and each.reached]
+    if len(doors) > 1:
+        yield FigurePlan(
+            kind="throughput",
+            about="Throughput against width",
+            size=style.WIDE,
+            draw=partial(throughput_by_width, doors, simulated=simulated),
+        )
+    in_time = partial(series_in_time, simulated=simulated)
     for position, line in enumerate(analysis.lines[:_MOST_DRAWN], 1):
         axis = clock_axis(line.clock)
         title = shorten(line.label)
@@ -62,8 +74,23 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
             suffix=str(position),
             about=f"People who have crossed {clip(line.label)}",
             size=style.WIDE,
-            draw=partial(in_time, line.people_so_far(), axis, "People so far", title),
+            draw=partial(
+                count_in_time,
+                line.people_so_far(),
+                line.steady_stretches(),
+                axis,
+                title,
+                simulated=simulated,
+            ),
         )
+        if line.throughput.reached:
+            yield FigurePlan(
+                kind="gaps",
+                suffix=str(position),
+                about=f"Time gaps at {clip(line.label)}",
+                size=style.WIDE,
+                draw=partial(time_gaps, line.throughput.gaps, title, simulated=simulated),
+            )
         title += f" · means over {length_of_time(line.clock.period)}"
         yield FigurePlan(
             kind="line-flow",
@@ -74,4 +101,4 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
         )
 
 
-SECTION = Section(title="Counts at lines", position=30, content=content, figures=figures)
+SECTION = Section(title="Doors and lines", position=15, content=content, figures=figures)

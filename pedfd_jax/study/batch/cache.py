@@ -13,7 +13,7 @@ from typing import Any
 
 import polars as pl
 
-from pedfd_jax.geometry import Grid
+from pedfd_jax.geometry import Area, Grid
 from pedfd_jax.measure.records import RunRecord, record_as_json, record_from_json
 from pedfd_jax.options import Spelling, current_spelling, has_hint
 from pedfd_jax.read.tables.windows_file import write_windows
@@ -45,7 +45,10 @@ class JobCache:
             files = [_file_stamp(path) for path in job.paths]
         except OSError:
             return ""
-        areas = [job.areas] if isinstance(job.areas, Grid) else job.areas.values()
+        areas: list[Area | Grid]
+        areas = [job.areas] if isinstance(job.areas, Grid) else list(job.areas.values())
+        if job.map_grid is not None:
+            areas.append(job.map_grid)
         settings = [asdict(job.read), asdict(job.options), [vars(area) for area in areas]]
         return _digest([FINGERPRINT, files, settings])
 
@@ -59,6 +62,11 @@ class JobCache:
             record = record_from_json(metadata["record"])
             if sketch and record.sketch is None:
                 return None
+            if record.sketch is not None:
+                if job.surveyed and record.sketch.survey is None:
+                    return None
+                if not job.surveyed:
+                    record = replace(record, sketch=replace(record.sketch, survey=None))
             if _has_hints_for_another_reader(record, Spelling(*metadata["spelling"])):
                 return None
 

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -12,11 +13,13 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.errors import BatchError, InputError, warn
+from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.records import CROSSINGS_SCHEMA, MeasuredStudy, RunRecord
 from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, too_many_windows
 from pedfd_jax.options import spelt_for
 from pedfd_jax.read.joined import natural_order
+from pedfd_jax.read.tables.windows_file import MAP_ONLY
 from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable, stacked
@@ -139,7 +142,7 @@ def measure_batch(
         pool = Pool()  # workers read files, and the cache knows a run by its file
         cache = None
     find_devices(device if pool.client is None else None)  # refuses a bad one before the work
-    jobs = dict(enumerate(study.jobs))
+    jobs = dict(enumerate(_with_surveys(study.jobs) if sketch else study.jobs))
     with spelt_for(study.spelling):
         stamps: dict[int, str] = {}
         outcomes: dict[int, Outcome] = {}
@@ -162,6 +165,15 @@ def measure_batch(
             outcomes[number] = outcome
             progress.finished(jobs[number], outcome)
         return _put_together(study, outcomes, from_cache)
+
+
+def _with_surveys(jobs: list[Job]) -> list[Job]:
+    """Of the jobs that share their settings, the largest surveys the floor. It shows most of it."""
+    largest: dict[int, Job] = {}
+    for job in sorted(jobs, key=lambda job: job.size):
+        if "found" in job.settings or not isinstance(job.areas, Grid):
+            largest[id(job.settings)] = job
+    return [replace(job, surveyed=largest.get(id(job.settings)) is job) for job in jobs]
 
 
 class _BatchProgress:
@@ -215,7 +227,7 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
         else:
             failures[job.file] = outcome
 
-    notes = join_warnings(study.jobs, {number: run.record.summary for number, run in runs.items()})
+    notes = join_warnings(study, {number: run.record.summary for number, run in runs.items()})
     for run in runs.values():
         notes += run.record.notes
     for note in dict.fromkeys(notes):
@@ -225,9 +237,11 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
 
     tables = []
     crossings = [CROSSINGS_SCHEMA.to_frame()]
-    for run in runs.values():
+    marks = _marks_of_map_only([study.jobs[number] for number in runs])
+    for run, mark in zip(runs.values(), marks, strict=True):
         with_labels = partial(labelled, run=run.record.run, group=run.record.group)
-        tables.append(run.windows.map(with_labels))
+        table = run.windows.map(with_labels)
+        tables.append(table if mark is None else table.map(methodcaller("with_columns", mark)))
         if run.crossings is not None:
             crossings.append(with_labels(run.crossings))
     schema = common_schema([table.schema for table in tables])
@@ -243,16 +257,40 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
     return MeasuredBatch(measured, windows, from_cache)
 
 
-def join_warnings(jobs: Sequence[Job], summaries: Mapping[int, RunSummary]) -> list[str]:
+def _marks_of_map_only(jobs: Sequence[Job]) -> list[pl.Expr | None]:
+    """For each job, the column that says which of its windows count for no capacity or model.
+
+    Those are the cells of a grid beside named areas. And where some of a group's runs are measured
+    so, they are all the windows of its runs that have no clear place. Other studies get no column.
+    """
+    with_places = [job for job in jobs if job.map_grid and not job.settings.get("unsure")]
+    groups_with_places = {job.group for job in with_places}
+    if not any(job.map_grid for job in jobs):
+        return [None] * len(jobs)
+    marks: list[pl.Expr | None] = []
+    for job in jobs:
+        has_no_place = isinstance(job.areas, Grid) or job.settings.get("unsure", False)
+        if has_no_place and job.group in groups_with_places:
+            mark = pl.lit(True)
+        elif job.map_grid is not None:
+            mark = ~pl.col("area").is_in(job.area_names)
+        else:
+            mark = pl.lit(False)
+        marks.append(mark.alias(MAP_ONLY))
+    return marks
+
+
+def join_warnings(study: Study, summaries: Mapping[int, RunSummary]) -> list[str]:
     """The advice to join files, for each entry of the study whose files look like one recording.
 
     Args:
         summaries: Those of the jobs that were measured, by their numbers.
     """
     entries: dict[int, dict[int, Job]] = {}
-    for number, job in enumerate(jobs):
+    for number, job in enumerate(study.jobs):
         if job.paths and "join" not in job.settings and job.read.split_by is None:
-            entries.setdefault(id(job.settings), {})[number] = job
+            entry_key = 0 if study.path is None else id(job.settings)
+            entries.setdefault(entry_key, {})[number] = job
     warnings = []
     for entry in entries.values():
         if len(entry) > 1:

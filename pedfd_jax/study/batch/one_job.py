@@ -7,11 +7,12 @@ import polars as pl
 import shapely
 
 from pedfd_jax.errors import InputError, OutputError
-from pedfd_jax.geometry import describe_bounds
+from pedfd_jax.geometry import Shape, describe_bounds
+from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.crossings import crossings_table
-from pedfd_jax.measure.measurement import Measurement, PassResult
-from pedfd_jax.measure.records import RunRecord, Sketch
-from pedfd_jax.measure.sketch import SKETCH_POINTS
+from pedfd_jax.measure.measurement import Measurement, PassResult, areas_in_run
+from pedfd_jax.measure.records import RunRecord, Sketch, Survey
+from pedfd_jax.measure.sketch import FLOOR_TRACKS, SKETCH_POINTS, SKETCH_TRACKS
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.tracks.reading import Progress, RunReader
@@ -69,16 +70,21 @@ def begin(
 ) -> Measurement:
     """Everything before the pass over the rows."""
     reader = opened or job.open()
-    return replace(Measurement.of(reader, job.areas, job.options, device, sketch), to_disk=True)
+    return replace(
+        Measurement.of(reader, job.areas, job.options, device, sketch),
+        to_disk=True,
+        map_cells=None if job.map_grid is None else areas_in_run(job.map_grid, reader),
+        sample_size=FLOOR_TRACKS if job.surveyed else SKETCH_TRACKS,
+    )
 
 
 def conclude(job: Job, measurement: Measurement, measured: PassResult) -> MeasuredRun:
     """Everything after the pass over the rows."""
     reader = measurement.reader
-    windows, notes = measurement.windows(measured.sums)
+    windows, notes = measurement.windows(measured)
     crossings = None
     if measured.crossings:
-        crossings = crossings_table(measured.crossings, reader)
+        crossings = crossings_table(measured.crossings, reader, measured.approaches)
         uncrossed = [name for name in job.options.lines if name not in crossings["line"]]
         notes += [
             f"{reader.source.name}: nobody crosses the line {name!r}. The data lie at "
@@ -92,22 +98,43 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
         settings=job.settings,
         summary=summarise(reader),
         notes=reading_warnings(reader) + notes,
-        sketch=_sketch(measurement, measured) if measurement.sketch else None,
+        sketch=_sketch(job, measurement, measured) if measurement.sketch else None,
         schedule=measurement.schedule(),
         lines=job.options.lines,
     )
     return MeasuredRun(record, windows, crossings)
 
 
-def _sketch(measurement: Measurement, measured: PassResult) -> Sketch:
+def _sketch(job: Job, measurement: Measurement, measured: PassResult) -> Sketch:
     areas = measurement.areas
+    cells = measurement.map_cells
+    walkable = areas.walkable
+    if walkable is None and cells is not None:
+        walkable = cells.walkable
+    tracks = measured.sample.thinned(SKETCH_TRACKS).tracks(SKETCH_POINTS)
     return Sketch(
         rose=measured.sums.rose.astype(int).tolist(),
-        tracks=[points.round(2).tolist() for points in measured.sample.tracks(SKETCH_POINTS)],
-        areas=dict(zip(areas.names, shapely.to_wkt(areas.shapes).tolist(), strict=True)),
-        walkable=None if areas.walkable is None else areas.walkable.wkt,
+        tracks=[points.round(2).tolist() for points in tracks],
+        areas=_as_wkt(areas),
+        walkable=None if walkable is None else walkable.wkt,
         grid=areas.grid,
+        map_cells={} if cells is None else _as_wkt(cells),
+        map_grid=None if cells is None else cells.grid,
+        survey=_survey(areas, walkable, measured) if job.surveyed else None,
     )
+
+
+def _as_wkt(areas: MeasurementAreas) -> dict[str, str]:
+    return dict(zip(areas.names, shapely.to_wkt(areas.shapes).tolist(), strict=True))
+
+
+def _survey(areas: MeasurementAreas, walkable: Shape | None, measured: PassResult) -> Survey:
+    # Late, since these load much of SciPy, which `pedfd measure` has no use for.
+    from pedfd_jax.measure.floor.paths import Paths
+    from pedfd_jax.measure.floor.survey import survey_floor
+
+    named = {} if areas.grid else dict(zip(areas.names, areas.shapes, strict=True))
+    return survey_floor(Paths.of(measured.sample), walkable, named)
 
 
 def cause(job: Job, error: Exception) -> str:

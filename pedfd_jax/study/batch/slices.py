@@ -28,6 +28,7 @@ import numpy as np
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import OutputError, warn
 from pedfd_jax.measure.measurement import Measurement, PassResult
+from pedfd_jax.measure.queueing import SECONDS_BEFORE
 from pedfd_jax.read.clock.frame_grid import step_frames
 from pedfd_jax.read.source import PassRecord
 from pedfd_jax.read.tables.opening import open_table
@@ -174,6 +175,7 @@ class _SlicedFile:
         self, measurement: Measurement, files: list[SeenFile], pool: Pool, progress: Progress
     ) -> None:
         self._reader = measurement.reader
+        self._has_lines = bool(measurement.options.lines)
         self._pool = pool
         self._progress = progress
         table = self._reader.source.table
@@ -199,7 +201,7 @@ class _SlicedFile:
         guessed = _guess_slices(self._reader, self._ranges)
         total = self._measure_and_add(guessed)
         summaries = total.summaries
-        needed = _with_needed_ranges(self._reader, guessed, summaries)
+        needed = _with_needed_ranges(self._reader, guessed, summaries, self._has_lines)
         if _has_missed_ranges(guessed, needed):
             ranges_to_read = sum(len(each.ranges) for each in needed)
             if ranges_to_read > _MOST_READINGS * len(self._ranges):
@@ -291,12 +293,14 @@ def _first_frame_of(reader: RunReader, file_range: FileRange) -> int | None:
 
 
 def _with_needed_ranges(
-    reader: RunReader, slices: list[TimeSlice], summaries: dict[int, RangeSummary]
+    reader: RunReader, slices: list[TimeSlice], summaries: dict[int, RangeSummary], has_lines: bool
 ) -> list[TimeSlice]:
     """The same slices, each with the ranges that have turned out to hold its frames."""
     # A slice also needs the samples around its own frames, to fill its gaps and to end its moves.
     fps = reader.plan.clock.fps
     margin = reader.source.max_gap * fps + 2 * step_frames(fps) + 2
+    if has_lines:  # and the way that people came to a line
+        margin += SECONDS_BEFORE * fps
     in_order = [summaries[number] for number in sorted(summaries)]
     first_frames = np.array([summary.first_frame for summary in in_order], float)
     last_frames = np.array([summary.last_frame for summary in in_order], float)

@@ -1,0 +1,150 @@
+"""The throughput of a door, or of any line: how many pass in a second while a queue stands.
+
+A *spell* is a time in which most of those who pass have queued, and walk away freely. Its *steady
+stretch* leaves out the first and the last tenth of its people, for whom the queue was forming or
+running out. The throughput is the slope of the count over all steady stretches.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from pedfd_jax.analysis.intervals import student_quantile
+from pedfd_jax.measure.queueing import SECONDS_BEFORE, walk_away_freely
+
+_NEIGHBOURS = 15
+"""A person is judged by the majority of so many who pass around them. No spell has fewer."""
+_PEOPLE_AHEAD = 2
+"""A person has queued if so many others passed while they waited."""
+_LEAST_SHARE_IN_SPELLS = 1 / 3
+"""If fewer of those who queued pass in spells, these are only the waves of a jam."""
+_UNSTEADY_SHARE = 0.1
+_BATCHES = 8
+_FEWEST_IN_BATCH = 10
+"""The interval comes from so many batches of people in a row, each of this many at least."""
+_FEWEST_SPELLS = 5
+"""With so many spells, each is a batch of its own."""
+_SHORT_CROWD_SECONDS = 120
+
+
+class SteadyStretch(NamedTuple):
+    """The middle of one spell."""
+
+    run: str
+    times: NDArray[np.float64]
+    """When each person passed, in seconds on the file's clock."""
+
+
+@dataclass(frozen=True)
+class Throughput:
+    """What a line passed while a queue stood before it."""
+
+    stretches: list[SteadyStretch]
+    """It is empty if the line was never at capacity."""
+    is_jammed: bool
+    """Whether people queued, and could not walk away freely."""
+
+    @property
+    def reached(self) -> bool:
+        return bool(self.stretches)
+
+    @property
+    def gaps(self) -> NDArray[np.float64]:
+        """The seconds from each person to the next."""
+        return np.concatenate([[], *(np.diff(stretch.times) for stretch in self.stretches)])
+
+    @property
+    def people_a_second(self) -> float | None:
+        return float(1 / self.gaps.mean()) if self.reached else None
+
+    @property
+    def median_gap(self) -> float | None:
+        return float(np.median(self.gaps)) if self.reached else None
+
+    @property
+    def batches(self) -> list[NDArray[np.float64]]:
+        """The gaps, in parts that hardly depend on each other."""
+        if len(self.stretches) >= _FEWEST_SPELLS:
+            return [np.diff(stretch.times) for stretch in self.stretches]
+        gaps = self.gaps
+        return np.array_split(gaps, max(1, min(_BATCHES, len(gaps) // _FEWEST_IN_BATCH)))
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The 95% interval of `people_a_second`, or None if there are under three batches."""
+        batches = self.batches
+        rate = self.people_a_second
+        if rate is None or len(batches) < 3:
+            return None
+        people = np.array([len(batch) for batch in batches])
+        seconds = np.array([batch.sum() for batch in batches])
+        # This is the standard error of a ratio of two sums.
+        misfit = people - rate * seconds
+        error = misfit.std(ddof=1) * np.sqrt(len(batches)) / seconds.sum()
+        margin = float(student_quantile(len(batches) - 1) * error)
+        return max(0.0, rate - margin), rate + margin
+
+
+def find_throughput(passes: pl.DataFrame) -> Throughput:
+    """The throughput of a line.
+
+    Args:
+        passes: A row for each person who passed, in order of time, with the `run`, the `time` and
+            the fields of `Approaches`.
+    """
+    time = pl.col("time")
+    has_queued = time - pl.col("waited") < time.shift(_PEOPLE_AHEAD)
+    # Whose track ends at the line has left the floor, and was held up by nobody.
+    is_free = walk_away_freely(pl.col("speed_before"), pl.col("speed_after")).fill_null(True)
+    after_a_pause = (time.diff() > SECONDS_BEFORE).fill_null(True)
+
+    def of_the_majority(condition: pl.Expr) -> pl.Expr:
+        share = condition.fill_null(False).cast(pl.Float64)
+        return share.rolling_mean(_NEIGHBOURS, min_samples=1, center=True) > 0.5
+
+    judged = passes.with_columns(
+        queued=of_the_majority(has_queued).over("run"),
+        released=of_the_majority(has_queued & is_free).over("run"),
+        crowd=after_a_pause.cum_sum().over("run"),
+    )
+    spells = (
+        judged.with_columns(spell=pl.struct("crowd", "released").rle_id().over("run"))
+        .filter("released")
+        .group_by("run", "spell", maintain_order=True)
+        .agg("time")
+        .filter(time.list.len() >= _NEIGHBOURS)
+    )
+    queued = int(judged["queued"].sum())
+    in_spells = int(spells["time"].list.len().sum())
+    if in_spells == 0 or in_spells < _LEAST_SHARE_IN_SPELLS * queued:
+        return Throughput(stretches=[], is_jammed=queued >= _NEIGHBOURS)
+    stretches = [
+        SteadyStretch(run, _steady_part(np.array(times)))
+        for run, times in spells.select("run", "time").iter_rows()
+    ]
+    return Throughput(stretches, is_jammed=False)
+
+
+def _steady_part(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    unsteady = round(_UNSTEADY_SHARE * len(times))
+    return times[unsteady : len(times) - unsteady]
+
+
+def highest_lasting_rate(passes: pl.DataFrame) -> float | None:
+    """The most people a second that a line kept up, which is a lower bound of its throughput.
+
+    It is that of the busiest minute, or of the steady part of a crowd that passes in under two.
+    """
+    rates = []
+    for of_run in passes.partition_by("run"):
+        times = of_run["time"].to_numpy()
+        steady = _steady_part(times)
+        if np.ptp(times) >= _SHORT_CROWD_SECONDS:
+            in_next_minute = np.searchsorted(times, times + 60) - np.arange(len(times))
+            rates.append(in_next_minute.max() / 60)
+        elif len(times) >= _NEIGHBOURS and np.ptp(steady) > 0:
+            rates.append((len(steady) - 1) / np.ptp(steady))
+    return float(max(rates)) if rates else None

@@ -1,0 +1,63 @@
+"""How a user's own areas lie on the floor that the tracks show."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import shapely
+
+from pedfd_jax.geometry import Shape
+from pedfd_jax.measure.floor.outline import ground_of
+from pedfd_jax.measure.floor.paths import Paths, as_points, as_xy
+from pedfd_jax.measure.floor.places import Places, find_places
+from pedfd_jax.measure.records import AreaFit, Survey
+
+_MOST_AREAS = 50
+_FEWEST_FOR_UNUSED = 100
+"""With fewer tracks through an area, floor that none of them covers may yet be used."""
+_SHARE_IN_DOOR = 0.5
+_MOST_DOOR_WIDTHS = 3
+"""An area lies in a door if it holds that share of it, and is under so many times as wide."""
+
+
+def survey_floor(paths: Paths, walkable: Shape | None, areas: Mapping[str, Shape]) -> Survey:
+    """The walls that the tracks show, if none are known, and how each area fits the floor."""
+    places = find_places(paths, walkable)
+    fits = {}
+    if 0 < len(areas) <= _MOST_AREAS:
+        ground = places.outline.shape if walkable is None else ground_of(paths)
+        fits = {name: _fit(area, places, ground, paths) for name, area in areas.items()}
+    walls = None
+    if walkable is None:
+        walls = shapely.to_wkt(places.outline.wall_lines(), rounding_precision=2)
+    return Survey(walls=walls, areas=fits)
+
+
+def lies_in_door(area: Shape, door: shapely.LineString) -> bool:
+    """Whether an area is drawn to measure this door. A hall that has it at its edge is not."""
+    holds_door = area.intersection(door).length >= _SHARE_IN_DOOR * door.length
+    is_small = np.sqrt(area.area) < _MOST_DOOR_WIDTHS * door.length
+    is_within = area.intersects(door) and door.distance(area.centroid) < np.sqrt(area.area) / 2
+    return bool(is_small and (holds_door or is_within))
+
+
+def _fit(area: Shape, places: Places, ground: Shape, paths: Paths) -> AreaFit:
+    is_inside = shapely.contains_xy(area, paths.points.real, paths.points.imag)
+    unused = None
+    if len(np.unique(paths.track[is_inside])) >= _FEWEST_FOR_UNUSED:
+        unused = round(area.difference(ground).area / area.area, 3)
+
+    way_width = None
+    spanned = None
+    centre = as_points(shapely.get_coordinates(area.centroid))
+    for way in places.passages:
+        if places.doubt is None and way.contains(centre).all():
+            offsets = way.local(as_points(shapely.get_coordinates(area))).imag
+            way_width = round(way.width, 2)
+            spanned = round(float(np.ptp(offsets.clip(-way.width / 2, way.width / 2))), 2)
+
+    door_line = None
+    for door in places.doors:
+        ends = as_xy([door.start, door.end]).round(2) + 0.0
+        if lies_in_door(area, shapely.LineString(ends)):
+            door_line = ends.ravel().tolist()
+    return AreaFit(unused=unused, way_width=way_width, spanned=spanned, door=door_line)
