@@ -1,6 +1,6 @@
 """The throughput of a door, or of any line: how many pass in a second while a queue stands.
 
-A *spell* is a time in which most of those who pass have queued, and walk away freely. Its *steady
+A *spell* is the time for which one queue stands, if most people walk away freely. Its *steady
 stretch* leaves out the first and the last tenth of its people, for whom the queue was forming or
 running out. The throughput is the slope of the count over all steady stretches.
 """
@@ -16,7 +16,7 @@ from pedfd_jax.analysis.intervals import student_quantile
 from pedfd_jax.measure.queueing import SECONDS_BEFORE, walk_away_freely
 
 _NEIGHBOURS = 15
-"""A person is judged by the majority of so many who pass around them. No spell has fewer."""
+"""There is a queue where most of so many people in a row have queued. No spell has fewer."""
 _PEOPLE_AHEAD = 2
 """A person has queued if so many others passed while they waited."""
 _LEAST_SHARE_IN_SPELLS = 1 / 3
@@ -96,31 +96,28 @@ def find_throughput(passes: pl.DataFrame) -> Throughput:
             the fields of `Approaches`.
     """
     time = pl.col("time")
-    has_queued = time - pl.col("waited") < time.shift(_PEOPLE_AHEAD)
+    began_to_wait = time - pl.col("waited")
+    # The first of a crowd pass without waiting, but the queue already stands behind them.
+    queue_since = pl.when("queued").then(began_to_wait).otherwise(np.inf).cum_min(reverse=True)
     # Whose track ends at the line has left the floor, and was held up by nobody.
     is_free = walk_away_freely(pl.col("speed_before"), pl.col("speed_after")).fill_null(True)
-    after_a_pause = (time.diff() > SECONDS_BEFORE).fill_null(True)
-
-    def of_the_majority(condition: pl.Expr) -> pl.Expr:
-        share = condition.fill_null(False).cast(pl.Float64)
-        return share.rolling_mean(_NEIGHBOURS, min_samples=1, center=True) > 0.5
-
-    judged = passes.with_columns(
-        queued=of_the_majority(has_queued).over("run"),
-        released=of_the_majority(has_queued & is_free).over("run"),
-        crowd=after_a_pause.cum_sum().over("run"),
+    has_queued = (began_to_wait < time.shift(_PEOPLE_AHEAD)).fill_null(False).cast(pl.Float64)
+    share_queued = has_queued.rolling_mean(_NEIGHBOURS, min_samples=1, center=True)
+    queues = (
+        passes.with_columns(queued=(share_queued > 0.5).over("run"))
+        .with_columns(
+            queue_stands=(time >= queue_since).over("run"),
+            crowd=(time.diff() > SECONDS_BEFORE).fill_null(True).cum_sum().over("run"),
+        )
+        .with_columns(number=pl.struct("crowd", "queue_stands").rle_id().over("run"))
+        .filter("queue_stands")
+        .group_by("run", "number", maintain_order=True)
+        .agg("time", people=pl.len(), is_free=is_free.filter(pl.col("queued")).mean() > 0.5)
+        .filter(pl.col("people") >= _NEIGHBOURS)
     )
-    spells = (
-        judged.with_columns(spell=pl.struct("crowd", "released").rle_id().over("run"))
-        .filter("released")
-        .group_by("run", "spell", maintain_order=True)
-        .agg("time")
-        .filter(time.list.len() >= _NEIGHBOURS)
-    )
-    queued = int(judged["queued"].sum())
-    in_spells = int(spells["time"].list.len().sum())
-    if in_spells == 0 or in_spells < _LEAST_SHARE_IN_SPELLS * queued:
-        return Throughput(stretches=[], is_jammed=queued >= _NEIGHBOURS)
+    spells = queues.filter("is_free")
+    if spells["people"].sum() < _LEAST_SHARE_IN_SPELLS * int(queues["people"].sum()):
+        return Throughput(stretches=[], is_jammed=True)
     stretches = [
         SteadyStretch(run, _steady_part(np.array(times)))
         for run, times in spells.select("run", "time").iter_rows()

@@ -21,8 +21,9 @@ _QUEUE_REACH = 3.5
 _WAITING_SPEED = 0.8
 """In m/s. People walk at about this speed when a way carries most, and slower when it is full."""
 _LEAST_FREE_SPEED = 0.5
-_LEAST_SPEEDING_UP = 1.35
-"""In a jam, chance alone makes the speed behind a line about 1.1 times the lowest one before it."""
+_LEAST_SPEEDING_UP = 1.55
+"""In a jam, where people stop and go, the speed behind a line is usually 1.2 to 1.4 times the lowest
+one before it. At a door it is 1.7 times or more."""
 
 
 class Approaches(NamedTuple):

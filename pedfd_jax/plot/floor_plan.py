@@ -130,7 +130,7 @@ def draw_floor(ax: Axes, floor: "Floor", *, with_walls: bool) -> None:
 
 
 def draw_lines(ax: Axes, lines: Mapping[str, Line]) -> None:
-    """Draw counting lines as dashes. If they are few, each is named above its upper end."""
+    """Draw counting lines as dashes. If they are few, each is named beside its right end."""
     for name, ends in lines.items():
         ax.plot(
             *np.transpose(ends),
@@ -140,8 +140,8 @@ def draw_lines(ax: Axes, lines: Mapping[str, Line]) -> None:
             zorder=_LINE_LAYER,
         )
         if len(lines) <= _MOST_NAMES:
-            x, y = max(ends, key=lambda end: end[1])
-            _draw_name(ax, name, x, y, alignment="bottom")
+            x, y = max(ends, key=sum)
+            _draw_name(ax, name, x, y, alignment="left")
 
 
 def _draw_name(ax: Axes, name: str, x: float, y: float, *, alignment: str) -> None:
@@ -149,8 +149,8 @@ def _draw_name(ax: Axes, name: str, x: float, y: float, *, alignment: str) -> No
         x,
         y,
         shorten(name, 14),
-        horizontalalignment="center",
-        verticalalignment=alignment,
+        horizontalalignment=alignment,
+        verticalalignment="center",
         bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         zorder=_NAME_LAYER,
     )

@@ -167,7 +167,7 @@ def _choose_grid(
 
 
 def _cell_size(sides: np.ndarray) -> float:
-    """Whole cells span the narrow way, since a cell that is half wall shows half the density."""
+    """Whole cells span the narrow side, since one that is half in view shows half the density."""
     wanted = max(_CELL, math.sqrt(sides.prod() / _MOST_CELLS))
     cells_across = max(1, math.floor(sides.min() / wanted))
     size = math.ceil(10 * sides.min() / cells_across) / 10

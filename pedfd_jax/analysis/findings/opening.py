@@ -28,7 +28,12 @@ class OpeningFindings:
 
 def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
     """The main answers of a study. None of them needs a fitted model."""
-    places = analysis.places_with_findings
+    # Beside a passage or a door, the cells of a short experiment add nothing to the answer.
+    places = [
+        place
+        for place in analysis.places_with_findings
+        if place.has_busy_times or not any(run.found for run in place.runs)
+    ]
     users_lines = [line for line in analysis.lines if line.name not in line.runs[0].found]
     return OpeningFindings(
         capacities=statements(analysis.place_capacities),

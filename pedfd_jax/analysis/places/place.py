@@ -47,8 +47,10 @@ class Place:
     @property
     def has_times_or_areas(self) -> bool:
         """Whether it has several areas, or dates, or a recording long enough for busy times."""
-        if len(self.sketch.areas) > 1:
-            return True
+        return len(self.sketch.areas) > 1 or self.has_busy_times
+
+    @property
+    def has_busy_times(self) -> bool:
         return any(run.dated or run.summary["duration"] >= _LONG_SECONDS for run in self.runs)
 
     @property

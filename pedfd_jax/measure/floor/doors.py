@@ -46,18 +46,26 @@ class Door:
         return abs(self.end - self.start)
 
 
-def find_doors(
-    sections: list[Section], outline: Outline, open_floor: Outline, paths: Paths
-) -> list[Door]:
-    """The doors among these cross-sections. `open_floor` is the outline without its pillars."""
-    candidates = []
-    for section in sections:
-        if section.slant > _MOST_SLANT:
-            continue
-        openings = _openings(section, outline)
-        width = sum(opening.width for opening in openings)
-        if _has_queue(section, width, outline, paths) or _is_gap(section, open_floor):
-            candidates.append((width, section))
+def find_doors(sections: list[Section], outline: Outline, paths: Paths) -> list[Door]:
+    """The doors among these cross-sections before which people queue."""
+    return _narrowest(
+        [section for section in sections if _has_queue(section, outline, paths)], outline, paths
+    )
+
+
+def find_gaps(sections: list[Section], open_floor: Outline, paths: Paths) -> list[Door]:
+    """The doors that need no queue to be plain. `open_floor` is the outline without its pillars."""
+    gaps = [section for section in sections if _is_gap(section, open_floor)]
+    return _narrowest(gaps, open_floor, paths)
+
+
+def _narrowest(sections: list[Section], outline: Outline, paths: Paths) -> list[Door]:
+    """Each door has several such sections. It is the narrowest of them."""
+    candidates = [
+        (_clear_width(section, outline), section)
+        for section in sections
+        if section.slant <= _MOST_SLANT
+    ]
     candidates.sort(key=lambda candidate: candidate[0])
 
     doors = []
@@ -90,13 +98,18 @@ def _openings(section: Section, outline: Outline) -> list[Door]:
     ]
 
 
-def _has_queue(section: Section, width: float, outline: Outline, paths: Paths) -> bool:
+def _clear_width(section: Section, outline: Outline) -> float:
+    return sum(opening.width for opening in _openings(section, outline))
+
+
+def _has_queue(section: Section, outline: Outline, paths: Paths) -> bool:
     """Whether people wait on wider ground before a section, and walk away freely behind it."""
     approaches = paths.approaches(section.passes)
     has_waited = approaches.waited > 0
     is_released = has_waited & walk_away_freely(approaches.speed_before, approaches.speed_after)
     if is_released.sum() < max(FEWEST_PEOPLE, has_waited.sum() / 2):
         return False
+    width = _clear_width(section, outline)
     released = section.passes.step[is_released]
     going_to = np.sign((paths.velocities[released] / section.across).imag)
     side_of_queue = -1 if going_to.sum() > 0 else 1

@@ -1,12 +1,12 @@
 """The passages, junctions and doors that one run's tracks show, and how clear they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from pedfd_jax.geometry import Shape
-from pedfd_jax.measure.floor.doors import Door, find_doors
+from pedfd_jax.measure.floor.doors import Door, find_doors, find_gaps
 from pedfd_jax.measure.floor.outline import Outline, find_outline, without_pillars
 from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths, as_xy
 from pedfd_jax.measure.floor.sections import Section, find_sections
@@ -49,45 +49,57 @@ class Places:
 def find_places(paths: Paths, walkable: Shape | None) -> Places:
     """The places on a floor. Its walls are read from the tracks if `walkable` is None."""
     outline = find_outline(paths, walkable)
-    open_floor = without_pillars(outline)
     sections = find_sections(outline, paths)
     ways = find_ways(sections, outline, paths)
-    # A pillar may hide the arms of a junction, and a passage is best measured away from it.
-    ways_past_pillars = ways
-    if open_floor is not outline:
-        ways_past_pillars = find_ways(find_sections(open_floor, paths), open_floor, paths)
-    junctions = find_junctions(ways_past_pillars, open_floor)
-    elsewhere = [each for each in sections if not _is_part_of_junction(each, junctions)]
-    doors = find_doors(elsewhere, outline, open_floor, paths)
-    passages = [
-        way
-        for way in ways
-        if is_passage(way, outline, paths) and not any(_is_neck(way, door) for door in doors)
-    ]
 
-    # Beside other places, a passage that is wider than long is only a room that leads to them.
-    long_passages = [way for way in passages if way.length >= way.width]
-    if long_passages or junctions or doors:
-        passages = long_passages
-    in_passages = sum(way.contains(paths.points).mean() for way in passages)
-    if (
-        not outline.is_known
-        and not junctions
-        and not doors
-        and in_passages < _LEAST_SHARE_IN_PASSAGES
-    ):
-        passages = []
+    # A pillar may hide the arms of a junction. A passage is best measured away from it.
+    open_floor = without_pillars(outline)
+    arms = ways
+    if open_floor is not outline:
+        arms = find_ways(find_sections(open_floor, paths), open_floor, paths)
+    junctions = find_junctions(arms, open_floor)
+    passages = [way for way in ways if is_passage(way, outline, paths)]
+
+    elsewhere = [each for each in sections if not _is_part_of_junction(each, junctions)]
+    doors = find_doors(elsewhere, outline, paths)
+    # Without walls and a queue, tracks that part at the end of a passage would look like a door.
+    if outline.is_known or not (doors or junctions or any(map(_is_long, passages))):
+        away_from_doors = [each for each in elsewhere if not _is_near(each, doors)]
+        doors += find_gaps(away_from_doors, open_floor, paths)
+
+    passages = [way for way in passages if not any(_is_neck(way, door) for door in doors)]
+    if doors or junctions or any(map(_is_long, passages)):
+        passages = [way for way in passages if _is_long(way)]
+    return _judged(Places(outline, passages, junctions, doors, doubt=None), paths)
+
+
+def _is_long(way: Way) -> bool:
+    """Beside other places, a passage that is wider than long is only a room that leads to them."""
+    return way.length >= way.width
+
+
+def _is_near(section: Section, doors: list[Door]) -> bool:
+    return any(abs(section.middle - door.middle) < _NECK_LENGTH for door in doors)
+
+
+def _judged(places: Places, paths: Paths) -> Places:
+    """Only the places that are clear. If none is, all of them, with the reason for doubt."""
+    outline = places.outline
 
     def is_clear(ways: list[Way]) -> bool:
-        are_sharp = [has_sharp_edges(way, paths) for way in ways]
-        return outline.is_known or bool(np.mean(are_sharp) >= 0.5)
+        return outline.is_known or 2 * sum(has_sharp_edges(way, paths) for way in ways) >= len(ways)
 
-    clear_passages = [way for way in passages if is_clear([way])]
-    clear_junctions = [junction for junction in junctions if is_clear(junction.arms)]
-    if clear_passages or clear_junctions or doors:
-        return Places(outline, clear_passages, clear_junctions, doors, doubt=None)
-    doubt = _SOFT_EDGES if passages or junctions else _doubt_of_open_floor(outline, paths)
-    return Places(outline, passages, junctions, doors, doubt)
+    passages = [way for way in places.passages if is_clear([way])]
+    junctions = [junction for junction in places.junctions if is_clear(junction.arms)]
+    if not (outline.is_known or places.junctions or places.doors):
+        share_in_passages = sum(way.contains(paths.points).mean() for way in places.passages)
+        if share_in_passages < _LEAST_SHARE_IN_PASSAGES:
+            return replace(places, passages=[], doubt=_doubt_of_open_floor(outline, paths))
+    if passages or junctions or places.doors:
+        return replace(places, passages=passages, junctions=junctions)
+    if places.passages or places.junctions:
+        return replace(places, doubt=_SOFT_EDGES)
+    return replace(places, doubt=_doubt_of_open_floor(outline, paths))
 
 
 def _is_part_of_junction(section: Section, junctions: list[Junction]) -> bool:

@@ -4,7 +4,7 @@ In light traffic people keep away from walls, so their tracks show a way that is
 run borrows the passages and junctions of a denser run, if its tracks fit between the same walls.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,33 +17,59 @@ from pedfd_jax.measure.floor.ways import Way
 _WALL_ERROR = 0.1
 """Two equally dense runs may show one wall this far apart."""
 _MOST_SHYNESS = 0.25
-_FASTER_BY = 0.6
+_FASTER_BY = 0.4
 """People who walk that much faster keep up to that much further from a wall."""
 _LOOK_BEYOND_WALLS = 1.0
+_VIEW_MARGIN = 0.3
 _LEAST_SHARE_IN_VIEW = 0.7
 _SAME_DOOR_WIDTH = 0.05
 """As a share of the width."""
 _SAME_DOOR_DEPTH = 1.0
 
 
+@dataclass
+class _SharedFloor:
+    places: Places
+    densest: Paths
+    """The tracks of the run that it was found in."""
+    runs: list[int]
+
+
 def with_shared_places(of_runs: list[Places], paths: list[Paths]) -> list[Places]:
     """The same runs' places, with those of one floor made identical."""
-    shared = list(of_runs)
-    lenders: list[int] = []
-    slowest_first = sorted(range(len(paths)), key=lambda run: _speed(of_runs[run], paths[run]))
-    for run in slowest_first:
+    floors: list[_SharedFloor] = []
+    for run in sorted(range(len(paths)), key=lambda run: _speed(of_runs[run], paths[run])):
         own = of_runs[run]
-        fitting = (
-            of_runs[lender]
-            for lender in lenders
-            if _fits(own, paths[run], of_runs[lender], paths[lender])
-        )
-        borrowed = next(fitting, None)
-        if borrowed is not None:
-            shared[run] = replace(borrowed, doors=own.doors)
-        elif own.doubt is None and (own.passages or own.junctions):
-            lenders.append(run)
+        for floor in floors:
+            passages = [_part_in_view(way, own, paths[run]) for way in floor.places.passages]
+            in_view = replace(floor.places, passages=passages)
+            if _fits(own, paths[run], in_view, floor.densest):
+                floor.places = in_view
+                floor.runs.append(run)
+                break
+        else:
+            if own.doubt is None and (own.passages or own.junctions):
+                floors.append(_SharedFloor(own, paths[run], [run]))
+
+    shared = list(of_runs)
+    for floor in floors:
+        for run in floor.runs:
+            shared[run] = replace(floor.places, doors=of_runs[run].doors)
     return _with_shared_doors(shared)
+
+
+def _part_in_view(way: Way, own: Places, paths: Paths) -> Way:
+    """A passage, cut to the part that a run shows too, if that run's camera misses its middle."""
+    if _is_in_view(way.square(), paths):
+        return way
+    for seen in own.passages:
+        middle = (seen.centre - way.centre) / way.along
+        start = max(middle.real - seen.length / 2, -way.length / 2)
+        end = min(middle.real + seen.length / 2, way.length / 2)
+        if abs(middle.imag) < way.width / 2 and end - start >= way.width + 1:
+            centre = way.centre + way.along * (start + end) / 2
+            return replace(way, centre=centre, length=end - start)
+    return way
 
 
 def _speed(places: Places, paths: Paths) -> float:
@@ -75,7 +101,9 @@ def _fits(own: Places, paths: Paths, other: Places, other_paths: Paths) -> bool:
 
 
 def _is_in_view(way: Way, paths: Paths) -> bool:
-    positions = (-way.length / 2, 0, way.length / 2)
+    """Whether people are tracked all through it, and a little further for their speed."""
+    reach = way.length / 2 + _VIEW_MARGIN
+    positions = (-reach, 0, reach)
     people = [paths.passes(*way.line(position)).people for position in positions]
     return min(people) >= _LEAST_SHARE_IN_VIEW * max(people)
 

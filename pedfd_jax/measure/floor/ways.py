@@ -52,6 +52,7 @@ they spread evenly between walls, and 0.55 if they scatter about a line as chanc
 _LEAST_ANGLE = np.radians(45)
 """Between two arms of a junction."""
 _FEWEST_ARMS = 3
+_SAME_WAY_WIDENING = 1.2
 _LEAST_FIT = 0.85
 """This share of the floor around a junction must be its arms."""
 _LEAST_SPAN = 0.7
@@ -234,7 +235,7 @@ class Junction:
     """Where three ways or more meet."""
 
     polygon: shapely.Polygon
-    """The ground that lies in line with every one of them."""
+    """The ground that lies in line with all of them."""
     wall_ratio: float
     arms: list[Way]
 
@@ -254,10 +255,20 @@ def find_junctions(ways: list[Way], outline: Outline) -> list[Junction]:
         arms = _arms_at(meeting, ways, max(one.width, other.width), outline)
         if len(arms) < _FEWEST_ARMS or one not in arms or other not in arms:
             continue
-        polygon: Any = shapely.intersection_all([arm.strip() for arm in arms])
+        polygon: Any = shapely.intersection_all([arm.strip() for arm in _widest_arms(arms)])
         if polygon.contains(point) and _fits_the_floor(polygon, arms, outline):
             junctions.append(Junction(polygon, _wall_ratio(polygon, outline), arms))
     return junctions
+
+
+def _widest_arms(arms: list[Way]) -> list[Way]:
+    """Without those that only continue a slightly wider one. Tracks show a way too narrow."""
+
+    def continues(arm: Way, other: Way) -> bool:
+        is_in_line = abs((arm.along / other.along).imag) < np.sin(_LEAST_ANGLE / 3)
+        return is_in_line and arm.width < other.width < _SAME_WAY_WIDENING * arm.width
+
+    return [arm for arm in arms if not any(continues(arm, other) for other in arms)]
 
 
 def _fits_the_floor(polygon: shapely.Polygon, arms: list[Way], outline: Outline) -> bool:
@@ -268,7 +279,7 @@ def _fits_the_floor(polygon: shapely.Polygon, arms: list[Way], outline: Outline)
         if not spans_arm or arm.polygon().intersection(polygon).area > _MOST_OVERLAP * polygon.area:
             return False
     # A few points of wall make an arm of any gap. Real arms are long, at least some of them.
-    if sum(arm.length for arm in arms) < np.mean([arm.width for arm in arms]):
+    if sum(arm.length for arm in arms) < max(arm.width for arm in arms) / 2:
         return False
     if polygon.intersection(outline.shape).area < _LEAST_SPAN * polygon.area:
         return False

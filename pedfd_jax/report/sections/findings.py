@@ -21,6 +21,7 @@ from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
 from pedfd_jax.plot.points import MOST_POINTS
 from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
+from pedfd_jax.report.sections.lines import count_figure
 
 _MOST_LISTED = 200
 _YES_OR_NO = {True: "yes", False: "no", None: NO_VALUE}
@@ -43,6 +44,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
         "sample": analysis.sample,
         "is_binned": analysis.sample.windows.height > MOST_POINTS,
         "has_curve": analysis.fitted.headline_fit is not None,
+        "has_only_doors": _has_only_doors(analysis),
         "choices": analysis.choices,
         "doubts": doubts_of_places(analysis),
         "cautions": cautions_of_data(analysis),
@@ -89,7 +91,19 @@ def _difference_table(capacities: StudyCapacities) -> PageTable:
     return PageTable(head, rows, text_columns=(0, 1, 4, 5))
 
 
+def _has_only_doors(analysis: StudyAnalysis) -> bool:
+    """Then the windows are those of a grid, whose diagram is that of no place."""
+    return {place.kind for place in analysis.place_capacities} == {"door"}
+
+
 def lead_figure(analysis: StudyAnalysis) -> FigurePlan | None:
+    """The one figure that shows the answer."""
+    if _has_only_doors(analysis):
+        return count_figure(analysis.lines[0], 1, analysis.measured.simulated)
+    return _diagram(analysis)
+
+
+def _diagram(analysis: StudyAnalysis) -> FigurePlan | None:
     """Flow against density, with the capacities. None if nobody is in any window."""
     peaks = analysis.capacities.by_group
     if peaks.is_empty():
@@ -103,10 +117,10 @@ def lead_figure(analysis: StudyAnalysis) -> FigurePlan | None:
 
 
 def figures_of_fits(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
-    lead = lead_figure(analysis)
-    if lead is None:
+    diagram = _diagram(analysis)
+    if diagram is None:
         return
-    yield lead
+    yield diagram
     yield FigurePlan(
         kind="speed-density",
         about="Speed against density",

@@ -55,6 +55,19 @@ def _going(line: LineCount, people: int, direction: int) -> str:
     return f"{people:,}{NO_BREAK}{line.arrows[direction]}"
 
 
+def count_figure(line: LineCount, position: int, simulated: bool) -> FigurePlan:
+    """The N–t curve of the line with this number."""
+    curves = (line.people_so_far(), line.steady_stretches())
+    axis = clock_axis(line.clock)
+    return FigurePlan(
+        kind="count",
+        suffix=str(position),
+        about=f"People who have crossed {clip(line.label)}",
+        size=style.WIDE,
+        draw=partial(count_in_time, *curves, axis, shorten(line.label), simulated=simulated),
+    )
+
+
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
     simulated = analysis.measured.simulated
     doors = [each for each in analysis.place_capacities if each.kind == "door" and each.reached]
@@ -69,20 +82,7 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
     for position, line in enumerate(analysis.lines[:_MOST_DRAWN], 1):
         axis = clock_axis(line.clock)
         title = shorten(line.label)
-        yield FigurePlan(
-            kind="count",
-            suffix=str(position),
-            about=f"People who have crossed {clip(line.label)}",
-            size=style.WIDE,
-            draw=partial(
-                count_in_time,
-                line.people_so_far(),
-                line.steady_stretches(),
-                axis,
-                title,
-                simulated=simulated,
-            ),
-        )
+        yield count_figure(line, position, simulated)
         if line.throughput.reached:
             yield FigurePlan(
                 kind="gaps",
