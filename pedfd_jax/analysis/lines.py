@@ -63,10 +63,12 @@ class LineCount:
     @property
     def can_be_judged(self) -> bool:
         """Whether it is known how people came up to it. Earlier releases did not store that."""
-        return self.passes.is_empty() or self.passes["waited"].is_not_null().any()
+        return "waited" in self.study_crossings.columns
 
     @cached_property
     def throughput(self) -> Throughput:
+        if not self.can_be_judged:
+            return Throughput(stretches=[], is_jammed=False)
         return find_throughput(self.passes)
 
     @property
@@ -97,13 +99,13 @@ class LineCount:
 
     @property
     def mean_flow(self) -> float:
-        """Of both directions, in people per metre per second, from each run's first to its last."""
-        time = pl.col("time")
-        of_runs = self.passes.group_by("run").agg(
-            gaps=pl.len() - 1, seconds=time.max() - time.min()
-        )
-        seconds = float(of_runs["seconds"].sum())
-        return float(of_runs["gaps"].sum()) / seconds / self.width if seconds else 0.0
+        """Of both directions, in people per metre per second, while the crowd was there."""
+        times_of_runs = self.passes.partition_by("run", as_dict=True)
+        seconds = 0.0
+        for run in self.runs:
+            if (run.run,) in times_of_runs:
+                seconds += _seconds_in_use(times_of_runs[run.run,]["time"].to_numpy(), *run.span)
+        return self.passes.height / seconds / self.width if seconds else 0.0
 
     @cached_property
     def busiest(self) -> BusiestStretch:
@@ -178,6 +180,18 @@ class LineCount:
         return seconds
 
 
+def _seconds_in_use(times: np.ndarray, start: float, end: float) -> float:
+    """A recording's length, without the time before a crowd reaches a line and after it has passed.
+
+    An end counts in full if it is no longer than some gap between two people.
+    """
+    if len(times) < 2:
+        return end - start
+    gaps = np.diff(times)
+    ends = np.array([times[0] - start, end - times[-1]])
+    return float(gaps.sum() + np.where(ends <= gaps.max(), ends, gaps.mean() / 2).sum())
+
+
 def without_sway(crossings: pl.DataFrame) -> pl.DataFrame:
     """One line's crossings, without the quick to and fro of somebody who sways on it."""
     other_run = pl.col("run") != pl.col("run").shift()
@@ -188,8 +202,8 @@ def without_sway(crossings: pl.DataFrame) -> pl.DataFrame:
         crossings.sort("run", "id", "time")
         .group_by(number=begins_a_pass.cum_sum())
         .agg(
-            pl.col("run", "time", "waited", "speed_before").first(),
-            pl.col("speed_after").last(),
+            pl.exclude("direction", "speed_after").first(),
+            pl.col("^speed_after$").last(),  # as a pattern, since older tables lack it
             pl.sum("direction").sign(),
         )
         .filter(pl.col("direction") != 0)

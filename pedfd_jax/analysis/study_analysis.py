@@ -68,7 +68,7 @@ class StudyAnalysis:
         """What the windows show with no model."""
         resampling = self.resampling
         roles = find_roles(self.measured.runs, self.lines)
-        return find_capacities(self.counted_windows, roles, resampling.bootstrap, resampling.seed)
+        return find_capacities(self.counted_windows, resampling.bootstrap, resampling.seed, roles)
 
     @cached_property
     def place_capacities(self) -> list[PlaceCapacity]:

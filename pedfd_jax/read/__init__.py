@@ -12,6 +12,8 @@ Start with `source.py`, which puts these steps together:
 What the user says about a file is checked in `read_options.py`. Two options take more work, and
 have a file each: `where` in `row_filter.py`, and `homography` in `homography.py`.
 
+`walkable/` reads something else: the walls, from files of geometry.
+
 The steps share `description.py`, which defines `FileDescription`, `samples.py`, which defines
 `Samples`, and `units.py`, which knows the units of length and time.
 """

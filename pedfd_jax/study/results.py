@@ -67,8 +67,9 @@ class Results:
         runs: A record of each run: `run`, `group`, `file`, its `settings`, the `summary` of its
             reading, and its warnings as `notes`.
         failures: For each file that could not be measured, the cause.
-        crossings: A row for each crossing of a line: `run`, `group`, `line`, and the columns of
-            `count_crossings`.
+        crossings: A row for each crossing of a line: `run`, `group`, `line`, the columns of
+            `count_crossings`, and how the person came up to it: the seconds that they `waited`,
+            their lowest `speed_before` it and their `speed_after` it, in m/s.
 
     The other attributes each have a docstring: `findings`, `capacities`, `areas`, `lines`,
     `windows` and `fits`.
@@ -105,20 +106,26 @@ class Results:
 
     @cached_property
     def capacities(self) -> pl.DataFrame:
-        """A row for each place, which is a group's areas together. The headline is the first.
+        """A row for each place. The headline is the first.
 
-        Areas in which people wait, and cells that walls cut to slivers, count for no capacity.
+        A place is a passage, a junction, a door or a line. A user's own areas of one group count
+        as one place, and so do the cells of an open floor. Areas in which people wait, and cells
+        that walls cut to slivers, count for no capacity.
 
         Columns:
-            group, place: The group, and the name of its one area, or "all areas".
-            kind: "area".
-            capacity: The highest mean flow, in people per metre per second.
-            low, high: Its 95% interval. Null without a bootstrap.
-            reached: Whether flow was seen to fall again. If not, `capacity` is a lower bound.
-            density: At which it was seen, in people per m².
-            width, throughput: In metres, and in people per second. Null for an area, which need
-                not span the way.
-            mean_density, resample, units, why: As in `observed_capacity`.
+            group, place: Their names. Several areas together are "all areas".
+            kind: "passage", "junction", "door" (also for a user's line), or "area".
+            width: In metres. Null for an area, and where runs of several widths are pooled.
+            capacity: In people per metre per second. At a door it is the throughput over the
+                width, and elsewhere the highest mean flow.
+            low, high: Its 95% interval, without any error of the width. But for a door, it is
+                null without a bootstrap.
+            reached: Whether a queue stood at the door, or elsewhere whether flow was seen to fall
+                again. If not, `capacity` is a lower bound.
+            density: At which it was seen, in people per m². Null for a door.
+            throughput: `capacity` times `width`, in people per second.
+            mean_density, resample, units, why: As in `observed_capacity`. A door's interval
+                comes from each "batch" of people who pass in a row.
         """
         return capacities_table(self.analysis)
 
@@ -152,15 +159,22 @@ class Results:
             width: The line's length, in metres.
             forward, backward, net: The people who passed in the directions 1 and −1 of
                 `count_crossings`, and the first less the second.
-            mean_flow: Of both directions, in people per metre per second.
+            mean_flow: Of both directions, in people per metre per second. The time before the
+                crowd reaches the line, and after it has passed, does not count.
             highest_flow: The same in the busiest minute, or ten seconds in a run of up to 1,000 s.
             busiest, busiest_start: That time in words, and in seconds on the file's clock.
+            throughput, median_gap: People a second while a queue stood, and the median seconds
+                from one to the next. Null if the line was never at capacity.
         """
         return lines_table(self.analysis)
 
     @cached_property
     def windows(self) -> pl.DataFrame:
-        """The windows of all runs, with the columns of `measure_windows`."""
+        """The windows of all runs, with the columns of `measure_windows`.
+
+        Where there are passages or junctions, the cells of the maps' grid are among them. A last
+        column, `map_only`, then marks those. They count for no capacity, model or diagram.
+        """
         return self.analysis.measured.scan().collect()
 
     @property
@@ -296,8 +310,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         runs = [record_from_json(run) for run in about["runs"]]
         crossings = CROSSINGS_SCHEMA.to_frame()
         if any(run.lines for run in runs):
-            stored = pl.read_parquet((folder / CROSSINGS).read_bytes())
-            crossings = pl.concat([crossings, stored], how="diagonal")  # older ones lack columns
+            crossings = pl.read_parquet((folder / CROSSINGS).read_bytes())
         with (folder / WINDOWS).open("rb") as file:
             windows = hold_windows(file)
         measured = MeasuredStudy(

@@ -62,23 +62,25 @@ def _entries(study: Study) -> list[tuple[Settings, list[str]]]:
     if len(by_settings) == 1:
         return [(study.jobs[0].settings, study.files)]
 
+    parts = [job.read.part for job in study.jobs if job.read.part]
+    are_numbers = all(re.fullmatch(r"-?\d+(\.\d+)?", part) for part in parts)
     entries = []
     for jobs in by_settings.values():
         if jobs[0].read.part is None:
             entries.append((jobs[0].settings, [str(path) for job in jobs for path in job.paths]))
             continue
         for job in jobs:  # the runs in one file may lie on different floors
-            settings = job.settings | {"where": _condition_of_part(job.read)}
+            settings = job.settings | {"where": _condition_of_part(job.read, are_numbers)}
             entries.append((settings, [str(path) for path in job.paths]))
     return entries
 
 
-def _condition_of_part(read: ReadOptions) -> str:
+def _condition_of_part(read: ReadOptions, is_number: bool) -> str:
     """The option `where` that picks one of the runs that `split_by` makes."""
     column = '"' + str(read.split_by).replace('"', '""') + '"'
     if not read.part:
         condition = f"{column} IS NULL"
-    elif re.fullmatch(r"-?\d+(\.\d+)?", read.part):
+    elif is_number:
         condition = f"{column} = {read.part}"
     else:
         condition = f"{column} = '" + read.part.replace("'", "''") + "'"

@@ -35,6 +35,10 @@ def reached(analysis, value):
     return replace(analysis.capacities, by_group=by_group, differences=differences)
 
 
+def stated(analysis, capacities):
+    return statements(analysed(analysis.measured, capacities=capacities).place_capacities)
+
+
 def effects(analysis, were_reached=True, fits=None, **columns):
     """What is said of the full model, with these fits, and windows that have these columns."""
     models = replace(analysis.models, fits=fits or analysis.models.fits)
@@ -48,7 +52,7 @@ def effects(analysis, were_reached=True, fits=None, **columns):
 
 
 def test_each_group_gets_its_observed_capacity_and_interval(analysis):
-    said = {s.subject: str(s) for s in statements(reached(analysis, True))}
+    said = {s.subject: str(s) for s in stated(analysis, reached(analysis, True))}
     assert len(said) == 4
     for peak in analysis.capacities.by_group.to_dicts():
         assert f"has a capacity of {peak['capacity']:.2f}" in said[peak["group"]]
@@ -57,7 +61,7 @@ def test_each_group_gets_its_observed_capacity_and_interval(analysis):
 
 def test_a_peak_that_was_not_reached_is_no_capacity_and_shows_no_effect(analysis):
     sparse = reached(analysis, False)
-    assert all("did not reach" in str(s) for s in statements(sparse))
+    assert all("did not reach" in str(s) for s in stated(analysis, sparse))
     assert all("only the flows seen" in s for s in comparisons(sparse))
     assert "nothing is claimed" in effects(analysis, were_reached=False)
 
@@ -94,8 +98,10 @@ def test_a_short_jam_is_called_a_jam_though_one_cell_has_too_few_windows(study):
         density=4.0,
         standing=0.8,
     )
-    found = analysed(replace(study, windows=jam)).capacities
-    assert "as in a jam" in str(*statements(found))
+    runs = [replace(run, group="all") for run in study.runs]
+    analysis = analysed(replace(study, windows=jam, runs=runs))
+    found = analysis.capacities
+    assert "as in a jam" in str(*statements(analysis.place_capacities))
     assert found.left_out.is_empty()  # so the figures show every window
     assert not found.any_observed
 

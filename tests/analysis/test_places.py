@@ -98,7 +98,7 @@ def test_sway_on_a_line_is_not_counted_and_a_return_is():
     crossings = pl.DataFrame(rows, {"id": int, "time": float, "direction": int}, orient="row")
     crossings = crossings.with_columns(run=pl.lit(run.run), line=pl.lit("door"))
     (row,) = line_table(count_lines(replace(study, runs=[run], crossings=crossings))).rows
-    assert row[:5] == ["door", "2.0", "2\xa0→", "1\xa0←", "1\xa0→"]
+    assert row[:5] == ["door", "2.00", "2\xa0→", "1\xa0←", "1\xa0→"]
     assert row[6] == "0.10"  # two people in ten seconds, over two metres
 
 

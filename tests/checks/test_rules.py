@@ -163,12 +163,12 @@ def test_a_height_in_a_file_with_no_header_is_named_by_position(tmp_path):
 @pytest.mark.slow
 def test_real_crowds_get_no_warning(shared):
     for name in ("study.toml", "ring.toml"):
-        jobs, summaries = load_study(shared / "data" / name).jobs, {}
-        for index, job in enumerate(jobs):
+        study, summaries = load_study(shared / "data" / name), {}
+        for index, job in enumerate(study.jobs):
             reader = job.open()
             summaries[index] = summarise(reader)
             assert reader.notes == []
-        assert join_warnings(jobs, summaries) == []
+        assert join_warnings(study, summaries) == []
     samples = ["archive.h5", "crowdit.csv.gz", "eth_obsmat.txt", "pathfinder.csv"]
     samples += ["pathfinder.json", "jupedsim_v1.sqlite", "jupedsim_v2.sqlite", "vadere.traj"]
     for name in samples:

@@ -21,8 +21,15 @@ def walkers(tmp_path):
     return [tmp_path / "hall.csv", "--fps", 5, "--unit", "m", "--bootstrap", 0, "-o", tmp_path]
 
 
+def run_on_grid(command, folder, settings):
+    """A study file is measured as it is written, so the grid is all that there is."""
+    study = folder / "grid.toml"
+    study.write_text(f'[[runs]]\nfiles = "hall.csv"\nfps = 5\nunit = "m"\ngrid = 2\n{settings}')
+    return command("run", study, "--bootstrap", 0, "-o", folder)
+
+
 def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, walkers, tmp_path):
-    done = command("report", *walkers, "--walkable", WALLS, "--grid", 2)
+    done = run_on_grid(command, tmp_path, f'stride = 1\nwalkable = "{WALLS}"')
     assert open_results(tmp_path).windows["flow"].max() > 10  # the table keeps every cell
     carried = float(done.out.split("It carried ")[1].split()[0])
     assert carried == 8 / 10 / 2  # at most 8 in a window of 10 s, through a cell 2 m wide
@@ -33,15 +40,13 @@ def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, 
     )
     assert results.areas["sliver"].sum() == 2
     assert "Walls leave very little of 2 cells" in (tmp_path / "report.html").read_text()
-    assert "may be too" not in done.err and "not of a door" in done.err
 
 
-def test_small_cells_and_unknown_walls_are_named_beside_the_capacity(command, walkers, tmp_path):
-    done = command("report", *walkers, "--grid", 1)
-    for doubt in ("too high, since the cells are small", "too low, since the walls are not known"):
-        assert doubt in done.err and doubt in (tmp_path / "report.html").read_text()
+def test_a_users_grid_gives_no_headline_where_there_is_a_passage(command, walkers, tmp_path):
+    assert "The passage did not reach" in command("report", *walkers, "--grid", 1).out
+    assert open_results(tmp_path).windows["area"].str.starts_with("x").any()
 
 
-def test_the_busiest_time_says_what_the_trim_hides(command, walkers):
-    assert "leaves out 10 seconds at each end" in command("report", *walkers).out
-    assert "leaves out" not in command("report", *walkers, "--trim", 0).out
+def test_the_busiest_time_says_what_the_trim_hides(command, walkers, tmp_path):
+    assert "leaves out 10 seconds at each end" in run_on_grid(command, tmp_path, "").out
+    assert "leaves out" not in run_on_grid(command, tmp_path, "trim = 0").out

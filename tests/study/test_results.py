@@ -44,7 +44,8 @@ def assert_same_answers(one, other):
 
 def test_the_tables_have_the_scenes_known_values(hall):
     found = pedfd.analyse(hall, area=BOX, lines=GATE, streams={"east": 0, "west": 180}, **OPTIONS)
-    (place,) = found.capacities.to_dicts()
+    place, gate = found.capacities.to_dicts()
+    assert (gate["place"], gate["kind"], gate["reached"]) == ("gate", "door", False)
     assert (place["group"], place["place"], place["kind"]) == ("all", "area", "area")
     assert place["capacity"] == pytest.approx(MEASURES["flow"]) and not place["reached"]
 
@@ -65,18 +66,21 @@ def test_the_tables_have_the_scenes_known_values(hall):
 
 @pytest.mark.slow
 def test_the_command_the_page_and_the_opened_folder_agree_with_python(hall, command):
-    flags = ["--fps", 5, "--grid", 1, "--line", "gate=2,0,2,4", "--bootstrap", 50, "--seed", 3]
+    flags = ["--fps", 5, "--grid", 1, "--walkable=-2,0,6,4", "--line", "gate=2,0,2,4"]
+    flags += ["--bootstrap", 50, "--seed", 3]
     printed = command("report", hall, *flags, "-o", "out").out
-    found = pedfd.analyse(hall, fps=5, grid=1, lines=GATE, bootstrap=50, seed=3)
+    found = pedfd.analyse(
+        hall, fps=5, grid=1, walkable=(-2, 0, 6, 4), lines=GATE, bootstrap=50, seed=3
+    )
     opened = pedfd.open_results("out")
     assert type(opened) is type(found) is pedfd.Results
     assert_same_answers(opened, found)
-    assert found.capacities["low"].is_not_null().all()
+    assert found.capacities.filter(kind="passage")["low"].is_not_null().to_list() == [True]
     assert opened.fits == found.fits
     assert printed.splitlines()[1:] == found.findings
     page = text_of("out/report.html")
     assert [sentence for sentence in found.findings if sentence not in page] == []
-    assert "<code>" not in page and "--walkable" in page
+    assert "<code>" not in page and "pedfd run study.toml" in page
 
 
 @pytest.mark.slow

@@ -77,9 +77,10 @@ class StudyCapacities:
 
 
 def find_capacities(
-    windows: pl.LazyFrame, roles: AreaRoles, replicates: int, seed: int
+    windows: pl.LazyFrame, replicates: int, seed: int, roles: AreaRoles | None = None
 ) -> StudyCapacities:
     """The capacities of a study's windows, which are never held in memory whole."""
+    roles = roles or AreaRoles()
     try:
         sums = sum_windows(occupied_windows(windows))
         areas = sums.select("group", "area").unique()

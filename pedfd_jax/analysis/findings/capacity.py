@@ -38,11 +38,11 @@ def statements(places: list[PlaceCapacity]) -> list[Statement]:
     found: list[Statement] = []
     for place in stated:
         subject = _subject(place, places, several_groups)
-        if place.capacity is None:
-            found.append(Statement(subject, "has no capacity to report", "", f": {place.why}."))
-        elif place.in_door is not None:
+        if place.in_door is not None:
             rest = ", so its flow is no capacity. That is counted at a line across the door."
             found.append(Statement(subject, "is measured inside a door", "", rest))
+        elif place.capacity is None:
+            found.append(Statement(subject, "has no capacity to report", "", f": {place.why}."))
         elif place.kind == "door":
             found.append(_of_door(subject, place))
         else:

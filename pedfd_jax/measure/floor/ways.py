@@ -222,7 +222,7 @@ def has_sharp_edges(way: Way, paths: Paths) -> bool:
     """Whether people walk right up to its sides, which shows that something holds them in."""
     if paths.passes(*way.line()).people < _FEWEST_FOR_EDGES:
         return False
-    offsets = way.passes(paths, margin=BODY_RADIUS).offset
+    offsets = way.passes(paths, margin=_EDGE_STRIP).offset
     lowest, low, high, highest = np.quantile(offsets, (0.01, 0.1, 0.9, 0.99))
     return bool(high - low >= _LEAST_SHARPNESS * (highest - lowest))
 

@@ -175,7 +175,8 @@ class _SlicedFile:
         self, measurement: Measurement, files: list[SeenFile], pool: Pool, progress: Progress
     ) -> None:
         self._reader = measurement.reader
-        self._has_lines = bool(measurement.options.lines)
+        # Who crosses a line is followed back for some seconds, to see whether they queued.
+        self._look_back = SECONDS_BEFORE if measurement.options.lines else 0
         self._pool = pool
         self._progress = progress
         table = self._reader.source.table
@@ -198,10 +199,10 @@ class _SlicedFile:
         return None
 
     def _measure_by_present_plan(self) -> SliceResult | None:
-        guessed = _guess_slices(self._reader, self._ranges)
+        guessed = _guess_slices(self._reader, self._ranges, self._look_back)
         total = self._measure_and_add(guessed)
         summaries = total.summaries
-        needed = _with_needed_ranges(self._reader, guessed, summaries, self._has_lines)
+        needed = _with_needed_ranges(self._reader, guessed, summaries, self._look_back)
         if _has_missed_ranges(guessed, needed):
             ranges_to_read = sum(len(each.ranges) for each in needed)
             if ranges_to_read > _MOST_READINGS * len(self._ranges):
@@ -255,8 +256,11 @@ class _SlicedFile:
         source.table.selected_range = None
 
 
-def _guess_slices(reader: RunReader, ranges: list[FileRange]) -> list[TimeSlice]:
-    """Slices that each own the time of some ranges, and read one more on either side."""
+def _guess_slices(reader: RunReader, ranges: list[FileRange], look_back: float) -> list[TimeSlice]:
+    """Slices that each own the time of some ranges, and read one more on either side.
+
+    Where ranges are short, they begin with enough of them to look back for so many seconds.
+    """
     first_ranges = [0]
     first_frames = []
     earlier_notes = list(reader.source.notes)
@@ -270,9 +274,13 @@ def _guess_slices(reader: RunReader, ranges: list[FileRange]) -> list[TimeSlice]
     before_all_frames, after_all_frames = ALL_FRAMES
     frame_limits = [before_all_frames, *sorted(first_frames), after_all_frames]
     range_limits = [*first_ranges, len(ranges)]
+    earlier_ranges = 1
+    if len(first_frames) > 1:
+        frames_per_range = max(1, np.ptp(first_frames) / (first_ranges[-1] - first_ranges[1]))
+        earlier_ranges += round(look_back * reader.plan.clock.fps / frames_per_range)
     slices = []
     for number in range(len(first_ranges)):
-        start = max(range_limits[number] - 1, 0)
+        start = max(range_limits[number] - earlier_ranges, 0)
         stop = min(range_limits[number + 1] + 1, len(ranges))
         frames = (frame_limits[number], frame_limits[number + 1])
         slices.append(TimeSlice(number, frames, ranges=list(range(start, stop))))
@@ -293,21 +301,20 @@ def _first_frame_of(reader: RunReader, file_range: FileRange) -> int | None:
 
 
 def _with_needed_ranges(
-    reader: RunReader, slices: list[TimeSlice], summaries: dict[int, RangeSummary], has_lines: bool
+    reader: RunReader, slices: list[TimeSlice], summaries: dict[int, RangeSummary], look_back: float
 ) -> list[TimeSlice]:
     """The same slices, each with the ranges that have turned out to hold its frames."""
     # A slice also needs the samples around its own frames, to fill its gaps and to end its moves.
     fps = reader.plan.clock.fps
     margin = reader.source.max_gap * fps + 2 * step_frames(fps) + 2
-    if has_lines:  # and the way that people came to a line
-        margin += SECONDS_BEFORE * fps
+    margin_before = max(margin, (reader.source.max_gap + look_back) * fps + 2)
     in_order = [summaries[number] for number in sorted(summaries)]
     first_frames = np.array([summary.first_frame for summary in in_order], float)
     last_frames = np.array([summary.last_frame for summary in in_order], float)
     needed = []
     for time_slice in slices:
         start, stop = time_slice.frames
-        overlaps = (last_frames >= start - margin) & (first_frames < stop + margin)
+        overlaps = (last_frames >= start - margin_before) & (first_frames < stop + margin)
         needed.append(time_slice._replace(ranges=np.flatnonzero(overlaps).tolist()))
     return needed
 

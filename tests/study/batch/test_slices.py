@@ -73,6 +73,7 @@ def test_slices_of_time_equal_the_whole(tmp_path, both, order, name):
 
 def test_somebody_who_stays_long_makes_the_slices_read_more(tmp_path, both, monkeypatch):
     monkeypatch.setattr(slices, "_RANGES_PER_SLICE", 1)
+    monkeypatch.setattr(slices, "_MOST_READINGS", 6)  # ranges this short make a line's margin dear
     guard = pl.DataFrame({"id": 0, "frame": range(30, 700), "x": 0.5, "y": 0.5}, LONG.schema)
     walkers = crowd(seconds=120, people=80)
     pl.concat([guard, walkers]).write_csv(tmp_path / "guard.csv")
