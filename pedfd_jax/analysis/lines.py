@@ -13,6 +13,7 @@ from pedfd_jax.analysis.places.time_series import TimeSeries
 from pedfd_jax.analysis.throughput import Throughput, find_throughput
 from pedfd_jax.analysis.words import arrow
 from pedfd_jax.geometry import Line
+from pedfd_jax.measure.queueing import span_of_bodies
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 SWAY_SECONDS = 5
@@ -68,13 +69,19 @@ class LineCount:
     @cached_property
     def throughput(self) -> Throughput:
         if not self.can_be_judged:
-            return Throughput(stretches=[], is_jammed=False)
+            return Throughput(stretches=[])
         return find_throughput(self.passes)
 
     @property
     def width(self) -> float:
         """The line's length, in metres."""
         return math.dist(*self.ends)
+
+    @property
+    def used_width(self) -> float:
+        """How much of it people take up, in metres."""
+        low, high = span_of_bodies(self.passes["offset"].to_numpy())
+        return high - low
 
     @property
     def arrows(self) -> dict[int, str]:

@@ -6,14 +6,14 @@ running out. The throughput is the slope of the count over all steady stretches.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.analysis.intervals import student_quantile
-from pedfd_jax.measure.queueing import SECONDS_BEFORE, walk_away_freely
+from pedfd_jax.measure.queueing import SECONDS_BEFORE, SPAN_SECONDS, walk_away_freely
 
 _NEIGHBOURS = 15
 """There is a queue where most of so many people in a row have queued. No spell has fewer."""
@@ -44,8 +44,8 @@ class Throughput:
 
     stretches: list[SteadyStretch]
     """It is empty if the line was never at capacity."""
-    is_jammed: bool
-    """Whether people queued, and could not walk away freely."""
+    why_not: Literal["no queue", "jam", "short tracks"] | None = None
+    """Why it was not. In a jam, people queued and could not walk away freely."""
 
     @property
     def reached(self) -> bool:
@@ -117,12 +117,17 @@ def find_throughput(passes: pl.DataFrame) -> Throughput:
     )
     spells = queues.filter("is_free")
     if spells["people"].sum() < _LEAST_SHARE_IN_SPELLS * int(queues["people"].sum()):
-        return Throughput(stretches=[], is_jammed=True)
+        # The slowest part of a queue is further back than a short track shows.
+        is_seen_whole = (passes["waited"] >= SPAN_SECONDS).sum() >= queues["people"].sum() / 2
+        return Throughput([], "jam" if is_seen_whole else "short tracks")
+    if spells.is_empty():
+        are_short = passes["waited"].null_count() > passes.height / 2
+        return Throughput([], "short tracks" if are_short else "no queue")
     stretches = [
         SteadyStretch(run, _steady_part(np.array(times)))
         for run, times in spells.select("run", "time").iter_rows()
     ]
-    return Throughput(stretches, is_jammed=False)
+    return Throughput(stretches)
 
 
 def _steady_part(times: NDArray[np.float64]) -> NDArray[np.float64]:

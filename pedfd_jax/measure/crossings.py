@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+import shapely
 from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Line, as_line
@@ -23,6 +24,8 @@ from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_
 EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64, ahead=1)
 """The tiles in which crossings are looked for. Each tick is a frame."""
 _APPROACH_TICK_SECONDS = 0.5
+_LONGEST_MOVE = 1.0
+"""In metres, from one such tick to the next."""
 _APPROACH_TICKS = ticks_around(_APPROACH_TICK_SECONDS)
 
 
@@ -69,7 +72,7 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
 
     by_batch = reader.make_pass(find_in_pass)
     warn_once(run)
-    return crossings_table(by_batch, reader).drop("line")
+    return crossings_table(by_batch, reader).drop("line", "offset")
 
 
 class _MovesOverLine(NamedTuple):
@@ -81,6 +84,8 @@ class _MovesOverLine(NamedTuple):
     share_of_move: NDArray[np.float64]
     """How much of the move lies before the line."""
     direction: NDArray[np.int64]
+    offset: NDArray[np.float64]
+    """Where it crosses, in metres from the line's first point."""
 
 
 def _moves_over_line(batch: TileBatch, line: Line) -> _MovesOverLine:
@@ -116,7 +121,8 @@ def _moves_over_line(batch: TileBatch, line: Line) -> _MovesOverLine:
     y = at_crossing(tiles.y)
     along_line = (dx * (x - x0) + dy * (y - y0)) / (dx * dx + dy * dy)
     is_on_line = (along_line >= 0) & (along_line < 1)
-    moves = _MovesOverLine(tile, tick, share_of_move, np.where(left_before > 0, 1, -1))
+    direction = np.where(left_before > 0, 1, -1)
+    moves = _MovesOverLine(tile, tick, share_of_move, direction, along_line * np.hypot(dx, dy))
     return _MovesOverLine._make(array[is_on_line] for array in moves)
 
 
@@ -124,8 +130,8 @@ def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
     """The crossings of one line in a batch of the tiles `EVERY_FRAME`, in no order.
 
     Returns:
-        The columns `line`, which is `name`, `id`, `frame` and `direction`. `frame` counts from the
-        run's first frame, and has a fraction.
+        The columns `line`, which is `name`, `id`, `frame`, `direction` and `offset`. `frame` counts
+        from the run's first frame, and has a fraction.
     """
     moves = _moves_over_line(batch, line)
     return pl.DataFrame(
@@ -134,6 +140,7 @@ def find_crossings(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
             "id": batch.tiles.person[moves.tile],
             "frame": moves.tick + moves.share_of_move,
             "direction": moves.direction,
+            "offset": moves.offset,
         }
     )
 
@@ -157,18 +164,32 @@ def find_approaches(batch: TileBatch, name: str, line: Line) -> pl.DataFrame:
     """
     tiles = batch.tiles
     moves = _moves_over_line(batch, line)
-    tile = moves.tile[:, None]
-    ticks = moves.tick[:, None] + _APPROACH_TICKS
+    # A track may cross after its last tick, as where a simulator takes people out in the exit.
+    ending = _tiles_that_end_near(batch, line)
+    tile = np.concatenate([moves.tile, ending])[:, None]
+    last_tick = np.concatenate([moves.tick, tiles.track_end[ending] - 1])
+    share_of_move = np.concatenate([moves.share_of_move, np.ones(len(ending))])
+
+    ticks = last_tick[:, None] + _APPROACH_TICKS
     columns = ticks - tiles.first[tile] + batch.tiling.behind
     is_in_track = (tiles.track_start[tile] <= ticks) & (ticks < tiles.track_end[tile])
     positions = np.where(is_in_track, tiles.x[tile, columns] + 1j * tiles.y[tile, columns], np.nan)
     table = {
         "line": pl.repeat(name, len(tile), dtype=pl.String, eager=True),
-        "id": tiles.person[moves.tile],
-        "frame": (moves.tick + moves.share_of_move) * batch.tiling.spacing,
+        "id": tiles.person[tile[:, 0]],
+        "frame": (last_tick + share_of_move) * batch.tiling.spacing,
         **measure_approaches(positions, _APPROACH_TICK_SECONDS)._asdict(),
     }
     return pl.DataFrame(table, nan_to_null=True)
+
+
+def _tiles_that_end_near(batch: TileBatch, line: Line) -> NDArray[np.intp]:
+    """The tiles that have the last tick of a track, within one move of a line."""
+    tiles = batch.tiles
+    tile = np.flatnonzero((tiles.begin < tiles.track_end) & (tiles.track_end <= tiles.end))
+    column = tiles.track_end[tile] - 1 - tiles.first[tile] + batch.tiling.behind
+    points = shapely.points(tiles.x[tile, column], tiles.y[tile, column])
+    return tile[shapely.dwithin(shapely.LineString(line), points, _LONGEST_MOVE)]
 
 
 def crossings_table(
@@ -177,8 +198,8 @@ def crossings_table(
     """All that `find_crossings` has found in a run, in order of line and then of time.
 
     Returns:
-        The columns `line`, `id`, `time` and `direction`, as `count_crossings` describes them. With
-        what `find_approaches` has found, its fields follow.
+        The columns `line`, `id`, `time` and `direction`, as `count_crossings` describes them, and
+        `offset`. With what `find_approaches` has found, its fields follow.
     """
     # Whoever only touches the line from its left seems to cross both ways at one instant.
     net_at_that_instant = pl.sum("direction").over("line", "id", "frame")

@@ -24,6 +24,7 @@ CROSSINGS_SCHEMA = pl.Schema(
         "id": pl.Int64,
         "time": pl.Float64,
         "direction": pl.Int64,
+        "offset": pl.Float64,
         "waited": pl.Float64,
         "speed_before": pl.Float64,
         "speed_after": pl.Float64,
@@ -32,8 +33,10 @@ CROSSINGS_SCHEMA = pl.Schema(
 
 
 class AreaFit(TypedDict):
-    """How a user's area lies on the floor. What does not apply, or cannot be told, is None."""
+    """How an area lies on the floor. What does not apply, or cannot be told, is None."""
 
+    width: float
+    """The side of the rectangle around it that lies across people's way, in metres."""
     unused: float | None
     """The share of it on which nobody walks."""
     way_width: float | None
@@ -50,7 +53,7 @@ class Survey(TypedDict):
     walls: str | None
     """As the WKT of lines. None where the walkable area is known."""
     areas: dict[str, AreaFit]
-    """For each area that the user drew."""
+    """For each named area."""
 
 
 @dataclass(frozen=True)

@@ -96,8 +96,9 @@ def _with_doors(job: Job, floor: Floor, doors: list[str], found: dict[str, str])
     found = dict(found)
     for name in doors:
         door = shapely.LineString(floor.doors[name])
-        has_line = any(_is_same_way(line, door) for line in own_lines)
-        if not has_line and name not in lines:
+        if not any(_is_same_way(line, door) for line in own_lines):
+            while name in lines:  # the user has called another line so
+                name = f"found {name}"
             lines[name] = shapely.get_coordinates(door).ravel().tolist()
             found[name] = "door"
     if not found:

@@ -68,8 +68,8 @@ class Results:
             reading, and its warnings as `notes`.
         failures: For each file that could not be measured, the cause.
         crossings: A row for each crossing of a line: `run`, `group`, `line`, the columns of
-            `count_crossings`, and how the person came up to it: the seconds that they `waited`,
-            their lowest `speed_before` it and their `speed_after` it, in m/s.
+            `count_crossings`, the `offset` in metres from the line's first point, the seconds that
+            the person `waited`, and their lowest `speed_before` and their `speed_after` it, in m/s.
 
     The other attributes each have a docstring: `findings`, `capacities`, `areas`, `lines`,
     `windows` and `fits`.
@@ -115,7 +115,8 @@ class Results:
         Columns:
             group, place: Their names. Several areas together are "all areas".
             kind: "passage", "junction", "door" (also for a user's line), or "area".
-            width: In metres. Null for an area, and where runs of several widths are pooled.
+            width: In metres. Null for a junction or an area, and where runs of several widths are
+                pooled.
             capacity: In people per metre per second. At a door it is the throughput over the
                 width, and elsewhere the highest mean flow.
             low, high: Its 95% interval, without any error of the width. But for a door, it is

@@ -58,8 +58,15 @@ def check_found_places(settings: Settings) -> None:
     found = settings.get("found", {})
     if not isinstance(found, Mapping):
         raise InputError(f'found takes names with kinds, as in {{ exit = "door" }}; not {found!r}.')
-    for kind in found.values():
+    for name, kind in found.items():
         require_choice("kind of place", kind, _KINDS_OF_PLACE)
+        key = "lines" if kind == "door" else "areas"
+        names = settings.get(key, ["area"] if key == "areas" and "grid" not in settings else [])
+        if isinstance(names, Mapping | list) and name not in names:
+            raise InputError(
+                f"found has the {kind} {name!r}, but {key} has nothing of that name. Rename it in "
+                "found too, or take it out."
+            )
     if not isinstance(settings.get("unsure", False), bool):
         raise InputError(f"unsure is true or false, not {settings['unsure']!r}.")
 

@@ -28,12 +28,21 @@ def test_only_the_time_with_a_queue_counts():
 
 def test_a_jam_is_not_at_capacity():
     found = find_throughput(passes(np.arange(0, 100, 0.5), before=0.3, after=0.35))
-    assert found.is_jammed and not found.reached and found.people_a_second is None
+    assert found.why_not == "jam" and not found.reached and found.people_a_second is None
 
 
 def test_people_who_each_stop_at_a_gate_are_no_queue():
     found = find_throughput(passes(np.arange(0, 400, 4), waited=4.0))
-    assert not found.reached and not found.is_jammed
+    assert not found.reached and found.why_not == "no queue"
+
+
+def test_short_tracks_show_neither_a_jam_nor_the_lack_of_a_queue():
+    times = np.arange(0, 60, 0.25)
+    assert (
+        find_throughput(passes(times, waited=1.5, before=0.6, after=0.7)).why_not == "short tracks"
+    )
+    unseen = passes(times).with_columns(waited=pl.lit(None, pl.Float64))
+    assert find_throughput(unseen).why_not == "short tracks"
 
 
 def test_the_interval_holds_the_true_rate_in_about_95_of_100():

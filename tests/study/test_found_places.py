@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import polars as pl
 import pytest
+import shapely
 from polars.testing import assert_frame_equal
 
 import pedfd_jax as pedfd
@@ -111,6 +112,85 @@ def test_a_users_line_stands_for_the_door_and_counts_only_while_the_crowd_passes
     found = pedfd.analyse(longer, lines={"exit": (0.1, -0.6, 0.1, 0.6)}, bootstrap=0, **READING)
     assert found.capacities.select("place", "width", "reached").rows() == [("exit", 1.2, True)]
     assert found.lines["mean_flow"][0] == pytest.approx(slope_of_count("door", 0.1) / 1.2, rel=0.07)
+
+
+@pytest.mark.parametrize("has_walls", [False, True])
+def test_a_line_that_reaches_into_the_walls_has_the_width_of_the_door(has_walls):
+    walkable = floors.floor("door").walkable if has_walls else None
+    found = analyse("door", lines={"long": (0.15, -4, 0.15, 4)}, walkable=walkable)
+    assert found.capacities["width"].to_list() == pytest.approx([1.2], rel=0.05)
+    assert "crosses an opening of" in found.findings[0]
+
+
+@pytest.mark.filterwarnings("ignore:.*nobody crosses")
+def test_a_line_that_misses_the_door_does_not_hide_it():
+    found = analyse("door", lines={"door": (20, 0, 20, 1)})
+    assert found.capacities.select("place", "reached").rows() == [
+        ("found door", True),
+        ("door", None),
+    ]
+
+
+@pytest.mark.parametrize("has_walls", [False, True])
+def test_a_door_in_which_a_simulator_takes_people_out(has_walls):
+    scene = floors.floor("door")
+    walkable = scene.walkable.intersection(shapely.box(-9, -5, 0.3, 5)) if has_walls else None
+    tracks = scene.tracks.filter(pl.col("x") < 0.3)
+    (door,) = pedfd.analyse(tracks, walkable=walkable, bootstrap=0, **READING).capacities.to_dicts()
+    assert door["reached"] and door["width"] == pytest.approx(1.2, rel=0.1)
+    assert door["throughput"] == pytest.approx(slope_of_count("door", 0.15), rel=0.07)
+
+
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+def test_a_door_that_broken_tracks_hide_gives_no_headline_from_the_grid():
+    broken = floors.floor("door").tracks.with_columns(
+        id=1000 * pl.col("id") + pl.col("frame") // 10
+    )
+    assert (
+        "area"
+        not in pedfd.analyse(broken, bootstrap=0, **READING).capacities.drop_nulls("capacity")[
+            "kind"
+        ]
+    )
+
+
+def test_a_line_at_the_edge_of_the_view_gets_a_warning():
+    tracks = floors.floor("door").tracks.filter(pl.col("x") < 0.15)
+    with pytest.warns(pedfd.PedfdWarning, match="tracks end just before the line 'exit'"):
+        pedfd.analyse(tracks, lines={"exit": (0.1, -0.6, 0.1, 0.6)}, bootstrap=0, **READING)
+
+
+def test_one_position_a_second_is_enough():
+    seldom = floors.floor("corridor").tracks.filter(pl.col("frame") % floors.FPS == 0)
+    seldom = seldom.with_columns(pl.col("frame") // floors.FPS)
+    found = pedfd.analyse(seldom, fps=1, unit="m", bootstrap=0)
+    assert found.capacities["width"].to_list() == pytest.approx([3], rel=0.07)
+
+
+def study_of_corridors(folder, *entries):
+    write(folder / "runs", "corridor", "light corridor")
+    text = '[measure]\nfps = 5\nunit = "m"\nstride = 1\n'
+    for name, entry in zip(("corridor", "light corridor"), entries, strict=False):
+        text += f'[[runs]]\nfiles = "runs/{name}.parquet"\n{entry}\n'
+    (folder / "study.toml").write_text(text)
+    return folder / "study.toml"
+
+
+PASSAGE = 'found = { way = "passage" }\nareas.way = [5, 0, 15, 3]'
+
+
+@pytest.mark.filterwarnings("ignore:No capacity rests")
+@pytest.mark.parametrize("other", ["grid = 2", "unsure = true\nareas.other = [5, 1, 6, 2]"])
+def test_a_corrected_passage_has_its_width_and_other_runs_add_no_places(tmp_path, other):
+    found = pedfd.analyse(study_of_corridors(tmp_path, PASSAGE, other), bootstrap=0)
+    assert found.capacities.select("place", "width").rows() == [("way", 3)]
+
+
+def test_a_found_place_that_is_gone_is_named(tmp_path):
+    with pytest.raises(
+        pedfd.InputError, match="found has the passage 'way', but areas has nothing"
+    ):
+        pedfd.analyse(study_of_corridors(tmp_path, PASSAGE.replace("areas.way", "areas.hall")))
 
 
 def test_an_open_square_is_an_area_with_no_walls():

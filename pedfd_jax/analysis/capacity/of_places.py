@@ -4,11 +4,9 @@ A place is a passage, a junction, a door or a line, or else all of a group's are
 group has one that leads: the one that says most about what its floor can carry.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
 import shapely
 
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
@@ -18,6 +16,8 @@ from pedfd_jax.measure.records import RunRecord
 
 ROUGH_WIDTH = 0.9
 """In metres. Heads lean over the sides of a narrower door, so tracks show it too wide."""
+_MUCH_TOO_LONG = 1.2
+"""A queue fills its door. A line that is so many times as long reaches beyond the door."""
 _SAME_WIDTH = 1.1
 """Runs are of one width if the widest is no more than so many times the narrowest."""
 
@@ -45,13 +45,17 @@ class PlaceCapacity:
     why: str | None = None
     useful_interval: bool = False
     stated_density: float | None = None
-    held_up_by: Literal["door", "junction", "jam"] | None = None
-    """What kept it from reaching its own capacity, if that lay elsewhere."""
+    held_up_by: Literal["door", "junction"] | None = None
+    """What kept a way from reaching its own capacity, if that lay elsewhere."""
+    why_not_reached: str | None = None
+    """For a door, as `Throughput.why_not`."""
     is_whole_group: bool = False
     """Whether it is all of a group's areas together."""
     is_minor: bool = False
     """Whether another passage or junction stands for its group."""
     is_users_line: bool = False
+    is_part_of_line: bool = False
+    """Whether the way is narrower than the user's line across it."""
     has_rough_width: bool = False
     in_door: list[float] | None = None
     """For a user's area that lies in a door, the line across that door."""
@@ -103,7 +107,8 @@ def _in_order(places: list[PlaceCapacity], *, has_own_areas: bool) -> list[Place
 
     def rank(place: PlaceCapacity) -> tuple[Any, ...]:
         # The user has asked about their line, unless it is one count among their own areas.
-        is_asked_for = place.is_users_line and (place.reached or not has_own_areas)
+        is_crossed = place.is_users_line and place.capacity is not None
+        is_asked_for = is_crossed and (place.reached or not has_own_areas)
         is_only_a_count = place.is_users_line and not is_asked_for
         return (
             not is_asked_for,
@@ -130,30 +135,40 @@ def _in_order(places: list[PlaceCapacity], *, has_own_areas: bool) -> list[Place
 def _of_line(line: LineCount) -> PlaceCapacity:
     first_run = line.runs[0]
     is_found = line.name in first_run.found
-    has_walls = first_run.sketch is not None and first_run.sketch.walkable is not None
+    walls = None if first_run.sketch is None else first_run.sketch.walkable
     throughput = line.throughput
-    is_hard_to_read = line.width < ROUGH_WIDTH or not throughput.reached
+
+    # A user's line may reach into the walls on either side of a door.
+    width = line.width
+    is_from_tracks = is_found and walls is None
+    if walls is not None and not is_found:
+        width = shapely.LineString(line.ends).intersection(shapely.from_wkt(walls)).length or width
+    if throughput.reached and not is_found and width > _MUCH_TOO_LONG * line.used_width:
+        width = line.used_width
+        is_from_tracks = True
+
     place = PlaceCapacity(
         group=line.group,
         place=line.name,
         kind="door",
         runs=[run.run for run in line.runs],
-        widths=(line.width, line.width),
+        widths=(width, width),
         is_users_line=not is_found,
-        has_rough_width=is_found and not has_walls and is_hard_to_read,
-        held_up_by="jam" if throughput.is_jammed else None,
+        is_part_of_line=width < line.width - 0.01,
+        has_rough_width=is_from_tracks and (width < ROUGH_WIDTH or not throughput.reached),
+        why_not_reached=throughput.why_not,
     )
     rate = throughput.people_a_second or highest_lasting_rate(line.passes)
     if rate is None:
         return replace(place, why=_NOBODY)
-    place = replace(place, capacity=rate / line.width, reached=throughput.reached)
+    place = replace(place, capacity=rate / width, reached=throughput.reached)
     if throughput.interval is None:
         return place
     low, high = throughput.interval
     return replace(
         place,
-        low=low / line.width,
-        high=high / line.width,
+        low=low / width,
+        high=high / width,
         useful_interval=True,
         resample="batch",
         units=len(throughput.batches),
@@ -171,6 +186,7 @@ def _of_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[PlaceC
     peaks = capacities.by_group.filter(group=group).to_dicts()
     if not peaks or group in capacities.roles.replaced_by_doors:
         return []
+    runs = [run for run in runs if not run.unsure] or runs
     names = {name for run in runs if run.sketch for name in run.sketch.areas}
     place = PlaceCapacity(
         place=names.pop() if len(names) == 1 else "all areas",
@@ -201,12 +217,14 @@ def _of_found_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[
     for name, peak in peaks.items():
         its_runs = [run for run in runs if run.sketch and name in run.sketch.areas]
         its_runs = [run for run in its_runs if not run.unsure]
+        if not its_runs:
+            continue
         kind = its_runs[0].found.get(name, "area")
         place = PlaceCapacity(
             place=name,
             kind=kind,
             runs=[run.run for run in its_runs],
-            widths=_widths(its_runs, name, kind),
+            widths=_widths(its_runs, name) if kind == "passage" else None,
             is_minor=name != main_area,
             held_up_by=capacities.roles.held_up.get((group, name)),
             **peak,
@@ -215,23 +233,8 @@ def _of_found_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[
     return places
 
 
-def _widths(runs: list[RunRecord], name: str, kind: str) -> tuple[float, float] | None:
-    if kind == "area":
-        return None
-    widths = []
-    for run in runs:
-        assert run.sketch is not None
-        polygon = shapely.from_wkt(run.sketch.areas[name])
-        if kind == "junction":
-            widths.append(math.sqrt(polygon.convex_hull.area))
-        else:
-            widths.append(_width_of_passage(polygon, run.settings["areas"][name]))
-    return round(min(widths), 2), round(max(widths), 2)
-
-
-def _width_of_passage(polygon: Any, setting: Any) -> float:
-    """One of its rectangle's two sides. The wall ratio tells which: it is the other one's share."""
-    corners = shapely.get_coordinates(shapely.oriented_envelope(polygon))
-    short_side, long_side = sorted(np.linalg.norm(np.diff(corners[:3], axis=0), axis=1))
-    wall_ratio = setting.get("wall_ratio", 0) if isinstance(setting, dict) else 0
-    return float(short_side if wall_ratio > 0.5 else long_side)
+def _widths(runs: list[RunRecord], name: str) -> tuple[float, float] | None:
+    """Of runs that are measured alike, the one with the survey stands for all."""
+    surveys = [run.sketch.survey for run in runs if run.sketch and run.sketch.survey]
+    widths = [survey["areas"][name]["width"] for survey in surveys if name in survey["areas"]]
+    return (min(widths), max(widths)) if widths else None

@@ -89,12 +89,11 @@ def find_capacities(
             of_areas = observe_capacities(sums, ["group", "area"], replicates, seed)
             by_area = _with_stated_values(_with_roles(of_areas.table(), roles, pl.col("area")))
         main_areas = _main_areas(areas, by_area, roles)
-        main_area = pl.col("group").replace_strict(main_areas, default=None, return_dtype=pl.String)
-        main_sums = sums.filter((pl.col("area") == main_area).fill_null(True))
+        main_sums = in_main_areas(sums, main_areas)
         of_groups = observe_capacities(main_sums, ["group"], replicates, seed)
     except InputError as error:
         return StudyCapacities(roles=roles, failure=str(error))
-    by_group = ranked(_with_roles(of_groups.table(), roles, main_area))
+    by_group = ranked(_with_roles(of_groups.table(), roles, _main_area(main_areas)))
     stated = by_group.drop_nulls("capacity")["group"].to_list()
     differences = of_groups.differences().filter(
         pl.col("group").is_in(stated), pl.col("other").is_in(stated)
@@ -113,6 +112,15 @@ def find_capacities(
         main_areas=main_areas,
         warnings=of_groups.warnings,
     )
+
+
+def in_main_areas(table: pl.DataFrame, main_areas: dict[str, str]) -> pl.DataFrame:
+    """The rows that the groups' capacities rest on. A group with no main area keeps them all."""
+    return table.filter((pl.col("area") == _main_area(main_areas)).fill_null(True))
+
+
+def _main_area(main_areas: dict[str, str]) -> pl.Expr:
+    return pl.col("group").replace_strict(main_areas, default=None, return_dtype=pl.String)
 
 
 def _main_areas(

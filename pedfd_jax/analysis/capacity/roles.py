@@ -46,8 +46,8 @@ def find_roles(runs: list[RunRecord], lines: list[LineCount]) -> AreaRoles:
             elif kind == "passage" and all("junction" in run.found.values() for run in area_runs):
                 roles.held_up[group, name] = "junction"
 
-        has_only_grid = all(run.sketch and run.sketch.grid for run in its_runs)
-        has_door = any(run.run in with_queue or "door" in run.found.values() for run in its_runs)
+        has_only_grid = all(run.sketch and run.sketch.grid for run in clear_runs)
+        has_door = any(run.run in with_queue or "door" in run.found.values() for run in clear_runs)
         if has_only_grid and has_door:
             roles.replaced_by_doors.add(group)
     return roles

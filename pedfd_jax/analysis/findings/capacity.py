@@ -12,6 +12,11 @@ from pedfd_jax.options import ForRuns
 MOST_STATED = 8
 _MOST_COMPARED = 3
 _FEW_RUNS = 4
+_NOT_AT_CAPACITY = {
+    "no queue": ", and did not reach its capacity: no queue stood at it",
+    "jam": ", and was not at capacity: it lay in a jam whose cause is further on",
+    "short tracks": ". The tracks before it are too short to show whether it was at capacity",
+}
 
 Row = dict[str, Any]
 
@@ -97,22 +102,19 @@ def _of_door(subject: str, place: PlaceCapacity) -> Statement:
     assert place.width is not None
     decimals = 1 if place.has_rough_width else 2
     roughly = "roughly " if place.has_rough_width else ""
-    size = (
-        f"is {roughly}{number(place.width, decimals)} m {'long' if place.is_users_line else 'wide'}"
-    )
+    metres = f"{roughly}{number(place.width, decimals)} m"
+    size = f"is {metres} wide"
+    if place.is_users_line:
+        size = f"crosses an opening of {metres}" if place.is_part_of_line else f"is {metres} long"
     rest = " people a second"
     if place.low is not None and place.high is not None:
         rest += _interval(place.low * place.width, place.high * place.width)
     rest += f", or {roughly}{number(place.capacity, decimals)} per metre."
 
-    if place.reached:
+    if place.why_not_reached is None:
         verb = f"{size}. While people queued at it, it passed"
-    elif place.held_up_by == "jam":
-        verb = (
-            f"{size}, and was not at capacity: it lay in a jam whose cause is further on. It passed"
-        )
     else:
-        verb = f"{size}, and did not reach its capacity: no queue stood at it. It passed"
+        verb = f"{size}{_NOT_AT_CAPACITY[place.why_not_reached]}. It passed"
     return Statement(subject, verb, number(place.throughput, 2), rest)
 
 

@@ -64,11 +64,12 @@ def _of_coverage(analysis: StudyAnalysis) -> list[str]:
 
 def _of_empty_runs(analysis: StudyAnalysis) -> list[str]:
     occupied = set(analysis.occupied_runs["run"])
+    # The windows of some runs are only for maps, though people are in them.
     main_areas = analysis.capacities.main_areas
     empty = [
         run.run
         for run in analysis.measured.runs
-        if run.run not in occupied and run.group not in main_areas  # or they may be only for maps
+        if run.run not in occupied and not (run.unsure or run.group in main_areas)
     ]
     if not empty:
         return []

@@ -21,16 +21,19 @@ def doubts_of_places(analysis: StudyAnalysis) -> list[str]:
 
 
 def _of_unclear_floors(analysis: StudyAnalysis) -> list[str]:
-    runs = [run.run for run in analysis.measured.runs if run.unsure]
+    runs = [run for run in analysis.measured.runs if run.unsure]
     if not runs:
         return []
     advice = (
-        f"Give the walls with {hint('walkable')}, a box from wall to wall with {hint('area')}, "
-        f"or a line across a door with {hint('lines')}."
+        f"Give a box from wall to wall with {hint('area')}, or a line across a door with "
+        f"{hint('lines')}."
     )
+    if any(run.sketch and run.sketch.walkable is None for run in runs):
+        advice += f" Or give the walls with {hint('walkable')}."
     if current_spelling().study_file:
-        advice = "Check their areas, and then delete unsure = true."
-    return [f"No capacity rests on {listing(runs, 3)}, since the floor is not clear. {advice}"]
+        advice = "Check their named areas, or add some. Then delete unsure = true."
+    names = listing([run.run for run in runs], 3)
+    return [f"No capacity rests on {names}, since the floor is not clear. {advice}"]
 
 
 def _of_widths(analysis: StudyAnalysis) -> list[str]:

@@ -7,14 +7,14 @@ import shapely
 from numpy.typing import NDArray
 
 from pedfd_jax.measure.floor.outline import Outline
-from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths, as_xy, main_axis, span_of_bodies
-from pedfd_jax.measure.floor.sections import Section
-from pedfd_jax.measure.queueing import walk_away_freely
+from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths, as_xy, main_axis
+from pedfd_jax.measure.floor.sections import Section, Segment
+from pedfd_jax.measure.queueing import WAITING_SPEED, span_of_bodies, walk_away_freely
 
 # Lengths are in metres.
 _LOOK_AROUND = (0.5, 1.0, 1.5, 2.0)
 """The floor's width is taken at these distances before and behind a door."""
-_NARROWING = 1.25
+_NARROWING = 1.15
 """Before a queue's door, the floor and the queue are at least so many times as wide."""
 _BACK_IN_QUEUE = 1.5
 """The queue's width is taken this far before the door, and twice as far."""
@@ -26,24 +26,18 @@ _MOST_SLANT = 45
 _SAME_DOOR = 3.0
 """Of narrowings that are nearer than this and that the same people pass, one is the door."""
 _SAME_WIDTH = 0.01
-_NARROWEST_BARRIER = 0.7
+_LEAST_SHARE_IN_VIEW = 0.98
+_NARROWEST_BARRIER = 0.6
 """A part of a door this wide that nobody crosses is a post between two gates."""
 
 
 @dataclass(frozen=True)
-class Door:
+class Door(Segment):
     """A line from jamb to jamb."""
-
-    start: complex
-    end: complex
-
-    @property
-    def middle(self) -> complex:
-        return (self.start + self.end) / 2
 
     @property
     def width(self) -> float:
-        return abs(self.end - self.start)
+        return self.length
 
 
 def find_doors(sections: list[Section], outline: Outline, paths: Paths) -> list[Door]:
@@ -61,27 +55,36 @@ def find_gaps(sections: list[Section], open_floor: Outline, paths: Paths) -> lis
 
 def _narrowest(sections: list[Section], outline: Outline, paths: Paths) -> list[Door]:
     """Each door has several such sections. It is the narrowest of them."""
-    candidates = [
-        (_clear_width(section, outline), section)
-        for section in sections
+    widths = {
+        number: _clear_width(section, outline)
+        for number, section in enumerate(sections)
         if section.slant <= _MOST_SLANT
-    ]
-    candidates.sort(key=lambda candidate: candidate[0])
-
+    }
     doors = []
-    while candidates:
-        least_width, narrowest = candidates[0]
-        is_rival = [_is_same_door(narrowest, section, paths) for _, section in candidates]
-        # In a thick wall many sections are equally narrow. The door is the middle one.
-        ties = [
-            section
-            for (width, section), rival in zip(candidates, is_rival, strict=True)
-            if rival and width <= least_width + _SAME_WIDTH
-        ]
-        ties.sort(key=lambda section: (section.middle / narrowest.across).imag)
-        doors += _openings(ties[len(ties) // 2], outline)
-        candidates = [each for each, rival in zip(candidates, is_rival, strict=True) if not rival]
+    while widths:
+        narrowest = sections[min(widths, key=widths.__getitem__)]
+        rivals = [number for number in widths if _is_same_door(narrowest, sections[number], paths)]
+        chosen = _best_section([(widths.pop(number), sections[number]) for number in rivals])
+        doors += _openings(chosen, outline)
     return doors
+
+
+def _best_section(by_width: list[tuple[float, Section]]) -> Section:
+    """The narrowest section of one door at which everybody is still tracked."""
+    least_width = min(width for width, _ in by_width)
+    in_door = [(width, each) for width, each in by_width if width <= _NARROWING * least_width]
+    everybody = max(section.passes.people for _, section in in_door)
+    in_view = [
+        (width, section)
+        for width, section in in_door
+        if section.passes.people >= _LEAST_SHARE_IN_VIEW * everybody
+    ]
+    # In a thick wall many sections are equally narrow. The door is the middle one.
+    least_width = min(width for width, _ in in_view)
+    ties = [section for width, section in in_view if width <= least_width + _SAME_WIDTH]
+    across = ties[0].across
+    ties.sort(key=lambda section: (section.middle / across).imag)
+    return ties[len(ties) // 2]
 
 
 def _openings(section: Section, outline: Outline) -> list[Door]:
@@ -106,7 +109,8 @@ def _has_queue(section: Section, outline: Outline, paths: Paths) -> bool:
     """Whether people wait on wider ground before a section, and walk away freely behind it."""
     approaches = paths.approaches(section.passes)
     has_waited = approaches.waited > 0
-    is_released = has_waited & walk_away_freely(approaches.speed_before, approaches.speed_after)
+    is_free = walk_away_freely(approaches.speed_before, approaches.speed_after)
+    is_released = has_waited & (is_free | np.isnan(approaches.speed_after))  # they have left
     if is_released.sum() < max(FEWEST_PEOPLE, has_waited.sum() / 2):
         return False
     width = _clear_width(section, outline)
@@ -116,21 +120,31 @@ def _has_queue(section: Section, outline: Outline, paths: Paths) -> bool:
     if _floor_width(section, side_of_queue, outline) < _NARROWING * min(width, section.length):
         return False
 
-    # A corner is wider than its arms too. Further back, its crowd is as narrow as here.
     queue = released[going_to != side_of_queue]
-    distances = (_BACK_IN_QUEUE, _BACK_IN_QUEUE * max(2, width))
-    return all(_crowd_width(queue, distance, paths) >= _NARROWING * width for distance in distances)
+    near = _points_before(queue, _BACK_IN_QUEUE, paths)
+    if np.median(np.abs(paths.velocities[near])) >= WAITING_SPEED:
+        return False  # they have waited for something further back
+
+    # A corner is wider than its arms too. Further back, its crowd is as narrow as here.
+    far = _points_before(queue, _BACK_IN_QUEUE * max(2, width), paths)
+    right, left = span_of_bodies(section.passes.offset)
+    crowd_width = min(_crowd_width(near, paths), _crowd_width(far, paths))
+    return crowd_width >= _NARROWING * min(width, left - right)
 
 
-def _crowd_width(at_door: NDArray[np.intp], distance: float, paths: Paths) -> float:
-    """How wide a crowd was, across its own way, when it still had so far to go to these points."""
+def _points_before(at_door: NDArray[np.intp], distance: float, paths: Paths) -> NDArray[np.intp]:
+    """Where the tracks were when they still had so far to go to these points, or else began."""
+    firsts = np.searchsorted(paths.track, paths.track[at_door])
     earlier = []
-    for index in at_door:
-        first = np.searchsorted(paths.track, paths.track[index])
+    for first, index in zip(firsts, at_door, strict=True):
         further = np.flatnonzero(np.abs(paths.points[first:index] - paths.points[index]) > distance)
-        earlier.append(first + further.max(initial=0))
-    along = main_axis(paths.velocities[earlier])
-    right, left = span_of_bodies((paths.points[earlier] / along).imag)
+        earlier.append(first + (further[-1] if len(further) else 0))
+    return np.array(earlier)
+
+
+def _crowd_width(points: NDArray[np.intp], paths: Paths) -> float:
+    """How wide the crowd at these points is, across its own way."""
+    right, left = span_of_bodies((paths.points[points] / main_axis(paths.velocities[points])).imag)
     return left - right
 
 

@@ -38,7 +38,8 @@ _STRAY_REACH = 1.0
 _WALL_SPACING = 0.1
 _NEAR_EDGE = 0.5
 """People walk along an edge, or leave over it, if they are this near."""
-_FEWEST_ALONG_WALL = 4
+_FEWEST_AT_EDGE = 4
+"""Fewer tracks say nothing about an edge."""
 _MOST_ENDING_AT_WALL = 0.25
 """The share of the tracks near an edge that may begin or end there, if it is to be a wall."""
 _LARGEST_PILLAR = 4.0
@@ -94,7 +95,14 @@ def find_outline(paths: Paths, walkable: Shape | None) -> Outline:
     shapely.prepare(shape)
     edge = shapely.get_rings(shapely.get_parts(shape))
     rings = [_points_along(ring, keep_corners=walkable is not None) for ring in edge]
-    is_wall = _find_walls(rings, paths, is_known=walkable is not None)
+    is_wall = []
+    if rings:
+        on_walls = (
+            _walls_in_tracks(rings, paths)
+            if walkable is None
+            else _known_walls(rings, shape, paths)
+        )
+        is_wall = np.split(on_walls, np.cumsum([len(ring) for ring in rings])[:-1])
     return Outline(shape, walkable is not None, rings, is_wall)
 
 
@@ -212,24 +220,32 @@ def _points_along(ring: shapely.LinearRing, *, keep_corners: bool) -> Points:
     return as_points(points)
 
 
-def _find_walls(rings: list[Points], paths: Paths, *, is_known: bool) -> list[NDArray[np.bool_]]:
-    """An edge is a wall where people walk along it, and their tracks do not begin or end there.
-
-    The edge of a walkable area is a wall even where nobody comes near it.
-    """
-    if not rings:
-        return []
+def _walls_in_tracks(rings: list[Points], paths: Paths) -> NDArray[np.bool_]:
+    """An edge is a wall where people walk along it, and their tracks do not begin or end there."""
     edge = KDTree(as_xy(np.concatenate(rings)))
-    ending = KDTree(as_xy(paths.ends)).query_ball_point(edge.data, _NEAR_EDGE, return_length=True)
-    pairs = edge.sparse_distance_matrix(
-        KDTree(as_xy(paths.points), balanced_tree=False), _NEAR_EDGE, output_type="ndarray"
-    )
-    visits = np.unique(paths.track[pairs["j"]] * edge.n + pairs["i"])
+    near_edge, _ = _pairs_near(edge, paths.ends)
+    ending = np.bincount(near_edge, minlength=edge.n)
+    near_edge, point = _pairs_near(edge, paths.points)
+    visits = np.unique(paths.track[point] * edge.n + near_edge)
     passing = np.bincount(visits % edge.n, minlength=edge.n)
+    return (passing >= _FEWEST_AT_EDGE) & (ending <= _MOST_ENDING_AT_WALL * passing)
 
-    is_wall = ending <= _MOST_ENDING_AT_WALL * passing
-    if is_known:
-        is_wall |= ending < _FEWEST_ALONG_WALL
-    else:
-        is_wall &= passing >= _FEWEST_ALONG_WALL
-    return np.split(is_wall, np.cumsum([len(ring) for ring in rings])[:-1])
+
+def _known_walls(rings: list[Points], walkable: Shape, paths: Paths) -> NDArray[np.bool_]:
+    """The edge of a walkable area is a wall, but for where people come or go straight through."""
+    edge = KDTree(as_xy(np.concatenate(rings)))
+    along_edge = np.exp(1j * np.angle(np.concatenate([np.gradient(ring) for ring in rings])))
+    near_edge, end = _pairs_near(edge, paths.ends)
+    ways_out = paths.ways_out[end]
+    further = paths.ends[end] + 2 * _NEAR_EDGE * ways_out
+    leaves_floor = ~shapely.contains_xy(walkable, further.real, further.imag)
+    heads_for_edge = np.abs((ways_out / along_edge[near_edge]).imag) > np.sin(np.radians(60))
+    through = np.bincount(near_edge[leaves_floor & heads_for_edge], minlength=edge.n)
+    return through < _FEWEST_AT_EDGE
+
+
+def _pairs_near(edge: KDTree, points: Points) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The indices of each point of the edge and each of these points that are near each other."""
+    others = KDTree(as_xy(points), balanced_tree=False)
+    pairs = edge.sparse_distance_matrix(others, _NEAR_EDGE, output_type="ndarray")
+    return pairs["i"], pairs["j"]

@@ -13,19 +13,15 @@ from pedfd_jax.measure.sketch import TrackSample
 
 Points = NDArray[np.complex128]
 
-BODY_RADIUS = 0.2
-"""In metres. In a crowd, the middles of people's heads come this near to a wall."""
 FEWEST_PEOPLE = 10
 """Fewer people than this show neither a way nor a queue."""
 
-_OUTERMOST = (0.01, 0.99)
-"""The quantiles that stand for the outermost people, so that a stray track moves no wall."""
 _MOVE_SECONDS = 0.6
 """A move is taken from this long before a point to as long after it, which evens out sway."""
 _EDGE_SECONDS = 1.0
 """A track that begins or ends this near to the recording's own ends is cut by time."""
-_LONGEST_STEP = 1.0
-"""In metres, from one tick to the next. People make no longer ones."""
+_FASTEST = 4.0
+"""In m/s. A faster step is a fault of the tracker."""
 
 
 def as_xy(points: Any) -> NDArray[np.float64]:
@@ -43,12 +39,6 @@ def main_axis(moves: Points) -> complex:
     # With every angle doubled, opposite directions become one.
     resultant = np.sum(np.abs(moves) * np.exp(2j * np.angle(moves)))
     return complex(np.exp(0.5j * np.angle(resultant)))
-
-
-def span_of_bodies(offsets: NDArray[np.float64]) -> tuple[float, float]:
-    """From where to where people take up a line, which their middles cross at these offsets."""
-    low, high = np.quantile(offsets, _OUTERMOST)
-    return float(low - BODY_RADIUS), float(high + BODY_RADIUS)
 
 
 class Passes(NamedTuple):
@@ -71,8 +61,9 @@ class Paths:
     points: Points
     track: NDArray[np.intp]
     """For each point, the number of its track."""
-    ends: Points
-    """Where tracks begin or end while the recording goes on, as at the edge of the view."""
+    entries: NDArray[np.intp]
+    exits: NDArray[np.intp]
+    """The indices of the points at which tracks begin, or end, while the recording goes on."""
     tick_seconds: float
 
     @classmethod
@@ -89,8 +80,24 @@ class Paths:
         margin = _EDGE_SECONDS / tick_seconds
         comes_in = first_ticks > first_ticks.min(initial=2**62) + margin
         goes_out = last_ticks < last_ticks.max(initial=0) - margin
-        ends = np.concatenate([(last_points - lengths + 1)[comes_in], last_points[goes_out]])
-        return cls(points, np.repeat(np.arange(len(tracks)), lengths), points[ends], tick_seconds)
+        return cls(
+            points=points,
+            track=np.repeat(np.arange(len(tracks)), lengths),
+            entries=(last_points - lengths + 1)[comes_in],
+            exits=last_points[goes_out],
+            tick_seconds=tick_seconds,
+        )
+
+    @property
+    def ends(self) -> Points:
+        """Where tracks begin or end, as at the edge of the view."""
+        return self.points[np.concatenate([self.entries, self.exits])]
+
+    @property
+    def ways_out(self) -> Points:
+        """For each of `ends`, the direction that leads on out of view, of length 1."""
+        outwards = np.concatenate([-self.velocities[self.entries], self.velocities[self.exits]])
+        return np.exp(1j * np.angle(outwards))
 
     @property
     def people(self) -> int:
@@ -100,7 +107,7 @@ class Paths:
     @cached_property
     def steps(self) -> NDArray[np.intp]:
         """The indices of the points from which a track goes on to the next point."""
-        is_short = np.abs(np.diff(self.points)) <= _LONGEST_STEP
+        is_short = np.abs(np.diff(self.points)) <= _FASTEST * self.tick_seconds
         return np.flatnonzero((np.diff(self.track) == 0) & is_short)
 
     @cached_property
@@ -125,7 +132,8 @@ class Paths:
         """Who crosses the line between two points, and where."""
         length = abs(end - start)
         middle = as_xy((start + end) / 2)
-        near = self._tree_of_steps.query_ball_point(middle, length / 2 + _LONGEST_STEP / 2)
+        reach = length / 2 + _FASTEST * self.tick_seconds
+        near = self._tree_of_steps.query_ball_point(middle, reach)
         index = self.steps[np.sort(np.array(near, np.intp))]
 
         # Turn and move the steps so that the line lies along the real axis, from 0.

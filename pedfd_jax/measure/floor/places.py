@@ -15,6 +15,7 @@ from pedfd_jax.measure.floor.ways import (
     Way,
     find_junctions,
     find_ways,
+    has_open_side,
     has_sharp_edges,
     is_passage,
 )
@@ -27,12 +28,19 @@ _LEAST_SHARE_IN_PASSAGES = 0.1
 _MANY_WALLS = 0.4
 _NARROWEST_OPEN_FLOOR = 6.0
 """In metres. A floor with that share of walls, and nowhere this wide, is no open floor."""
+_SMALLEST_OPEN_FLOOR = 20.0
+"""In m²."""
+_CROWDED_SPEED = 0.8
+_LEAST_SHARE_OF_HULL = 0.9
+"""A slower crowd, in m/s, on ground that fills less of its convex hull, may be at a door."""
 
+_SMALL_VIEW = "the tracks cover too little ground to show what kind of place it is"
+_HIDDEN_DOOR = "a slow crowd is on ground that narrows, but the tracks show no door"
 _TOO_FEW = "there are too few tracks to tell where the walls are"
 _SOFT_EDGES = (
     "the tracks are few or thin out towards the sides, so the walls may be further apart, or absent"
 )
-_NO_PLACE = "the tracks keep to narrow ground, but show no straight passage, junction or door"
+_NO_PLACE = "the tracks keep to narrow ground, but show no junction, door or long, straight passage"
 
 
 @dataclass(frozen=True)
@@ -70,7 +78,7 @@ def find_places(paths: Paths, walkable: Shape | None) -> Places:
     passages = [way for way in passages if not any(_is_neck(way, door) for door in doors)]
     if doors or junctions or any(map(_is_long, passages)):
         passages = [way for way in passages if _is_long(way)]
-    return _judged(Places(outline, passages, junctions, doors, doubt=None), paths)
+    return _judged(Places(outline, passages, junctions, doors, doubt=None), ways, paths)
 
 
 def _is_long(way: Way) -> bool:
@@ -82,24 +90,26 @@ def _is_near(section: Section, doors: list[Door]) -> bool:
     return any(abs(section.middle - door.middle) < _NECK_LENGTH for door in doors)
 
 
-def _judged(places: Places, paths: Paths) -> Places:
+def _judged(places: Places, ways: list[Way], paths: Paths) -> Places:
     """Only the places that are clear. If none is, all of them, with the reason for doubt."""
     outline = places.outline
 
-    def is_clear(ways: list[Way]) -> bool:
-        return outline.is_known or 2 * sum(has_sharp_edges(way, paths) for way in ways) >= len(ways)
+    def is_clear(sides: list[Way]) -> bool:
+        return outline.is_known or 2 * sum(has_sharp_edges(way, paths) for way in sides) >= len(
+            sides
+        )
 
     passages = [way for way in places.passages if is_clear([way])]
     junctions = [junction for junction in places.junctions if is_clear(junction.arms)]
     if not (outline.is_known or places.junctions or places.doors):
         share_in_passages = sum(way.contains(paths.points).mean() for way in places.passages)
         if share_in_passages < _LEAST_SHARE_IN_PASSAGES:
-            return replace(places, passages=[], doubt=_doubt_of_open_floor(outline, paths))
+            return replace(places, passages=[], doubt=_doubt_of_open_floor(outline, ways, paths))
     if passages or junctions or places.doors:
         return replace(places, passages=passages, junctions=junctions)
     if places.passages or places.junctions:
         return replace(places, doubt=_SOFT_EDGES)
-    return replace(places, doubt=_doubt_of_open_floor(outline, paths))
+    return replace(places, doubt=_doubt_of_open_floor(outline, ways, paths))
 
 
 def _is_part_of_junction(section: Section, junctions: list[Junction]) -> bool:
@@ -116,9 +126,19 @@ def _is_neck(way: Way, door: Door) -> bool:
     return abs(way.centre - door.middle) < _NECK_LENGTH and way.width < _NECK_WIDENING * door.width
 
 
-def _doubt_of_open_floor(outline: Outline, paths: Paths) -> str | None:
+def _doubt_of_open_floor(outline: Outline, ways: list[Way], paths: Paths) -> str | None:
     """Why a floor on which no place was found may yet have one."""
     if paths.people < FEWEST_PEOPLE or outline.shape.is_empty:
         return _TOO_FEW
-    is_narrow = outline.shape.buffer(-_NARROWEST_OPEN_FLOOR / 2).is_empty
-    return _NO_PLACE if is_narrow and outline.wall_share > _MANY_WALLS else None
+    if outline.shape.area < _SMALLEST_OPEN_FLOOR:
+        return _SMALL_VIEW
+    is_slow = np.median(np.abs(paths.velocities)) < _CROWDED_SPEED
+    narrows = outline.shape.area < _LEAST_SHARE_OF_HULL * outline.shape.convex_hull.area
+    if is_slow and narrows:
+        return _HIDDEN_DOOR
+    if not outline.shape.buffer(-_NARROWEST_OPEN_FLOOR / 2).is_empty:
+        return None
+    has_two_walls = any(
+        not has_open_side(replace(way, length=_NARROWEST_OPEN_FLOOR), paths) for way in ways
+    )
+    return _NO_PLACE if has_two_walls or outline.wall_share > _MANY_WALLS else None

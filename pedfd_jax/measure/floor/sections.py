@@ -23,14 +23,11 @@ _LEAST_CLEARANCE = 0.9
 
 
 @dataclass(frozen=True)
-class Section:
-    """A line across the way, with the people who cross it."""
+class Segment:
+    """A straight line between two points."""
 
     start: complex
     end: complex
-    passes: Passes
-    along: complex
-    """The axis along which they walk there, of length 1."""
 
     @property
     def middle(self) -> complex:
@@ -44,6 +41,15 @@ class Section:
     def across(self) -> complex:
         """Its direction, of length 1."""
         return (self.end - self.start) / self.length
+
+
+@dataclass(frozen=True)
+class Section(Segment):
+    """A line across the way, with the people who cross it."""
+
+    passes: Passes
+    along: complex
+    """The axis along which they walk there, of length 1."""
 
     @property
     def slant(self) -> float:

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pedfd_jax.measure.floor.doors import Door
-from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths, span_of_bodies
+from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths
 from pedfd_jax.measure.floor.places import Places
 from pedfd_jax.measure.floor.ways import Way
+from pedfd_jax.measure.queueing import span_of_bodies
 
 # Lengths are in metres, and speeds in m/s.
 _WALL_ERROR = 0.1
@@ -131,6 +132,6 @@ def _with_shared_doors(of_runs: list[Places]) -> list[Places]:
 
 
 def _is_same_door(one: Door, other: Door) -> bool:
-    shift = (other.middle - one.middle) / (one.end - one.start) * one.width
+    shift = (other.middle - one.middle) / one.across
     is_in_line = abs(shift.real) <= _WALL_ERROR and abs(shift.imag) <= _SAME_DOOR_DEPTH
     return is_in_line and abs(other.width - one.width) <= _SAME_DOOR_WIDTH * one.width

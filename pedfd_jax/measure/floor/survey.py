@@ -7,11 +7,11 @@ import shapely
 
 from pedfd_jax.geometry import Shape
 from pedfd_jax.measure.floor.outline import ground_of
-from pedfd_jax.measure.floor.paths import Paths, as_points, as_xy
+from pedfd_jax.measure.floor.paths import Paths, as_points, as_xy, main_axis
 from pedfd_jax.measure.floor.places import Places, find_places
 from pedfd_jax.measure.records import AreaFit, Survey
 
-_MOST_AREAS = 50
+_MOST_AREAS = 200
 _FEWEST_FOR_UNUSED = 100
 """With fewer tracks through an area, floor that none of them covers may yet be used."""
 _SHARE_IN_DOOR = 0.5
@@ -60,4 +60,17 @@ def _fit(area: Shape, places: Places, ground: Shape, paths: Paths) -> AreaFit:
         ends = as_xy([door.start, door.end]).round(2) + 0.0
         if lies_in_door(area, shapely.LineString(ends)):
             door_line = ends.ravel().tolist()
-    return AreaFit(unused=unused, way_width=way_width, spanned=spanned, door=door_line)
+    return AreaFit(
+        width=_width_across(area, main_axis(paths.velocities[is_inside])),
+        unused=unused,
+        way_width=way_width,
+        spanned=spanned,
+        door=door_line,
+    )
+
+
+def _width_across(area: Shape, along: complex) -> float:
+    corners = as_points(shapely.get_coordinates(shapely.oriented_envelope(area)))
+    sides = np.diff(corners[:3]) / along
+    across = max(sides, key=lambda side: abs(side.imag) / abs(side))
+    return round(float(abs(across)), 2)

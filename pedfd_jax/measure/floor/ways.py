@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from pedfd_jax.measure.floor.outline import Outline
 from pedfd_jax.measure.floor.paths import (
-    BODY_RADIUS,
     FEWEST_PEOPLE,
     Passes,
     Paths,
@@ -18,9 +17,9 @@ from pedfd_jax.measure.floor.paths import (
     as_points,
     as_xy,
     main_axis,
-    span_of_bodies,
 )
 from pedfd_jax.measure.floor.sections import Section
+from pedfd_jax.measure.queueing import BODY_RADIUS, span_of_bodies
 
 # Lengths are in metres.
 _WALL_PLAY = 0.15
@@ -28,6 +27,7 @@ _WALL_PLAY_PER_METRE = 0.04
 """A wall is straight if it strays by no more than the first, and the second times the width."""
 _MOST_SLANT = 25
 """In degrees, as `Section.slant`."""
+_SHORTEST_KNOWN_WALL = 0.3
 _LONGEST_GAP = 0.8
 """Cross-sections that are further apart are on two ways, with a side opening between them."""
 _LEAST_SHARE_THROUGH = 0.7
@@ -36,7 +36,7 @@ _LEAST_ALIGNMENT = 0.6
 """How well people must keep to the direction of a way, as 1 − ν2."""
 
 _SHORTEST_PASSAGE = 2.0
-_LEAST_LENGTH_PER_WIDTH = 0.6
+_LEAST_LENGTH_PER_WIDTH = 0.4
 _END_MARGIN = 0.5
 """A measurement area stays at least this far from each end of a passage."""
 _NARROWEST_FROM_TRACKS = 0.9
@@ -57,7 +57,7 @@ _LEAST_FIT = 0.85
 """This share of the floor around a junction must be its arms."""
 _LEAST_SPAN = 0.7
 """A junction must span this share of each arm's width, and this share of it must be floor."""
-_MOST_OVERLAP = 0.15
+_MOST_OVERLAP = 0.25
 """The share of a junction that may lie in an arm."""
 _STRIP_LENGTH = 60.0
 _OPEN_SIDE = 0.3
@@ -125,7 +125,7 @@ def find_ways(sections: list[Section], outline: Outline, paths: Paths) -> list[W
         stretch = stretches[seed]
         if is_taken[stretch].any():
             continue
-        way = _between_walls(ends[stretch], sections[seed].along)
+        way = _between_walls(ends[stretch], sections[seed].along, outline)
         if way.length < 0:
             continue
         passes = way.passes(paths, margin=0 if outline.is_known else BODY_RADIUS)
@@ -165,11 +165,12 @@ def _unbroken_around(
     return in_order[piece == piece[in_order == seed]]
 
 
-def _between_walls(ends: Points, along: complex) -> Way:
+def _between_walls(ends: Points, along: complex, outline: Outline) -> Way:
     """The rectangle between the ends of some sections, which lie roughly across `along`."""
     right, left = np.take_along_axis(ends, np.argsort((ends / along).imag, axis=1), axis=1).T
-    if np.ptp((ends.mean(axis=1) / along).real) >= _SHORTEST_PASSAGE:
-        # Long walls give their direction better than the people between them do.
+    shortest = _SHORTEST_KNOWN_WALL if outline.is_known else _SHORTEST_PASSAGE
+    if np.ptp((ends.mean(axis=1) / along).real) >= shortest:
+        # Such walls give their direction better than the people between them do.
         on_walls = np.concatenate([right - right.mean(), left - left.mean()])
         along *= main_axis(on_walls * np.abs(on_walls) / along)
     right = right / along
@@ -197,10 +198,10 @@ def is_passage(way: Way, outline: Outline, paths: Paths) -> bool:
         return False
     if outline.is_known:
         return True
-    return way.width >= _NARROWEST_FROM_TRACKS and not _has_open_side(way, paths)
+    return way.width >= _NARROWEST_FROM_TRACKS and not has_open_side(way, paths)
 
 
-def _has_open_side(way: Way, paths: Paths) -> bool:
+def has_open_side(way: Way, paths: Paths) -> bool:
     """Whether a side is only the edge of the view, along which people happen to walk.
 
     Then some of those next to it drift in and out. Tracks that merely break do so anywhere.
@@ -256,6 +257,7 @@ def find_junctions(ways: list[Way], outline: Outline) -> list[Junction]:
         if len(arms) < _FEWEST_ARMS or one not in arms or other not in arms:
             continue
         polygon: Any = shapely.intersection_all([arm.strip() for arm in _widest_arms(arms)])
+        polygon = polygon.simplify(_WALL_PLAY / 3)  # arms are never quite in line
         if polygon.contains(point) and _fits_the_floor(polygon, arms, outline):
             junctions.append(Junction(polygon, _wall_ratio(polygon, outline), arms))
     return junctions

@@ -62,8 +62,11 @@ _FORMULA_START = r"'*[=+\-@\t\r]"
 """A spreadsheet runs a cell that begins with one of these signs as a formula, unless an apostrophe
 comes first. So writing adds an apostrophe, and reading takes one off. The pattern includes those
 that the text had before, so that it is read back as it was."""
-_FALSE = r"^(f|0|no|onwaar|ложь|$)"
 _TIME_WITH_ZONE = r":\d\d.*[-+Z]"
+
+_TRUE_WORDS = ["true", "1", "1.0", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"]
+_FALSE_WORDS = ["false", "0", "0.0", "falsch", "faux", "falso", "onwaar", ""]
+"""A spreadsheet spells them in its user's language."""
 
 _ROWS_PER_BLOCK = 2**20
 _ROUNDING_TOLERANCE = 1e-6
@@ -212,9 +215,13 @@ def _label_values(block: RowBlock, name: str) -> pl.Series:
 
 
 def _truth_values(block: RowBlock, name: str) -> pl.Series:
-    """A spreadsheet spells true and false in its user's language, so only their start is read."""
-    words = block.data[name].cast(pl.String).str.strip_chars().str.to_lowercase()
-    return ~words.str.contains(_FALSE).fill_null(True)
+    words = block.data[name].cast(pl.String).str.strip_chars().str.to_lowercase().fill_null("")
+    unknown = words.filter(~words.is_in(_TRUE_WORDS + _FALSE_WORDS))
+    if len(unknown):
+        raise InputError(
+            f"{block.table.name} has {unknown[0]!r} in the column {name}. Write true or false."
+        )
+    return words.is_in(_TRUE_WORDS)
 
 
 def _number_values(block: RowBlock, name: str) -> pl.Series:

@@ -5,10 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import polars as pl
-
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
-from pedfd_jax.analysis.capacity.of_study import StudyCapacities
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities, in_main_areas
 from pedfd_jax.analysis.findings.capacity import MOST_STATED
 from pedfd_jax.analysis.findings.cautions import cautions_of_data
 from pedfd_jax.analysis.findings.doubts import doubts_of_places
@@ -135,9 +133,7 @@ def _traffic(analysis: StudyAnalysis) -> MeasuredStudy:
     windows = analysis.sample.windows.join(
         left_out, ["group", "area"], "anti", maintain_order="left"
     )
-    main_areas = analysis.capacities.main_areas
-    main_area = pl.col("group").replace_strict(main_areas, default=None, return_dtype=pl.String)
-    windows = windows.filter((pl.col("area") == main_area).fill_null(True))
+    windows = in_main_areas(windows, analysis.capacities.main_areas)
     return replace(sampled_study(analysis), windows=windows)
 
 

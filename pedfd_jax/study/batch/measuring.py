@@ -260,24 +260,27 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
 def _marks_of_map_only(jobs: Sequence[Job]) -> list[pl.Expr | None]:
     """For each job, the column that says which of its windows count for no capacity or model.
 
-    Those are the cells of a grid beside named areas. And where some of a group's runs are measured
-    so, they are all the windows of its runs that have no clear place. Other studies get no column.
+    Those are the cells of a grid, in a run with named areas or a group with passages or junctions.
+    So are all the windows of an unclear floor, in a group that has a clear one. A study with none
+    of these gets no column.
     """
-    with_places = [job for job in jobs if job.map_grid and not job.settings.get("unsure")]
-    groups_with_places = {job.group for job in with_places}
-    if not any(job.map_grid for job in jobs):
-        return [None] * len(jobs)
-    marks: list[pl.Expr | None] = []
-    for job in jobs:
-        has_no_place = isinstance(job.areas, Grid) or job.settings.get("unsure", False)
-        if has_no_place and job.group in groups_with_places:
-            mark = pl.lit(True)
-        elif job.map_grid is not None:
-            mark = ~pl.col("area").is_in(job.area_names)
-        else:
-            mark = pl.lit(False)
-        marks.append(mark.alias(MAP_ONLY))
-    return marks
+    clear = [job for job in jobs if not job.settings.get("unsure")]
+    groups_with_clear_floor = {job.group for job in clear}
+    groups_with_ways = {
+        job.group for job in clear if set(job.settings.get("found", ())) & set(job.area_names)
+    }
+
+    def mark_of(job: Job) -> pl.Expr | None:
+        if job.settings.get("unsure") and job.group in groups_with_clear_floor:
+            return pl.lit(True)
+        if isinstance(job.areas, Grid) and job.group in groups_with_ways:
+            return pl.lit(True)
+        return None if job.map_grid is None else ~pl.col("area").is_in(job.area_names)
+
+    marks = [mark_of(job) for job in jobs]
+    if all(mark is None for mark in marks):
+        return marks
+    return [(pl.lit(False) if mark is None else mark).alias(MAP_ONLY) for mark in marks]
 
 
 def join_warnings(study: Study, summaries: Mapping[int, RunSummary]) -> list[str]:

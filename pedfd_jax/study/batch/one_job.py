@@ -19,6 +19,9 @@ from pedfd_jax.tracks.reading import Progress, RunReader
 from pedfd_jax.tracks.summary import reading_warnings, summarise
 
 _SMALL_BYTES = 2**23
+_FEW_TRACKS = 10
+_MOST_LOST_SHARE = 0.05
+"""It is worth a warning if more tracks than both of these end just before a line."""
 
 
 @dataclass(frozen=True)
@@ -85,12 +88,7 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
     crossings = None
     if measured.crossings:
         crossings = crossings_table(measured.crossings, reader, measured.approaches)
-        uncrossed = [name for name in job.options.lines if name not in crossings["line"]]
-        notes += [
-            f"{reader.source.name}: nobody crosses the line {name!r}. The data lie at "
-            f"{describe_bounds(reader.statistics().extent)}, in metres."
-            for name in uncrossed
-        ]
+        notes += _notes_on_lines(job, reader, crossings, pl.concat(measured.approaches))
     record = RunRecord(
         run=job.run,
         group=job.group,
@@ -103,6 +101,28 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
         lines=job.options.lines,
     )
     return MeasuredRun(record, windows, crossings)
+
+
+def _notes_on_lines(
+    job: Job, reader: RunReader, crossings: pl.DataFrame, approaches: pl.DataFrame
+) -> list[str]:
+    """Of the lines that nobody crosses, and of those before which many tracks end."""
+    never_across = approaches.join(crossings, ["line", "id"], "anti")
+    notes = []
+    for name in job.options.lines:
+        crossed = crossings.filter(line=name).height
+        lost = never_across.filter(line=name).height
+        if crossed == 0:
+            notes.append(
+                f"{reader.source.name}: nobody crosses the line {name!r}. The data lie at "
+                f"{describe_bounds(reader.statistics().extent)}, in metres."
+            )
+        elif lost > max(_FEW_TRACKS, _MOST_LOST_SHARE * crossed):
+            notes.append(
+                f"{reader.source.name}: {lost:,} tracks end just before the line {name!r}, and "
+                f"{crossed:,} cross it. Its counts may be too low. Move it further into the view."
+            )
+    return notes
 
 
 def _sketch(job: Job, measurement: Measurement, measured: PassResult) -> Sketch:

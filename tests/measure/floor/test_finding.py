@@ -52,8 +52,11 @@ def test_the_places_are_found_at_any_angle_and_origin(name, has_walls):
 
 
 @pytest.mark.parametrize(("name", "wall_ratio"), [("T", 0.25), ("cross", 0)])
-def test_a_junction_has_the_wall_ratio_of_its_closed_sides(name, wall_ratio):
-    junction = pedfd.find_floor(read(floors.floor(name).tracks)).junctions["junction"]
+@pytest.mark.parametrize("has_walls", [False, True])
+def test_a_junction_has_the_wall_ratio_of_its_closed_sides(name, wall_ratio, has_walls):
+    scene = floors.floor(name)
+    floor = pedfd.find_floor(read(scene.tracks), walkable=scene.walkable if has_walls else None)
+    junction = floor.junctions["junction"]
     assert junction.name == "junction"
     assert junction.wall_ratio == pytest.approx(wall_ratio, abs=0.02)
 
