@@ -3,6 +3,7 @@
 Each is undone in turn. That takes a fresh process: compiled code and the state of malloc stay.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -67,6 +68,7 @@ def main() -> None:
         parquet = Path(folder) / "run.parquet"
         data.write(text, ROWS)
         data.write(parquet, ROWS)
+        os.sync()  # or writing them to disk would slow the first case
         for case in cases(text, parquet):
             with_it = []
             without = []

@@ -10,6 +10,7 @@ from typing import Any
 
 import contourpy
 import numpy as np
+import polars as pl
 import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -126,6 +127,11 @@ def _holes(shape: Shape) -> list[shapely.Polygon]:
     return [shapely.Polygon(ring) for part in shapely.get_parts(shape) for ring in part.interiors]
 
 
+def _distinct(numbers: NDArray[np.int64]) -> NDArray[np.int64]:
+    """As `np.unique`, which is several times slower for so many different integers."""
+    return pl.Series(numbers).unique().to_numpy()
+
+
 # The ground that tracks cover.
 
 
@@ -165,7 +171,7 @@ def _without_far_strays(paths: Paths) -> NDArray[np.intp]:
     steps = paths.steps
     coarse = np.floor(as_xy(paths.points[steps]) / _FAR_STRAY_CELL)
     _, cell = np.unique(as_points(coarse), return_inverse=True)
-    visits = np.unique(cell * paths.people + paths.track[steps])
+    visits = _distinct(cell * paths.people + paths.track[steps])
     tracks_in_cell = np.bincount(visits // max(1, paths.people))
     return steps[tracks_in_cell[cell] >= _FEWEST_TRACKS]
 
@@ -182,7 +188,7 @@ def _count_tracks(
     part = np.arange(len(step)) - np.repeat(np.cumsum(parts) - parts, parts)
     column, row = np.round(as_xy(starts[step] + moves[step] * part / parts[step])).astype(int).T
     columns, rows = size
-    visits = np.unique(paths.track[steps][step] * rows * columns + row * columns + column)
+    visits = _distinct(paths.track[steps][step] * rows * columns + row * columns + column)
     counts = np.bincount(visits % (rows * columns), minlength=rows * columns)
     return counts.reshape(rows, columns).astype(np.float32)
 
@@ -226,7 +232,7 @@ def _walls_in_tracks(rings: list[Points], paths: Paths) -> NDArray[np.bool_]:
     near_edge, _ = _pairs_near(edge, paths.ends)
     ending = np.bincount(near_edge, minlength=edge.n)
     near_edge, point = _pairs_near(edge, paths.points)
-    visits = np.unique(paths.track[point] * edge.n + near_edge)
+    visits = _distinct(paths.track[point] * edge.n + near_edge)
     passing = np.bincount(visits % edge.n, minlength=edge.n)
     return (passing >= _FEWEST_AT_EDGE) & (ending <= _MOST_ENDING_AT_WALL * passing)
 
