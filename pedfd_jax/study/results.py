@@ -27,7 +27,6 @@ from pedfd_jax.options import ForResampling
 from pedfd_jax.read.tables.text.encoding import read_text
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.runtime.cluster import Pool
-from pedfd_jax.runtime.freed_memory import release_freed_memory
 from pedfd_jax.runtime.long_table import scan_parquet
 from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.result_folder import (
@@ -248,7 +247,6 @@ def write_result(
     if any(run.lines for run in measured.runs):
         new.add_table(CROSSINGS, measured.crossings.lazy())
     written_windows = new.add_table(WINDOWS, measured.scan())
-    release_freed_memory()  # a quarter of a GB after a fine grid, which drawing now needs
 
     held_windows = measured.windows
     if isinstance(held_windows, pl.LazyFrame):
