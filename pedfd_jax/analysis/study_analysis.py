@@ -13,13 +13,15 @@ import polars as pl
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity, capacities_of_places
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities, find_capacities
 from pedfd_jax.analysis.capacity.roles import find_roles
+from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
+from pedfd_jax.analysis.capacity.waiting import waiting_areas
 from pedfd_jax.analysis.lines import LineCount, count_lines
 from pedfd_jax.analysis.places.floors import Slivers, find_slivers, floors, without_slivers
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.window_sample import WindowSample, sample_windows
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.options import ForResampling, Spelling, current_spelling
-from pedfd_jax.read.tables.windows_file import without_map_only
+from pedfd_jax.read.tables.windows_file import MAP_ONLY, without_map_only
 from pedfd_jax.runtime.cluster import Pool
 
 if TYPE_CHECKING:
@@ -86,8 +88,19 @@ class StudyAnalysis:
         return self._places_of([run for run in self.measured.runs if run.as_map() is not run])
 
     def _places_of(self, runs: list[RunRecord]) -> list[Place]:
-        waiting = self.capacities.waiting
-        return [Place(self.measured, floor, waiting) for floor in floors(runs, by_group=True)]
+        return [Place(self.measured, floor, self._waiting) for floor in floors(runs, by_group=True)]
+
+    @cached_property
+    def _waiting(self) -> pl.DataFrame:
+        """The areas in which people wait, with the cells that are only for maps."""
+        windows = self.measured.scan()
+        if MAP_ONLY not in windows.collect_schema():
+            return self.capacities.waiting
+        slivers = find_slivers([run.as_map() for run in self.measured.runs])
+        cells = without_slivers(self.measured, slivers).filter(MAP_ONLY)
+        return pl.concat(
+            [self.capacities.waiting, waiting_areas(sum_windows(occupied_windows(cells)))]
+        )
 
     @property
     def places_with_findings(self) -> list[Place]:

@@ -6,5 +6,4 @@
 - `compilation_cache` and `kept_traces` keep JAX's kernels on disk.
 - `fingerprint` is a hash of the package's code, so that no cache or worker uses other code.
 - `spill` and `long_table` hold arrays and tables that may be too large for memory.
-- `freed_memory` hands memory that is no longer used back to the system.
 """

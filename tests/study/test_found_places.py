@@ -66,6 +66,14 @@ def test_the_cells_of_the_maps_count_for_nothing_else(tmp_path):
         assert capacity == pytest.approx(found.capacities["capacity"][0])
 
 
+def test_a_cell_of_the_maps_in_which_people_stand_is_on_the_scale_for_queues():
+    tracks = floors.floor("corridor").tracks
+    stander = pl.DataFrame({"id": 9000, "frame": range(400), "x": 10.0, "y": 5.5})
+    both = pl.concat([tracks, stander], how="vertical_relaxed")
+    found = pedfd.analyse(both, grid=2, bootstrap=0, **READING)
+    assert found.areas.filter(scale="queuing")["area"].to_list() == ["x10_y4"]
+
+
 def test_a_junction_leads_and_its_arms_claim_no_capacity():
     places = analyse("cross").capacities
     assert places["kind"].to_list() == ["junction"] + 4 * ["passage"]

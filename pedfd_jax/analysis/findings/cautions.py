@@ -29,7 +29,11 @@ def cautions_of_data(analysis: StudyAnalysis) -> Cautions:
 
 
 def _of_waiting(analysis: StudyAnalysis) -> list[str]:
-    names = analysis.capacities.left_out["area"].unique(maintain_order=True).to_list()
+    with_capacity = analysis.capacities.by_group.drop_nulls("capacity")
+    left_out = analysis.capacities.left_out.join(
+        with_capacity, "group", "semi", maintain_order="left"
+    )
+    names = left_out["area"].unique(maintain_order=True).to_list()
     if not names:
         return []
     all_grids = all(run.sketch.grid for run in analysis.measured.runs if run.sketch)
@@ -39,7 +43,7 @@ def _of_waiting(analysis: StudyAnalysis) -> list[str]:
 
 def _of_slivers(analysis: StudyAnalysis) -> list[str]:
     cells = sum(len(floor.areas) for floor in analysis.slivers)
-    if not cells:
+    if not cells or not analysis.capacities.any_observed:
         return []
     return [
         f"Walls leave very little of {count(cells, 'cell')}. One person there would look like a "

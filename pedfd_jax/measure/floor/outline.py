@@ -37,6 +37,8 @@ _STRAY_REACH = 1.0
 
 # Walls.
 _WALL_SPACING = 0.1
+_FEWEST_IN_WALL_LINE = 8
+"""Fewer points in a row are chance, and are not drawn."""
 _NEAR_EDGE = 0.5
 """People walk along an edge, or leave over it, if they are this near."""
 _FEWEST_AT_EDGE = 4
@@ -76,7 +78,9 @@ class Outline:
         for ring, is_wall in zip(self.rings, self.is_wall, strict=True):
             labels, _ = ndimage.label(is_wall)
             stretches = [ring[stretch] for stretch in ndimage.find_objects(labels)]
-            lines += [as_xy(stretch) for stretch in stretches if len(stretch) > 1]
+            lines += [
+                as_xy(stretch) for stretch in stretches if len(stretch) >= _FEWEST_IN_WALL_LINE
+            ]
         return shapely.MultiLineString(
             [shapely.LineString(xy).simplify(_PIXEL).coords for xy in lines]
         )
