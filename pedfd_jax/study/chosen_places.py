@@ -75,7 +75,7 @@ def _all_places(job: Job, floor: Floor) -> Settings:
     if areas:
         settings["areas"] = areas
     if floor.doubt is not None:
-        settings |= {"found": found, "unsure": True}
+        settings["unsure"] = True
     return settings
 
 

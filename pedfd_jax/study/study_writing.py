@@ -16,7 +16,7 @@ from pedfd_jax.study.study_file import Study
 _KEYS_OF_FILES = options_of(ForRuns, ForReading)
 """These go under [[runs]], or they would also hold for the files that the user adds."""
 _KEYS_OF_PLACES = {"area", "areas", "grid", "lines"}
-"""These go there too if the places were found in the tracks, since they differ between floors."""
+"""These go there too if the runs lie on several floors."""
 _ABOUT_FOUND_PLACES = """\
 # The areas and lines that `found` names were found in the tracks. Correct them where you know
 # better. Take a corrected door out of `found`, and its width is no longer called rough. Delete
@@ -33,7 +33,7 @@ _HEAD = """\
 def study_text(study: Study, folder: Path) -> str:
     """The text of a study file that lies in `folder`. It has a [[runs]] for each floor."""
     lines = [_HEAD]
-    if any("found" in job.settings for job in study.jobs):
+    if any({"found", "unsure"} & job.settings.keys() for job in study.jobs):
         lines.append(_ABOUT_FOUND_PLACES)
     lines.append(f"title = {_toml(study.title)}")
     if study.simulated:
@@ -41,7 +41,7 @@ def study_text(study: Study, folder: Path) -> str:
 
     entries = _entries(study)
     own_keys = {*_KEYS_OF_FILES, "found", "unsure"}
-    if any("found" in settings for settings, _ in entries):
+    if len(entries) > 1:
         own_keys |= _KEYS_OF_PLACES
     first_settings, _ = entries[0]
     shared = {key: value for key, value in first_settings.items() if key not in own_keys}
@@ -92,7 +92,7 @@ def _key_lines(settings: Settings, study: Study, folder: Path) -> list[str]:
     for key, value in settings.items():
         if STUDY_KEYS[key].may_name_a_file:
             value = _with_moved_paths(value, study.start, folder)
-        if key in ("areas", "lines") and "found" in settings:  # they are long, so a line for each
+        if key in ("areas", "lines") and value:  # they are long, so a line for each
             lines += [f"{key}.{_toml_key(name)} = {_toml(each)}" for name, each in value.items()]
         else:
             lines.append(f"{key} = {_toml(value)}")

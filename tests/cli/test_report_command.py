@@ -25,7 +25,7 @@ def test_a_short_clip_gets_a_report_and_a_study_file_that_repeats_it(
     assert Path("out/study-before-1.toml").read_text() == "mine"
     # The rate is that of this file, and must not hold for a simulation that is added beside it.
     runs = tomllib.loads(Path("out/study.toml").read_text())["runs"]
-    assert runs == [{"files": ["../clip.csv"], "fps": 10}]
+    assert runs == [{"files": ["../clip.csv"], "fps": 10, "unsure": True}]
     assert pedfd.measure_study("out/study.toml").equals(pedfd.open_results("out").windows)
 
 

@@ -45,6 +45,8 @@ def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, 
 def test_a_users_grid_gives_no_headline_where_there_is_a_passage(command, walkers, tmp_path):
     assert "The passage did not reach" in command("report", *walkers, "--grid", 1).out
     assert open_results(tmp_path).windows["area"].str.starts_with("x").any()
+    page = (tmp_path / "report.html").read_text()
+    assert "Give the walls with <code>--walkable</code>" in page and "&lt;code" not in page
 
 
 def test_the_busiest_time_says_what_the_trim_hides(command, walkers, tmp_path):

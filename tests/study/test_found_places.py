@@ -262,9 +262,6 @@ def test_the_written_study_repeats_the_result_and_can_be_corrected(tmp_path, com
         assert (out / "figures" / f"{name}.svg").exists()
     assert "door 2" in (out / "figures/areas-3.svg").read_text()
 
-    page = (out / "report.html").read_text()
-    assert "<code>--walkable</code>" in page and "&lt;code" not in page
-
     text = (out / "study.toml").read_text()
     ends = tomllib.loads(text)["runs"][2]["lines"]["door 2"]
     written = "[" + ", ".join(f"{value:g}" for value in ends) + "]"
