@@ -10,7 +10,7 @@ import polars as pl
 
 from pedfd_jax.analysis.places.clock import RunClock
 from pedfd_jax.analysis.places.time_series import TimeSeries
-from pedfd_jax.analysis.throughput import Throughput, find_throughput
+from pedfd_jax.analysis.throughput import Throughput, find_throughput, people_within
 from pedfd_jax.analysis.words import arrow
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.queueing import span_of_bodies
@@ -120,7 +120,7 @@ class LineCount:
         best = BusiestStretch(flow=0.0, seconds=seconds, start=None, in_words=None)
         for passes in self.passes.partition_by("timeline"):
             times = passes["time"].to_numpy()
-            people_from_each = np.searchsorted(times, times + seconds) - np.arange(len(times))
+            people_from_each = people_within(seconds, times)
             flow = float(people_from_each.max() / seconds / self.width)
             if flow > best.flow:
                 start = float(times[people_from_each.argmax()])

@@ -135,6 +135,11 @@ def _steady_part(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return times[unsteady : len(times) - unsteady]
 
 
+def people_within(seconds: float, times: NDArray[np.float64]) -> NDArray[np.intp]:
+    """For each of these times, which are in order, how many pass in so many seconds from then."""
+    return np.searchsorted(times, times + seconds) - np.arange(len(times))
+
+
 def highest_lasting_rate(passes: pl.DataFrame) -> float | None:
     """The most people a second that a line kept up, which is a lower bound of its throughput.
 
@@ -145,8 +150,7 @@ def highest_lasting_rate(passes: pl.DataFrame) -> float | None:
         times = of_run["time"].to_numpy()
         steady = _steady_part(times)
         if np.ptp(times) >= _SHORT_CROWD_SECONDS:
-            in_next_minute = np.searchsorted(times, times + 60) - np.arange(len(times))
-            rates.append(in_next_minute.max() / 60)
+            rates.append(people_within(60, times).max() / 60)
         elif len(times) >= _NEIGHBOURS and np.ptp(steady) > 0:
             rates.append((len(steady) - 1) / np.ptp(steady))
     return float(max(rates)) if rates else None

@@ -63,12 +63,13 @@ def resolve_areas(
             called only for a grid that has nothing else to cover.
     """
     if isinstance(given, Grid):
-        walkable = given.walkable or _walkable_of_file(file_walkable)
+        walkable = given.walkable or walkable_of_file(file_walkable)
         return _from_grid(given, walkable, extent)
     return _from_named_areas(_name_areas(given), file_walkable)
 
 
-def _walkable_of_file(wkt: str | None) -> Shape | None:
+def walkable_of_file(wkt: str | None) -> Shape | None:
+    """The walkable area that a trajectory file states as WKT, if it does."""
     if wkt is None:
         return None
     return as_shape(wkt, "walkable area in the trajectory file")
@@ -116,7 +117,7 @@ def _from_named_areas(areas: dict[str, Area], file_walkable: str | None) -> Meas
     walkable = next((area.walkable for area in areas.values() if area.walkable is not None), None)
 
     is_unknown = np.isnan(ratios)
-    from_file = _walkable_of_file(file_walkable) if is_unknown.any() else None
+    from_file = walkable_of_file(file_walkable) if is_unknown.any() else None
     if from_file is not None:
         walkable = from_file
         ratios = np.where(is_unknown, wall_ratios(shapes, from_file), ratios)

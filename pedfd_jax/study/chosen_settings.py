@@ -8,7 +8,8 @@ import numpy as np
 
 from pedfd_jax.analysis.words import length_of_time
 from pedfd_jax.errors import InputError
-from pedfd_jax.geometry import Shape, as_shape, describe_bounds
+from pedfd_jax.geometry import Shape, describe_bounds
+from pedfd_jax.measure.areas import walkable_of_file
 from pedfd_jax.measure.floor.paths import Paths, as_xy
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.options import ForWindows, hint
@@ -89,8 +90,14 @@ def with_chosen_settings(study: Study) -> Study:
         if repr(own) not in blanks:
             blanks[repr(own)] = blank_job(given | choices.settings | own, study.start)
         blank = blanks[repr(own)]
-        chosen = {"areas": blank.areas, "map_grid": blank.map_grid, "options": blank.options}
-        jobs.append(replace(job, settings=blank.settings, **chosen))  # type: ignore[arg-type]
+        chosen = replace(
+            job,
+            areas=blank.areas,
+            map_grid=blank.map_grid,
+            options=blank.options,
+            settings=blank.settings,
+        )
+        jobs.append(chosen)
     return replace(study, jobs=jobs, choices=choices.sentences)
 
 
@@ -118,9 +125,8 @@ def _preview(job: Job, walkable: Shape | None, tracks: int) -> RunPreview:
     box = np.reshape(summary["extent"], (2, 2))
     if len(paths.points):
         box = _without_strays(box, as_xy(paths.points))
-    of_file = reader.source.description.walkable
-    if walkable is None and of_file is not None:
-        walkable = as_shape(of_file, "walkable area in the trajectory file")
+    if walkable is None:
+        walkable = walkable_of_file(reader.source.description.walkable)
     return RunPreview(summary, box, walkable, paths)
 
 

@@ -57,8 +57,8 @@ class PlaceCapacity:
     is_part_of_line: bool = False
     """Whether the way is narrower than the user's line across it."""
     has_rough_width: bool = False
-    in_door: list[float] | None = None
-    """For a user's area that lies in a door, the line across that door."""
+    is_in_door: bool = False
+    """Whether it is a user's area that lies in a door."""
     is_stated: bool = True
     """Whether it gets a sentence. The others are only in tables."""
 
@@ -112,7 +112,7 @@ def _in_order(places: list[PlaceCapacity], *, has_own_areas: bool) -> list[Place
         is_only_a_count = place.is_users_line and not is_asked_for
         return (
             not is_asked_for,
-            place.capacity is None or place.in_door is not None or is_only_a_count,
+            place.capacity is None or place.is_in_door or is_only_a_count,
             place.is_minor,
             not place.reached,
             -len(place.runs),
@@ -193,16 +193,16 @@ def _of_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[PlaceC
         kind="area",
         runs=list(dict.fromkeys(run.run for run in runs)),
         is_whole_group=True,
-        in_door=_door_around_all_areas(runs),
+        is_in_door=_all_areas_lie_in_doors(runs),
         **peaks[0],
     )
     return [place]
 
 
-def _door_around_all_areas(runs: list[RunRecord]) -> list[float] | None:
+def _all_areas_lie_in_doors(runs: list[RunRecord]) -> bool:
     surveys = [run.sketch.survey for run in runs if run.sketch and run.sketch.survey]
     doors = [fit["door"] for survey in surveys for fit in survey["areas"].values()]
-    return doors[0] if doors and all(doors) else None
+    return bool(doors) and all(doors)
 
 
 def _of_found_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[PlaceCapacity]:

@@ -43,7 +43,7 @@ def statements(places: list[PlaceCapacity]) -> list[Statement]:
     found: list[Statement] = []
     for place in stated:
         subject = _subject(place, places, several_groups)
-        if place.in_door is not None:
+        if place.is_in_door:
             rest = ", so its flow is no capacity. That is counted at a line across the door."
             found.append(Statement(subject, "is measured inside a door", "", rest))
         elif place.capacity is None:

@@ -95,9 +95,10 @@ def _judged(places: Places, ways: list[Way], paths: Paths) -> Places:
     outline = places.outline
 
     def is_clear(sides: list[Way]) -> bool:
-        return outline.is_known or 2 * sum(has_sharp_edges(way, paths) for way in sides) >= len(
-            sides
-        )
+        if outline.is_known:
+            return True
+        sharp = sum(has_sharp_edges(way, paths) for way in sides)
+        return 2 * sharp >= len(sides)
 
     passages = [way for way in places.passages if is_clear([way])]
     junctions = [junction for junction in places.junctions if is_clear(junction.arms)]
