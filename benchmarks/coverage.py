@@ -30,6 +30,7 @@ _DAYS = {"length": 160, "stride": 2, "sweep": True, "unequal": True}
 _ONE_RUN = {"runs": 1, "stride": 5, "sweep": True, "run_effect": 0, "run_mix": 0, "drift": 0.04}
 DESIGNS: dict[str, dict[str, Any]] = {
     "10-experiments": {"runs": 10},
+    "10-draining": {"runs": 10, "length": 66, "drains": True},
     "2-days": {"runs": 2, **_DAYS},
     "3-days": {"runs": 3, **_DAYS},
     "5-days": {"runs": 5, **_DAYS},
@@ -83,6 +84,7 @@ def capacity_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
     """The share of the groups' intervals that hold the true capacity, by what was resampled."""
     design |= {"model": "congested", "parameters": CONGESTED}
     population = design | {"runs": 3_000, "length": 21, "unequal": False, "areas": 1}
+    population["drains"] = False
     unused_seed = data_sets
     peaks = observed_capacity(simulate_windows(unused_seed, **population), replicates=0)
     truth = dict(peaks["group", "capacity"].rows())

@@ -11,6 +11,8 @@ TAIL = 0.025
 _LOW_MEDIAN_HIGH = [TAIL, 0.5, 1 - TAIL]
 _NORMAL_QUANTILE = NormalDist().inv_cdf(1 - TAIL)
 """About 1.96."""
+_FEWEST_PAIRS = 8
+"""Fewer pairs of neighbouring blocks say nothing of their correlation."""
 
 
 def student_quantile(degrees_of_freedom: float) -> float:
@@ -28,6 +30,33 @@ def widening(units: float, degrees_of_freedom: float) -> float:
     """
     shrinkage = math.sqrt(units / degrees_of_freedom)
     return shrinkage * student_quantile(degrees_of_freedom) / _NORMAL_QUANTILE
+
+
+def neighbour_widening(excess: np.ndarray, run_of_block: np.ndarray) -> float:
+    """The factor by which an interval from blocks is too narrow, since neighbours are alike.
+
+    Drawing blocks takes them as independent. If each has a correlation r with the next, the
+    variance of their mean is 1 + 2r times as large.
+
+    Args:
+        excess: For each block, in order of time, the sum of its flows less the expected ones.
+        run_of_block: The number of each block's run, from 0.
+    """
+    blocks_in_run = np.bincount(run_of_block)
+    run_means = np.bincount(run_of_block, excess) / blocks_in_run
+    deviations = excess - run_means[run_of_block]
+    are_neighbours = np.diff(run_of_block) == 0
+    pairs = np.count_nonzero(are_neighbours)
+    squares = float(np.sum(deviations**2))
+    if pairs < _FEWEST_PAIRS or squares == 0:
+        return 1.0
+    products = float(np.sum((deviations[1:] * deviations[:-1])[are_neighbours]))
+    correlation = products / squares
+    # Taking off the mean of a run's n blocks lowers their correlation r by about (1 + 4r) / n.
+    runs_with_pairs = np.count_nonzero(blocks_in_run > 1)
+    blocks_a_run = 1 + pairs / runs_with_pairs
+    correlation += (1 + 4 * correlation) / blocks_a_run
+    return math.sqrt(1 + 2 * min(max(correlation, 0), 1))
 
 
 def interval_ends(draws: np.ndarray, factor: float) -> np.ndarray:

@@ -71,6 +71,7 @@ def simulate_windows(
     unequal: bool = False,
     areas: int = 1,
     drift: float = 0.0,
+    drains: bool = False,
 ) -> pl.DataFrame:
     """Simulate windows of 10 s from the paper's four flow types, each of which is a group.
 
@@ -93,6 +94,7 @@ def simulate_windows(
         unequal: Whether the runs of a group have from all of `length` down to a quarter of it.
         areas: How many cells each run has. They share most of their noise.
         drift: The standard deviation of a factor on the flow that changes over about a minute.
+        drains: Whether each run begins and ends with windows that are empty for some of their time.
 
     Returns:
         A table of windows, with those columns of `measure_windows` that the models use.
@@ -133,6 +135,12 @@ def simulate_windows(
     flow = true_flow * (1 + run_effect * draws.by_run()) + noise * draws.by_window()
     if drift:
         flow += true_flow * drift * draws.moving_mean(series=1, seconds=_DRIFT_SECONDS)
+
+    if drains:
+        seconds_from_end = stride * np.minimum(np.arange(length), run_lengths - 1 - np.arange(length))
+        share_with_people = np.clip((seconds_from_end + 1) / WINDOW_SECONDS, 0, 1)
+        conditions["density"] = density * share_with_people
+        flow *= share_with_people
 
     run, area, window = np.indices(shape).reshape(3, -1)
     table = pl.DataFrame(

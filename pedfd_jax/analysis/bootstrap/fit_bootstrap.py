@@ -89,7 +89,7 @@ def bootstrap_fit(
         seed: The seed of the draws. It settles the result, whatever the batch size and the number
             of devices or workers.
         interval: "percentile" runs from the 2.5th to the 97.5th percentile of the replicates.
-            "widened" stretches that, to make up for the number of units being small.
+            "widened" stretches that, since the units are few, and neighbouring blocks alike.
         device: "cpu" or "gpu". All devices of that kind share the work. The default is JAX's.
         batch_size: Fit at most so many replicates at a time on a device, to save memory.
         workers: Start a local Dask cluster of so many processes.
@@ -149,7 +149,7 @@ def bootstrap_windows(
 
     factor = 1.0
     if settings.interval == "widened":
-        factor = widening(units.count, units.degrees_of_freedom)
+        factor = widening(units.count, units.degrees_of_freedom) * units.neighbour_widening
     draws_by_name = dict(zip(fit.parameters, draws, strict=True))
     summary = BootstrapSummary(
         replicates=total,

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from pedfd_jax.analysis.intervals import neighbour_widening
 from pedfd_jax.analysis.resampling import FEWEST_BLOCKS, LABELS, enough_runs, with_blocks
 from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import InputError
@@ -44,6 +45,8 @@ class ResamplingUnits:
     """The number of each unit's group."""
     block_length: int | None
     """The least number of windows that a block spans, in a run that is long enough."""
+    neighbour_widening: float
+    """How much wider an interval must be, since neighbouring blocks are alike. Else it is 1."""
     warnings: tuple[str, ...]
     """Sentences for the user, which have not been issued."""
 
@@ -109,11 +112,16 @@ def choose_units(usable: UsableWindows, kind: str | None, residuals: np.ndarray)
     _, first_window_of_unit = np.unique(unit_of_window, return_index=True)
     group_of_unit = group_of_window[first_window_of_unit]
     warnings += _check_number_of_units(usable, kind, group_of_window, group_of_unit)
+    widening = 1.0
+    if kind == "block":
+        excess = np.bincount(unit_of_window, residuals)
+        widening = neighbour_widening(excess, run_of_window[first_window_of_unit])
     return ResamplingUnits(
         kind=kind,
         unit_of_window=unit_of_window,
         group_of_unit=group_of_unit,
         block_length=block_length,
+        neighbour_widening=widening,
         warnings=tuple(warnings),
     )
 

@@ -29,9 +29,11 @@ class PeakInterval:
     units: int
     """How many runs or blocks have windows in the local mean of the peak."""
     degrees_of_freedom: float
-    """The effective number of those units, less one."""
+    """Of the estimate of the variance between units."""
     relative_variance: float
     """The variance between single units, as a share of the capacity squared."""
+    units_by_step: np.ndarray
+    """The effective number of units in the local mean at each step of density."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,31 +53,39 @@ class PlacePeak:
     """Why the place has no capacity."""
     means: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The local mean at each step of density, or NaN where there is none."""
+    mean_densities: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The mean density of the windows in each of those."""
     interval: PeakInterval | None = None
     """None until it is drawn, and where there is too little to resample."""
 
 
 def find_peak(sums: pl.DataFrame) -> PlacePeak:
     """The highest local mean in one place's rows of `sum_windows`."""
-    windows = total_by_step(sums, "windows")
-    means = local_means(total_by_step(sums, "flow"), windows)
+    steady = sums.filter("steady")
+    windows = total_by_step(steady, "windows")
+    means = local_means(total_by_step(steady, "flow"), windows)
+    mean_densities = local_means(total_by_step(steady, "density"), windows)
     if is_waiting(sums):
-        return PlacePeak(why=WAITING, means=means)
+        return PlacePeak(why=WAITING, means=means, mean_densities=mean_densities)
     if np.isnan(means).all():
         return PlacePeak(why=_TOO_FEW)
     step = int(np.nanargmax(means))
     return PlacePeak(
         capacity=float(means[step]),
         density=step / STEPS_PER_DENSITY,
-        mean_density=float(total_by_step(sums, "density")[step] / windows[step]),
-        reached=_is_reached(sums, means, step),
+        mean_density=float(mean_densities[step]),
+        reached=_is_reached(sums, step),
         means=means,
+        mean_densities=mean_densities,
     )
 
 
-def _is_reached(sums: pl.DataFrame, means: np.ndarray, peak_step: int) -> bool:
-    """Whether the local means go on far enough beyond the peak to show that the flow falls."""
-    has_mean = ~np.isnan(means[peak_step:])
+def _is_reached(sums: pl.DataFrame, peak_step: int) -> bool:
+    """Whether the local means go on far enough beyond the peak to show that the flow falls.
+
+    Here all windows count: a place that fills beyond its peak has passed it.
+    """
+    has_mean = total_by_step(sums, "windows")[peak_step:] >= FEWEST_WINDOWS
     joins_the_peak = np.logical_and.accumulate(has_mean)
     # After a gap in the densities, only people who walk count. Those who stand, at densities far
     # from all traffic, have stopped for another reason than a full way.

@@ -1,9 +1,10 @@
 """The 95% interval of an observed capacity, by a bootstrap of runs or of blocks of time.
 
 Each replicate draws the place's units (runs or blocks) again, within each group, and takes its own
-highest local mean. With m units near the peak, the interval is
+highest local mean. That shows how the m units at the peak differ. `scatter` adds what the others
+show, and the interval is
 
-    capacity ± t(0.975, m − 1) · sqrt(m / (m − 1)) · standard deviation of the replicates
+    capacity ± t(0.975, degrees of freedom of both) · sqrt(their pooled variance)
 
 docs/statistics.md gives the reasons.
 """
@@ -16,8 +17,9 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.analysis.capacity.peak import PeakInterval, PlacePeak
+from pedfd_jax.analysis.capacity.scatter import UnitTotals, effective_number, find_scatter
 from pedfd_jax.analysis.capacity.sums import FEWEST_WINDOWS, local_means, total_by_unit_and_step
-from pedfd_jax.analysis.intervals import student_quantile
+from pedfd_jax.analysis.intervals import neighbour_widening, student_quantile
 
 _COLUMNS_OF_UNIT = {"run": ("group", "run"), "block": ("group", "run", "block")}
 _FEWEST_UNITS = 2
@@ -38,7 +40,7 @@ def with_interval(
         replicates: How many to draw.
         random: Where the draws come from.
     """
-    sums = sums.sort("group", "run", "block", maintain_order=True)
+    sums = sums.filter("steady").sort("group", "run", "block", maintain_order=True)
     kinds = ["run", "block"] if by_run else ["block"]
     for kind in kinds:
         interval = _draw_interval(peak, sums, kind, replicates, random)
@@ -52,43 +54,57 @@ def _draw_interval(
 ) -> PeakInterval | None:
     """The interval from units of one kind, or None if they are too few to give one."""
     peak_step = int(np.nanargmax(peak.means))
+    capacity = float(peak.means[peak_step])
     unit_of_row = _number_rows(sums, _COLUMNS_OF_UNIT[kind])
-    group_of_row = _number_rows(sums, ("group",))
     first_row_of_unit = np.flatnonzero(np.diff(unit_of_row, prepend=-1))
-    units_in_group = np.bincount(group_of_row[first_row_of_unit])
+    units_in_group = np.bincount(_number_rows(sums, ("group",))[first_row_of_unit])
     if units_in_group.max() == 1:
         return None
 
-    # Only the units near the peak say how high it is. They hold unequal numbers w of its windows,
-    # so they count as Kish's effective number, (Σw)² / Σw².
-    windows = total_by_unit_and_step(sums, "windows", unit_of_row)
-    at_peak = windows[:, peak_step]
-    effective_units = float(at_peak.sum() ** 2 / (at_peak**2).sum())
-    large_units = np.count_nonzero(at_peak >= FEWEST_WINDOWS / 2)
-    several_make_the_peak = effective_units >= _FEWEST_UNITS or large_units >= _FEWEST_UNITS
-    if kind == "run" and not several_make_the_peak:
+    totals = UnitTotals(
+        *(total_by_unit_and_step(sums, name, unit_of_row) for name in UnitTotals._fields)
+    )
+    windows_at_peak = totals.windows[:, peak_step]
+    units_by_step = effective_number(totals.windows)
+    units_at_peak = float(units_by_step[peak_step])
+    scatter = find_scatter(totals)
+    degrees_at_peak = units_at_peak - 1
+    degrees_elsewhere = max(scatter.units - units_at_peak, 0)
+    large_units = np.count_nonzero(windows_at_peak >= FEWEST_WINDOWS / 2)
+    several_make_the_peak = units_at_peak >= _FEWEST_UNITS or large_units >= _FEWEST_UNITS
+    if not several_make_the_peak and degrees_elsewhere < 1 and kind == "run":
         return None
 
-    flow = total_by_unit_and_step(sums, "flow", unit_of_row)
     capacities, has_peak_step = _draw_capacities(
-        flow, windows, units_in_group, peak_step, replicates, random
+        totals, units_in_group, peak_step, replicates, random
     )
     # A replicate that drew nothing of the peak's density shows only which densities were
-    # recorded, and not the capacity. So it is left out, unless a single block makes the peak.
-    is_counted = has_peak_step if several_make_the_peak else ~np.isnan(capacities)
-    capacities = capacities[is_counted]
+    # recorded, and not the capacity. So it is left out, unless there is nothing else to go by.
+    has_nothing_else = not several_make_the_peak and degrees_elsewhere < 1
+    capacities = capacities[~np.isnan(capacities) if has_nothing_else else has_peak_step]
     if len(capacities) <= 1:
         return None
+    if degrees_elsewhere < 1:
+        degrees_at_peak = max(degrees_at_peak, 1)
 
-    count = max(effective_units, _FEWEST_UNITS)
-    # Resampling shrinks the variance by (count − 1) / count, which is undone here.
-    variance = float(capacities.var(ddof=1)) * count / (count - 1)
+    # Resampling m units shrinks the variance by (m − 1) / m. So m times the variance of the
+    # replicates is a sum of squares with m − 1 degrees of freedom.
+    squares_at_peak = (degrees_at_peak + 1) * float(capacities.var(ddof=1))
+    variance_by_others = scatter.relative_variance * capacity**2 / units_at_peak
+    degrees_of_freedom = degrees_at_peak + degrees_elsewhere
+    variance = (squares_at_peak + degrees_elsewhere * variance_by_others) / degrees_of_freedom
+
+    margin = student_quantile(degrees_of_freedom) * math.sqrt(variance)
+    if kind == "block":
+        run_of_block = _number_rows(sums, _COLUMNS_OF_UNIT["run"])[first_row_of_unit]
+        margin *= neighbour_widening(scatter.excess_flow, run_of_block)
     return PeakInterval(
-        margin=student_quantile(count - 1) * math.sqrt(variance),
+        margin=margin,
         resample=kind,
-        units=int(np.count_nonzero(at_peak)),
-        degrees_of_freedom=count - 1,
-        relative_variance=variance * count / max(peak.means[peak_step] ** 2, _TINY),
+        units=int(np.count_nonzero(windows_at_peak)),
+        degrees_of_freedom=degrees_of_freedom,
+        relative_variance=variance * units_at_peak / max(capacity**2, _TINY),
+        units_by_step=units_by_step,
     )
 
 
@@ -98,27 +114,23 @@ def _number_rows(sums: pl.DataFrame, columns: tuple[str, ...]) -> np.ndarray:
 
 
 def _draw_capacities(
-    flow: np.ndarray,
-    windows: np.ndarray,
+    totals: UnitTotals,
     units_in_group: np.ndarray,
     peak_step: int,
     replicates: int,
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The highest local mean of each replicate, and whether it has a local mean at `peak_step`.
-
-    `flow` and `windows` are totals, with a row for each unit and a column for each step.
-    """
+    """The highest local mean of each replicate, and whether it has a local mean at `peak_step`."""
     capacities = []
     has_peak_step = []
-    batch_size = max(1, _VALUES_AT_ONCE // max(flow.shape))
+    batch_size = max(1, _VALUES_AT_ONCE // max(totals.flow.shape))
     for done in range(0, replicates, batch_size):
         count = min(batch_size, replicates - done)
         by_group = [
             random.multinomial(units, np.full(units, 1 / units), count) for units in units_in_group
         ]
         times_drawn = np.hstack(by_group, dtype=float)
-        means = local_means(times_drawn @ flow, times_drawn @ windows)
+        means = local_means(times_drawn @ totals.flow, times_drawn @ totals.windows)
         capacities.append(np.fmax.reduce(means, axis=1))  # `fmax` passes over NaN.
         has_peak_step.append(~np.isnan(means[:, peak_step]))
     return np.concatenate(capacities), np.concatenate(has_peak_step)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pedfd_jax.analysis.capacity.filling import with_steadiness
 from pedfd_jax.analysis.resampling import LABELS, with_blocks
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.usable_windows import read_checked_windows
@@ -43,18 +44,24 @@ def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
 
     Returns:
         A row for each `group`, `run`, `area`, `block` of time and range of steps from `first_step`
-        to `last_step`, sorted by these. `windows` counts its windows, and `density`, `flow` and
-        `standing` are their sums. `standing_known` counts those that have a value of `standing`.
+        to `last_step`, sorted by these. Windows that are not `steady` have rows of their own.
+        `windows` counts a row's windows, and `density`, `flow` and `standing` are their sums.
+        `standing_known` counts those that have a value of `standing`.
     """
     if "standing" not in table.collect_schema():
         table = table.with_columns(standing=pl.lit(None, pl.Float64))
     first_step = ((pl.col("density") - _REACH) * STEPS_PER_DENSITY).ceil().clip(0)
     last_step = ((pl.col("density") + _REACH) * STEPS_PER_DENSITY).floor()
+    in_blocks = with_blocks(table)
+    if "start" in table.collect_schema():
+        marked = with_steadiness(in_blocks)
+    else:  # the rows may be in any order
+        marked = in_blocks.with_columns(steady=pl.lit(True))
     sums = (
-        with_blocks(table)
-        .group_by(
+        marked.group_by(
             *LABELS,
             "block",
+            "steady",
             first_step=first_step.cast(pl.Int32),
             last_step=last_step.cast(pl.Int32),
         )
@@ -63,7 +70,7 @@ def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
             windows=pl.len(),
             standing_known=pl.col("standing").count(),
         )
-        .sort(*LABELS, "block", "first_step", "last_step")
+        .sort(*LABELS, "block", "first_step", "last_step", "steady")
         .collect(engine="streaming")
     )
     if (sums["last_step"] > _HIGHEST_DENSITY * STEPS_PER_DENSITY).any():
