@@ -2,7 +2,8 @@
 
 A data set has four groups, and windows of 10 s that overlap. The parameters are those of
 the `full` model. The observed capacity comes from the `congested` model, whose flow falls again;
-its true value is the peak of the local means of 3,000 runs a group.
+its true value is the peak of the local means of 3,000 runs a group. Two diagrams are compared in
+two data sets of the same group, so their true difference is 0.
 
     python -m benchmarks.coverage [DESIGN...]
 """
@@ -12,15 +13,17 @@ import warnings
 from typing import Any
 
 import numpy as np
+import polars as pl
 from scipy.special import stdtrit
 
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.capacity.observed import observed_capacity
+from pedfd_jax.analysis.comparison.diagrams import compare_diagrams
 from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.errors import FitError, PedfdWarning
 
-DATA_SETS = 200
+DATA_SETS = 400
 REPLICATES = 256
 INTERVALS = ("classical", "percentile", "default")
 CONGESTED = {"u": 1.4, "rho0": 2.5, "n0": 3, "alpha": 0.3, "gamma2": 0.4, "gamma_wall": 0.6}
@@ -81,7 +84,7 @@ def _intervals(result: Bootstrap) -> dict[str, Any]:
 
 
 def capacity_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
-    """The share of the groups' intervals that hold the true capacity, by what was resampled."""
+    """The share of the groups' intervals that hold the true capacity, and their mean width."""
     design |= {"model": "congested", "parameters": CONGESTED}
     population = design | {"runs": 3_000, "length": 21, "unequal": False, "areas": 1}
     population["drains"] = False
@@ -89,16 +92,41 @@ def capacity_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
     peaks = observed_capacity(simulate_windows(unused_seed, **population), replicates=0)
     truth = dict(peaks["group", "capacity"].rows())
 
-    holds_truth: dict[str, list[bool]] = {}
+    holds_truth = []
+    widths = []
     for seed in range(data_sets):
         windows = simulate_windows(seed, **design)
         found = observed_capacity(windows, replicates=replicates, seed=seed).drop_nulls("low")
-        for group, low, high, resample in found["group", "low", "high", "resample"].rows():
-            holds_truth.setdefault(resample, []).append(low <= truth[group] <= high)
+        for group, low, high in found["group", "low", "high"].rows():
+            holds_truth.append(low <= truth[group] <= high)
+            widths.append((high - low) / truth[group])
     return {
-        resample: {"intervals": len(held), "coverage": float(np.mean(held))}
-        for resample, held in sorted(holds_truth.items(), reverse=True)
+        "intervals": len(holds_truth),
+        "coverage": float(np.mean(holds_truth)),
+        "width": float(np.mean(widths)),
     }
+
+
+def difference_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
+    """The share of the intervals of `compare_diagrams` that hold 0, for two equal diagrams."""
+    design |= {"model": "congested", "parameters": CONGESTED}
+    holds_truth = []
+    for seed in range(data_sets):
+        sources = []
+        for name, its_seed in {"real": seed, "simulated": data_sets + seed}.items():
+            windows = simulate_windows(its_seed, **design).filter(group="bidirectional")
+            sources.append(windows.with_columns(group=pl.lit(name)))
+        found = compare_diagrams(pl.concat(sources), "real", replicates=replicates, seed=seed)
+        holds_truth += [low <= 0 <= high for low, high in found["low", "high"].drop_nulls().rows()]
+    return {"intervals": len(holds_truth), "coverage": float(np.mean(holds_truth))}
+
+
+def _print_parameters(name: str, found: dict) -> None:
+    for kind, shares in found["coverage"].items():
+        cells = "".join(f"{share:11.1%}" for share in shares.values())
+        print(f"{name:16}{found['resample']:6}{kind:11}{cells}")
+    counts = "{data_sets} fits of {windows:,} windows, {failed_replicates:,} failed replicates"
+    print(f"{name:22}{counts.format(**found)}")
 
 
 def main(names: list[str] | None = None) -> dict:
@@ -107,18 +135,19 @@ def main(names: list[str] | None = None) -> dict:
     print(f"{'design':16}{'by':6}{'interval':11}" + "".join(f"{name:>11}" for name in TRUTH))
     figures = {}
     for name in names or DESIGNS:
+        design = DESIGNS[name]
+        found = {}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PedfdWarning)
-            found = parameter_coverage(DATA_SETS, REPLICATES, **DESIGNS[name])
-            found["capacity"] = capacity_coverage(DATA_SETS // 2, REPLICATES, **DESIGNS[name])
-        for kind, shares in found["coverage"].items():
-            cells = "".join(f"{share:11.1%}" for share in shares.values())
-            print(f"{name:16}{found['resample']:6}{kind:11}{cells}")
-        for resample, held in found["capacity"].items():
-            share = "{coverage:.1%} of {intervals:,} observed capacities".format(**held)
-            print(f"{name:16}{resample:6}{share}")
-        counts = "{data_sets} fits of {windows:,} windows, {failed_replicates:,} failed replicates"
-        print(f"{name:22}{counts.format(**found)}", flush=True)
+            if not design.get("drains"):  # no model describes windows that drain
+                found = parameter_coverage(DATA_SETS, REPLICATES, **design)
+                _print_parameters(name, found)
+            found["capacity"] = capacity_coverage(DATA_SETS, REPLICATES, **design)
+            found["difference"] = difference_coverage(DATA_SETS, REPLICATES, **design)
+        of_capacity = "{coverage:.1%} of {intervals:,} observed capacities, {width:.0%} of it wide"
+        of_difference = "{coverage:.1%} of {intervals:,} differences between diagrams"
+        print(f"{name:22}{of_capacity.format(**found['capacity'])}")
+        print(f"{name:22}{of_difference.format(**found['difference'])}", flush=True)
         figures[name] = found
     return figures
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pedfd_jax.analysis.bootstrap.result import Bootstrap as Bootstrap
     from pedfd_jax.analysis.capacity.observed import observed_capacity as observed_capacity
     from pedfd_jax.analysis.comparison.compare import compare_models as compare_models
+    from pedfd_jax.analysis.comparison.diagrams import compare_diagrams as compare_diagrams
     from pedfd_jax.circular import angular_variance as angular_variance
     from pedfd_jax.errors import BatchError as BatchError
     from pedfd_jax.errors import FitError as FitError
@@ -52,6 +53,7 @@ _HOMES = {
     "Fit": "fit.fit",
     "bootstrap_fit": "analysis.bootstrap.fit_bootstrap",
     "compare_models": "analysis.comparison.compare",
+    "compare_diagrams": "analysis.comparison.diagrams",
     "fit_diagram": "fit.least_squares",
     "load_fit": "fit.saved_fit",
     "count_crossings": "measure.crossings",

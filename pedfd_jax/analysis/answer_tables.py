@@ -26,6 +26,8 @@ _CAPACITIES_SCHEMA = pl.Schema(
         "resample": pl.String,
         "units": pl.Int64,
         "why": pl.String,
+        "estimate": pl.Float64,
+        "load": pl.Float64,
     }
 )
 _AREAS_SCHEMA = pl.Schema(

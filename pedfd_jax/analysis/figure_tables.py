@@ -16,8 +16,6 @@ from pedfd_jax.fit.published import published_weidmann
 from pedfd_jax.measure.records import RunRecord
 
 _CURVE_POINTS = 80
-_MOST_OVERSHOOT = 1.2
-"""A curve that rises above this many times a group's highest flow describes none of its windows."""
 _TREND_STEPS = 16
 _FEWEST_IN_STEP = 5
 _ANGULAR_VARIANCES = ("nu1", "nu2", "nu3", "nu4")
@@ -117,23 +115,15 @@ def weidmann_curve(highest_density: float) -> FlowCurve:
     return FlowCurve(density=density, flow=published_weidmann().predict(density, warn=False))
 
 
-def curves_by_group(
-    windows: pl.DataFrame, fit: Fit, *, at_high_flows: bool = False
-) -> list[GroupCurve]:
+def curves_by_group(windows: pl.DataFrame, fit: Fit) -> list[GroupCurve]:
     """Each group's curve, at the group's mean of the model's columns other than density.
 
-    Args:
-        windows: Only those that the fit can use.
-        fit: The fit whose curves they are.
-        at_high_flows: Take the means only over windows with at least half of their group's highest
-            flow, since those are the conditions under which its capacity was seen.
+    The windows must be only those that the fit can use.
     """
     curves = []
     for (group,), group_windows in windows.partition_by("group", as_dict=True).items():
         lowest, highest = value_range(group_windows["density"])
         density = np.linspace(lowest, highest, _CURVE_POINTS)
-        if at_high_flows:
-            group_windows = group_windows.filter(pl.col("flow") >= pl.col("flow").max() / 2)
         conditions: dict[str, Any] = {}
         for name in fit.columns:
             if name == "density":
@@ -143,17 +133,6 @@ def curves_by_group(
         flow = fit.predict(**conditions, warn=False)
         curves.append(GroupCurve(group=group, density=density, flow=flow, conditions=conditions))
     return curves
-
-
-def without_overshoots(curves: list[GroupCurve], windows: pl.DataFrame) -> list[GroupCurve]:
-    """The curves that do not rise far above the highest flow of their group's windows."""
-    highest_flows = dict(windows.group_by("group").agg(pl.max("flow")).iter_rows())
-    kept = []
-    for curve in curves:
-        limit = _MOST_OVERSHOOT * highest_flows[curve.group]
-        if not (curve.flow > limit).any():
-            kept.append(curve)
-    return kept
 
 
 # Headings.

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import polars as pl
 
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity, capacities_of_places
-from pedfd_jax.analysis.capacity.of_study import StudyCapacities, find_capacities
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities, find_capacities, in_main_areas
 from pedfd_jax.analysis.capacity.roles import find_roles
 from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
+from pedfd_jax.analysis.comparison.diagrams import ComparedDiagrams, compare_groups
 from pedfd_jax.analysis.lines import LineCount, count_lines
 from pedfd_jax.analysis.places.floors import Slivers, find_slivers, floors, without_slivers
 from pedfd_jax.analysis.places.place import Place
@@ -75,7 +76,27 @@ class StudyAnalysis:
     @cached_property
     def place_capacities(self) -> list[PlaceCapacity]:
         """The capacity of each passage, junction, door and area. The first is the headline."""
-        return capacities_of_places(self.measured.runs, self.capacities, self.lines)
+        runs = self.measured.runs
+        return capacities_of_places(runs, self.capacities, self.lines, self.counted_windows)
+
+    @cached_property
+    def traffic(self) -> pl.DataFrame:
+        """Those windows of the sample that the groups' capacities rest on."""
+        capacities = self.capacities
+        windows = self.sample.windows.join(
+            capacities.left_out, ["group", "area"], "anti", maintain_order="left"
+        )
+        return in_main_areas(windows, capacities.main_areas)
+
+    @cached_property
+    def diagrams(self) -> ComparedDiagrams | None:
+        """Each group's diagram against the first group's. None if fewer than two have one."""
+        in_order = dict.fromkeys(run.group for run in self.measured.runs)
+        groups = [group for group in in_order if group in self.capacities.curves]
+        if len(groups) < 2:
+            return None
+        windows = self.traffic.filter(pl.col("group").is_in(groups))
+        return compare_groups(windows, groups, self.resampling.bootstrap, self.resampling.seed)
 
     @cached_property
     def places(self) -> list[Place]:

@@ -137,7 +137,8 @@ def simulate_windows(
         flow += true_flow * drift * draws.moving_mean(series=1, seconds=_DRIFT_SECONDS)
 
     if drains:
-        seconds_from_end = stride * np.minimum(np.arange(length), run_lengths - 1 - np.arange(length))
+        position = np.arange(length)
+        seconds_from_end = stride * np.minimum(position, run_lengths - 1 - position)
         share_with_people = np.clip((seconds_from_end + 1) / WINDOW_SECONDS, 0, 1)
         conditions["density"] = density * share_with_people
         flow *= share_with_people

@@ -67,7 +67,7 @@ def sway_warnings(
             warnings.append(
                 f"{name} of the {model.name} model rests on the sway of heads: in "
                 f"{swaying_share:.0%} of the windows, nu2 exceeds course_nu2 by over "
-                f"{_SWAY_EXCESS}. {change} For the effect of crossing, use the congested model."
+                f"{_SWAY_EXCESS}. {change} Do not read it as the effect of crossing."
             )
     return warnings
 

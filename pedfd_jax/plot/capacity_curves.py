@@ -1,7 +1,7 @@
 """The report's opening figures: flow and speed against density.
 
-Both show the windows, each group's fitted curve and Weidmann's published curve. That of the flow
-also marks each group's observed capacity.
+Both show the windows, each group's own curve, and Weidmann's published curve. That of
+the flow also has the curves' bands, and marks each group's observed capacity.
 """
 
 from typing import Any, Literal
@@ -10,14 +10,8 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pedfd_jax.analysis.figure_tables import (
-    FlowCurve,
-    curves_by_group,
-    value_range,
-    weidmann_curve,
-    without_overshoots,
-)
-from pedfd_jax.fit.fit import Fit
+from pedfd_jax.analysis.capacity.own_curve import OwnCurve
+from pedfd_jax.analysis.figure_tables import value_range, weidmann_curve
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import LegendEntry
 from pedfd_jax.plot.points import GroupedWindows, draw_points, set_group_legend
@@ -25,9 +19,13 @@ from pedfd_jax.plot.points import GroupedWindows, draw_points, set_group_legend
 _WINDOW_ALPHA = 0.28
 """The windows are faint, so that the curves and the peaks stand out."""
 _CURVE_WIDTH = 1.6
+_BAND_ALPHA = 0.16
+_ROOM_ABOVE = 1.05
 
 
-def flow_with_peaks(measured: Any, peaks: pl.DataFrame, fit: Fit | None, *, ax: Axes) -> Axes:
+def flow_with_peaks(
+    measured: Any, peaks: pl.DataFrame, curves: dict[str, OwnCurve], *, ax: Axes
+) -> Axes:
     """Draw flow against density, with a large marker at each group's observed capacity.
 
     The marker is filled if the capacity was reached, and hollow if it is only a lower bound.
@@ -36,35 +34,31 @@ def flow_with_peaks(measured: Any, peaks: pl.DataFrame, fit: Fit | None, *, ax: 
         measured: The study whose windows are drawn.
         peaks: What `observed_capacity` gives by group, with two more columns. `stated_density` is
             where to put the marker, and `useful_interval` whether to draw the interval as a bar.
-        fit: The fit whose curves are drawn, if there is one.
+        curves: The curve of each group that has one.
         ax: The axes to draw on.
     """
     shown = GroupedWindows.read(measured).having("density", "flow")
     draw_points(ax, shown, "density", "flow", alpha=_WINDOW_ALPHA)
-    curve_entries = _draw_curves(ax, shown, fit, "flow")
+    curve_entries = _draw_curves(ax, shown, curves, "flow")
 
-    # The top is fixed before the peaks are drawn: one wide interval must not squeeze the windows.
-    ax.autoscale_view()
-    _, top = ax.get_ylim()
     peaks = peaks.drop_nulls("capacity")
     for peak in peaks.iter_rows(named=True):
-        group_style = shown.styles.get(peak["group"], style.OTHER_GROUPS)
-        if group_style != style.OTHER_GROUPS:
-            _draw_peak(ax, peak, group_style)
+        if _has_own_style(peak["group"], shown):
+            _draw_peak(ax, peak, shown.styles[peak["group"]])
 
     set_group_legend(ax, shown, *curve_entries, *_peak_entries(peaks))
     ax.set_xlim(left=0)
-    ax.set_ylim(0, top)
+    ax.set_ylim(bottom=0)
     return style.finish_axes(
         ax, style.DENSITY, style.FLOW, shown.binning_note, simulated=shown.simulated
     )
 
 
-def speed_density(measured: Any, fit: Fit | None, *, ax: Axes) -> Axes:
+def speed_density(measured: Any, curves: dict[str, OwnCurve], *, ax: Axes) -> Axes:
     """Draw speed against density, with the same curves as `flow_with_peaks`."""
     shown = GroupedWindows.read(measured).having("density", "speed")
     draw_points(ax, shown, "density", "speed", alpha=_WINDOW_ALPHA)
-    curve_entries = _draw_curves(ax, shown, fit, "speed")
+    curve_entries = _draw_curves(ax, shown, curves, "speed")
     set_group_legend(ax, shown, *curve_entries)
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
@@ -74,30 +68,41 @@ def speed_density(measured: Any, fit: Fit | None, *, ax: Axes) -> Axes:
 
 
 def _draw_curves(
-    ax: Axes, shown: GroupedWindows, fit: Fit | None, quantity: Literal["flow", "speed"]
+    ax: Axes, shown: GroupedWindows, curves: dict[str, OwnCurve], quantity: Literal["flow", "speed"]
 ) -> list[LegendEntry]:
-    """Draw each group's fitted curve and Weidmann's, and return their entries for the legend."""
+    """Draw each group's curve and Weidmann's, and return their entries for the legend."""
+    _, highest_density = value_range(shown.table["density"])
+    weidmann = weidmann_curve(highest_density)
+    values = weidmann.flow if quantity == "flow" else weidmann.speed
+    (dashed,) = ax.plot(weidmann.density, values, color=style.DARK, linewidth=1, linestyle="--")
 
-    def draw(curve: FlowCurve, **line_style: Any) -> Line2D:
-        values = curve.flow if quantity == "flow" else curve.speed
-        (line,) = ax.plot(curve.density, values, **line_style)
-        return line
+    # The top is fixed before the bands are drawn: a wide one must not squeeze the windows.
+    ax.autoscale_view()
+    _, top = ax.get_ylim()
+    ax.set_ylim(0, _ROOM_ABOVE * top)
 
     entries: list[LegendEntry] = []
-    if fit is not None:
-        curves = curves_by_group(shown.with_predictions(fit).table, fit, at_high_flows=True)
-        curves = without_overshoots(curves, shown.table)
-        curves = [curve for curve in curves if shown.styles[curve.group] != style.OTHER_GROUPS]
-        for curve in curves:
-            draw(curve, color=shown.styles[curve.group].color, linewidth=_CURVE_WIDTH)
-        if curves:
-            symbol = Line2D([], [], color=style.GREY, linewidth=_CURVE_WIDTH)
-            entries.append((symbol, "fitted curve"))
+    for group, curve in curves.items():
+        if not _has_own_style(group, shown):
+            continue
+        group_style = shown.styles[group]
+        divisor = 1 if quantity == "flow" else curve.density
+        ax.plot(
+            curve.density, curve.flow / divisor, color=group_style.color, linewidth=_CURVE_WIDTH
+        )
+        if curve.margin is not None and quantity == "flow":
+            low = curve.flow - curve.margin
+            high = curve.flow + curve.margin
+            ax.fill_between(
+                curve.density, low, high, color=group_style.color, alpha=_BAND_ALPHA, linewidth=0
+            )
+        entries = [(Line2D([], [], color=style.GREY, linewidth=_CURVE_WIDTH), "mean")]
+    return [*entries, (dashed, "Weidmann")]
 
-    _, highest_density = value_range(shown.table["density"])
-    line = draw(weidmann_curve(highest_density), color=style.DARK, linewidth=1, linestyle="--")
-    entries.append((line, "Weidmann"))
-    return entries
+
+def _has_own_style(group: str, shown: GroupedWindows) -> bool:
+    """Of very many groups the smallest share one, and their curves could not be told apart."""
+    return group in shown.styles and list(shown.styles.values()).count(shown.styles[group]) == 1
 
 
 def _draw_peak(ax: Axes, peak: dict[str, Any], group_style: style.GroupStyle) -> None:

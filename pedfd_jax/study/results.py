@@ -126,6 +126,11 @@ class Results:
             throughput: `capacity` times `width`, in people per second.
             mean_density, resample, units, why: As in `observed_capacity`. A door's interval
                 comes from each "batch" of people who pass in a row.
+            estimate: For a place that never filled, the capacity that the speed of its light
+                traffic suggests. It is not observed, and may be 20% off each way. Null for a door,
+                for a way that was held up, with too little light traffic, and where most stand.
+            load: The highest flow of any minute, in any one of its areas, as a share of the
+                capacity that was reached, or else of the estimate.
         """
         return capacities_table(self.analysis)
 

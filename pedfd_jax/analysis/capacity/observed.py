@@ -14,7 +14,7 @@ import polars as pl
 
 from pedfd_jax.analysis.capacity.peak import PlacePeak, find_peak
 from pedfd_jax.analysis.capacity.peak_interval import with_interval, with_variation_between_runs
-from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
+from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows, users_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
 from pedfd_jax.analysis.resampling import (
     DEFAULT_REPLICATES,
@@ -62,7 +62,8 @@ def observed_capacity(
 
     At each density 0, 0.05, 0.1, ..., the *local mean* is the mean flow of the windows within 0.25
     per m² of it, where there are ten or more. The highest local mean is the observed capacity.
-    Empty windows are left out, and so are areas in which people wait.
+    Empty windows are left out. So are those at the ends of a run in which the place only fills or
+    drains, and areas in which people wait.
 
     Args:
         windows: A table of windows or its file, as for `fit_diagram`. Only `density` (people per
@@ -102,11 +103,7 @@ def observed_capacity(
     columns = _place_columns(by)
     require_replicates(replicates or DEFAULT_REPLICATES)
     require_seed(seed)
-    if hasattr(windows, "analysis") and not hasattr(windows, "columns"):  # `Results`
-        windows = windows.analysis.counted_windows
-    elif isinstance(windows, pl.LazyFrame):
-        windows = windows.collect()  # A user's table is checked, and that needs it in memory.
-    table = occupied_windows(windows)
+    table = occupied_windows(users_windows(windows))
     for name in columns:
         if name != "group" and name not in table.collect_schema():
             raise InputError(

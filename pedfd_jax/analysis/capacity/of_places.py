@@ -7,11 +7,14 @@ group has one that leads: the one that says most about what its floor can carry.
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import polars as pl
 import shapely
 
+from pedfd_jax.analysis.capacity.estimate import highest_minutes
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.lines import LineCount
 from pedfd_jax.analysis.throughput import highest_lasting_rate
+from pedfd_jax.analysis.weidmann import WEIDMANN_CAPACITY
 from pedfd_jax.measure.records import RunRecord
 
 ROUGH_WIDTH = 0.9
@@ -45,6 +48,11 @@ class PlaceCapacity:
     why: str | None = None
     useful_interval: bool = False
     stated_density: float | None = None
+    pace: float | None = None
+    """The speed in light traffic, as a share of Weidmann's."""
+    highest_minute: float | None = None
+    """The highest flow of any minute, in people per metre per second."""
+    has_several_areas: bool = False
     held_up_by: Literal["door", "junction"] | None = None
     """What kept a way from reaching its own capacity, if that lay elsewhere."""
     why_not_reached: str | None = None
@@ -74,16 +82,38 @@ class PlaceCapacity:
             return None
         return self.capacity * self.width
 
+    @property
+    def estimate(self) -> float | None:
+        """A way that was held up has been full, so it gets none. Nor does an area in a door."""
+        if self.pace is None or self.reached or self.held_up_by or self.is_in_door:
+            return None
+        return self.pace * WEIDMANN_CAPACITY
+
+    @property
+    def load(self) -> float | None:
+        capacity = self.capacity if self.reached else self.estimate
+        if self.highest_minute is None or not capacity:
+            return None
+        return self.highest_minute / capacity
+
 
 def capacities_of_places(
-    runs: list[RunRecord], capacities: StudyCapacities, lines: list[LineCount]
+    runs: list[RunRecord],
+    capacities: StudyCapacities,
+    lines: list[LineCount],
+    windows: pl.LazyFrame,
 ) -> list[PlaceCapacity]:
     """Group by group, with each group's lead first. The first of all is the headline."""
+    has_found_areas = pl.col("group").is_in(list(capacities.main_areas))
+    minutes = highest_minutes(windows, runs, area=pl.when(has_found_areas).then("area"))
     of_groups = []
     for group in dict.fromkeys(run.group for run in runs):
         its_runs = [run for run in runs if run.group == group]
         doors = [_of_line(line) for line in lines if line.group == group and line.can_be_judged]
-        areas = _of_areas(its_runs, capacities)
+        areas = []
+        for place in _of_areas(its_runs, capacities):
+            area = None if place.is_whole_group else place.place
+            areas.append(replace(place, highest_minute=minutes.get((group, area))))
         places = _in_order(areas + doors, has_own_areas=any(map(_has_own_areas, its_runs)))
         if places:
             of_groups.append(places)
@@ -158,10 +188,13 @@ def _of_line(line: LineCount) -> PlaceCapacity:
         has_rough_width=is_from_tracks and (width < ROUGH_WIDTH or not throughput.reached),
         why_not_reached=throughput.why_not,
     )
-    rate = throughput.people_a_second or highest_lasting_rate(line.passes)
+    highest_rate = highest_lasting_rate(line.passes)
+    rate = throughput.people_a_second or highest_rate
     if rate is None:
         return replace(place, why=_NOBODY)
     place = replace(place, capacity=rate / width, reached=throughput.reached)
+    if highest_rate is not None:
+        place = replace(place, highest_minute=highest_rate / width)
     if throughput.interval is None:
         return place
     low, high = throughput.interval
@@ -189,10 +222,11 @@ def _of_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[PlaceC
     runs = [run for run in runs if not run.unsure] or runs
     names = {name for run in runs if run.sketch for name in run.sketch.areas}
     place = PlaceCapacity(
-        place=names.pop() if len(names) == 1 else "all areas",
+        place=min(names) if len(names) == 1 else "all areas",
         kind="area",
         runs=list(dict.fromkeys(run.run for run in runs)),
         is_whole_group=True,
+        has_several_areas=len(names) > 1,
         is_in_door=_all_areas_lie_in_doors(runs),
         **peaks[0],
     )

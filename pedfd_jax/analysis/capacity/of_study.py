@@ -4,11 +4,14 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from pedfd_jax.analysis.capacity.estimate import find_paces
 from pedfd_jax.analysis.capacity.observed import (
     CAPACITY_COLUMNS,
     DIFFERENCE_COLUMNS,
+    ObservedCapacities,
     observe_capacities,
 )
+from pedfd_jax.analysis.capacity.own_curve import OwnCurve, own_curve
 from pedfd_jax.analysis.capacity.roles import AreaRoles
 from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
@@ -25,6 +28,7 @@ _GROUPS_SCHEMA = pl.Schema(
     {
         "group": pl.String,
         **CAPACITY_COLUMNS,
+        "pace": pl.Float64,
         "useful_interval": pl.Boolean,
         "stated_density": pl.Float64,
     }
@@ -39,7 +43,7 @@ class StudyCapacities:
     """What the windows show with no model. The tables are empty if nobody is in any window."""
 
     by_group: pl.DataFrame = field(default_factory=_GROUPS_SCHEMA.to_frame)
-    """What `observed_capacity` gives by group, with `useful_interval` and `stated_density`.
+    """What `observed_capacity` gives by group, with `pace`, `useful_interval` and `stated_density`.
 
     Those that were reached come first, and the highest first among them."""
     by_area: pl.DataFrame | None = None
@@ -55,6 +59,8 @@ class StudyCapacities:
     roles: AreaRoles = field(default_factory=AreaRoles)
     main_areas: dict[str, str] = field(default_factory=dict)
     """For each group with passages or junctions, the one whose capacity `by_group` gives."""
+    curves: dict[str, OwnCurve] = field(default_factory=dict)
+    """For each group with a capacity, its local means."""
     warnings: list[str] = field(default_factory=list)
     """What `observed_capacity` warns of, by group."""
     failure: str | None = None
@@ -84,22 +90,24 @@ def find_capacities(
     try:
         sums = sum_windows(occupied_windows(windows))
         areas = sums.select("group", "area").unique()
+        waiting = waiting_areas(sums)
         by_area = None
         if areas.height > areas["group"].n_unique():
             of_areas = observe_capacities(sums, ["group", "area"], replicates, seed)
-            by_area = _with_stated_values(_with_roles(of_areas.table(), roles, pl.col("area")))
+            with_paces = _with_paces(of_areas, sums, waiting)
+            by_area = _with_stated_values(_with_roles(with_paces, roles, pl.col("area")))
         main_areas = _main_areas(areas, by_area, roles)
         main_sums = in_main_areas(sums, main_areas)
         of_groups = observe_capacities(main_sums, ["group"], replicates, seed)
     except InputError as error:
         return StudyCapacities(roles=roles, failure=str(error))
-    by_group = ranked(_with_roles(of_groups.table(), roles, _main_area(main_areas)))
+    with_paces = _with_paces(of_groups, main_sums, waiting)
+    by_group = ranked(_with_roles(with_paces, roles, _main_area(main_areas)))
     stated = by_group.drop_nulls("capacity")["group"].to_list()
     differences = of_groups.differences().filter(
         pl.col("group").is_in(stated), pl.col("other").is_in(stated)
     )
 
-    waiting = waiting_areas(sums)
     with_traffic = areas.join(waiting, ["group", "area"], "anti", nulls_equal=True)
     left_out = waiting.join(with_traffic, "group", "semi", nulls_equal=True, maintain_order="left")
     return StudyCapacities(
@@ -110,7 +118,17 @@ def find_capacities(
         left_out=left_out,
         roles=roles,
         main_areas=main_areas,
+        curves={group: own_curve(of_groups.peaks[group,]) for group in stated},
         warnings=of_groups.warnings,
+    )
+
+
+def _with_paces(
+    observed: ObservedCapacities, sums: pl.DataFrame, waiting: pl.DataFrame
+) -> pl.DataFrame:
+    paces = find_paces(sums, observed.by, waiting)
+    return observed.table().join(
+        paces, observed.by, "left", nulls_equal=True, maintain_order="left"
     )
 
 
@@ -147,7 +165,7 @@ def _with_roles(capacities: pl.DataFrame, roles: AreaRoles, area: pl.Expr) -> pl
         .when(group.is_in(roles.unsure))
         .then(pl.lit(UNSURE))
     )
-    claims = [name for name in CAPACITY_COLUMNS if name != "why"]
+    claims = [name for name in CAPACITY_COLUMNS if name != "why"] + ["pace"]
     return capacities.with_columns(reached=pl.col("reached") & ~is_held_up).with_columns(
         *(pl.when(why.is_null()).then(name).alias(name) for name in claims),
         why=why.fill_null(pl.col("why")),

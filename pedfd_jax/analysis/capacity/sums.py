@@ -15,7 +15,9 @@ import polars as pl
 
 from pedfd_jax.analysis.capacity.filling import with_steadiness
 from pedfd_jax.analysis.resampling import LABELS, with_blocks
+from pedfd_jax.analysis.weidmann import weidmann_speed
 from pedfd_jax.errors import InputError
+from pedfd_jax.fit.models.flow_types import MOST_STAND
 from pedfd_jax.fit.usable_windows import read_checked_windows
 
 STEPS_PER_DENSITY = 20
@@ -26,6 +28,17 @@ FEWEST_WINDOWS = 10
 _REACH = 0.25 + 1e-9
 """In people per m². The small extra keeps rounding from dropping a window on the very edge."""
 _HIGHEST_DENSITY = 1_000
+_LIGHT_TRAFFIC = 0.8 + 1e-9
+"""In people per m². Up to this density, speed shows the pace of those who walk."""
+
+
+def users_windows(windows: Any) -> Any:
+    """What a user passed as windows, in a form for `occupied_windows`."""
+    if hasattr(windows, "analysis") and not hasattr(windows, "columns"):  # `Results`
+        return windows.analysis.counted_windows
+    if isinstance(windows, pl.LazyFrame):
+        return windows.collect()  # A user's table is checked, and that needs it in memory.
+    return windows
 
 
 def occupied_windows(windows: Any) -> pl.LazyFrame:
@@ -46,12 +59,17 @@ def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
         A row for each `group`, `run`, `area`, `block` of time and range of steps from `first_step`
         to `last_step`, sorted by these. Windows that are not `steady` have rows of their own.
         `windows` counts a row's windows, and `density`, `flow` and `standing` are their sums.
-        `standing_known` counts those that have a value of `standing`.
+        `standing_known` counts those that have a value of `standing`. `light_windows` counts those
+        of light traffic, with their `light_flow`, and Weidmann's at their densities as
+        `light_weidmann`.
     """
     if "standing" not in table.collect_schema():
         table = table.with_columns(standing=pl.lit(None, pl.Float64))
     first_step = ((pl.col("density") - _REACH) * STEPS_PER_DENSITY).ceil().clip(0)
     last_step = ((pl.col("density") + _REACH) * STEPS_PER_DENSITY).floor()
+    most_walk = (pl.col("standing") <= MOST_STAND).fill_null(True)
+    is_light = (pl.col("density") <= _LIGHT_TRAFFIC) & most_walk
+    weidmann_flow = pl.col("density") * weidmann_speed(pl.col("density"))
     in_blocks = with_blocks(table)
     if "start" in table.collect_schema():
         marked = with_steadiness(in_blocks)
@@ -69,6 +87,9 @@ def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
             pl.col("density", "flow", "standing").sum(),
             windows=pl.len(),
             standing_known=pl.col("standing").count(),
+            light_windows=is_light.sum(),
+            light_flow=(pl.col("flow") * is_light).sum(),
+            light_weidmann=(weidmann_flow * is_light).sum(),
         )
         .sort(*LABELS, "block", "first_step", "last_step", "steady")
         .collect(engine="streaming")

@@ -38,11 +38,10 @@ class Statement:
 
 def statements(places: list[PlaceCapacity]) -> list[Statement]:
     """One for each place that is stated, up to a limit. The first is the headline."""
-    several_groups = len({place.group for place in places}) > 1
     stated = [place for place in places if place.is_stated][:MOST_STATED]
     found: list[Statement] = []
     for place in stated:
-        subject = _subject(place, places, several_groups)
+        subject = subject_of(place, places)
         if place.is_in_door:
             rest = ", so its flow is no capacity. That is counted at a line across the door."
             found.append(Statement(subject, "is measured inside a door", "", rest))
@@ -59,7 +58,9 @@ def statements(places: list[PlaceCapacity]) -> list[Statement]:
     return found
 
 
-def _subject(place: PlaceCapacity, places: list[PlaceCapacity], several_groups: bool) -> str:
+def subject_of(place: PlaceCapacity, places: list[PlaceCapacity]) -> str:
+    """What a sentence that begins with a place calls it, among these others."""
+    several_groups = len({other.group for other in places}) > 1
     if place.is_whole_group:
         is_unnamed = not several_groups and place.group == ForRuns.group
         return "This place" if is_unnamed else clip(place.group)
@@ -171,8 +172,8 @@ def doubts_of_intervals(capacities: StudyCapacities) -> list[str]:
     sentences = []
     if from_few_runs:
         sentences.append(
-            f"Few runs come near the highest flow of {listing(from_few_runs)}, so the interval is "
-            "rough."
+            f"Few runs come near the highest flow of {listing(from_few_runs)}. The interval takes "
+            "runs to differ as much there as at other densities."
         )
     if from_blocks:
         of_other_runs = "It does not cover how another day or another crowd may differ."

@@ -23,6 +23,7 @@ def cautions_of_data(analysis: StudyAnalysis) -> Cautions:
             *_of_slivers(analysis),
             *doubts_of_intervals(analysis.capacities),
         ],
+        "Comparing the groups": analysis.diagrams.warnings if analysis.diagrams else [],
         "Measuring": [*_of_coverage(analysis), *_of_empty_runs(analysis)],
         "Reading the files": [note for run in measured.runs for note in run.notes],
     }

@@ -11,7 +11,7 @@ _LEAST_SPREAD = 0.1
 """The range that `course_nu1` or `course_nu2` must span, over the middle 96% of the windows, to
 show an effect. One-way flow stays well below it."""
 _CAUSES = {
-    "nu1": "the spread of headings (ν₁)",
+    "nu1": "spread of headings (ν₁)",
     "nu2": "movement across the main line of walking (ν₂)",
     "course_nu1": "counterflow",
     "course_nu2": "crossing",
@@ -40,6 +40,7 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
     if fit.bootstrap is None:
         return ["Without a bootstrap, no effect can be told from chance."]
 
+    is_general, how_far_it_holds = _carries_over(fit.model, analysis.models.by_groups)
     clear = []
     unclear = []
     for name, column in fitted.items():
@@ -56,12 +57,42 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
         elif interval.low <= 0 <= interval.high:
             unclear.append(f"The effect of {cause} cannot be told from zero ({figures}).")
         else:
-            verb = "falls" if interval.low > 0 else "rises"
+            claim = _claim(cause, is_loss=interval.low > 0, is_general=is_general)
             doubt = _doubt_of_sign(name, estimate, analysis.models.fits)
-            clear.append(f"Capacity {verb} with {cause} ({figures}).{doubt}")
+            clear.append(f"{claim} ({figures}).{doubt}")
+    if clear:
+        clear.append(how_far_it_holds)
     if clear and fit.bootstrap.resample != "run":
         unclear.append("With too few runs to resample, these intervals may be too narrow.")
     return [*clear, *unclear]
+
+
+def _claim(cause: str, *, is_loss: bool, is_general: bool) -> str:
+    if is_general:
+        return f"Capacity {'falls' if is_loss else 'rises'} with {cause}"
+    return f"In these places, more {cause} goes with a {'lower' if is_loss else 'higher'} capacity"
+
+
+def _carries_over(model: str, by_groups: pl.DataFrame | None) -> tuple[bool, str]:
+    """Whether a model's effects are general findings, and a sentence that says why.
+
+    They are if it predicts the groups that are left out better than a curve with no effects does.
+    """
+    only_here = "That describes these places, and is no general finding:"
+    if by_groups is None:
+        return False, f"{only_here} with one group, there is no other place to test it on."
+    scores = dict(by_groups.select("model", "test_r2").iter_rows())
+    own = scores.get(model)
+    plain = scores.get("weidmann")
+    if own is None or plain is None:
+        return False, f"{only_here} it could not be tested on groups that are left out."
+    test = (
+        "predicts a group that is left out {} than Weidmann's curve, which knows only the density "
+        f"(R² {number(own, 2)} against {number(plain, 2)})."
+    )
+    if own > plain:
+        return True, f"That carries over between these groups: the model {test.format('better')}"
+    return False, f"{only_here} the model {test.format('no better')}"
 
 
 def _is_one_kind_of_flow(column: str, windows: pl.DataFrame) -> bool:

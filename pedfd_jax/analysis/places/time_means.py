@@ -7,7 +7,13 @@ import polars as pl
 
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
-_TIMES_SCHEMA = {"run": pl.String, "area": pl.String, "windows": pl.Int64, "stride": pl.Float64}
+_TIMES_SCHEMA = {
+    "run": pl.String,
+    "area": pl.String,
+    "windows": pl.Int64,
+    "stride": pl.Float64,
+    "duration": pl.Float64,
+}
 
 
 def occupied(measured: MeasuredStudy, runs: list[RunRecord]) -> pl.LazyFrame:
@@ -24,12 +30,13 @@ def occupied(measured: MeasuredStudy, runs: list[RunRecord]) -> pl.LazyFrame:
 
 
 def area_times(runs: list[RunRecord]) -> pl.DataFrame:
-    """For each `run` and `area`, its number of `windows`, and the `stride` that each stands for."""
+    """For each `run` and `area`, its number of `windows`, with their `stride` and `duration`."""
     rows = []
     for run in runs:
         if run.sketch:
+            schedule = run.schedule
             for area in run.sketch.areas:
-                rows.append((run.run, area, run.schedule.count, run.schedule.stride))
+                rows.append((run.run, area, schedule.count, schedule.stride, schedule.duration))
     return pl.DataFrame(rows, _TIMES_SCHEMA, orient="row")
 
 

@@ -6,13 +6,16 @@ from functools import partial
 from typing import Any
 
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
-from pedfd_jax.analysis.capacity.of_study import StudyCapacities, in_main_areas
+from pedfd_jax.analysis.capacity.of_study import StudyCapacities
+from pedfd_jax.analysis.comparison.diagrams import ComparedDiagrams
 from pedfd_jax.analysis.findings.capacity import MOST_STATED
 from pedfd_jax.analysis.findings.cautions import cautions_of_data
+from pedfd_jax.analysis.findings.diagrams import PARTING_SPEED, where_they_part
 from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.findings.opening import opening_findings
+from pedfd_jax.analysis.findings.room import estimate_range
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import NO_VALUE, between, clip, length_of_time, number
+from pedfd_jax.analysis.words import NO_VALUE, between, clip, length_of_time, number, percent
 from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
@@ -41,7 +44,8 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
         "window_lengths": [length_of_time(length) for length in sorted(window_lengths)],
         "sample": analysis.sample,
         "is_binned": analysis.sample.windows.height > MOST_POINTS,
-        "has_curve": analysis.fitted.headline_fit is not None,
+        "diagrams": analysis.diagrams,
+        "diagram_table": _diagram_table(analysis.diagrams),
         "has_only_doors": _has_only_doors(analysis),
         "choices": analysis.choices,
         "doubts": doubts_of_places(analysis),
@@ -53,10 +57,11 @@ def _capacity_table(places: list[PlaceCapacity]) -> PageTable | None:
     """A row for each place. None if the sentences already give every place and interval."""
     interval_left_out = any(place.high and not place.useful_interval for place in places)
     all_stated = len(places) <= MOST_STATED and all(place.is_stated for place in places)
-    if all_stated and not interval_left_out:
+    estimates = sum(place.estimate is not None for place in places)
+    if all_stated and not interval_left_out and estimates <= 1:
         return None
     head = ["Group", "Place", "Width (m)", "Highest mean flow", "95% interval", "At density"]
-    head += ["People a second", "Capacity reached"]
+    head += ["People a second", "Capacity reached", "Estimate", "Its range", "Load"]
     rows = [
         [
             clip(place.group),
@@ -67,6 +72,9 @@ def _capacity_table(places: list[PlaceCapacity]) -> PageTable | None:
             number(place.stated_density, 2),
             number(place.throughput, 2),
             place.why or _YES_OR_NO[place.reached],
+            number(place.estimate, 2),
+            between(*estimate_range(place), 2),
+            percent(place.load),
         ]
         for place in places[:_MOST_LISTED]
     ]
@@ -87,6 +95,25 @@ def _difference_table(capacities: StudyCapacities) -> PageTable:
         for pair in capacities.differences.to_dicts()
     ]
     return PageTable(head, rows, text_columns=(0, 1, 4, 5))
+
+
+def _diagram_table(compared: ComparedDiagrams | None) -> PageTable | None:
+    if compared is None:
+        return None
+    head = ["Group", "Speed difference (m/s)", "95% interval", "Distance (m/s)", "Bins of density"]
+    head.append(f"Over {PARTING_SPEED} m/s apart, at these people per m²")
+    rows = [
+        [
+            clip(difference.group, 60),
+            number(difference.speed_difference, 2),
+            between(difference.low, difference.high, 2),
+            number(difference.speed_distance, 2),
+            str(difference.bins),
+            where_they_part(difference) or NO_VALUE,
+        ]
+        for difference in compared.differences[:_MOST_LISTED]
+    ]
+    return PageTable(head, rows, text_columns=(0, 5), more=len(compared.differences) - len(rows))
 
 
 def _has_only_doors(analysis: StudyAnalysis) -> bool:
@@ -110,11 +137,11 @@ def _diagram(analysis: StudyAnalysis) -> FigurePlan | None:
         kind="capacity",
         about="Flow against density, with each group's capacity",
         size=style.SIZE,
-        draw=partial(flow_with_peaks, _traffic(analysis), peaks, analysis.fitted.headline_fit),
+        draw=partial(flow_with_peaks, _traffic(analysis), peaks, analysis.capacities.curves),
     )
 
 
-def figures_of_fits(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
+def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
     diagram = _diagram(analysis)
     if diagram is None:
         return
@@ -123,18 +150,12 @@ def figures_of_fits(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
         kind="speed-density",
         about="Speed against density",
         size=style.SIZE,
-        draw=partial(speed_density, _traffic(analysis), analysis.fitted.headline_fit),
+        draw=partial(speed_density, _traffic(analysis), analysis.capacities.curves),
     )
 
 
 def _traffic(analysis: StudyAnalysis) -> MeasuredStudy:
-    """The sample, without the areas that the capacities leave out."""
-    left_out = analysis.capacities.left_out
-    windows = analysis.sample.windows.join(
-        left_out, ["group", "area"], "anti", maintain_order="left"
-    )
-    windows = in_main_areas(windows, analysis.capacities.main_areas)
-    return replace(sampled_study(analysis), windows=windows)
+    return replace(sampled_study(analysis), windows=analysis.traffic)
 
 
-SECTION = Section(title="Findings", position=10, content=content, figures_of_fits=figures_of_fits)
+SECTION = Section(title="Findings", position=10, content=content, figures=figures)
