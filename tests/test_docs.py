@@ -19,7 +19,7 @@ matplotlib.use("agg")
 
 
 def expanded(word):
-    return sorted(Path().glob(word)) if "*" in word else [word]
+    return sorted(Path().glob(word)) if "*" in word and "=" not in word else [word]
 
 
 def assert_prints(result, shown):

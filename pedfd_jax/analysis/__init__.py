@@ -6,11 +6,13 @@ Start with `study_analysis`, which holds every answer of a study. It draws on th
 - `places/` and `lines` say when and where people were, and how many crossed a line.
 - `study_models` fits every built-in model.
 - `bootstrap/` gives a fit's errors and intervals, by fitting again to resampled windows.
-- `comparison/` scores models on windows that they were not fitted to.
+- `comparison/` scores models on windows that they were not fitted to, and holds one group's
+  diagram against another's.
 
 The answers leave as sentences (`findings/`), as tables for users (`answer_tables`), and as tables
 for figures (`figure_tables`, `window_sample`).
 
-Three files serve the others. `resampling` and `intervals` hold what the bootstraps of fits and of
-capacities share, and `words` writes numbers and names for sentences and tables.
+Four files serve the others. `resampling` and `intervals` hold what the bootstraps of fits and of
+capacities share. `weidmann` has his curve as a yardstick, and `words` writes numbers and names for
+sentences and tables.
 """

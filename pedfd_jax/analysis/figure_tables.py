@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.prediction import flow_at_penalty, penalty_columns
+from pedfd_jax.fit.predicting.prediction import flow_at_penalty, penalty_columns
 from pedfd_jax.fit.published import published_weidmann
 from pedfd_jax.measure.records import RunRecord
 

@@ -9,11 +9,12 @@ from typer.core import TyperCommand
 
 from pedfd_jax.cli.flags import AsJson, Given, takes_flags
 from pedfd_jax.cli.terminal import progress, show, show_json
-from pedfd_jax.errors import FitError, InputError, warn
+from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.options import ForComputing, hint
 
 if TYPE_CHECKING:
     from pedfd_jax.fit.fit import Fit
+    from pedfd_jax.fit.what_if import WhatIf
 
 _MODELS = "<models>"
 """In a flag's help, it stands for the names of the built-in models."""
@@ -59,7 +60,7 @@ def fit(
     """Fit a fundamental diagram to a table of windows."""
     from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
     from pedfd_jax.fit.least_squares import fit_diagram
-    from pedfd_jax.fit.prediction import require_converged
+    from pedfd_jax.fit.predicting.prediction import require_converged
 
     if resample is not None:
         given["resample"] = resample
@@ -165,8 +166,8 @@ def predict(
 ) -> None:
     """Predict flow and capacity from a saved fit, or from published estimates."""
     from pedfd_jax.fit.models.conditions import variances_of_mix
-    from pedfd_jax.fit.prediction import curve_of
     from pedfd_jax.fit.saved_fit import load_fit
+    from pedfd_jax.fit.what_if import what_if
 
     options = {"density": density, "nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio}
     for name, value in options.items():
@@ -178,59 +179,36 @@ def predict(
             raise InputError("Pass --mix, or --nu1 and --nu2, not both.")
         of_mix = variances_of_mix(mix)
     fit = load_fit(source, model=model)
-    extras = curve_of(fit).model.extras
-    at = _conditions(fit, options | of_mix)
-    result = {"flow": fit.predict(**at, smooth=not hard)}
-    if extras.ceiling is not None:
-        result["capacity"] = fit.capacity(**at, warn=False)
-    else:
-        result["capacity"], result["capacity_density"] = _peak(fit, at)
-    if extras.penalty is not None:
-        result["penalty"] = fit.penalty(**at, warn=False)
-    if not math.isfinite(result["flow"]):
-        raise InputError(f"The {fit.model} model gives no finite flow at these values.")
-    result = {name: value if math.isfinite(value) else None for name, value in result.items()}
+    result = what_if(fit, options | of_mix, is_mix=mix is not None, smooth=not hard)
     if as_json:
-        show_json(result | of_mix)
+        notes = {"doubts": result.doubts, "new_place": result.new_place}
+        show_json(result.figures | of_mix | {key: note for key, note in notes.items() if note})
     else:
-        show(_prediction_text(result, of_mix))
+        show(_prediction_text(fit, result, of_mix))
 
 
-def _conditions(fit: "Fit", options: dict[str, Any]) -> dict[str, Any]:
-    """The options as the fit's columns. For a model on courses, --nu1 and --nu2 are those."""
-    from pedfd_jax.fit.models.conditions import COURSE_OF
-    from pedfd_jax.fit.prediction import model_of
-
-    at = {}
-    for option, value in options.items():
-        column = COURSE_OF[option] if COURSE_OF.get(option) in model_of(fit).columns else option
-        if value is None and column in fit.columns:
-            other = ", or the directions as in --mix 0:70,180:30" if option in COURSE_OF else ""
-            raise InputError(f"This fit depends on {column}. Pass {hint(option)}{other}.")
-        at[column] = value
-    return at
-
-
-def _peak(fit: "Fit", at: dict[str, Any]) -> tuple[float, float]:
-    """The fit's peak, with only those warnings that its flow has not given already."""
-    from pedfd_jax.fit.prediction import extrapolations_of
-
-    capacity, density = fit.peak(**at, warn=False)
-    if not extrapolations_of(fit, at):
-        for sentence in extrapolations_of(fit, at | {"density": density}):
-            warn(f"The capacity lies beyond the fitted windows. {sentence}")
-    return capacity, density
-
-
-def _prediction_text(result: dict[str, Any], of_mix: dict[str, float]) -> str:
-    lines = [f"flow      {result['flow']:.3f} people/(m s)"]
-    if result["capacity"] is None:
-        lines.append("capacity  none: this curve has no peak")
+def _prediction_text(fit: "Fit", result: "WhatIf", of_mix: dict[str, float]) -> str:
+    figures = result.figures
+    texts = {"flow": f"{figures['flow']:.3f} people/(m s)"}
+    if figures["capacity"] is None:
+        texts["capacity"] = "none: this curve has no peak"
     else:
-        lines.append(f"capacity  {result['capacity']:.3f} people/(m s)")
-    if result.get("capacity_density") is not None:
-        lines[-1] += f", at {result['capacity_density']:.2f} people/m²"
-    if "penalty" in result:
-        lines.append(f"penalty   {result['penalty']:.3f}")
+        texts["capacity"] = f"{figures['capacity']:.3f} people/(m s)"
+    if figures.get("capacity_density") is not None:
+        texts["capacity"] += f", at {figures['capacity_density']:.2f} people/m²"
+    if "penalty" in figures:
+        texts["penalty"] = f"{figures['penalty']:.3f}"
+
+    def marked(name: str, text: str) -> str:
+        why = result.doubts.get(name)
+        return f"{text}  ({why})" if why else text
+
+    lines = [marked(name, f"{name:10}{text}") for name, text in texts.items()]
     lines += [f"{name:10}{value:.3f}" for name, value in of_mix.items()]
+    if fit.new_place is not None:
+        lines.append(
+            f"For a new place, by the worst error on {fit.new_place.groups} groups left out:"
+        )
+        for name, (low, high) in result.new_place.items():
+            lines.append(marked(name, f"  {low:.2f} to {high:.2f} for the {name}"))
     return "\n".join(lines)

@@ -17,8 +17,11 @@ Given = dict[str, Any]
 _EXAMPLES = {"streams": "east=0", "lines": "gate=0,0,0,4"}
 
 
-def flag_of(name: str) -> Any:
-    """The annotation that makes a parameter the flag of this option."""
+def flag_of(name: str, *, by_group: bool = False) -> Any:
+    """The annotation that makes a parameter the flag of this option.
+
+    With `by_group` it may be repeated, and gives a list of what was typed.
+    """
     declared = OPTIONS[name]
     kind: Any = declared.kind
     placeholder = declared.placeholder
@@ -30,6 +33,8 @@ def flag_of(name: str) -> Any:
     elif kind is dict:
         kind = list[str]
         text += " May be repeated."
+    elif by_group:
+        kind = list[str]
     flag = typer.Option(declared.flag, metavar=placeholder or None, help=text, show_default=False)
     return Annotated[kind | None, flag]
 
@@ -40,21 +45,26 @@ Files = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def takes_flags(*groups: type | str, without: Sequence[str] = ()) -> Callable[[Command], Command]:
+def takes_flags(
+    *groups: type | str, without: Sequence[str] = (), by_group: type | None = None
+) -> Callable[[Command], Command]:
     """Gives a command the flags of some options, where its signature has the parameter `given`.
 
     Args:
         groups: Classes of `pedfd_jax.options`, and names of single options.
         without: Names of options to leave out.
+        by_group: A class whose options may be repeated, with a value for each group of runs.
     """
     names = []
     for group in groups:
         names += [group] if isinstance(group, str) else list(options_of(group))
     names = [name for name in names if name not in ("areas", *without)]
     keyword = inspect.Parameter.KEYWORD_ONLY
-    flags = [
-        inspect.Parameter(name, keyword, default=None, annotation=flag_of(name)) for name in names
-    ]
+    repeated = options_of(by_group) if by_group else {}
+    flags = []
+    for name in names:
+        annotation = flag_of(name, by_group=name in repeated)
+        flags.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from pedfd_jax.cli.flags import Files, Given, takes_flags
+from pedfd_jax.cli.flags import Given, takes_flags
+from pedfd_jax.cli.groups import Groups, MaybeFiles, advice_for_groups, study_of_flags
 from pedfd_jax.cli.terminal import TerminalListener, show, tell
+from pedfd_jax.errors import InputError
 from pedfd_jax.options import (
     STUDY_KEYS,
     ForAreas,
     ForComputing,
     ForReading,
     ForResampling,
-    ForRuns,
     ForWindows,
     shell_word,
     values_for,
@@ -55,15 +56,26 @@ def run(
         raise Exit(1)
 
 
-@takes_flags(ForAreas, ForWindows, ForRuns, ForReading, ForResampling, ForComputing)
-def report(files: Files, out: Out, given: Given) -> None:
+@takes_flags(
+    ForAreas, ForWindows, "join", ForReading, ForResampling, ForComputing, by_group=ForReading
+)
+def report(out: Out, given: Given, files: MaybeFiles = None, group: Groups = None) -> None:
     """Go from trajectory files to the report. Settings that are not given are chosen to suit."""
     with Drawing() as drawing:
-        from pedfd_jax.study.given_runs import study_of
         from pedfd_jax.study.result_folder import STUDY
 
         settings = {key: value for key, value in given.items() if key in STUDY_KEYS}
-        results = _analyse(study_of(files, settings), out, given, drawing)
+        study = study_of_flags(files or [], group or [], settings)
+        try:
+            results = _analyse(study, out, given, drawing)
+        except InputError as error:
+            advice = advice_for_groups(study, [str(error)])
+            if advice is None:
+                raise
+            raise InputError(f"{error} {advice}") from error
+    advice = advice_for_groups(study, results.failures.values())
+    if advice is not None:
+        tell(advice)
     _show_title(results)
     _show_findings(results, out)
     again = f"pedfd run {shell_word(str(out / STUDY))} --out {shell_word(str(out))}"

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pedfd_jax import errors
-from pedfd_jax.fit import prediction, printing
+from pedfd_jax.fit import printing
 from pedfd_jax.fit.fit_values import FitValues
 from pedfd_jax.fit.models.arrays import float_or_array, is_traced
 from pedfd_jax.fit.models.curve import Peak
 from pedfd_jax.fit.models.model import Model, fitted_columns
+from pedfd_jax.fit.predicting import prediction
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.whole_files import as_json, write_text
 
@@ -24,7 +25,7 @@ FORMAT = 1
 LARGEST_SAVED_BYTES = 16 * 2**20
 """A larger file is not a saved fit, and is not read to its end."""
 
-_OPTIONAL_KEYS = ("bootstrap", "occupied", "own_model")
+_OPTIONAL_KEYS = ("bootstrap", "occupied", "mixes", "new_place", "own_model")
 """A saved fit leaves these out where they are None."""
 _IDENTIFYING_KEYS = {"format", "model", "n", "converged"}
 """Every saved fit has these."""
@@ -130,6 +131,35 @@ class Fit(FitValues):
         if warn and not is_traced(flow) and np.any(flow < 0):
             errors.warn(_negative_flow_warning(curve.model, smooth))
         return float_or_array(flow)
+
+    def new_place_range(self, density: ArrayLike, **columns: Any) -> tuple[Any, Any]:
+        """Give the range of the flow in a place that is none of the fitted groups.
+
+        Each group was left out in turn, and predicted from the others. The range is the predicted
+        flow, give or take the largest mean error of any group, up to about this density. Of new
+        places like those n groups, about one in n + 1 will lie outside it.
+
+        Args:
+            density: People per m².
+            columns: The other arguments of `predict`.
+
+        Returns:
+            The low and the high end, in people per metre and second: floats, or arrays if any
+            argument is one.
+
+        Raises:
+            InputError: As in `predict`; or if the fit has one group, fails without one of its
+                groups, or was saved by a release that kept no such errors.
+            FitError: If the fit failed.
+
+        Example:
+            >>> fit = pedfd.fit_diagram("windows.parquet", "weidmann")
+            >>> low, high = fit.new_place_range(density=2)
+            >>> low < fit.predict(density=2) < high
+            True
+        """
+        low, high = prediction.new_place_range(self, self.predict(density, **columns), density)
+        return float_or_array(low), float_or_array(high)
 
     def capacity(
         self,

@@ -71,6 +71,18 @@ class OccupiedCells:
 
 
 @dataclass(frozen=True)
+class NewPlaceErrors:
+    """How far off the model was for groups that were left out of its fit, one at a time."""
+
+    groups: int
+    """How many groups there are."""
+    band_width: float
+    """In people per m². The first band of density begins at 0."""
+    errors: tuple[float, ...]
+    """For each band, the largest mean error in flow of any group, there or at a lower density."""
+
+
+@dataclass(frozen=True)
 class OwnModel:
     """What a saved fit keeps of a user's model: all that printing needs, and no code."""
 
@@ -116,6 +128,10 @@ class FitValues:
     """The errors and intervals from a bootstrap, if there was one."""
     occupied: OccupiedCells | None = None
     """Where the fitted windows lie, if more than one column varies."""
+    mixes: dict[str, str] | None = None
+    """Which mixes of directions the windows have, by "courses" and "headings". See mixes.py."""
+    new_place: NewPlaceErrors | None = None
+    """The errors on groups that are left out, if there are several."""
     own_model: OwnModel | None = None
     """What is saved of a user's model. It is None for a built-in model."""
     definition: Model | None = field(default=None, compare=False)

@@ -11,12 +11,15 @@ import numpy as np
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit import classical_errors
-from pedfd_jax.fit.extrapolation import occupied_cells
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.fit_values import OwnModel
+from pedfd_jax.fit.folds import new_place_errors
 from pedfd_jax.fit.models.built_in import MODELS, find_model
+from pedfd_jax.fit.models.conditions import COURSE_OF
 from pedfd_jax.fit.models.formula_checks import check_formula
 from pedfd_jax.fit.models.model import Model, fitted_columns
+from pedfd_jax.fit.predicting.extrapolation import occupied_cells
+from pedfd_jax.fit.predicting.mixes import COLUMNS_OF_KIND, count_mixes
 from pedfd_jax.fit.solver.batches import BatchSolver
 from pedfd_jax.fit.solver.optimum import Optimum, find_optimum, free_mask
 from pedfd_jax.fit.sway import sway_warnings
@@ -114,8 +117,27 @@ def fit_windows(windows: UsableWindows, model: Model, device: str | None) -> Fit
         *_bound_warnings(model, free_names, optimum.parameters),
         *sway_warnings(windows, model, free, optimum.parameters, solver.devices),
     )
-    fit = replace(fit, occupied=occupied_cells(conditions, fit.ranges), warnings=warnings)
+    fit = replace(
+        fit,
+        warnings=warnings,
+        occupied=occupied_cells(conditions, fit.ranges),
+        mixes=_mixes(windows, model),
+        new_place=new_place_errors(windows, fit, device),
+    )
     return _with_example(fit, conditions)
+
+
+def _mixes(windows: UsableWindows, model: Model) -> dict[str, str] | None:
+    """The mixes of directions in the windows, for a model whose formula takes them."""
+    taken = model.formula.columns
+    known = [*taken, *(COURSE_OF[name] for name in taken if name in COURSE_OF)]
+    mixes = {}
+    for kind, columns in COLUMNS_OF_KIND.items():
+        if all(name in known and windows.has_values(name) for name in columns):
+            complete = windows.table.select(*columns, "density").drop_nulls()
+            if complete.height:
+                mixes[kind] = count_mixes(*complete.to_numpy().T)
+    return mixes or None
 
 
 def _unsolved_fit(windows: UsableWindows, model: Model) -> Fit:

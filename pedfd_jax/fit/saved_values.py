@@ -11,8 +11,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.fit_values import BootstrapSummary, Estimate, Interval, OccupiedCells, OwnModel
+from pedfd_jax.fit.fit_values import (
+    BootstrapSummary,
+    Estimate,
+    Interval,
+    NewPlaceErrors,
+    OccupiedCells,
+    OwnModel,
+)
 from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.fit.predicting.mixes import WORD_PATTERN
 
 _KIND_NAMES = {
     int: "a whole number",
@@ -121,6 +129,8 @@ def fit_from(values: dict[str, Any]) -> Fit:
         adjusted_r2=saved.optional("adjusted_r2", float),
         bootstrap=_bootstrap(saved, list(parameters)),
         occupied=_occupied_cells(saved, fit.ranges),
+        mixes=_mixes(saved),
+        new_place=_new_place_errors(saved),
     )
 
 
@@ -245,3 +255,23 @@ def _occupied_cells(
             f"occupied must have 1 to {_MOST_PARTS} parts, and a digit a column in each cell"
         )
     return OccupiedCells(columns=columns, parts=parts, cells=cells)
+
+
+def _mixes(saved: _JsonObject) -> dict[str, str] | None:
+    mixes = saved.mapping("mixes", str)
+    for kind, words in mixes.items():
+        if not all(re.fullmatch(WORD_PATTERN, word) for word in words.split(" ")):
+            raise BrokenFitError(f"mixes.{kind} must have words such as 9,0,308,2.74")
+    return mixes or None
+
+
+def _new_place_errors(saved: _JsonObject) -> NewPlaceErrors | None:
+    if not saved.has("new_place"):
+        return None
+    new_place = saved.child("new_place")
+    band_width = new_place.required("band_width", float)
+    listed = new_place.required("errors", list)
+    errors = _checked_numbers(listed, len(listed), "new_place.errors")
+    if band_width <= 0 or not errors:
+        raise BrokenFitError("new_place must have a band_width above 0, and some errors")
+    return NewPlaceErrors(new_place.required("groups", int), band_width, tuple(errors))

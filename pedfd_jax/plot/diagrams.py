@@ -18,7 +18,7 @@ from pedfd_jax.analysis.figure_tables import (
 )
 from pedfd_jax.analysis.words import NO_BREAK
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.prediction import has_one_curve_per_penalty
+from pedfd_jax.fit.predicting.prediction import has_one_curve_per_penalty
 from pedfd_jax.plot import style
 from pedfd_jax.plot.arguments import require_fit, require_name
 from pedfd_jax.plot.labels import shorten, unbroken

@@ -14,7 +14,7 @@ from pedfd_jax.analysis.places import maps
 from pedfd_jax.analysis.places.floors import floors, sketch_of
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.prediction import capacity_columns
+from pedfd_jax.fit.predicting.prediction import capacity_columns
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.arguments import require_columns, require_fit, require_floor, require_study

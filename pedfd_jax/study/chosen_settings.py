@@ -68,7 +68,7 @@ class Choices:
 
 def with_chosen_settings(study: Study) -> Study:
     """The study, with settings that suit its runs in place of those that the user left out."""
-    given = study.jobs[0].settings
+    given = study.jobs[0].settings  # groups differ only in how they are read
     previews = _previews(study)
     runs = list(previews.values())
     choices = Choices()
@@ -83,13 +83,14 @@ def with_chosen_settings(study: Study) -> Study:
     _choose_streams(runs, given, choices)
 
     own_settings = dict(zip(previews, places.of_runs, strict=True))
-    blanks: dict[str, Job] = {}  # jobs with the same settings share one object of them
+    blanks: dict[tuple[str, str], Job] = {}  # jobs with the same settings share one object of them
     jobs = []
     for number, job in enumerate(study.jobs):
         own = own_settings.get(number, {})
-        if repr(own) not in blanks:
-            blanks[repr(own)] = blank_job(given | choices.settings | own, study.start)
-        blank = blanks[repr(own)]
+        key = (job.group, repr(own))
+        if key not in blanks:
+            blanks[key] = blank_job(job.settings | choices.settings | own, study.start)
+        blank = blanks[key]
         chosen = replace(
             job,
             areas=blank.areas,

@@ -2,14 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pedfd_jax.analysis.words import listing
-from pedfd_jax.errors import InputError
-from pedfd_jax.options import ForReading, hint, values_for
+from pedfd_jax.errors import InputError, require_choice
+from pedfd_jax.options import ForReading, hint, options_of, values_for
 from pedfd_jax.study.jobs import Job, blank_job, make_jobs, name_runs
 from pedfd_jax.study.result_folder import listed_files
 from pedfd_jax.study.settings import Settings, files_in_settings, find_files, says_where
@@ -22,6 +22,8 @@ _NO_TRAJECTORIES = {
     *(".png", ".jpg", ".jpeg", ".svg", ".mp4", ".avi", ".mov"),
 }
 """The suffixes of notes, geometry and pictures, which often lie in a folder of trajectories."""
+_GROUPS_OWN = options_of(ForReading)
+"""The options that may differ from group to group."""
 
 
 def files_named(names: Sequence[str], settings: Settings) -> dict[str, Path]:
@@ -70,14 +72,75 @@ def _files_in_folder(folder: Path, settings: Settings) -> list[Path]:
 
 def study_of(given: Sequence[Any], settings: Settings) -> Study:
     """A study of files, or of runs in memory. Its settings need not yet say where to measure."""
-    if not given:
+    return _study_of_entries([(given, settings)])
+
+
+def study_of_groups(groups: Mapping[str, Sequence[Any]], settings: Settings) -> Study:
+    """The same for several groups, by name.
+
+    An option for reading may be a mapping from some of those names to their own values.
+    """
+    if "group" in settings:
+        raise InputError(f"The groups have their names already. Leave out {hint('group')}.")
+    by_group = {
+        name: settings[name] for name in _GROUPS_OWN if _is_by_group(name, settings, groups)
+    }
+    for option, values in by_group.items():
+        for group in values:
+            require_choice(f"group in {hint(option)}:", group, list(groups))
+
+    entries = []
+    for group, given in groups.items():
+        own = {key: value for key, value in settings.items() if key not in by_group}
+        own |= {option: values[group] for option, values in by_group.items() if group in values}
+        entries.append((given, own | {"group": group}))
+    return replace(_study_of_entries(entries), title=listing(list(groups), 3))
+
+
+def _is_by_group(option: str, settings: Settings, groups: Mapping[str, Any]) -> bool:
+    value = settings.get(option)
+    if not isinstance(value, Mapping):
+        return False
+    # The columns of all groups may be a mapping too: from roles to names.
+    return option != "columns" or all(key in groups for key in value)
+
+
+def _study_of_entries(entries: Sequence[tuple[Sequence[Any], Settings]]) -> Study:
+    """Each entry is some files or runs, with their settings."""
+    if not entries or not all(given for given, _ in entries):
         raise InputError("There is nothing to analyse: the list of files or runs is empty.")
-    # A job needs somewhere to measure, even if it is only looked at to choose that.
-    complete = settings if says_where(settings) else settings | {"grid": 1}
+    of_files: list[Job] = []
+    in_memory: list[Job] = []
+    file_names: list[str] = []
+    for given, settings in entries:
+        # A job needs somewhere to measure, even if it is only looked at to choose that.
+        complete = settings if says_where(settings) else settings | {"grid": 1}
+        files = _files_among(given, settings)
+        file_names += files
+        if files:
+            of_files += [
+                replace(job, settings=settings) for job in make_jobs(files, complete, Path())
+            ]
+        else:
+            in_memory += [
+                replace(job, settings=settings) for job in _jobs_in_memory(given, complete)
+            ]
+
+    jobs = _with_distinct_names([*name_runs(of_files), *in_memory])
+    order = [id(settings) for _, settings in entries]
+    jobs.sort(key=lambda job: order.index(id(job.settings)))
+    return Study(
+        title=listing([job.run for job in jobs], 2),
+        jobs=jobs,
+        files=[] if in_memory else file_names,  # a study file cannot name a run in memory
+    )
+
+
+def _files_among(given: Sequence[Any], settings: Settings) -> dict[str, Path]:
+    """The files that are given. There are none if the runs are in memory."""
     names = [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
     if names and len(names) < len(given):
         raise InputError("Pass files or runs in memory, not both. Read the files first.")
-
     files = files_named(names, settings)
     for name, path in files.items():
         if not path.exists():
@@ -87,26 +150,23 @@ def study_of(given: Sequence[Any], settings: Settings) -> Study:
                 f"{name} is a study file, and holds no trajectories. Pass it alone, to `pedfd run` "
                 "or to `analyse`."
             )
-    if files:
-        jobs = name_runs(make_jobs(files, complete, Path()))
-    else:
-        jobs = _jobs_in_memory(given, complete)
-    return Study(
-        title=listing([job.run for job in jobs], 2),
-        jobs=[replace(job, settings=settings) for job in jobs],
-        files=list(files),
-    )
+    return files
+
+
+def _with_distinct_names(jobs: list[Job]) -> list[Job]:
+    """A run in memory that shares its name gets its number among those in memory."""
+    uses = Counter(job.run for job in jobs)
+    named = [job for job in jobs if job.in_memory is None]
+    in_memory = [job for job in jobs if job.in_memory is not None]
+    for number, job in enumerate(in_memory, 1):
+        name = job.run if uses[job.run] == 1 else f"{job.run}/{number}"
+        named.append(replace(job, file=name, run=name))
+    return named
 
 
 def _jobs_in_memory(given: Sequence[Any], settings: Settings) -> list[Job]:
     blank = blank_job(settings, Path())
-    runs = _read_tables(given, settings)
-    uses = Counter(run.name for run in runs)
-    jobs = []
-    for number, run in enumerate(runs, 1):
-        name = run.name if uses[run.name] == 1 else f"{run.name}/{number}"
-        jobs.append(replace(blank, in_memory=run, file=name, run=name))
-    return jobs
+    return [replace(blank, in_memory=run, run=run.name) for run in _read_tables(given, settings)]
 
 
 def _read_tables(given: Sequence[Any], settings: Settings) -> list[Trajectories]:

@@ -32,12 +32,13 @@ from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.batch.cache import JobCache
 from pedfd_jax.study.batch.measuring import MeasuredBatch, measure_and_tell
-from pedfd_jax.study.given_runs import study_of
+from pedfd_jax.study.given_runs import study_of, study_of_groups
 from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.result_folder import CACHE, CROSSINGS, WINDOWS, replacing_result
 from pedfd_jax.study.results import MOST_WINDOWS_IN_MEMORY, Results, hold_windows, write_result
 from pedfd_jax.study.settings import as_settings
 from pedfd_jax.study.study_file import Study, load_study
+from pedfd_jax.tracks.trajectories import Trajectories
 
 
 @takes_options(ForReading, ForRuns, ForAreas, ForWindows, ForResampling, ForComputing)
@@ -56,7 +57,9 @@ def analyse(
 
     Args:
         source: A file, a pattern or a folder of trajectories, or a list of them; runs in memory,
-            as tables or from `read_trajectories`; or a study file, whose name ends in .toml.
+            as tables or from `read_trajectories`; or a study file, whose name ends in .toml. To
+            compare groups, give a dict from their names to their files or runs, with the reference
+            first. An option for reading may then be a dict too, as in `fps={"real": 16}`.
         out: A folder to save the result in. Unlike with `Results.save`, each file's windows are
             kept there as soon as they are measured, and another call measures only what is new.
         data: The folder that a study file's `files` are relative to. By default its own.
@@ -111,8 +114,32 @@ def _study_of_source(source: Any, data: Any, options: Mapping[str, Any]) -> Stud
         return load_study(Path(source).expanduser(), data)
     if data is not None:
         raise InputError("data= says where a study file's files are. Pass the files' own paths.")
-    is_several = isinstance(source, list | tuple | Iterator)
-    return study_of(list(source) if is_several else [source], as_settings(settings))
+    if _is_groups(source):
+        groups = {name: _as_list(runs) for name, runs in source.items()}
+        return study_of_groups(groups, as_settings(settings))
+    return study_of(_as_list(source), as_settings(settings))
+
+
+def _as_list(source: Any) -> list[Any]:
+    return list(source) if isinstance(source, list | tuple | Iterator) else [source]
+
+
+def _is_groups(source: Any) -> bool:
+    """Whether it maps names to runs. A mapping of columns to their values is a single run."""
+    if not isinstance(source, Mapping) or not source:
+        return False
+    for value in source.values():
+        first = value[0] if isinstance(value, list | tuple) and value else value
+        is_a_file = isinstance(first, os.PathLike) or isinstance(value, str)
+        is_a_table = isinstance(first, Mapping | Trajectories) or hasattr(first, "columns")
+        if is_a_file or is_a_table:
+            return True
+    # Lists of text alone are files, unless they are as long as each other and have a run's columns.
+    are_lists_of_text = all(
+        isinstance(value, list | tuple) and all(isinstance(each, str) for each in value)
+        for value in source.values()
+    )
+    return are_lists_of_text and not {"x", "y"} <= {str(name).lower() for name in source}
 
 
 def _analyse_in_memory(study: Study, resampling: ForResampling, computing: ForComputing) -> Results:

@@ -128,7 +128,8 @@ class Results:
                 comes from each "batch" of people who pass in a row.
             estimate: For a place that never filled, the capacity that the speed of its light
                 traffic suggests. It is not observed, and may be 20% off each way. Null for a door,
-                for a way that was held up, with too little light traffic, and where most stand.
+                for a way that was held up, with too little light traffic, where most stand, and
+                where the place has carried more than that range.
             load: The highest flow of any minute, in any one of its areas, as a share of the
                 capacity that was reached, or else of the estimate.
         """

@@ -25,8 +25,8 @@ _ABOUT_FOUND_PLACES = """\
 _HEAD = """\
 # Edit this file, and then in its folder: pedfd run study.toml --out .
 # Lengths are metres and times seconds. Paths start from this folder.
-# To compare places, or a simulation with real runs, list each one's files under a [[runs]] of its
-# own, and give every [[runs]] a name, with a line such as: group = "simulated"
+# To compare places, or a simulation with real runs, give each [[runs]] a line such as
+# group = "simulated". The first group is the reference.
 """
 
 

@@ -1,10 +1,13 @@
 """The study file for the paper's own data sets."""
 
 import shutil
+import tomllib
+import warnings
 from pathlib import Path
 
 import polars as pl
 import pytest
+import shapely
 from polars.testing import assert_frame_equal
 
 import pedfd_jax as pedfd
@@ -50,3 +53,45 @@ def test_it_finds_the_archives_names_in_any_folder(tmp_path):
     windows = pedfd.measure_study(STUDY, data=tmp_path)
     found = dict(windows.select("run", "group").unique().iter_rows())
     assert found == {Path(name).stem: group for name, group in groups.items()}
+
+
+@pytest.fixture(scope="module")
+def seven_runs(shared):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pedfd.PedfdWarning)
+        return pedfd.measure_study(shared / "data/paper.toml")
+
+
+@pytest.mark.slow
+def test_the_published_model_fits_the_papers_own_runs(seven_runs):
+    flow = seven_runs["flow"].to_numpy()
+    predicted = pedfd.load_fit("paper").predict(*seven_runs["density", "nu1", "nu2", "wall_ratio"])
+    assert len(flow) == 832
+    assert 1 - ((flow - predicted) ** 2).mean() / flow.var() == pytest.approx(0.745, abs=0.001)
+
+
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+@pytest.mark.slow
+def test_without_dense_corridors_its_estimates_are_not_reproduced(seven_runs):
+    assert seven_runs.filter(wall_ratio=0.5)["density"].max() < 1.25
+    estimates = [each.estimate for each in pedfd.fit_diagram(seven_runs).parameters.values()]
+    assert estimates == pytest.approx([2.85, 1.10, 0.17, -0.28, -0.52], abs=0.005)
+
+
+@pytest.mark.slow
+def test_its_runs_get_their_flow_types(seven_runs):
+    named = seven_runs.with_columns(pedfd.classify_flow(seven_runs))
+    others = named.filter(pl.col("flow_type") != pl.col("group"))
+    assert others.select("group", "flow_type").unique().rows() == [("crossing-B", "unidirectional")]
+    assert others.height < 0.1 * named.filter(group="crossing-B").height
+    assert others["course_nu2"].max() < 0.5  # one of the two streams has run out
+
+
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+@pytest.mark.slow
+def test_the_square_of_crossing_b_lies_on_its_junction(shared):
+    run = pedfd.read_trajectories(shared / "data/crossing_two_way/crossing_90_d_2.txt")
+    (junction,) = pedfd.find_floor(run).junctions.values()
+    square = shapely.box(*tomllib.loads(STUDY.read_text())["runs"][-1]["area"])
+    assert square.contains(junction.polygon)
+    assert square.centroid.distance(junction.polygon.centroid) < 0.25

@@ -22,12 +22,12 @@ from pedfd_jax.analysis.resampling import (
     require_seed,
 )
 from pedfd_jax.errors import FitError, require_choice, require_count, warn
-from pedfd_jax.fit import prediction
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.fit_values import BootstrapSummary, Interval
 from pedfd_jax.fit.least_squares import fit_windows
 from pedfd_jax.fit.models.built_in import find_model
 from pedfd_jax.fit.models.model import Model
+from pedfd_jax.fit.predicting import prediction
 from pedfd_jax.fit.solver.batches import Progress
 from pedfd_jax.fit.solver.optimum import free_mask
 from pedfd_jax.fit.usable_windows import UsableWindows, read_usable_windows

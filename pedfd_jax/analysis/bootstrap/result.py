@@ -13,11 +13,11 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from pedfd_jax.analysis.intervals import interval_ends
-from pedfd_jax.fit import prediction
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.fit_values import BootstrapSummary
 from pedfd_jax.fit.models.arrays import float_or_array
 from pedfd_jax.fit.models.curve import SEARCH_POINTS, Curve, Values
+from pedfd_jax.fit.predicting import prediction
 
 _VALUES_AT_ONCE = 1 << 21
 """The most flows that are computed at a time, over all points and replicates. It bounds memory."""

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import polars as pl
 import shapely
 
-from pedfd_jax.analysis.capacity.estimate import highest_minutes
+from pedfd_jax.analysis.capacity.estimate import ESTIMATE_RANGE, highest_minutes
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.lines import LineCount
 from pedfd_jax.analysis.throughput import highest_lasting_rate
@@ -87,7 +87,10 @@ class PlaceCapacity:
         """A way that was held up has been full, so it gets none. Nor does an area in a door."""
         if self.pace is None or self.reached or self.held_up_by or self.is_in_door:
             return None
-        return self.pace * WEIDMANN_CAPACITY
+        estimate = self.pace * WEIDMANN_CAPACITY
+        carried = max(self.capacity or 0, self.highest_minute or 0)
+        is_disproved = carried > (1 + ESTIMATE_RANGE) * estimate
+        return None if is_disproved else estimate
 
     @property
     def load(self) -> float | None:
@@ -106,7 +109,7 @@ def capacities_of_places(
     """Group by group, with each group's lead first. The first of all is the headline."""
     has_found_areas = pl.col("group").is_in(list(capacities.main_areas))
     minutes = highest_minutes(windows, runs, area=pl.when(has_found_areas).then("area"))
-    of_groups = []
+    of_groups: list[list[PlaceCapacity]] = []
     for group in dict.fromkeys(run.group for run in runs):
         its_runs = [run for run in runs if run.group == group]
         doors = [_of_line(line) for line in lines if line.group == group and line.can_be_judged]
@@ -114,7 +117,11 @@ def capacities_of_places(
         for place in _of_areas(its_runs, capacities):
             area = None if place.is_whole_group else place.place
             areas.append(replace(place, highest_minute=minutes.get((group, area))))
-        places = _in_order(areas + doors, has_own_areas=any(map(_has_own_areas, its_runs)))
+        places = _in_order(
+            areas + doors,
+            has_own_areas=any(map(_has_own_areas, its_runs)),
+            reference=of_groups[0][0] if of_groups else None,
+        )
         if places:
             of_groups.append(places)
 
@@ -132,18 +139,26 @@ def _has_own_areas(run: RunRecord) -> bool:
     return any(name not in run.found for name in run.sketch.areas)
 
 
-def _in_order(places: list[PlaceCapacity], *, has_own_areas: bool) -> list[PlaceCapacity]:
-    """One group's places, with the lead first, and only those of its kind stated."""
+def _in_order(
+    places: list[PlaceCapacity], *, has_own_areas: bool, reference: PlaceCapacity | None
+) -> list[PlaceCapacity]:
+    """One group's places, with the lead first, and only those of its kind stated.
+
+    `reference` is the lead of the first group. Like is compared with like, so a place of the same
+    name leads here too.
+    """
 
     def rank(place: PlaceCapacity) -> tuple[Any, ...]:
         # The user has asked about their line, unless it is one count among their own areas.
         is_crossed = place.is_users_line and place.capacity is not None
         is_asked_for = is_crossed and (place.reached or not has_own_areas)
         is_only_a_count = place.is_users_line and not is_asked_for
+        is_like_reference = reference is not None and place.place == reference.place
         return (
             not is_asked_for,
             place.capacity is None or place.is_in_door or is_only_a_count,
             place.is_minor,
+            not is_like_reference or place.is_whole_group,
             not place.reached,
             -len(place.runs),
             ["door", "junction", "passage", "area"].index(place.kind),

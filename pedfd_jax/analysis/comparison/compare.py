@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.comparison.folds import fit_folds, predict_folds
 from pedfd_jax.analysis.comparison.paper_splits import score_splits
 from pedfd_jax.analysis.resampling import require_seed
 from pedfd_jax.errors import InputError, require_choice, require_count, warn
 from pedfd_jax.fit.classical_errors import r_squared
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.folds import fit_folds, predict_folds
 from pedfd_jax.fit.least_squares import fit_windows
 from pedfd_jax.fit.models.built_in import find_models
 from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.prediction import model_of
+from pedfd_jax.fit.predicting.prediction import model_of
 from pedfd_jax.fit.solver.batches import Progress
 from pedfd_jax.fit.usable_windows import CheckedWindows, UsableWindows, read_checked_windows
 from pedfd_jax.options import hint

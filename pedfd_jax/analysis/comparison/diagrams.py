@@ -148,7 +148,7 @@ class _BinnedGroup(NamedTuple):
 
     medians: dict[int, float]
     replicates: dict[int, np.ndarray]
-    """Those of each replicate, which are NaN where it has no window in the bin."""
+    """Those of each replicate, which are NaN where it has too few windows."""
     units: int
     """How many runs or blocks are drawn."""
     is_one_run: bool
@@ -219,7 +219,7 @@ def _weighted_medians(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = so_far[:, -1:]
     lower = values[(2 * so_far >= total).argmax(axis=1)]
     upper = values[(2 * so_far > total).argmax(axis=1)]
-    return np.where(total[:, 0] > 0, (lower + upper) / 2, np.nan)
+    return np.where(total[:, 0] >= _FEWEST_IN_BIN, (lower + upper) / 2, np.nan)
 
 
 def _difference(name: str, reference: str, groups: dict[str, _BinnedGroup]) -> DiagramDifference:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pedfd_jax.analysis.comparison.folds import fit_folds, predict_folds
 from pedfd_jax.analysis.intervals import TAIL
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.classical_errors import r_squared
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.folds import fit_folds, predict_folds
 from pedfd_jax.fit.solver.batches import Progress
 from pedfd_jax.fit.usable_windows import UsableWindows
 from pedfd_jax.options import hint

@@ -38,9 +38,8 @@ class Statement:
 
 def statements(places: list[PlaceCapacity]) -> list[Statement]:
     """One for each place that is stated, up to a limit. The first is the headline."""
-    stated = [place for place in places if place.is_stated][:MOST_STATED]
     found: list[Statement] = []
-    for place in stated:
+    for place in _stated(places):
         subject = subject_of(place, places)
         if place.is_in_door:
             rest = ", so its flow is no capacity. That is counted at a line across the door."
@@ -56,6 +55,17 @@ def statements(places: list[PlaceCapacity]) -> list[Statement]:
         rest = ", so there is no capacity to report."
         return [Statement("Nobody", "was inside the areas", "", rest)]
     return found
+
+
+def _stated(places: list[PlaceCapacity]) -> list[PlaceCapacity]:
+    """Those that get a sentence. One group's many doors must not crowd out the other groups."""
+    by_group: dict[str, list[PlaceCapacity]] = {}
+    for place in places:
+        if place.is_stated:
+            by_group.setdefault(place.group, []).append(place)
+    most_of_a_group = max(1, MOST_STATED // max(len(by_group), 1))
+    stated = [place for of_group in by_group.values() for place in of_group[:most_of_a_group]]
+    return stated[:MOST_STATED]
 
 
 def subject_of(place: PlaceCapacity, places: list[PlaceCapacity]) -> str:

@@ -38,7 +38,7 @@ def _room(subject: str, place: PlaceCapacity) -> str:
         where = " in its busiest area" if place.has_several_areas else ""
         sentence += (
             f" Its busiest minute carried {number(busiest, 2)}{where}, a load of "
-            f"{percent(place.load)}. {_traffic_to_reach(busiest, place.capacity or 0, low, high)}"
+            f"{percent(place.load)}. {_traffic_to_reach(busiest, low)}"
         )
     slowest, fastest = TRIED_PACES
     if not slowest <= place.pace <= fastest:
@@ -47,9 +47,7 @@ def _room(subject: str, place: PlaceCapacity) -> str:
     return sentence
 
 
-def _traffic_to_reach(busiest: float, kept_up: float, low: float, high: float) -> str:
-    if max(busiest, kept_up) > high:
-        return "It has carried more than the top of that range, so the estimate is too low."
+def _traffic_to_reach(busiest: float, low: float) -> str:
     if busiest >= low:
         return "That is already within the range, so do not count on room to spare."
     if low >= 2 * busiest:

@@ -11,7 +11,7 @@ from pedfd_jax.analysis.places.time_means import area_times, means_over_time, oc
 from pedfd_jax.analysis.window_sample import by_chance
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.prediction import capacity_columns
+from pedfd_jax.fit.predicting.prediction import capacity_columns
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 BUSY_QUANTILE = 0.95

@@ -8,7 +8,6 @@ from typing import Any
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.comparison.diagrams import ComparedDiagrams
-from pedfd_jax.analysis.findings.capacity import MOST_STATED
 from pedfd_jax.analysis.findings.cautions import cautions_of_data
 from pedfd_jax.analysis.findings.diagrams import PARTING_SPEED, where_they_part
 from pedfd_jax.analysis.findings.doubts import doubts_of_places
@@ -37,7 +36,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     return {
         "opening": opening,
         "capacities": capacities,
-        "capacity_table": _capacity_table(analysis.place_capacities),
+        "capacity_table": _capacity_table(analysis.place_capacities, len(opening.capacities)),
         "any_observed": any(place.capacity is not None for place in analysis.place_capacities),
         "difference_table": _difference_table(capacities) if more_pairs_than_sentences else None,
         "group_of_first_place": places[0].group if places else None,
@@ -53,10 +52,10 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     }
 
 
-def _capacity_table(places: list[PlaceCapacity]) -> PageTable | None:
+def _capacity_table(places: list[PlaceCapacity], sentences: int) -> PageTable | None:
     """A row for each place. None if the sentences already give every place and interval."""
     interval_left_out = any(place.high and not place.useful_interval for place in places)
-    all_stated = len(places) <= MOST_STATED and all(place.is_stated for place in places)
+    all_stated = len(places) <= sentences
     estimates = sum(place.estimate is not None for place in places)
     if all_stated and not interval_left_out and estimates <= 1:
         return None

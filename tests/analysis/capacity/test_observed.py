@@ -34,7 +34,7 @@ def by_plain_loop(table):
 def test_it_is_the_highest_local_mean(days):
     table = days.with_columns(pl.col("density").round(2))  # many lie on the edge of a reach
     table = table.filter((pl.col("group") != "crossing-A") | (pl.col("density") < 1.2))
-    found = pedfd.observed_capacity(table)
+    found = pedfd.observed_capacity(table.drop("start"))  # so no window fills or drains
     assert found.columns[:6] == ["group", "capacity", "density", "reached", "low", "high"]
     assert found["reached"].to_list() == [True, False, True, True]
     for group, *peak in found[:, :4].rows():
@@ -45,8 +45,12 @@ def test_the_study_gives_the_expected_capacities(shared, study_windows):
     expected = json.loads((shared / "expected" / "capacity.json").read_text())["observed"]
     found = pedfd.observed_capacity(study_windows).rows_by_key("group", named=True, unique=True)
     for group, want in expected.items():
-        assert {key: found[group][key] for key in want} == pytest.approx(want)
+        assert {key: found[group][key] for key in want} == pytest.approx(want, rel=0.02)
         assert found[group]["low"] < want["capacity"] < found[group]["high"]
+    # The expected values count every window, as a table with no times does.
+    every_window = pedfd.observed_capacity(study_windows.drop("start"), replicates=0)
+    for group, capacity in every_window["group", "capacity"].rows():
+        assert capacity == pytest.approx(expected[group]["capacity"])
     assert (found["unidirectional"]["resample"], found["crossing-90"]["resample"]) == (
         "run",
         "block",
@@ -149,3 +153,57 @@ def test_a_stoppage_far_from_all_traffic_does_not_show_the_capacity(standing, re
     assert peak["reached"] is reached
     assert (peak["capacity"], peak["density"]) == pytest.approx((0.36, 0.5))
     assert peak["mean_density"] == pytest.approx(0.3)
+
+
+def steady_runs(speed_by_density, scatter=0.0):
+    """A run of 40 windows at each density. Every other one is faster by the share `scatter`."""
+    rows = []
+    for number, (density, speed) in enumerate(speed_by_density.items()):
+        flow = density * speed * (1 + scatter * (-1) ** number)
+        rows += [(f"run {number}", start, density, flow) for start in range(40)]
+    return pl.DataFrame(rows, ["run", "start", "density", "flow"], orient="row")
+
+
+def test_a_jam_that_drains_changes_neither_the_capacity_nor_its_interval():
+    speeds = {0.6: 1.3, 0.8: 1.25, 1.0: 1.2, 1.4: 1.1, 1.5: 1.05, 2.4: 0.5, 3.0: 0.3}
+    steady = steady_runs(speeds)
+    left = np.linspace(0.6, 0.1, 10)
+    tail = {"run": "run 6", "start": range(40, 50), "density": 3 * left, "flow": 0.9 * left}
+    with_tail = steady.vstack(pl.DataFrame(tail))
+    assert_frame_equal(pedfd.observed_capacity(with_tail), pedfd.observed_capacity(steady))
+    counted = pedfd.observed_capacity(with_tail.drop("start"))
+    assert counted["capacity"][0] != pedfd.observed_capacity(steady)["capacity"][0]
+
+
+def test_a_run_that_fills_slowly_keeps_its_windows():
+    density = np.linspace(0.1, 4, 600)
+    ramp = pl.DataFrame({"start": range(600), "density": density, "flow": np.sin(density * 0.75)})
+    (peak,) = pedfd.observed_capacity(ramp, replicates=0)["capacity", "density", "reached"].rows()
+    assert peak == by_plain_loop(ramp)
+
+
+def test_the_runs_away_from_the_peak_say_how_much_runs_differ():
+    speeds = {density / 10: 1.3 for density in range(4, 11)} | {1.9: 0.9, 2.0: 0.85}
+    widths = []
+    for scatter in (0.01, 0.1):
+        elsewhere = steady_runs(speeds, scatter).filter(pl.col("density") < 1.5)
+        at_peak = steady_runs(speeds, 0.01).filter(pl.col("density") > 1.5)
+        found = pedfd.observed_capacity(elsewhere.vstack(at_peak))
+        widths.append(found["high"][0] - found["low"][0])
+    assert 0 < 2 * widths[0] < widths[1] < 0.8
+
+
+@pytest.mark.slow
+def test_two_real_runs_at_the_peak_give_a_useful_interval(shared):
+    results = pedfd.analyse(shared / "data/simulated.toml")
+    real = results.capacities.filter(group="real").row(0, named=True)
+    assert real["capacity"] == pytest.approx(1.565, abs=0.01)
+    assert real["high"] - real["low"] < 0.7
+    assert any("more than simulated, slow" in s and "a clear" in s for s in results.findings)
+
+    for group, curve in results.analysis.capacities.curves.items():
+        place = results.capacities.filter(group=group).row(0, named=True)
+        top = np.nanargmax(curve.flow)
+        assert (curve.density[top], curve.flow[top]) == (place["density"], place["capacity"])
+        assert curve.flow[top] + curve.margin[top] == pytest.approx(place["high"])
+        assert place["capacity"] < results.windows.filter(group=group)["flow"].max()

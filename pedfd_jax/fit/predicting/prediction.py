@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax import errors
-from pedfd_jax.fit.extrapolation import extrapolations
 from pedfd_jax.fit.fit_values import FitValues
 from pedfd_jax.fit.models.arrays import is_traced
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.models.conditions import read_conditions
 from pedfd_jax.fit.models.curve import Curve, arguments_of
 from pedfd_jax.fit.models.model import Function, Model, fitted_columns
+from pedfd_jax.fit.predicting.extrapolation import extrapolations
+from pedfd_jax.fit.predicting.mixes import unseen_mix
 
 
 def require_converged(fit: FitValues) -> None:
@@ -121,4 +122,19 @@ def extrapolations_of(fit: FitValues, given: Mapping[str, Any]) -> list[str]:
     if is_traced(list(given.values())):
         return []
     known = {name: given[name] for name in model_of(fit).columns if given.get(name) is not None}
-    return extrapolations(known, fit.ranges, fit.occupied)
+    warnings = extrapolations(known, fit.ranges, fit.occupied)
+    of_mix = unseen_mix(given, fit.mixes or {})
+    return warnings or ([of_mix] if of_mix else [])
+
+
+def new_place_range(fit: FitValues, flow: Any, density: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A predicted flow, give or take the worst error at its density on a group left out."""
+    if fit.new_place is None:
+        raise errors.InputError(
+            "This fit has no range for a new place. That needs a fit by this release to two groups "
+            "or more, which still succeeds when any one of them is left out."
+        )
+    worst = np.array(fit.new_place.errors)
+    band = np.nan_to_num(np.asarray(density, float) / fit.new_place.band_width, nan=len(worst))
+    error = worst[np.minimum(band, len(worst) - 1).astype(int)]
+    return np.maximum(flow - error, 0), np.maximum(flow + error, 0)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pedfd_jax.errors import InputError, PedfdWarning
-from pedfd_jax.fit.extrapolation import occupied_cells
 from pedfd_jax.fit.least_squares import fit_diagram
+from pedfd_jax.fit.predicting.extrapolation import occupied_cells
 from pedfd_jax.fit.saved_fit import load_fit
 
 pytestmark = pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning")

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.fit_values import NewPlaceErrors
 from pedfd_jax.fit.models.curve import Curve
-from pedfd_jax.fit.prediction import curve_of
+from pedfd_jax.fit.predicting.prediction import curve_of
 from pedfd_jax.fit.solver.batches import BatchSolver, Progress, Solutions, SolverSettings
 from pedfd_jax.fit.solver.optimum import find_optimum, free_mask
 from pedfd_jax.fit.usable_windows import UsableWindows
@@ -19,6 +20,11 @@ from pedfd_jax.runtime.devices import find_devices
 
 FoldWeights = Callable[[range], np.ndarray]
 """A function from the numbers of some folds to a row of weights for each of them."""
+
+_BAND_WIDTH = 0.5
+"""The errors on groups that are left out are taken in bands of density, so many per m² wide."""
+_MOST_BANDS = 20
+_FEWEST_IN_BAND = 10
 
 
 def fit_folds(
@@ -83,3 +89,36 @@ def predict_folds(fit: Fit, parameters: np.ndarray, usable: UsableWindows, rows:
     by_name = dict(zip(model.formula.parameters, np.moveaxis(parameters, -1, 0), strict=True))
     conditions = {name: values[rows] for name, values in usable.conditions(model).items()}
     return Curve(model, by_name).flow(conditions)
+
+
+def new_place_errors(usable: UsableWindows, fit: Fit, device: str | None) -> NewPlaceErrors | None:
+    """How far off the fit's model is for a group that it has not seen, at worst.
+
+    None with one group, and if the fit fails without some group.
+    """
+    group_of_window = usable.labels("group")
+    groups = int(group_of_window[-1]) + 1
+    if groups < 2:
+        return None
+
+    def weights_of(numbers: range) -> np.ndarray:
+        return group_of_window != np.array(numbers)[:, None]
+
+    parameters = fit_folds(usable, {fit.model: fit}, groups, weights_of, device, None)[fit.model]
+    residuals = usable.flow - predict_folds(fit, parameters[group_of_window], usable, slice(None))
+    if np.isnan(parameters).any() or not np.isfinite(residuals).all():
+        return None
+
+    band = np.minimum(usable.column("density") / _BAND_WIDTH, _MOST_BANDS - 1).astype(int)
+    totals = np.zeros((groups, band.max() + 1))
+    windows = np.zeros_like(totals)
+    np.add.at(totals, (group_of_window, band), residuals)
+    np.add.at(windows, (group_of_window, band), 1)
+    has_enough = windows >= _FEWEST_IN_BAND
+    if not has_enough.any():
+        return None
+    worst = np.where(has_enough, np.abs(totals) / np.maximum(windows, 1), 0).max(axis=0)
+    # Few groups reach the high densities, and their luck must not narrow the range there.
+    errors = np.maximum.accumulate(worst)
+    errors[errors == 0] = errors[errors > 0].min(initial=errors[-1])  # below the first band
+    return NewPlaceErrors(groups=groups, band_width=_BAND_WIDTH, errors=tuple(errors.tolist()))
