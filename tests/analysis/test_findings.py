@@ -83,6 +83,18 @@ def test_true_effects_are_found_and_an_absent_one_is_not(analysis):
     assert "(ν₂) cannot be told from zero" in text
 
 
+@pytest.mark.parametrize(
+    ("scores", "general"),
+    [((0.8, 0.7), True), ((0.7, 0.8), False), ((0.8, None), False), (None, False)],
+)
+def test_an_effect_is_general_only_if_it_carries_over_to_groups_left_out(analysis, scores, general):
+    by_groups = scores and pl.DataFrame({"model": ["full", "weidmann"], "test_r2": scores})
+    models = replace(analysis.models, by_groups=by_groups)
+    text = effects(analysed(analysis.measured, capacities=analysis.capacities, models=models))
+    assert ("Capacity falls" in text, "carries over" in text) == (general, general)
+    assert ("describes these places" in text) is not general
+
+
 def test_no_effect_of_directions_is_claimed_where_all_walk_one_way(analysis):
     strays = [0.9]
     one_way = effects(analysis, course_nu1=[0.0, 0.03] * 50 + strays)

@@ -20,6 +20,7 @@ from numpy.testing import assert_allclose
 import pedfd_jax as pedfd
 from pedfd_jax import plot
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
+from pedfd_jax.analysis.capacity.of_study import find_capacities
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
@@ -259,7 +260,7 @@ def test_peaks_are_marked_at_their_stated_density_with_only_the_useful_intervals
             "stated_density": [2.0, 1.2, None],
         }
     )
-    flow_with_peaks(study, peaks, None, ax=ax)
+    flow_with_peaks(study, peaks, {}, ax=ax)
     _, interval, reached, not_reached = ax.lines
     assert interval.get_xydata().tolist() == [[2.0, 1.4], [2.0, 1.6]]
     assert reached.get_xydata().tolist() == [[2.0, 1.5]]
@@ -269,12 +270,19 @@ def test_peaks_are_marked_at_their_stated_density_with_only_the_useful_intervals
     assert names[4:] == ["Weidmann", "capacity", "at least"]
 
 
-def test_a_curve_far_above_its_windows_is_left_out(study, bootstrap, ax):
+def test_each_group_gets_its_own_curve_with_a_band(study, ax):
     is_slow = pl.col("group") == "crossing-B"
     study = changed(study, flow=pl.when(is_slow).then(pl.col("flow") / 2).otherwise("flow"))
-    speed_density(study, bootstrap.fit, ax=ax)
-    *fitted, weidmann = ax.lines
-    assert len(fitted) == 3
+    capacities = find_capacities(study.scan(), replicates=200, seed=0)
+    flow_with_peaks(study, capacities.by_group, capacities.curves, ax=ax)
+    tops = [np.nanmax(line.get_ydata()) for line in ax.lines[1:5]]
+    assert tops == capacities.by_group["capacity"].to_list()
+    assert sum(isinstance(each, PolyCollection) for each in ax.collections) == 4
+
+    ax.clear()
+    speed_density(study, capacities.curves, ax=ax)
+    weidmann, *own = ax.lines
+    assert len(own) == 4
     assert weidmann.get_ydata()[0] == pytest.approx(1.34)
 
 

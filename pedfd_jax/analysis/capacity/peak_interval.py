@@ -72,7 +72,7 @@ def _draw_interval(
     degrees_elsewhere = max(scatter.units - units_at_peak, 0)
     large_units = np.count_nonzero(windows_at_peak >= FEWEST_WINDOWS / 2)
     several_make_the_peak = units_at_peak >= _FEWEST_UNITS or large_units >= _FEWEST_UNITS
-    if not several_make_the_peak and degrees_elsewhere < 1 and kind == "run":
+    if kind == "run" and not several_make_the_peak and degrees_elsewhere < _FEWEST_UNITS:
         return None
 
     capacities, has_peak_step = _draw_capacities(

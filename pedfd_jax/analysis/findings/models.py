@@ -11,7 +11,7 @@ _LEAST_SPREAD = 0.1
 """The range that `course_nu1` or `course_nu2` must span, over the middle 96% of the windows, to
 show an effect. One-way flow stays well below it."""
 _CAUSES = {
-    "nu1": "spread of headings (ν₁)",
+    "nu1": "the spread of headings (ν₁)",
     "nu2": "movement across the main line of walking (ν₂)",
     "course_nu1": "counterflow",
     "course_nu2": "crossing",
@@ -70,7 +70,7 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
 def _claim(cause: str, *, is_loss: bool, is_general: bool) -> str:
     if is_general:
         return f"Capacity {'falls' if is_loss else 'rises'} with {cause}"
-    return f"In these places, more {cause} goes with a {'lower' if is_loss else 'higher'} capacity"
+    return f"In these places, capacity was {'lower' if is_loss else 'higher'} with {cause}"
 
 
 def _carries_over(model: str, by_groups: pl.DataFrame | None) -> tuple[bool, str]:

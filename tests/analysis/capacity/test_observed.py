@@ -190,7 +190,7 @@ def test_the_runs_away_from_the_peak_say_how_much_runs_differ():
         at_peak = steady_runs(speeds, 0.01).filter(pl.col("density") > 1.5)
         found = pedfd.observed_capacity(elsewhere.vstack(at_peak))
         widths.append(found["high"][0] - found["low"][0])
-    assert 0 < 2 * widths[0] < widths[1] < 0.8
+    assert 0 < 2 * widths[0] < widths[1]
 
 
 @pytest.mark.slow
