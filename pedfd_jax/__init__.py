@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from pedfd_jax.fit.saved_fit import load_fit as load_fit
     from pedfd_jax.geometry import Area as Area
     from pedfd_jax.geometry import Grid as Grid
-    from pedfd_jax.measure.crossings import count_crossings as count_crossings
+    from pedfd_jax.measure.cells.people import measure_people as measure_people
+    from pedfd_jax.measure.counts.crossings import count_crossings as count_crossings
     from pedfd_jax.measure.floor.finding import Floor as Floor
     from pedfd_jax.measure.floor.finding import find_floor as find_floor
     from pedfd_jax.measure.measurement import measure_windows as measure_windows
@@ -56,9 +57,10 @@ _HOMES = {
     "compare_diagrams": "analysis.comparison.diagrams",
     "fit_diagram": "fit.least_squares",
     "load_fit": "fit.saved_fit",
-    "count_crossings": "measure.crossings",
+    "count_crossings": "measure.counts.crossings",
     "Floor": "measure.floor.finding",
     "find_floor": "measure.floor.finding",
+    "measure_people": "measure.cells.people",
     "measure_windows": "measure.measurement",
     "measure_study": "study.batch.measuring",
     "analyse": "study.pipeline",

@@ -204,6 +204,12 @@ class ForWindows:
         "Lines at which to count the people who cross, by name.",
         flag="--line",
     )
+    voronoi: bool = option(
+        False, bool, "", "Also measure density and speed by Voronoi cells, and the cells' size."
+    )
+    cutoff: float = option(
+        1.0, float, "METRES", "The furthest that a Voronoi cell reaches from its person."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

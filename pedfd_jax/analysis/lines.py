@@ -13,7 +13,7 @@ from pedfd_jax.analysis.places.time_series import TimeSeries
 from pedfd_jax.analysis.throughput import Throughput, find_throughput, people_within
 from pedfd_jax.analysis.words import arrow
 from pedfd_jax.geometry import Line
-from pedfd_jax.measure.queueing import span_of_bodies
+from pedfd_jax.measure.counts.queueing import span_of_bodies
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 SWAY_SECONDS = 5

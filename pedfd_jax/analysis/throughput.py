@@ -13,7 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.analysis.intervals import student_quantile
-from pedfd_jax.measure.queueing import SECONDS_BEFORE, SPAN_SECONDS, walk_away_freely
+from pedfd_jax.measure.counts.queueing import SECONDS_BEFORE, SPAN_SECONDS, walk_away_freely
 
 _NEIGHBOURS = 15
 """There is a queue where most of so many people in a row have queued. No spell has fewer."""

@@ -20,7 +20,7 @@ import shapely
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
-from pedfd_jax.measure.crossings import (
+from pedfd_jax.measure.counts.crossings import (
     EVERY_FRAME,
     approach_tiling,
     find_approaches,

@@ -79,6 +79,16 @@ def locate(
     return area, (cell >= 0) & _is_inside(x, y, area, outlines)
 
 
+def is_in_area(
+    x: Float[Array, "n"], y: Float[Array, "n"], area: Int[Array, "n"], outlines: Outlines
+) -> Bool[Array, "n"]:
+    """Whether each point is in the area that is given with it."""
+    if outlines.cells is None:
+        return _is_inside(x, y, area, outlines)
+    cell, inside = locate(x, y, jnp.int32(0), outlines)
+    return inside & (cell == area)
+
+
 def _is_inside(
     x: Float[Array, "n"], y: Float[Array, "n"], area: Int[Array, "#n"], outlines: Outlines
 ) -> Bool[Array, "n"]:

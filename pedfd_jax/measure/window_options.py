@@ -16,6 +16,7 @@ from pedfd_jax.options import ForWindows, current_spelling, hint
 MAX_ORDERS = 16
 MAX_SECONDS = 10**9
 MAX_STREAMS = 16
+_CUTOFFS = (0.1, 20)
 _SAME_DIRECTION = 1e-6
 """Two streams that differ by fewer degrees have the same direction."""
 
@@ -45,9 +46,23 @@ class WindowOptions(ForWindows):
             "orders": require_count("orders", self.orders, 1, MAX_ORDERS),
             "skip_empty": _checked_flag("skip_empty", self.skip_empty),
             "align": _checked_flag("align", self.align),
+            "voronoi": _checked_flag("voronoi", self.voronoi),
+            "cutoff": checked_cutoff(self.cutoff),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)  # a frozen class refuses plain assignment
+
+
+def checked_cutoff(given: object) -> float:
+    """The cutoff of Voronoi cells in metres, if it is one that cells can be measured with."""
+    cutoff = require_positive("cutoff", given)
+    least, most = _CUTOFFS
+    if not least <= cutoff <= most:
+        raise InputError(
+            f"cutoff is {cutoff:g}. It is in metres, whatever the file's unit, and must be from "
+            f"{least:g} to {most:g}."
+        )
+    return cutoff
 
 
 def _checked_seconds(option: str, given: object, *, or_zero: bool = False) -> float:

@@ -86,6 +86,16 @@ class TileBatch(NamedTuple):
         """The tiles without the padding."""
         return Tiles._make(array[: self.used] for array in self.padded)
 
+    def counted_ticks(self) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.intp]]:
+        """For each tick that counts: its tile, its number, and its index in the flat `x` or `y`."""
+        tiles = self.tiles
+        counts = np.maximum(tiles.end - tiles.begin, 0)
+        tile = np.repeat(np.arange(self.used), counts)
+        earlier_ticks = np.cumsum(counts) - counts
+        tick = np.arange(len(tile)) + (tiles.begin - earlier_ticks)[tile]
+        index_of_tick_0 = np.arange(self.used) * self.tiling.width + self.tiling.behind - tiles.first
+        return tile, tick, tick + index_of_tick_0[tile]
+
     def take(self, chosen: NDArray[np.intp]) -> "TileBatch":
         """A batch of the same size that has only the tiles with these indices."""
         size, width = self.padded.x.shape

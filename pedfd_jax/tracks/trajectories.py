@@ -21,7 +21,7 @@ from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
 from pedfd_jax.tracks.summary import RunSummary, reading_warnings, summarise
-from pedfd_jax.tracks.tiles import Tiles, Tiling
+from pedfd_jax.tracks.tiles import TileBatch, Tiling
 
 KEPT_ROWS = 4_000_000
 """A file of up to about so many rows is kept in memory. A larger one is read for each pass."""
@@ -114,13 +114,13 @@ class Trajectories:
 
         def collect(a_pass: ReadingPass) -> list[pl.DataFrame]:
             batches = a_pass.batches([_EVERY_FRAME])
-            return [_as_rows(batch.tiles, self._reader) for (batch,) in batches]
+            return [_as_rows(batch, self._reader) for (batch,) in batches]
 
         parts = self._reader.make_pass(collect)
         return pl.concat(parts).sort("id", "frame")
 
     def to_pedpy(self) -> Any:
-        """Give the clean tracks to PedPy, for its Voronoi cells, neighbours and other measures.
+        """Give the clean tracks to PedPy, for its own measures and figures.
 
         Returns:
             A `pedpy.TrajectoryData` at the run's frame rate, with the `id`, `frame`, `x` and `y` of
@@ -154,17 +154,16 @@ class Trajectories:
         return f"<Trajectories {self.name!r}: {size}, {self._reader.plan.clock.fps:g} fps>"
 
 
-def _as_rows(tiles: Tiles, reader: RunReader) -> pl.DataFrame:
+def _as_rows(batch: TileBatch, reader: RunReader) -> pl.DataFrame:
     """The rows of `to_polars`, for tiles that have a tick in every frame."""
-    ticks = tiles.first[:, None] + np.arange(_EVERY_FRAME.ticks)
-    is_counted = (tiles.begin[:, None] <= ticks) & (ticks < tiles.end[:, None])
-    frames_from_start = ticks[is_counted]
+    tiles = batch.tiles
+    tile, frames_from_start, index = batch.counted_ticks()
     columns = {
-        "id": np.repeat(tiles.person, tiles.end - tiles.begin),
+        "id": tiles.person[tile],
         "frame": reader.plan.first_frame + frames_from_start,
         "time": reader.seconds_at(frames_from_start),
-        "x": tiles.x[is_counted],
-        "y": tiles.y[is_counted],
+        "x": tiles.x.ravel()[index],
+        "y": tiles.y.ravel()[index],
     }
     return pl.DataFrame(columns)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from pedfd_jax.measure.queueing import Approaches, measure_approaches, ticks_around
+from pedfd_jax.measure.counts.queueing import Approaches, measure_approaches, ticks_around
 from pedfd_jax.measure.sketch import TrackSample
 
 Points = NDArray[np.complex128]

@@ -19,7 +19,7 @@ from pedfd_jax.measure.floor.paths import (
     main_axis,
 )
 from pedfd_jax.measure.floor.sections import Section
-from pedfd_jax.measure.queueing import BODY_RADIUS, span_of_bodies
+from pedfd_jax.measure.counts.queueing import BODY_RADIUS, span_of_bodies
 
 # Lengths are in metres.
 _WALL_PLAY = 0.15

@@ -35,7 +35,7 @@ XLA_PASSES_OFF_ON_CPU = (
     # It spreads tiny loops over several threads.
     "cpu-parallel-task-assigner",
 )
-"""The passes of JAX's compiler that are switched off for `add_tiles`.
+"""The passes of JAX's compiler that are switched off for the kernels that measure.
 
 `benchmarks/tuning.py` measures what that gains.
 """
@@ -83,10 +83,15 @@ class PeriodSums(NamedTuple):
 @cache
 def tile_adder(platform: str) -> Kernel:
     """`add_tiles`, jitted for a kind of device, such as "cpu". It uses up the sums it is given."""
-    compiler_options = None
-    if platform == "cpu":
-        compiler_options = {"xla_disable_hlo_passes": ",".join(XLA_PASSES_OFF_ON_CPU)}
-    return Kernel(add_tiles, ("series",), donate_argnums=0, compiler_options=compiler_options)
+    options = compiler_options(platform)
+    return Kernel(add_tiles, ("series",), donate_argnums=0, compiler_options=options)
+
+
+def compiler_options(platform: str) -> dict[str, str] | None:
+    """The options of `jax.jit` for a kernel that measures, on a kind of device."""
+    if platform != "cpu":
+        return None
+    return {"xla_disable_hlo_passes": ",".join(XLA_PASSES_OFF_ON_CPU)}
 
 
 def add_tiles(
@@ -246,19 +251,22 @@ def period_columns(
 
     Args:
         periods: For each series, the sums of that period and of the next ones, as far as its
-            windows reach.
+            windows reach. Those of the Voronoi cells may follow.
         area_sizes: In m².
         method: The settings of the formulas.
         series: That of the steps, and that of the headings.
     """
-    step_periods, heading_periods = periods
+    step_periods, heading_periods, *with_cells = periods
     step_series, heading_series = series
     steps = _window_sums(step_periods, step_series, method)
     headings = _window_sums(heading_periods, heading_series, method)
     sizes = jnp.broadcast_to(area_sizes[:, None], steps.people.shape)
     exposure = sizes * step_series.bins.per_window
-    # JAX would sort the keys of a plain dict.
-    return OrderedDict(quantities.window_columns(steps, headings, exposure, method))
+    columns = quantities.window_columns(steps, headings, exposure, method)
+    for cell_periods in with_cells:
+        totals = step_series.bins.window_sums(jnp.concatenate(cell_periods), len(cell_periods[0]))
+        columns |= quantities.cell_columns(quantities.CellSums(*totals.T), exposure, method)
+    return OrderedDict(columns)  # JAX would sort the keys of a plain dict
 
 
 def _window_sums(

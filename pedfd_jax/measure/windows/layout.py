@@ -17,7 +17,7 @@ from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.measure.windows.frames import WindowFrames
 from pedfd_jax.measure.windows.kernel import TickSeries
-from pedfd_jax.measure.windows.quantities import MethodSettings, Vector, heading_terms, step_terms
+from pedfd_jax.measure.windows.quantities import CellSums, MethodSettings, Vector, heading_terms, step_terms
 from pedfd_jax.measure.windows.time_bins import TimeBins
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 
@@ -26,6 +26,8 @@ from pedfd_jax.tracks.tiles import TileBatch, Tiling
 STEPS = 0
 HEADINGS = 1
 KINDS = (STEPS, HEADINGS)
+CELLS = 2
+"""The sums of Voronoi cells are a third kind. They have the ticks and the bins of the steps."""
 
 _TILE_TICKS = 20
 """Tiles are short, since the last one of a track is half empty on average."""
@@ -52,6 +54,8 @@ class SumsLayout:
     tilings: tuple[Tiling, ...]
     """For each series, how the tracks are to be cut into tiles."""
     area_count: int
+    kinds: tuple[int, ...]
+    """The kinds of sums that are kept."""
 
     @classmethod
     def of(
@@ -85,6 +89,7 @@ class SumsLayout:
             series=(steps, headings),
             tilings=(_tiling(steps, frames, run_fps), _tiling(headings, frames, run_fps)),
             area_count=len(areas.names),
+            kinds=(*KINDS, CELLS) if options.voronoi else KINDS,
         )
 
     @property
@@ -97,11 +102,13 @@ class SumsLayout:
 
     @cached_property
     def period_shapes(self) -> list[tuple[int, int, int, int]]:
-        """For each series, the shape of a period's sums: bins, parts, areas and terms."""
+        """For each kind, the shape of a period's sums: bins, parts, areas and terms."""
         shapes = []
         for series in self.series:
             term_count = series.term_structure(self.method).num_leaves
             shapes.append((self.period_windows, series.bins.parts, self.area_count, term_count))
+        if CELLS in self.kinds:
+            shapes.append((*shapes[STEPS][:-1], len(CellSums._fields)))
         return shapes
 
     def period_ticks(self, kind: int) -> int:
@@ -110,7 +117,8 @@ class SumsLayout:
 
     def periods_reached(self, kind: int) -> int:
         """How many periods hold the bins of the windows that start in one, itself included."""
-        later_periods = math.ceil(self.series[kind].bins.reach / self.period_windows)
+        series = self.series[STEPS if kind == CELLS else kind]
+        later_periods = math.ceil(series.bins.reach / self.period_windows)
         return 1 + max(1, later_periods)
 
     def split_by_period(self, kind: int, batch: TileBatch) -> Iterator[tuple[int, TileBatch]]:

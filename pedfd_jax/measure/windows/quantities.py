@@ -7,7 +7,7 @@ one is a field of `StepSums` or `Directions`, and a line in `window_columns`.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -89,6 +89,21 @@ class StepSums(NamedTuple):
     streams: list[StreamSums]
 
 
+class CellSums(NamedTuple):
+    """Sums over the ticks of density, and over the Voronoi cells that reach into the area."""
+
+    shares: Number
+    """The share of each cell that lies in the area."""
+    floor_with_speed: Number
+    """The m² in the area of the cells of those whose track goes on for a step."""
+    floor_times_distance: Number
+    """The same m², each times the length of that move in metres."""
+    people: Number
+    """How many of the cells' people are inside themselves."""
+    size: Number
+    """The m² of those people's whole cells."""
+
+
 class WindowColumn(NamedTuple):
     """One quantity of some windows."""
 
@@ -156,6 +171,17 @@ def step_terms(tick: Tick, method: MethodSettings) -> StepSums:
     )
 
 
+def cell_terms(size: Any, part: Any, is_inside: Any, distance: Any, has_move: Any) -> CellSums:
+    """What a person adds whose cell has `size` m², and `part` m² of them in the area."""
+    return CellSums(
+        shares=part / size,
+        floor_with_speed=part * has_move,
+        floor_times_distance=part * distance,
+        people=1.0 * is_inside,
+        size=size * is_inside,
+    )
+
+
 def _ratio(part: Number, whole: Number) -> WindowColumn:
     return WindowColumn(part / jnp.where(whole > 0, whole, 1), whole > 0)
 
@@ -195,3 +221,15 @@ def window_columns(
         columns[f"density_{name}"] = _ratio(stream.people, exposure)
         columns[f"flow_{name}"] = flow_of(stream.distance)
     return columns
+
+
+def cell_columns(
+    cells: CellSums, exposure: Number, method: MethodSettings
+) -> dict[str, WindowColumn]:
+    """The further columns of a window that is measured with Voronoi cells."""
+    floor_times_speed = cells.floor_times_distance / method.step_seconds
+    return {
+        "voronoi_density": _ratio(cells.shares, exposure),
+        "voronoi_speed": _ratio(floor_times_speed, cells.floor_with_speed),
+        "cell_area": _ratio(cells.size, cells.people),
+    }

@@ -81,7 +81,7 @@ class RunSums:
 
     def release_period(self, number: int) -> None:
         """Free the memory of a period that will not be read again."""
-        for kind in KINDS:
+        for kind in self.layout.kinds:
             self.periods.take_held((kind, number))
 
     def add(self, other: "RunSums") -> None:

@@ -27,10 +27,14 @@ One rule covers all these cases. `TimeBins` states it.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
+
+Ticks = Float[Any, "..."]
+"""Whole numbers as float64, in an array of JAX or of NumPy."""
 
 _SIZES_THAT_FIT_A_TILE = (5, 4, 2, 1)
 """The numbers of ticks that may be added up together, best first. Each divides a tile's 20."""
@@ -100,7 +104,7 @@ class TimeBins:
         common = math.gcd(self.stride, self.head_ticks)
         return next(size for size in _SIZES_THAT_FIT_A_TILE if common % size == 0)
 
-    def part_of(self, tick: Float[Array, "..."]) -> Float[Array, "..."]:
+    def part_of(self, tick: Ticks) -> Ticks:
         """The part of a bin that each tick is added to, numbered as `bin · parts + part`.
 
         This solves `tick = j · stride + k · move` for the bin j and for k below `stride`. Modulo
@@ -113,7 +117,7 @@ class TimeBins:
         bin_number = _quotient(tick - k * self.move, self.stride)
         if self.parts == 1:
             return bin_number
-        return 2 * bin_number + jnp.where(k < self.head_ticks, 0.0, 1.0)
+        return 2 * bin_number + (k >= self.head_ticks)
 
     def window_sums(
         self, bin_sums: Float[Array, "bin part area term"], windows: int
@@ -135,14 +139,14 @@ class TimeBins:
         return lax.fori_loop(0, self.whole_bins, add_whole_bin, heads)
 
 
-def _quotient(number: Float[Array, "..."], divisor: int) -> Float[Array, "..."]:
+def _quotient(number: Ticks, divisor: int) -> Ticks:
     """`number // divisor`, for whole numbers that are held as float64.
 
     CPUs have vector instructions for dividing floats, and none for dividing integers. The half
     keeps rounding from taking an exact multiple to just below its quotient.
     """
-    return jnp.floor((number + 0.5) / divisor)
+    return number.__array_namespace__().floor((number + 0.5) / divisor)
 
 
-def _remainder(number: Float[Array, "..."], divisor: int) -> Float[Array, "..."]:
+def _remainder(number: Ticks, divisor: int) -> Ticks:
     return number - divisor * _quotient(number, divisor)

@@ -156,7 +156,7 @@ def _columns_of_period(
     """The columns of one period's windows, each by area and window. This uses up its sums."""
     layout = sums.layout
     sums_by_series = []
-    for kind in KINDS:
+    for kind in layout.kinds:
         reached = range(number, number + layout.periods_reached(kind))
         sums_by_series.append([sums.period(kind, each) for each in reached])
     with jax.enable_x64(True), jax.default_device(device):

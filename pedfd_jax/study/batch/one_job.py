@@ -9,7 +9,7 @@ import shapely
 from pedfd_jax.errors import InputError, OutputError
 from pedfd_jax.geometry import Shape, describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas
-from pedfd_jax.measure.crossings import crossings_table
+from pedfd_jax.measure.counts.crossings import crossings_table
 from pedfd_jax.measure.measurement import Measurement, PassResult, areas_in_run
 from pedfd_jax.measure.records import RunRecord, Sketch, Survey
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, SKETCH_POINTS, SKETCH_TRACKS

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.measure.crossings import count_crossings
+from pedfd_jax.measure.counts.crossings import count_crossings
 from pedfd_jax.study.batch import measuring as batch
 from pedfd_jax.study.batch.cache import JobCache
 from tests.crowds import crowd

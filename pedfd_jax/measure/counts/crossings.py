@@ -16,7 +16,7 @@ import shapely
 from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Line, as_line
-from pedfd_jax.measure.queueing import SECONDS_AFTER, measure_approaches, ticks_around
+from pedfd_jax.measure.counts.queueing import SECONDS_AFTER, measure_approaches, ticks_around
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once

@@ -1,0 +1,163 @@
+"""The floor that bounds the cells: which one it is, who stands on it, and which walls are near."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from pedfd_jax.geometry import Shape
+from pedfd_jax.measure.areas import walkable_of_file
+from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
+from pedfd_jax.options import current_spelling, hint
+from pedfd_jax.tracks.reading import RunReader
+
+SLOTS = 4
+"""The kernel takes so many walls, or edges of an area, for each person at a time."""
+
+_CLEARANCE = 0.001
+"""In metres. Whoever is on a wall is put this far from it, so that it is clear on which side."""
+LONGEST_LEAN = 0.5
+"""In metres. A head that is seen so far beyond a wall may still belong to somebody before it."""
+_SQUARE = 0.5
+"""In metres. The walls are looked up once for all who stand in a square of this side."""
+_FURTHEST_SQUARE = 2**30
+
+Coordinates = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class CellFloor:
+    """The floor of one run."""
+
+    shape: Shape | None
+    """None if no floor is known, and the tracks are too few to show one."""
+    is_known: bool
+    """Whether it is a walkable area that was given. Otherwise it is read from the tracks."""
+
+    @classmethod
+    def of(cls, reader: RunReader, walkable: Shape | None) -> "CellFloor":
+        """The given walkable area, or else the file's, or else the floor that `find_floor` gives."""
+        walkable = walkable or walkable_of_file(reader.source.description.walkable)
+        if walkable is not None:
+            return cls(walkable, is_known=True)
+        # Late, since these load much of SciPy.
+        from pedfd_jax.measure.floor.outline import ground_of
+        from pedfd_jax.measure.floor.paths import Paths
+
+        ground = ground_of(Paths.of(sample_tracks(reader, FLOOR_TRACKS)))
+        return cls(None if ground.is_empty else ground, is_known=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy for a worker prepares the shapes anew."""
+        return {"shape": self.shape, "is_known": self.is_known}
+
+    def warnings(self) -> list[str]:
+        """That the floor was read from the tracks, if it was."""
+        if self.is_known:
+            return []
+        spelling = current_spelling()
+        where = "" if spelling.command or spelling.study_file else ", here or in the Area or Grid"
+        advice = f"Give the walls with {hint('walkable')}{where}."
+        if self.shape is None:
+            return [
+                "No walkable area is known, and the tracks are too few to show the floor, so no "
+                f"wall bounds the Voronoi cells. {advice}"
+            ]
+        return [
+            "No walkable area is known, so the Voronoi cells end where the floor that the tracks "
+            f"cover does. In light traffic that makes them too small. {advice}"
+        ]
+
+    @cached_property
+    def _inner(self) -> Shape:
+        assert self.shape is not None
+        inner = self.shape.buffer(-_CLEARANCE, join_style="mitre")
+        shapely.prepare(inner)
+        return inner
+
+    def on_floor(self, x: Coordinates, y: Coordinates) -> tuple[Coordinates, Coordinates]:
+        """Where each person's cell has its centre. It is NaN for one who has no cell.
+
+        Somebody on a wall, or just beyond it, is put at the nearest point of the floor. Anybody
+        further beyond a known wall has no cell. Beyond a floor from the tracks, they show that
+        there is more floor, and stay where they are.
+        """
+        if self.shape is None:
+            return x, y
+        outside = np.flatnonzero(~shapely.intersects_xy(self._inner, x, y))
+        if outside.size == 0:
+            return x, y
+        points = shapely.points(x[outside], y[outside])
+        is_near = shapely.dwithin(self._inner, points, LONGEST_LEAN)
+        ways_back = shapely.shortest_line(self._inner, points[is_near])
+        x = x.copy()
+        y = y.copy()
+        x[outside[is_near]], y[outside[is_near]] = shapely.get_coordinates(ways_back)[::2].T
+        if self.is_known:
+            x[outside[~is_near]] = np.nan
+        return x, y
+
+    @cached_property
+    def _segments(self) -> Coordinates:
+        segments, _ = segments_of(np.array([self.shape]))
+        return segments
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.linestrings(self._segments.reshape(-1, 2, 2)))
+
+    def walls_near(self, x: Coordinates, y: Coordinates, cutoff: float) -> "NearbyWalls":
+        """All the walls that may be within the cutoff of each of these people."""
+        origin = np.array([x[0], y[0]])
+        squares = np.floor((np.column_stack([x, y]) - origin) / _SQUARE)
+        squares = squares.clip(-_FURTHEST_SQUARE, _FURTHEST_SQUARE).astype(np.int32)
+        keys, square_of_person = np.unique(squares.view(np.int64).ravel(), return_inverse=True)
+        middles = origin + (keys.view(np.int32).reshape(-1, 2) + 0.5) * _SQUARE
+
+        reach = cutoff + _SQUARE / 2**0.5
+        square, wall = self._tree.query(shapely.points(middles), "dwithin", reach)
+        counts = np.bincount(square, minlength=len(keys))
+        slot = np.arange(len(square)) - (np.cumsum(counts) - counts)[square]
+        table = np.zeros((-(-counts.max() // SLOTS), len(keys), 4, SLOTS), np.float32)
+        from_middle = self._segments[wall] - np.tile(middles[square], 2)
+        table[slot // SLOTS, square, :, slot % SLOTS] = from_middle
+        in_square = np.column_stack([x, y]) - middles[square_of_person]
+        return NearbyWalls(table, counts, square_of_person, in_square.astype(np.float32))
+
+
+@dataclass(frozen=True)
+class NearbyWalls:
+    """The walls near some people, listed once for each square in which somebody stands."""
+
+    table: NDArray[np.float32]
+    """By slab, square, coordinate and slot. They are measured from the square's middle."""
+    counts: NDArray[np.intp]
+    """How many walls each square has."""
+    square_of_person: NDArray[np.intp]
+    in_square: NDArray[np.float32]
+    """Each person's x and y from the middle of their square."""
+
+    def slabs(self, people: NDArray[np.intp]) -> NDArray[np.float32]:
+        """The walls as these people see them, by slab, person, coordinate and slot."""
+        squares = self.square_of_person[people]
+        needed = -(-self.counts[squares].max() // SLOTS)
+        positions = np.repeat(np.tile(self.in_square[people], 2), SLOTS, axis=1)
+        return self.table[:needed].take(squares, axis=1) - positions.reshape(-1, 4, SLOTS)
+
+
+def segments_of(shapes: NDArray[Any]) -> tuple[Coordinates, NDArray[np.intp]]:
+    """The edges of polygons as rows (x0, y0, x1, y1), and the number of each one's polygon.
+
+    Outlines run anticlockwise, and holes clockwise.
+    """
+    parts, shape_of_part = shapely.get_parts(shapes, return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    is_outline = np.diff(part_of_ring, prepend=-1) != 0
+    rings = np.where(shapely.is_ccw(rings) == is_outline, rings, shapely.reverse(rings))
+    points, ring_of_point = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(np.diff(ring_of_point) == 0)
+    segments = np.hstack([points[starts], points[starts + 1]])
+    return segments, shape_of_part[part_of_ring[ring_of_point[starts]]]
