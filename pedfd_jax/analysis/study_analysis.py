@@ -12,6 +12,7 @@ import polars as pl
 
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity, capacities_of_places
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities, find_capacities, in_main_areas
+from pedfd_jax.analysis.capacity.peak import TOO_FEW
 from pedfd_jax.analysis.capacity.roles import find_roles
 from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
@@ -19,6 +20,7 @@ from pedfd_jax.analysis.comparison.diagrams import ComparedDiagrams, compare_gro
 from pedfd_jax.analysis.lines import LineCount, count_lines
 from pedfd_jax.analysis.places.floors import Slivers, find_slivers, floors, without_slivers
 from pedfd_jax.analysis.places.place import Place
+from pedfd_jax.analysis.trips import find_trips
 from pedfd_jax.analysis.window_sample import WindowSample, sample_windows
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.options import ForResampling, Spelling, current_spelling
@@ -92,7 +94,9 @@ class StudyAnalysis:
     def diagrams(self) -> ComparedDiagrams | None:
         """Each group's diagram against the first group's. None if fewer than two have one."""
         in_order = dict.fromkeys(run.group for run in self.measured.runs)
-        groups = [group for group in in_order if group in self.capacities.curves]
+        why = pl.col("why")
+        with_diagram = self.capacities.by_group.filter(why.is_null() | (why == TOO_FEW))["group"]
+        groups = [group for group in in_order if group in with_diagram]
         if len(groups) < 2:
             return None
         windows = self.traffic.filter(pl.col("group").is_in(groups))
@@ -132,6 +136,11 @@ class StudyAnalysis:
     def lines(self) -> list[LineCount]:
         """The counts at each line."""
         return count_lines(self.measured)
+
+    @cached_property
+    def trips(self) -> pl.DataFrame:
+        """Who went from each named area or line to each other."""
+        return find_trips(self.measured.visits, self.lines)
 
     @cached_property
     def sample(self) -> WindowSample:

@@ -15,6 +15,7 @@ from pedfd_jax.cli.bench_command import bench
 from pedfd_jax.cli.fit_commands import CommandWithModels, compare, fit, predict
 from pedfd_jax.cli.inspect_command import inspect
 from pedfd_jax.cli.measure_command import measure
+from pedfd_jax.cli.people_command import people
 from pedfd_jax.cli.study_commands import demo, report, run
 from pedfd_jax.cli.terminal import show, tell
 from pedfd_jax.errors import (
@@ -45,6 +46,7 @@ app.command()(report)
 app.command()(run)
 app.command()(inspect)
 app.command()(measure)
+app.command()(people)
 app.command(cls=CommandWithModels)(fit)
 app.command(cls=CommandWithModels)(compare)
 app.command(cls=CommandWithModels)(predict)

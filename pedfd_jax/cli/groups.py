@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pedfd_jax.cli.flags import Given
-from pedfd_jax.errors import InputError, require_choice
-from pedfd_jax.options import ForReading, ForRuns, Option, options_of, shell_word
+from pedfd_jax.errors import InputError, require_choice, warn
+from pedfd_jax.options import ForReading, Option, options_of, shell_word
 
 if TYPE_CHECKING:
     from pedfd_jax.study.study_file import Study
@@ -32,6 +32,10 @@ Groups = Annotated[
     ),
 ]
 
+_HOW = (
+    'To compare groups, write --group "NAME=FILES" for each file, folder or pattern, with the '
+    "quotes. A name may be repeated."
+)
 _MAY_HOLD_EQUALS_SIGN = ("columns", "where", "homography", "split_by")
 
 
@@ -49,13 +53,16 @@ def study_of_flags(files: list[str], group_flags: list[str], typed: Given) -> "S
             names_files = any(path.exists() for path in files_named([pattern], {}).values())
         if names_files:
             groups.setdefault(name, []).append(pattern)
-        else:
-            name_of_files = flag
+            continue
+        if name_of_files not in (None, flag):
+            warn(f"All the files are one group, since only the last plain name counts. {_HOW}")
+        name_of_files = flag
     if not files and (name_of_files is not None or not groups):
         raise InputError("Give the files of trajectories, as FILE... or with --group NAME=FILES.")
     if files and groups:
-        rest = name_of_files or ForRuns.group
-        groups = {rest: [], **groups} | {rest: [*files, *groups.get(rest, [])]}
+        if name_of_files is None:
+            raise InputError(f"{files[0]} belongs to no group. {_HOW}")
+        groups.setdefault(name_of_files, []).extend(files)
 
     settings = dict(typed)
     for name, declared in options_of(ForReading).items():

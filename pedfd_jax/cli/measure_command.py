@@ -1,6 +1,7 @@
 """`pedfd measure`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
     from pedfd_jax.study.batch.measuring import MeasuredBatch
     from pedfd_jax.study.study_file import Study
 
+_FIRST_COLUMNS = ["run", "group", "area", "start", "duration", "density", "flow", "speed", "nu1"]
+"""Those that every release of pedfd writes."""
+
 Out = Annotated[
     Path | None, Option("--out", "-o", metavar="OUT.parquet|OUT.csv", help="Default: print CSV.")
 ]
@@ -33,7 +37,7 @@ Out = Annotated[
 @takes_flags(ForAreas, ForWindows, ForRuns, ForReading, ForComputing, without=["lines"])
 def measure(files: Files, given: Given, out: Out = None) -> None:
     """Measure density, flow and angular variance in windows of time."""
-    from pedfd_jax.read.tables.windows_file import check_suffix, write_windows
+    from pedfd_jax.read.tables.windows_file import begins_with_columns, check_suffix, write_windows
     from pedfd_jax.study.given_runs import files_named
     from pedfd_jax.study.jobs import make_jobs, name_runs
     from pedfd_jax.study.settings import says_where
@@ -49,7 +53,7 @@ def measure(files: Files, given: Given, out: Out = None) -> None:
         _print_csv(batch)
     else:
         check_suffix(out)
-        with claimed_file(out, study.inputs, _is_windows_table):
+        with claimed_file(out, study.inputs, partial(begins_with_columns, columns=_FIRST_COLUMNS)):
             has_several_runs = len(study.jobs) > 1
             cache_folder = out.with_name(f".{out.name}.parts") if has_several_runs else None
             batch = _measure(study, computing, cache_folder)
@@ -75,19 +79,3 @@ def _print_csv(batch: "MeasuredBatch") -> None:
     for number, part in enumerate(batch.windows.parts()):
         text = escape_formulas(part).write_csv(include_header=number == 0)
         print_text(text.removesuffix("\n"))
-
-
-def _is_windows_table(path: Path) -> bool:
-    """Whether a file begins with the columns that every release of pedfd writes."""
-    import polars as pl
-
-    ours = ["run", "group", "area", "start", "duration", "density", "flow", "speed", "nu1"]
-    try:
-        with path.open("rb") as file:
-            if path.suffix.lower() == ".csv":
-                columns = file.readline(1000).decode(errors="replace").split(",")
-            else:
-                columns = list(pl.read_parquet_schema(file))
-    except (OSError, pl.exceptions.PolarsError):
-        return False
-    return columns[: len(ours)] == ours

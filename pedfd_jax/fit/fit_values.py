@@ -75,7 +75,7 @@ class NewPlaceErrors:
     """How far off the model was for groups that were left out of its fit, one at a time."""
 
     groups: int
-    """How many groups there are."""
+    """How many groups were left out: all, or the 32 largest."""
     band_width: float
     """In people per m². The first band of density begins at 0."""
     errors: tuple[float, ...]

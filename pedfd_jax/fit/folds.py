@@ -24,6 +24,8 @@ FoldWeights = Callable[[range], np.ndarray]
 _BAND_WIDTH = 0.5
 """The errors on groups that are left out are taken in bands of density, so many per m² wide."""
 _MOST_BANDS = 20
+_MOST_GROUPS = 32
+"""Of more groups than this, only so many of the largest are left out in turn."""
 _FEWEST_IN_BAND = 10
 
 
@@ -96,20 +98,25 @@ def new_place_errors(usable: UsableWindows, fit: Fit, device: str | None) -> New
 
     None with one group, and if the fit fails without some group.
     """
-    group_of_window = usable.labels("group")
-    groups = int(group_of_window[-1]) + 1
+    labels = usable.labels("group")
+    largest_first = np.argsort(-np.bincount(labels), kind="stable")
+    groups = min(len(largest_first), _MOST_GROUPS)
     if groups < 2:
         return None
+    fold_of_window = np.argsort(largest_first)[labels]
 
     def weights_of(numbers: range) -> np.ndarray:
-        return group_of_window != np.array(numbers)[:, None]
+        return fold_of_window != np.array(numbers)[:, None]
 
     parameters = fit_folds(usable, {fit.model: fit}, groups, weights_of, device, None)[fit.model]
-    residuals = usable.flow - predict_folds(fit, parameters[group_of_window], usable, slice(None))
+    rows = np.flatnonzero(fold_of_window < groups)
+    group_of_window = fold_of_window[rows]
+    residuals = usable.flow[rows] - predict_folds(fit, parameters[group_of_window], usable, rows)
     if np.isnan(parameters).any() or not np.isfinite(residuals).all():
         return None
 
-    band = np.minimum(usable.column("density") / _BAND_WIDTH, _MOST_BANDS - 1).astype(int)
+    density = usable.column("density")[rows]
+    band = np.minimum(density / _BAND_WIDTH, _MOST_BANDS - 1).astype(int)
     totals = np.zeros((groups, band.max() + 1))
     windows = np.zeros_like(totals)
     np.add.at(totals, (group_of_window, band), residuals)

@@ -2,8 +2,8 @@
 
     measurement.py     `measure_windows`, and the steps that a study shares with it. Start here.
     windows/           how the windows are computed
-    crossings.py       `count_crossings`
-    queueing.py        whether those who cross a line have queued for it
+    cells/             Voronoi cells, for the windows and for `measure_people`
+    counts/            `count_crossings`, the queues at lines, and the visits to areas
     floor/             `find_floor`: walls, passages, junctions and doors, from the tracks
     sketch.py          a few of the tracks, for drawing
     window_options.py  the checks of the options, such as `window` and `stride`
@@ -14,6 +14,6 @@
     records.py         what measuring a study gives: its tables, and a record of each run
 
 The process that draws figures loads neither JAX nor Numba, and imports from this folder. So this
-file imports nothing, and `queueing`, `records`, `schedule`, `several_runs`, `sketch` and
+file imports nothing, and `counts/queueing`, `records`, `schedule`, `several_runs`, `sketch` and
 `window_options` must not load JAX or Numba when they are imported.
 """

@@ -20,12 +20,11 @@ import shapely
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
-from pedfd_jax.measure.counts.crossings import (
-    EVERY_FRAME,
-    approach_tiling,
-    find_approaches,
-    find_crossings,
-)
+from pedfd_jax.measure.cells.cell_sums import CellAccumulator, Terms
+from pedfd_jax.measure.cells.cells import CellFinder
+from pedfd_jax.measure.cells.fine_map import FineMap
+from pedfd_jax.measure.cells.walls import CellFloor
+from pedfd_jax.measure.counts.counting import Counts, PassCounter
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
 from pedfd_jax.measure.sketch import SKETCH_TRACKS, TrackSample
@@ -35,6 +34,7 @@ from pedfd_jax.measure.windows.layout import HEADINGS, STEPS, SumsLayout
 from pedfd_jax.measure.windows.sums import RunSums, SumsAccumulator, tiles_per_batch
 from pedfd_jax.measure.windows.windows_table import windows_table
 from pedfd_jax.options import ForWindows, current_spelling, hint
+from pedfd_jax.read.tables.windows_file import VORONOI_COLUMNS
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable, stacked
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
@@ -61,6 +61,8 @@ def measure_windows(
     device: str | None = None,
     streams: Mapping[str, float] | None = ForWindows.streams,
     align: bool = ForWindows.align,
+    voronoi: bool = ForWindows.voronoi,
+    cutoff: float = ForWindows.cutoff,
 ) -> pl.DataFrame:
     """Measure density, flow, speed and the spread of walking directions, window by window.
 
@@ -86,6 +88,10 @@ def measure_windows(
             `{"east": 0, "west": 180}`. Each gets a density and a flow of its own.
         align: Whether to start the windows at whole multiples of the stride on the file's clock,
             such as on the minute.
+        voronoi: Whether to measure by Voronoi cells too, as `measure_people` defines them. Their
+            walls are the `walkable` of the `Area` or the `Grid`, or else the file's. With neither,
+            they are those of `find_floor`, with a warning.
+        cutoff: The furthest that such a cell reaches from its person, in metres.
 
     Returns:
         A table with a row for each area and window, in order of area and then of time. Its
@@ -116,6 +122,11 @@ def measure_windows(
         - `density_NAME`, `flow_NAME`, for each of the `streams`: the parts of `density` and `flow`,
           in their units, that come from those who walk nearest to its direction.
         - `time`, only for a file with dates: `start` as a date, in the file's time zone.
+        - `voronoi_density`, only with `voronoi`: the mean of the shares of the cells that lie in
+          the area, added up, per m².
+        - `voronoi_speed`: the mean speed in m/s, in which each person counts by the m² that their
+          cell has in the area. It is null if no cell with a speed reaches into it.
+        - `cell_area`: the mean size of the cells of those inside, in m², or null if nobody is.
 
     Raises:
         InputError: If an option or an area is not valid, the run cannot be read or is too short
@@ -139,6 +150,8 @@ def measure_windows(
         skip_empty=skip_empty,
         streams=streams,
         align=align,
+        voronoi=voronoi,
+        cutoff=cutoff,
     )
     find_devices(device)  # this refuses a device that is not there, before any file is read
     run = as_run(run)
@@ -166,21 +179,22 @@ class PassResult:
     """The sums from which the windows are made."""
     sample: TrackSample
     """Some tracks for the sketch. It is empty if no sketch is wanted."""
-    crossings: list[pl.DataFrame]
-    """What `find_crossings` has found, for each batch and line."""
-    approaches: list[pl.DataFrame]
-    """What `find_approaches` has found, in the same way."""
+    counts: Counts
+    """Who has crossed the lines, and for a sketch who has visited the named areas."""
     map_sums: RunSums | None
     """The sums of the cells for the maps, if there are any."""
+    fine_map_sums: Terms | None
+    """The sums of the Voronoi cells in the squares of the fine map, if there is one."""
 
     def add(self, other: "PassResult") -> None:
         """Add the result for other frames of the same run."""
         self.sums.add(other.sums)
         self.sample.merge(other.sample)
-        self.crossings += other.crossings
-        self.approaches += other.approaches
+        self.counts.add(other.counts)
         if self.map_sums is not None and other.map_sums is not None:
             self.map_sums.add(other.map_sums)
+        if self.fine_map_sums is not None and other.fine_map_sums is not None:
+            self.fine_map_sums += other.fine_map_sums
 
 
 @dataclass
@@ -201,6 +215,10 @@ class Measurement:
     """A grid that is measured beside named areas, for maps."""
     sample_size: int = SKETCH_TRACKS
     """How many tracks a sketch keeps."""
+    floor: CellFloor | None = None
+    """What bounds the Voronoi cells. None if they are not wanted."""
+    fine_map: FineMap | None = None
+    """Small squares in which a sketch adds up those cells."""
 
     @classmethod
     def of(
@@ -208,10 +226,11 @@ class Measurement:
     ) -> "Measurement":
         """The measurement of a run in `area`, which has any form that `measure_windows` takes."""
         areas = areas_in_run(area, reader)
-        return cls(reader=reader, areas=areas, options=options, device=device, sketch=sketch)
+        floor = CellFloor.of(reader, areas.walkable) if options.voronoi else None
+        return cls(reader, areas, options, device, sketch=sketch, floor=floor)
 
     def measure_pass(self, a_pass: ReadingPass) -> PassResult:
-        """Add up the sums, find the crossings and sample the tracks, all in one pass."""
+        """Add up the sums, count the people and sample the tracks, all in one pass."""
         devices = find_devices(self.device)
         fps = self.reader.plan.clock.fps
         frames = WindowFrames.of(self.options, self.reader)
@@ -229,28 +248,42 @@ class Measurement:
             for layout, areas in zip(layouts, all_areas, strict=True)
         ]
 
-        # The pass gives a batch for each tiling: for the steps and the headings, and two for lines.
-        tilings = list(layouts[0].tilings)
-        if self.options.lines:
-            tilings += [EVERY_FRAME, approach_tiling(fps)]
-        sample = TrackSample(self.sample_size, tick_seconds=tilings[HEADINGS].spacing / fps)
-        crossings = []
-        approaches = []
-        for batches in a_pass.batches(tilings, tiles_per_batch(devices[0].platform)):
+        cells = None
+        if self.floor is not None:
+            finder = CellFinder(self.floor, self.options.cutoff, devices[0])
+            cut_by = all_areas if self.fine_map is None else [*all_areas, self.fine_map.squares]
+            cells = CellAccumulator(finder, cut_by, to_disk=self.to_disk)
+        visited = {}
+        if self.sketch and self.areas.grid is None:
+            visited = dict(zip(self.areas.names, self.areas.shapes, strict=True))
+        counter = PassCounter(self.options.lines, visited, fps)
+        sample = TrackSample(self.sample_size, layouts[0].tilings[HEADINGS].spacing / fps)
+
+        tilings = [*layouts[0].tilings, *counter.tilings]
+        batch_size = tiles_per_batch(devices[0].platform)
+        for steps, headings, *for_counting in a_pass.batches(tilings, batch_size):
             for accumulator in accumulators:
-                accumulator.add(STEPS, batches[STEPS])
-                accumulator.add(HEADINGS, batches[HEADINGS])
+                accumulator.add(STEPS, steps)
+                accumulator.add(HEADINGS, headings)
             if self.sketch:
-                sample.add(batches[HEADINGS])
-            for name, line in self.options.lines.items():
-                crossings.append(find_crossings(batches[-2], name, line))
-                approaches.append(find_approaches(batches[-1], name, line))
+                sample.add(headings)
+            if cells is not None:
+                cells.add(steps)
+            counter.add(for_counting)
+
+        all_sums = [accumulator.finish() for accumulator in accumulators]
+        fine_map_sums = None
+        if cells is not None:
+            for sums, areas in zip(all_sums, all_areas, strict=True):
+                cells.add_to_windows(sums, areas)
+            if self.fine_map is not None:
+                fine_map_sums = cells.totals(self.fine_map.squares, self.fine_map.every(layouts[0]))
         return PassResult(
-            sums=accumulators[0].finish(),
+            sums=all_sums[0],
             sample=sample,
-            crossings=crossings,
-            approaches=approaches,
-            map_sums=None if self.map_cells is None else accumulators[1].finish(),
+            counts=counter.counts,
+            map_sums=None if self.map_cells is None else all_sums[1],
+            fine_map_sums=fine_map_sums,
         )
 
     def schedule(self) -> Schedule:
@@ -283,7 +316,8 @@ class Measurement:
         source = self.reader.source
         if source.dated:
             table = table.map(partial(_with_dates, timezone=source.timezone))
-        return table, self._warnings_about_areas(entered)
+        of_floor = [] if self.floor is None else self.floor.warnings()
+        return table, self._warnings_about_areas(entered) + of_floor
 
     def _table(self, sums: RunSums, areas: MeasurementAreas) -> tuple[LongTable, set[str]]:
         return windows_table(
@@ -345,4 +379,5 @@ def _listed(area_names: list[str]) -> str:
 
 def _with_dates(windows: pl.DataFrame, timezone: str | None) -> pl.DataFrame:
     """The windows with the column `time`, which is their start as a date."""
-    return windows.with_columns(as_dates(windows["start"], timezone))
+    of_cells = [name for name in VORONOI_COLUMNS if name in windows.columns]
+    return windows.select(pl.exclude(of_cells), as_dates(windows["start"], timezone), *of_cells)

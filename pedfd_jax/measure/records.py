@@ -4,7 +4,7 @@ The same `RunRecord` goes into the cache, into `runs.json`, and to users as `res
 """
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 import polars as pl
 
@@ -28,8 +28,36 @@ CROSSINGS_SCHEMA = pl.Schema(
         "waited": pl.Float64,
         "speed_before": pl.Float64,
         "speed_after": pl.Float64,
+        "track": pl.Int64,
     }
 )
+VISITS_SCHEMA = pl.Schema(
+    {
+        "run": pl.String,
+        "id": pl.Int64,
+        "area": pl.String,
+        "enter": pl.Float64,
+        "leave": pl.Float64,
+        "cut": pl.Boolean,
+        "track": pl.Int64,
+        "group": pl.String,
+    }
+)
+FINE_MAP_SCHEMA = pl.Schema(
+    {
+        "run": pl.String,
+        "group": pl.String,
+        "x": pl.Float64,  # a square's lower left corner, in metres
+        "y": pl.Float64,
+        "size": pl.Float64,  # its side
+        "exposure": pl.Float64,  # its m² of floor, times the seconds measured
+        "people": pl.Float64,  # the shares of Voronoi cells in it, times their seconds
+        "covered": pl.Float64,  # the m² in it of the cells that have a speed, times their seconds
+        "travel": pl.Float64,  # the same, each times that speed
+    }
+)
+SIDE_TABLES = {"crossings": CROSSINGS_SCHEMA, "visits": VISITS_SCHEMA, "fine_map": FINE_MAP_SCHEMA}
+"""The tables that a run may have beside its windows. Each is a field of `MeasuredStudy`."""
 
 
 class AreaFit(TypedDict):
@@ -54,6 +82,8 @@ class Survey(TypedDict):
     """As the WKT of lines. None where the walkable area is known."""
     areas: dict[str, AreaFit]
     """For each named area."""
+    broken: NotRequired[float | None]
+    """The share of the tracks that end where others walk on."""
 
 
 @dataclass(frozen=True)
@@ -188,6 +218,10 @@ class MeasuredStudy:
     """For each file that could not be measured, the cause."""
     crossings: pl.DataFrame = field(default_factory=CROSSINGS_SCHEMA.to_frame)
     """A row for each crossing of a line."""
+    visits: pl.DataFrame = field(default_factory=VISITS_SCHEMA.to_frame)
+    """A row for each stay in a named area."""
+    fine_map: pl.DataFrame = field(default_factory=FINE_MAP_SCHEMA.to_frame)
+    """For a run with Voronoi cells, a row for each small square of its floor."""
 
     def scan(self) -> pl.LazyFrame:
         """The windows, which may be too many for memory. Collect only sums or samples of them."""

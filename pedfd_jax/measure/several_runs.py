@@ -7,7 +7,7 @@ different orders, streams and time zones, so their tables must be brought to the
 import polars as pl
 
 from pedfd_jax.options import ForRuns
-from pedfd_jax.read.tables.windows_file import MAP_ONLY
+from pedfd_jax.read.tables.windows_file import MAP_ONLY, VORONOI_COLUMNS
 
 DEFAULT_GROUP = ForRuns.group
 """The group of a run for which the user has named none."""
@@ -29,15 +29,16 @@ def _label_column(name: str, label: str, height: int) -> pl.Series:
 def common_schema(schemas: list[pl.Schema]) -> pl.Schema:
     """The columns that any of these tables of windows has, with their types.
 
-    They keep their order: `nu1`, `nu2`, ... follow `speed`, and `time` and `map_only` are the last.
-    If the runs have different time zones, `time` is in UTC.
+    They keep their order: `nu1`, `nu2`, ... follow `speed`, and the last are `time`, those of
+    Voronoi cells and `map_only`. If the runs have different time zones, `time` is in UTC.
     """
     types: dict[str, pl.DataType] = {}
     for schema in schemas:
         types.update(schema)
 
     variances = max((_angular_variances(schema) for schema in schemas), key=len)
-    others = [name for name in types if name not in variances and name not in ("time", MAP_ONLY)]
+    last = [*VORONOI_COLUMNS, MAP_ONLY]
+    others = [name for name in types if name not in (*variances, "time", *last)]
     after_speed = others.index("speed") + 1
     names = [*others[:after_speed], *variances, *others[after_speed:]]
     common = pl.Schema({name: types[name] for name in names})
@@ -47,8 +48,9 @@ def common_schema(schemas: list[pl.Schema]) -> pl.Schema:
         common["time"] = time_types.pop()
     elif time_types:
         common["time"] = pl.Datetime("us", "UTC")
-    if MAP_ONLY in types:
-        common[MAP_ONLY] = types[MAP_ONLY]
+    for name in last:
+        if name in types:
+            common[name] = types[name]
     return common
 
 

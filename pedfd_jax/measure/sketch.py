@@ -23,7 +23,7 @@ SKETCH_POINTS = 24
 """How many points it keeps of each of those tracks."""
 FLOOR_TRACKS = 800
 """So many tracks are enough to find a floor in."""
-_MOST_TICKS = 3000
+MOST_TICKS = 3000
 """Only so many ticks of a track are kept, which is 10 minutes at one every 0.2 s."""
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 """2⁶⁴ over the golden ratio. Multiplying by it, with overflow, scatters neighbouring numbers."""
@@ -48,7 +48,7 @@ class TrackSample:
         tiles = batch.tiles
         ranks = tiles.person.view(np.uint64) * _HASH_FACTOR + tiles.track_start.view(np.uint64)
         ranks *= _HASH_FACTOR
-        is_early_in_track = tiles.begin - np.maximum(tiles.track_start, 0) < _MOST_TICKS
+        is_early_in_track = tiles.begin - np.maximum(tiles.track_start, 0) < MOST_TICKS
 
         lowest_in_batch = np.unique(ranks[is_early_in_track])[: self.most].tolist()
         lowest = sorted({*self.pieces, *lowest_in_batch})[: self.most]

@@ -18,9 +18,11 @@ from pedfd_jax.plot.floor_maps import floor_map
 from pedfd_jax.plot.headings import flow_type_plane, heading_rose
 from pedfd_jax.plot.misfit import observed_predicted, residuals
 from pedfd_jax.plot.track_sketches import area_sketch, tracks
+from pedfd_jax.plot.voronoi import cells
 
 __all__ = [
     "area_sketch",
+    "cells",
     "fitted_diagram",
     "floor_map",
     "flow_density",

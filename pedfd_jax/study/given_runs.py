@@ -89,9 +89,17 @@ def study_of_groups(groups: Mapping[str, Sequence[Any]], settings: Settings) -> 
         for group in values:
             require_choice(f"group in {hint(option)}:", group, list(groups))
 
+    if len(groups) > 1 and set(settings.get("areas") or ()) == set(groups):
+        raise InputError(
+            "The areas have the names of the groups, but every group would be measured in all of "
+            "them. To give each group its own area, write a study file."
+        )
+
     entries = []
     for group, given in groups.items():
         own = {key: value for key, value in settings.items() if key not in by_group}
+        if all(isinstance(each, Trajectories) for each in given):  # they are read already
+            own = {key: value for key, value in own.items() if key not in _GROUPS_OWN}
         own |= {option: values[group] for option, values in by_group.items() if group in values}
         entries.append((given, own | {"group": group}))
     return replace(_study_of_entries(entries), title=listing(list(groups), 3))

@@ -130,7 +130,7 @@ def _is_groups(source: Any) -> bool:
         return False
     for value in source.values():
         first = value[0] if isinstance(value, list | tuple) and value else value
-        is_a_file = isinstance(first, os.PathLike) or isinstance(value, str)
+        is_a_file = isinstance(first, os.PathLike) or isinstance(value, str | Iterator)
         is_a_table = isinstance(first, Mapping | Trajectories) or hasattr(first, "columns")
         if is_a_file or is_a_table:
             return True

@@ -17,7 +17,7 @@ from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.saved_fit import load_fit
 from pedfd_jax.measure.records import (
-    CROSSINGS_SCHEMA,
+    SIDE_TABLES,
     MeasuredStudy,
     RunRecord,
     record_as_json,
@@ -69,9 +69,15 @@ class Results:
         crossings: A row for each crossing of a line: `run`, `group`, `line`, the columns of
             `count_crossings`, the `offset` in metres from the line's first point, the seconds that
             the person `waited`, and their lowest `speed_before` and their `speed_after` it, in m/s.
+            `track` is as in `visits`.
+        visits: A row for each stay in a named area: `run`, `id`, `area`, and when the person came
+            to `enter` and to `leave` it, in seconds on the file's clock. A stay ends only when they
+            go 0.5 m away, so somebody who sways on an edge makes one visit. It is `cut` if their
+            track begins or ends inside. `track` counts a person's tracks from 0, and `group` is
+            that of the run.
 
     The other attributes each have a docstring: `findings`, `capacities`, `areas`, `lines`,
-    `windows` and `fits`.
+    `trips`, `windows` and `fits`.
 
     Example:
         >>> results = pedfd.analyse("pedfd_jax/demo/study.toml", bootstrap=0)
@@ -97,6 +103,7 @@ class Results:
         self.runs: list[RunRecord] = analysis.measured.runs
         self.failures: dict[str, str] = analysis.measured.failures
         self.crossings: pl.DataFrame = analysis.measured.crossings
+        self.visits: pl.DataFrame = analysis.measured.visits
 
     @cached_property
     def findings(self) -> list[str]:
@@ -174,6 +181,22 @@ class Results:
         """
         return lines_table(self.analysis)
 
+    @property
+    def trips(self) -> pl.DataFrame:
+        """A row for each pair of named areas or lines between which somebody went.
+
+        Somebody who passes A, B and C counts from A to B, from A to C and from B to C. Nobody is
+        followed from one track to the next, so tracks that break off lower the counts.
+
+        Columns:
+            origin, destination: Their names.
+            people: How many tracks have been at the origin, and later at the destination.
+            median_time, p95_time: The median and the 95th percentile of the seconds from last
+                leaving the origin to first reaching the destination.
+            group: That of the runs.
+        """
+        return self.analysis.trips
+
     @cached_property
     def windows(self) -> pl.DataFrame:
         """The windows of all runs, with the columns of `measure_windows`.
@@ -250,8 +273,11 @@ def write_result(
     from pedfd_jax.study.study_writing import study_text
 
     measured = analysis.measured
-    if any(run.lines for run in measured.runs):
-        new.add_table(CROSSINGS, measured.crossings.lazy())
+    has_lines = any(run.lines for run in measured.runs)
+    for name in SIDE_TABLES:
+        table = getattr(measured, name)
+        if table.height or (name == "crossings" and has_lines):
+            new.add_table(f"{name}.parquet", table.lazy())
     written_windows = new.add_table(WINDOWS, measured.scan())
 
     held_windows = measured.windows
@@ -313,9 +339,15 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         if about["format"] != FORMAT:
             raise newer_format(folder, about["format"])
         runs = [record_from_json(run) for run in about["runs"]]
-        crossings = CROSSINGS_SCHEMA.to_frame()
+        # The first releases kept no list of their files.
+        stored = set(about.get("files", ()))
         if any(run.lines for run in runs):
-            crossings = pl.read_parquet((folder / CROSSINGS).read_bytes())
+            stored.add(CROSSINGS)
+        side_tables = {
+            name: pl.read_parquet((folder / f"{name}.parquet").read_bytes())
+            for name in SIDE_TABLES
+            if f"{name}.parquet" in stored
+        }
         with (folder / WINDOWS).open("rb") as file:
             windows = hold_windows(file)
         measured = MeasuredStudy(
@@ -324,7 +356,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
             windows=windows,
             runs=runs,
             failures=about["failures"],
-            crossings=crossings,
+            **side_tables,
         )
         fits = _saved_fits(folder)
         if isinstance(windows, pl.DataFrame) and was_changed(folder, WINDOWS):

@@ -93,7 +93,9 @@ class TileBatch(NamedTuple):
         tile = np.repeat(np.arange(self.used), counts)
         earlier_ticks = np.cumsum(counts) - counts
         tick = np.arange(len(tile)) + (tiles.begin - earlier_ticks)[tile]
-        index_of_tick_0 = np.arange(self.used) * self.tiling.width + self.tiling.behind - tiles.first
+        index_of_tick_0 = (
+            np.arange(self.used) * self.tiling.width + self.tiling.behind - tiles.first
+        )
         return tile, tick, tick + index_of_tick_0[tile]
 
     def take(self, chosen: NDArray[np.intp]) -> "TileBatch":

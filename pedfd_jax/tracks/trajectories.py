@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, overload
 
-import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError, warn

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -49,7 +51,7 @@ def test_a_name_alone_is_still_the_group_of_the_files(command, files):
 
 
 def test_analyse_takes_groups_of_files_and_of_tables(files):
-    groups = {"real": "real.csv", "model": [corridor(1.1, 5), corridor(1.1, 5)]}
+    groups = {"real": Path().glob("real.*"), "model": [corridor(1.1, 5), corridor(1.1, 5)]}
     options = {"fps": {"real": 10, "model": 5}, "unit": {"real": "cm", "model": "m"}}
     results = pedfd.analyse(groups, area=(2, 0, 6, 3), bootstrap=0, **options)
     assert speeds(results) == [("real", 1.3), ("model", 1.1)]
@@ -64,6 +66,7 @@ def test_analyse_takes_groups_of_files_and_of_tables(files):
         (("--fps", "real=ten"), "--fps takes a number"),
         (("--group", "third=absent.csv"), "There is no file absent.csv"),
         (("--group", "third"), "--group NAME=FILES"),
+        (("model.csv",), "model.csv belongs to no group"),
         (("--group", "again=real.csv"), "listed 2 times"),
     ],
 )

@@ -85,6 +85,7 @@ def test_real_corridors_have_seen_only_their_own_mix(study_windows, predict, mod
     for group, own, other in [
         ("bidirectional", "0:50,180:50", "0:100"),
         ("unidirectional", "0:100", "0:70,180:30"),
+        ("unidirectional", "0:100", "0:95,180:5"),
     ]:
         fit = pedfd.fit_diagram(study_windows.filter(group=group), model)
         assert predict(fit, other).out.count(UNSEEN) == 3

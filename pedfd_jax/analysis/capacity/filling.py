@@ -10,7 +10,7 @@ last two have under two thirds of that, so those two drain. The same goes for a 
 
 import polars as pl
 
-from pedfd_jax.analysis.resampling import LABELS
+from pedfd_jax.analysis.resampling import LABELS, with_blocks
 
 _END_DURATIONS = 3
 """An end of a run lasts as long as so many windows. A slower rise or fall counts as steady."""
@@ -19,12 +19,15 @@ _USUAL_DIP = 0.25
 """In people per m². Light traffic varies by this much, even if that is a large share of it."""
 
 
-def with_steadiness(windows: pl.LazyFrame) -> pl.LazyFrame:
-    """Add the column `steady`, which is false where a run and area only fills or drains.
+def with_blocks_and_steadiness(windows: pl.LazyFrame) -> pl.LazyFrame:
+    """As `with_blocks`, with a column `steady` that is false where a place fills or drains.
 
-    The windows are those with somebody inside, and have the `LABELS`, `start` and `duration`. Only
-    those at the ends of the runs are ever in memory.
+    The windows are those with somebody inside. Only those at the ends of the runs are ever in
+    memory.
     """
+    if "start" not in windows.collect_schema():  # the rows may be in any order
+        return with_blocks(windows).with_columns(steady=pl.lit(True))
+    windows = with_blocks(windows)
     start = pl.col("start")
     spans = windows.group_by(LABELS).agg(first=start.min(), last=start.max())
     spans = spans.collect(engine="streaming").lazy()

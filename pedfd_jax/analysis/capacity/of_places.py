@@ -52,6 +52,8 @@ class PlaceCapacity:
     """The speed in light traffic, as a share of Weidmann's."""
     highest_minute: float | None = None
     """The highest flow of any minute, in people per metre per second."""
+    has_long_windows: bool = False
+    """Whether they last over a minute, so that `highest_minute` is that of a window."""
     has_several_areas: bool = False
     held_up_by: Literal["door", "junction"] | None = None
     """What kept a way from reaching its own capacity, if that lay elsewhere."""
@@ -113,10 +115,12 @@ def capacities_of_places(
     for group in dict.fromkeys(run.group for run in runs):
         its_runs = [run for run in runs if run.group == group]
         doors = [_of_line(line) for line in lines if line.group == group and line.can_be_judged]
+        has_long_windows = any(round(run.schedule.duration) > 60 for run in its_runs)
         areas = []
         for place in _of_areas(its_runs, capacities):
             area = None if place.is_whole_group else place.place
-            areas.append(replace(place, highest_minute=minutes.get((group, area))))
+            minute = minutes.get((group, area))
+            areas.append(replace(place, highest_minute=minute, has_long_windows=has_long_windows))
         places = _in_order(
             areas + doors,
             has_own_areas=any(map(_has_own_areas, its_runs)),

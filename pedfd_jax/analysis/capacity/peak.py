@@ -13,7 +13,7 @@ from pedfd_jax.analysis.capacity.sums import (
 )
 from pedfd_jax.analysis.capacity.waiting import WAITING, is_waiting, most_stand_by_step
 
-_TOO_FEW = f"it takes {FEWEST_WINDOWS} measurements at about one density, and there are fewer"
+TOO_FEW = f"it takes {FEWEST_WINDOWS} measurements at about one density, and there are fewer"
 _DENSITY_BEYOND_PEAK = 0.5
 """How far the local means must go on beyond their peak, in people per m², for it to be reached."""
 
@@ -68,7 +68,7 @@ def find_peak(sums: pl.DataFrame) -> PlacePeak:
     if is_waiting(sums):
         return PlacePeak(why=WAITING, means=means, mean_densities=mean_densities)
     if np.isnan(means).all():
-        return PlacePeak(why=_TOO_FEW)
+        return PlacePeak(why=TOO_FEW)
     step = int(np.nanargmax(means))
     return PlacePeak(
         capacity=float(means[step]),

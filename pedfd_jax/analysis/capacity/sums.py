@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.capacity.filling import with_steadiness
-from pedfd_jax.analysis.resampling import LABELS, with_blocks
+from pedfd_jax.analysis.capacity.filling import with_blocks_and_steadiness
+from pedfd_jax.analysis.resampling import LABELS
 from pedfd_jax.analysis.weidmann import weidmann_speed
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.models.flow_types import MOST_STAND
@@ -70,13 +70,9 @@ def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
     most_walk = (pl.col("standing") <= MOST_STAND).fill_null(True)
     is_light = (pl.col("density") <= _LIGHT_TRAFFIC) & most_walk
     weidmann_flow = pl.col("density") * weidmann_speed(pl.col("density"))
-    in_blocks = with_blocks(table)
-    if "start" in table.collect_schema():
-        marked = with_steadiness(in_blocks)
-    else:  # the rows may be in any order
-        marked = in_blocks.with_columns(steady=pl.lit(True))
     sums = (
-        marked.group_by(
+        with_blocks_and_steadiness(table)
+        .group_by(
             *LABELS,
             "block",
             "steady",

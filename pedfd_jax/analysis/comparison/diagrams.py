@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from pedfd_jax.analysis.capacity.filling import with_blocks_and_steadiness
 from pedfd_jax.analysis.capacity.sums import occupied_windows, users_windows
 from pedfd_jax.analysis.intervals import interval_ends, widening
 from pedfd_jax.analysis.resampling import (
     DEFAULT_REPLICATES,
     require_replicates,
     require_seed,
-    with_blocks,
 )
 from pedfd_jax.analysis.weidmann import weidmann_speed
 from pedfd_jax.analysis.words import clip, listing
@@ -97,7 +97,7 @@ def compare_diagrams(
         )
     require_choice("reference group", reference, groups)
     groups.remove(reference)
-    compared = compare_groups(table, [reference, *groups], replicates, seed)
+    compared = compare_groups(table, [reference, *groups], replicates or 0, seed)
     for sentence in compared.warnings:
         warn(sentence)
     return compared.table()
@@ -161,11 +161,12 @@ def compare_groups(
     reference, *others = names
     density = pl.col("density")
     binned = (
-        with_blocks(windows.lazy().drop_nulls(["group", "flow"]))
+        with_blocks_and_steadiness(windows.lazy().drop_nulls(["group", "flow"]))
         .select(
             "group",
             "run",
             "block",
+            "steady",
             bin=(density / BIN_WIDTH + _TINY).floor().cast(pl.Int64),
             excess=pl.col("flow") / density - weidmann_speed(density),
         )
@@ -209,6 +210,8 @@ def _bin_group(windows: pl.DataFrame, replicates: int, random: np.random.Generat
             sample = rows.gather_every(1 + rows.height // _MOST_RESAMPLED_IN_BIN)
             weights = times_drawn[:, sample["unit"].to_numpy()]
             drawn = _weighted_medians(sample["excess"].to_numpy(), weights)
+            # A few windows that drain, drawn several times over, must not make a bin by themselves.
+            drawn[weights @ sample["steady"].to_numpy().astype(np.int32) < _FEWEST_IN_BIN] = np.nan
             drawn_medians[number][first : first + count] = drawn
     return _BinnedGroup(medians, drawn_medians, units, is_one_run)
 
@@ -219,7 +222,7 @@ def _weighted_medians(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = so_far[:, -1:]
     lower = values[(2 * so_far >= total).argmax(axis=1)]
     upper = values[(2 * so_far > total).argmax(axis=1)]
-    return np.where(total[:, 0] >= _FEWEST_IN_BIN, (lower + upper) / 2, np.nan)
+    return (lower + upper) / 2
 
 
 def _difference(name: str, reference: str, groups: dict[str, _BinnedGroup]) -> DiagramDifference:

@@ -18,13 +18,13 @@ def _sentence(difference: DiagramDifference, reference: str) -> str:
     if mean is None:
         return f"The diagram of {name} is not compared: {difference.why}."
     sign = -1 if mean < 0 else 1
-    sentence = (
-        f"At the same densities, people in {name} walk {number(abs(mean), 2)} m/s "
-        f"{_slower_or_faster(mean)} than in {clip(reference)}"
-    )
+    how = f"{number(abs(mean), 2)} m/s {_slower_or_faster(mean)} than"
+    if round(mean, 2) == 0:
+        how = "on average as fast as"
+    sentence = f"At the same densities, people in {name} walk {how} in {clip(reference)}"
     if difference.low is not None and difference.high is not None:
         low, high = sorted([sign * difference.low, sign * difference.high])
-        verdict = "a clear difference" if low > 0 else "no clear difference"
+        verdict = "a clear difference" if round(low, 2) > 0 else "no clear difference"
         sentence += f" (95% interval {between(low, high, 2)}): {verdict}"
     parts = where_they_part(difference)
     if not parts:

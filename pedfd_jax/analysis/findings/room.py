@@ -33,12 +33,15 @@ def _room(subject: str, place: PlaceCapacity) -> str:
         f"{subject} has an estimated capacity of {number(place.estimate, 2)} people per metre per "
         f"second, with a range of {between(low, high, 2)}."
     )
+    if place.capacity is not None and place.capacity > low:
+        sentence += f" What it has carried rules out the part below {number(place.capacity, 2)}."
     busiest = place.highest_minute
     if busiest:
-        where = " in its busiest area" if place.has_several_areas else ""
+        stretch = "window" if place.has_long_windows else "minute"
+        where = " in one of its areas" if place.has_several_areas else ""
         sentence += (
-            f" Its busiest minute carried {number(busiest, 2)}{where}, a load of "
-            f"{percent(place.load)}. {_traffic_to_reach(busiest, low)}"
+            f" Averaged over its busiest {stretch}, it carried {number(busiest, 2)}{where}, "
+            f"a load of {percent(place.load)}. {_traffic_to_reach(busiest, low)}"
         )
     slowest, fastest = TRIED_PACES
     if not slowest <= place.pace <= fastest:

@@ -19,6 +19,8 @@ WORD_PATTERN = r"\d{1,2},\d{1,2},\d{1,12},\d{1,7}\.\d\d"
 
 _NEAR = 0.15 + 1e-9
 """A window shows a mix if its rounded ν1 and ν2 are each this near."""
+_VERY_NEAR = 0.07
+"""But some window must be this near. Else one-way flow would pass for 5% of counterflow."""
 _ENOUGH_WINDOWS = 20
 _ENOUGH_SHARE = 0.05
 """A mix is seen if either of these is reached."""
@@ -76,11 +78,14 @@ def _windows_near(
     """For each point, how many windows have its mix, and their highest density. Then the total."""
     windows = np.zeros(len(nu1))
     highest_density = np.zeros(len(nu1))
+    has_very_near = np.zeros(len(nu1), bool)
     total = 0.0
     for word in words.split():
         tenths1, tenths2, count, top = map(float, word.split(","))
-        is_near = (np.abs(nu1 - tenths1 / 10) <= _NEAR) & (np.abs(nu2 - tenths2 / 10) <= _NEAR)
+        distance = np.maximum(np.abs(nu1 - tenths1 / 10), np.abs(nu2 - tenths2 / 10))
+        has_very_near |= distance <= _VERY_NEAR
+        is_near = distance <= _NEAR
         windows += count * is_near
         highest_density = np.maximum(highest_density, top * is_near)
         total += count
-    return windows, highest_density, total
+    return windows * has_very_near, highest_density, total

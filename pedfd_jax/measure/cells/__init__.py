@@ -12,4 +12,5 @@ to read them:
     in_areas.py    how much of each cell lies in each measurement area
     cell_sums.py   from that to the sums of the windows, and of the fine maps
     fine_map.py    the small squares of those maps
+    moment.py      the cells of one frame, for `plot.cells`
 """

@@ -1,4 +1,4 @@
-"""From the positions of people at some ticks to their Voronoi cells, a batch of people at a time."""
+"""From the positions of people at some ticks to their Voronoi cells, a batch at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -59,7 +59,7 @@ class CellFinder:
             return kernel.for_all_people(function, self.device.platform)(*arrays)
 
     def cells(self, tick: NDArray[np.int64], x: Coordinates, y: Coordinates) -> Iterator[Cells]:
-        """The cells about the centres that `CellFloor.on_floor` gives for everybody at some ticks."""
+        """The cells of everybody at some ticks, about the centres from `CellFloor.on_floor`."""
         with_cell = np.flatnonzero(~np.isnan(x))
         if with_cell.size == 0:
             return

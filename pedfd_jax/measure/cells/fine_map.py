@@ -9,12 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
 from pedfd_jax.measure.cells.cell_sums import Terms
 from pedfd_jax.measure.cells.walls import CellFloor
+from pedfd_jax.measure.windows.frames import frames_to_last
+from pedfd_jax.measure.windows.layout import STEPS, SumsLayout
 from pedfd_jax.measure.windows.quantities import CellSums
+from pedfd_jax.tracks.reading import RunReader
 
 _FINEST = 0.2
 """In metres. On a large floor the side is doubled until the squares are few enough."""
@@ -30,14 +34,14 @@ class FineMap:
     """Where and when the cells are added up."""
 
     squares: MeasurementAreas
-    every: int
-    """Every so many ticks are taken."""
+    rows: float
+    """About how many the run's file has."""
 
     @classmethod
-    def of(cls, floor: CellFloor, areas: list[MeasurementAreas], cells: float) -> "FineMap | None":
-        """The map about some areas, in a run with about so many cells. None if it has no floor."""
+    def of(cls, floor: CellFloor, areas: list[MeasurementAreas], rows: float) -> "FineMap | None":
+        """The map about some areas. None if there is no floor there."""
         bounds = shapely.total_bounds(np.concatenate([each.shapes for each in areas]))
-        ground = shapely.box(*bounds).buffer(_MARGIN, join_style="mitre")
+        ground: BaseGeometry = shapely.box(*bounds).buffer(_MARGIN, join_style="mitre")
         if floor.shape is not None:
             ground = ground.intersection(floor.shape)
         if ground.area < _FINEST**2:
@@ -49,32 +53,32 @@ class FineMap:
         box = (*np.floor(low / size) * size, *np.ceil(high / size) * size)
         grid = Grid(size, within=box, walkable=floor.shape, wall_ratio=0)
         squares = resolve_areas(grid, None, extent=lambda: box)
-        return cls(squares, every=max(1, math.ceil(cells / _MOST_CELLS)))
+        return cls(squares, rows)
 
-    def table(self, totals: Terms, ticks: int, tick_seconds: float, step: float) -> pl.DataFrame:
-        """A row for each square, with the columns that `FINE_MAP_SCHEMA` describes.
+    def every(self, layout: SumsLayout) -> int:
+        """One in so many ticks of the steps is taken."""
+        cells = self.rows / layout.tilings[STEPS].spacing
+        return max(1, math.ceil(cells / _MOST_CELLS))
 
-        Args:
-            totals: What `CellAccumulator.totals` gives for the whole run.
-            ticks: How many the run has, whether they were taken or not.
-            tick_seconds: From one tick to the next.
-            step: The seconds that a move lasts.
-        """
+    def table(self, totals: Terms, layout: SumsLayout, reader: RunReader) -> pl.DataFrame:
+        """The rows of `FINE_MAP_SCHEMA`, from what `CellAccumulator.totals` gives for a run."""
+        tiling = layout.tilings[STEPS]
+        frames_apart = self.every(layout) * tiling.spacing
+        ticks_taken = (frames_to_last(reader) - tiling.origin) // frames_apart + 1
+        seconds_a_tick = frames_apart / reader.plan.clock.fps
         sums = CellSums(*totals)
         size = self.squares.grid
         assert size is not None
         inside = shapely.get_coordinates(shapely.point_on_surface(self.squares.shapes))
         x, y = (np.floor(inside / size) * size).round(6).T
-        seconds_a_tick = self.every * tick_seconds
-        seconds = math.ceil(ticks / self.every) * seconds_a_tick
         return pl.DataFrame(
             {
                 "x": x,
                 "y": y,
                 "size": np.full(len(x), size),
-                "exposure": shapely.area(self.squares.shapes) * seconds,
+                "exposure": shapely.area(self.squares.shapes) * ticks_taken * seconds_a_tick,
                 "people": sums.shares * seconds_a_tick,
                 "covered": sums.floor_with_speed * seconds_a_tick,
-                "travel": sums.floor_times_distance / step * seconds_a_tick,
+                "travel": sums.floor_times_distance / layout.method.step_seconds * seconds_a_tick,
             }
         )

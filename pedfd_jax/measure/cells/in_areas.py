@@ -91,4 +91,6 @@ class AreaCutter:
     def _in_batches(self, count: int) -> list[NDArray[np.intp]]:
         """The numbers below `count`, in whole batches. The last number fills up the last batch."""
         size = self._finder.batch_size
-        return [np.arange(first, first + size).clip(max=count - 1) for first in range(0, count, size)]
+        return [
+            np.arange(first, first + size).clip(max=count - 1) for first in range(0, count, size)
+        ]

@@ -19,12 +19,14 @@ from pedfd_jax.options import ForWindows
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.runtime.threads import map_ahead, usable_cores
-from pedfd_jax.tracks.reading import Progress, ReadingPass, RunReader
+from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 _MEASURED = ["time", "x", "y", "vx", "vy", "speed", "acceleration", "cell_area", "nearest"]
-PEOPLE_SCHEMA = pl.Schema({"id": pl.Int64, "frame": pl.Int64} | dict.fromkeys(_MEASURED, pl.Float64))
+PEOPLE_SCHEMA = pl.Schema(
+    {"id": pl.Int64, "frame": pl.Int64} | dict.fromkeys(_MEASURED, pl.Float64)
+)
 
 _MOST_THREADS = 8
 _TILE_TICKS = 64
@@ -94,7 +96,6 @@ def people_table(
     device: str | None,
     *,
     to_disk: bool,
-    progress: Progress | None = None,
 ) -> tuple[LongTable, list[str]]:
     """Read a run. Returns its table, whose cells are found as it is read, and its warnings."""
     floor = CellFloor.of(reader, walkable)
@@ -111,7 +112,7 @@ def people_table(
             height += rows.shape[1]
         return by_time, height
 
-    by_time, height = reader.make_pass(put_aside, progress)
+    by_time, height = reader.make_pass(put_aside)
     finder = CellFinder(floor, cutoff, find_devices(device)[0])
 
     def parts() -> Iterator[pl.DataFrame]:

@@ -39,7 +39,7 @@ class CellFloor:
 
     @classmethod
     def of(cls, reader: RunReader, walkable: Shape | None) -> "CellFloor":
-        """The given walkable area, or else the file's, or else the floor that `find_floor` gives."""
+        """The given walkable area, or else the file's, or else that of `find_floor`."""
         walkable = walkable or walkable_of_file(reader.source.description.walkable)
         if walkable is not None:
             return cls(walkable, is_known=True)
@@ -59,8 +59,9 @@ class CellFloor:
         if self.is_known:
             return []
         spelling = current_spelling()
-        where = "" if spelling.command or spelling.study_file else ", here or in the Area or Grid"
-        advice = f"Give the walls with {hint('walkable')}{where}."
+        advice = f"Give the walls with {hint('walkable')}."
+        if not (spelling.command or spelling.study_file):
+            advice += " For `measure_windows`, give them to the Area or the Grid."
         if self.shape is None:
             return [
                 "No walkable area is known, and the tracks are too few to show the floor, so no "
@@ -90,7 +91,7 @@ class CellFloor:
         outside = np.flatnonzero(~shapely.intersects_xy(self._inner, x, y))
         if outside.size == 0:
             return x, y
-        points = shapely.points(x[outside], y[outside])
+        points: Any = shapely.points(x[outside], y[outside])
         is_near = shapely.dwithin(self._inner, points, LONGEST_LEAN)
         ways_back = shapely.shortest_line(self._inner, points[is_near])
         x = x.copy()
@@ -107,7 +108,8 @@ class CellFloor:
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(shapely.linestrings(self._segments.reshape(-1, 2, 2)))
+        lines: Any = shapely.linestrings(self._segments.reshape(-1, 2, 2))
+        return shapely.STRtree(lines)
 
     def walls_near(self, x: Coordinates, y: Coordinates, cutoff: float) -> "NearbyWalls":
         """All the walls that may be within the cutoff of each of these people."""

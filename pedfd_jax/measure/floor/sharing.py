@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pedfd_jax.measure.counts.queueing import span_of_bodies
 from pedfd_jax.measure.floor.doors import Door
 from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths
 from pedfd_jax.measure.floor.places import Places
 from pedfd_jax.measure.floor.ways import Way
-from pedfd_jax.measure.counts.queueing import span_of_bodies
 
 # Lengths are in metres, and speeds in m/s.
 _WALL_ERROR = 0.1

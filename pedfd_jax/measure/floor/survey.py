@@ -1,17 +1,22 @@
-"""How a user's own areas lie on the floor that the tracks show."""
+"""How a user's own areas lie on the floor that the tracks show, and how whole those tracks are."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from pedfd_jax.geometry import Shape
 from pedfd_jax.measure.floor.outline import ground_of
 from pedfd_jax.measure.floor.paths import Paths, as_points, as_xy, main_axis
 from pedfd_jax.measure.floor.places import Places, find_places
 from pedfd_jax.measure.records import AreaFit, Survey
+from pedfd_jax.measure.sketch import MOST_TICKS
 
 _MOST_AREAS = 200
+_AHEAD = 2.0
+_WALKED_WITHIN = 0.4
+"""In metres. The spot so far ahead of a track's end is walked on if a track comes this near."""
 _FEWEST_FOR_UNUSED = 100
 """With fewer tracks through an area, floor that none of them covers may yet be used."""
 _SHARE_IN_DOOR = 0.5
@@ -29,7 +34,20 @@ def survey_floor(paths: Paths, walkable: Shape | None, areas: Mapping[str, Shape
     walls = None
     if walkable is None:
         walls = shapely.to_wkt(places.outline.wall_lines(), rounding_precision=2)
-    return Survey(walls=walls, areas=fits)
+    return Survey(walls=walls, areas=fits, broken=_share_that_breaks_off(paths))
+
+
+def _share_that_breaks_off(paths: Paths) -> float | None:
+    """A track breaks off if others walk where it was heading. Beyond a way out, nobody does."""
+    if paths.people == 0:
+        return None
+    is_whole = np.bincount(paths.track) < MOST_TICKS  # a longer one is cut short in the sample
+    ends = paths.exits[is_whole[paths.track[paths.exits]]]
+    velocities = paths.velocities[ends]
+    ahead = paths.points[ends] + _AHEAD * np.exp(1j * np.angle(velocities))
+    tree = KDTree(as_xy(paths.points), balanced_tree=False)
+    distances, _ = tree.query(as_xy(ahead), distance_upper_bound=_WALKED_WITHIN)
+    return round(np.count_nonzero(np.isfinite(distances)) / paths.people, 3)
 
 
 def lies_in_door(area: Shape, door: shapely.LineString) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from pedfd_jax.measure.counts.queueing import BODY_RADIUS, span_of_bodies
 from pedfd_jax.measure.floor.outline import Outline
 from pedfd_jax.measure.floor.paths import (
     FEWEST_PEOPLE,
@@ -19,7 +20,6 @@ from pedfd_jax.measure.floor.paths import (
     main_axis,
 )
 from pedfd_jax.measure.floor.sections import Section
-from pedfd_jax.measure.counts.queueing import BODY_RADIUS, span_of_bodies
 
 # Lengths are in metres.
 _WALL_PLAY = 0.15

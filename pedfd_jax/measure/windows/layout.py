@@ -17,7 +17,13 @@ from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.measure.windows.frames import WindowFrames
 from pedfd_jax.measure.windows.kernel import TickSeries
-from pedfd_jax.measure.windows.quantities import CellSums, MethodSettings, Vector, heading_terms, step_terms
+from pedfd_jax.measure.windows.quantities import (
+    CellSums,
+    MethodSettings,
+    Vector,
+    heading_terms,
+    step_terms,
+)
 from pedfd_jax.measure.windows.time_bins import TimeBins
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.measure.windows.kernel import period_columns
-from pedfd_jax.measure.windows.layout import KINDS, STEPS
+from pedfd_jax.measure.windows.layout import STEPS
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, RunSums, too_many_windows
 from pedfd_jax.runtime.long_table import PART_ROWS, LongTable
 from pedfd_jax.runtime.spill import Spill

@@ -24,6 +24,8 @@ Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 MAP_ONLY = "map_only"
 """The column that marks the windows which are only for maps, and count for nothing else."""
 
+VORONOI_COLUMNS = ("voronoi_density", "voronoi_speed", "cell_area")
+
 _REQUIRED_COLUMNS = ("density", "flow")
 _LABEL_COLUMNS = ("run", "group", "area")
 _NUMBER_COLUMNS = (
@@ -38,6 +40,7 @@ _NUMBER_COLUMNS = (
     "course_nu1",
     "course_nu2",
     "standing",
+    *VORONOI_COLUMNS,
 )
 _STANDARD_NAMES = {
     name.replace("_", ""): name for name in (*_LABEL_COLUMNS, *_NUMBER_COLUMNS, MAP_ONLY)
@@ -271,6 +274,19 @@ def write_windows(
                 windows.lazy().sink_parquet(file, metadata=metadata)
         except pl.exceptions.ComputeError as error:  # this is how Polars reports a full disk
             raise OSError(str(error)) from error
+
+
+def begins_with_columns(path: Path, columns: list[str]) -> bool:
+    """Whether a file has these columns first, as `write_windows` would have written them."""
+    try:
+        with path.open("rb") as file:
+            if path.suffix.lower() == ".csv":
+                found = file.readline(1000).decode(errors="replace").rstrip().split(",")
+            else:
+                found = list(pl.read_parquet_schema(file))
+    except (OSError, pl.exceptions.PolarsError):
+        return False
+    return found[: len(columns)] == columns
 
 
 def check_suffix(path: Path) -> None:

@@ -1,7 +1,7 @@
 """Finished jobs on disk, so that a batch goes on where it stopped.
 
-Each job has one Parquet file of windows, with its record in the metadata, and one more if it has
-crossings. Both carry a stamp: a hash of all that the result depends on.
+Each job has one Parquet file of windows, with its record in the metadata, and one more for each of
+its side tables, such as crossings. All carry a stamp: a hash of all that the result depends on.
 """
 
 import hashlib
@@ -23,7 +23,6 @@ from pedfd_jax.study.batch.one_job import MeasuredRun
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.whole_files import clear_drafts
 
-_CROSSINGS = ".crossings.parquet"
 _CTIME_SHOWS_EDITS = sys.platform != "win32"
 """On Windows, `st_ctime` is the time at which the file was created."""
 
@@ -73,24 +72,30 @@ class JobCache:
             windows = LongTable.in_parquet(path)
             for _ in windows.parts():  # damage must show now, while the file can be measured again
                 pass
-            crossings = None
-            if job.options.lines:
-                if _metadata(path.with_suffix(_CROSSINGS))["stamp"] != stamp:
+            side_tables = {}
+            for name in metadata["side_tables"]:
+                its_path = path.with_suffix(f".{name}.parquet")
+                if _metadata(its_path)["stamp"] != stamp:
                     return None
-                crossings = scan_parquet(path.with_suffix(_CROSSINGS)).collect()
+                side_tables[name] = scan_parquet(its_path).collect()
         except (OSError, KeyError, TypeError, ValueError, pl.exceptions.PolarsError):
             return None
         # These may have changed without changing the result.
         record = replace(record, run=job.run, group=job.group, file=job.file, settings=job.settings)
-        return MeasuredRun(record, windows, crossings)
+        return MeasuredRun(record, windows, side_tables)
 
     def save(self, job: Job, stamp: str, run: MeasuredRun) -> MeasuredRun:
         """Gives the same run, with its windows in the cache and no longer in memory."""
         path = self._path(job)
-        if run.crossings is not None:
-            write_windows(run.crossings, path.with_suffix(_CROSSINGS), _as_metadata(stamp=stamp))
+        for name, table in run.side_tables.items():
+            write_windows(table, path.with_suffix(f".{name}.parquet"), _as_metadata(stamp=stamp))
         record = record_as_json(run.record)
-        metadata = _as_metadata(stamp=stamp, record=record, spelling=current_spelling())
+        metadata = _as_metadata(
+            stamp=stamp,
+            record=record,
+            spelling=current_spelling(),
+            side_tables=list(run.side_tables),
+        )
         write_windows(run.windows.lazy(), path, metadata)
         return replace(run, windows=run.windows.moved_to(path))
 

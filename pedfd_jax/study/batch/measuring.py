@@ -14,7 +14,7 @@ import polars as pl
 
 from pedfd_jax.errors import BatchError, InputError, warn
 from pedfd_jax.geometry import Grid
-from pedfd_jax.measure.records import CROSSINGS_SCHEMA, MeasuredStudy, RunRecord
+from pedfd_jax.measure.records import SIDE_TABLES, MeasuredStudy, RunRecord
 from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, too_many_windows
 from pedfd_jax.options import spelt_for
@@ -171,7 +171,7 @@ def _with_surveys(jobs: list[Job]) -> list[Job]:
     """Of the jobs that share their settings, the largest surveys the floor. It shows most of it."""
     largest: dict[int, Job] = {}
     for job in sorted(jobs, key=lambda job: job.size):
-        if "found" in job.settings or not isinstance(job.areas, Grid):
+        if "found" in job.settings or job.options.lines or not isinstance(job.areas, Grid):
             largest[id(job.settings)] = job
     return [replace(job, surveyed=largest.get(id(job.settings)) is job) for job in jobs]
 
@@ -236,14 +236,14 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
         raise BatchError(failures)
 
     tables = []
-    crossings = [CROSSINGS_SCHEMA.to_frame()]
+    side_tables = {name: [schema.to_frame()] for name, schema in SIDE_TABLES.items()}
     marks = _marks_of_map_only([study.jobs[number] for number in runs])
     for run, mark in zip(runs.values(), marks, strict=True):
         with_labels = partial(labelled, run=run.record.run, group=run.record.group)
         table = run.windows.map(with_labels)
         tables.append(table if mark is None else table.map(methodcaller("with_columns", mark)))
-        if run.crossings is not None:
-            crossings.append(with_labels(run.crossings))
+        for name, side_table in run.side_tables.items():
+            side_tables[name].append(with_labels(side_table).select(SIDE_TABLES[name].names()))
     schema = common_schema([table.schema for table in tables])
     windows = stacked([table.map(partial(in_schema, schema=schema)) for table in tables])
     measured = MeasuredStudy(
@@ -252,7 +252,7 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
         windows=windows.lazy(),
         runs=[run.record for run in runs.values()],
         failures=failures,
-        crossings=pl.concat(crossings),
+        **{name: pl.concat(of_runs) for name, of_runs in side_tables.items()},
     )
     return MeasuredBatch(measured, windows, from_cache)
 
@@ -292,7 +292,7 @@ def join_warnings(study: Study, summaries: Mapping[int, RunSummary]) -> list[str
     entries: dict[int, dict[int, Job]] = {}
     for number, job in enumerate(study.jobs):
         if job.paths and "join" not in job.settings and job.read.split_by is None:
-            entry_key = 0 if study.path is None else id(job.settings)
+            entry_key = hash(job.group) if study.path is None else id(job.settings)
             entries.setdefault(entry_key, {})[number] = job
     warnings = []
     for entry in entries.values():

@@ -9,7 +9,7 @@ import shapely
 from pedfd_jax.errors import InputError, OutputError
 from pedfd_jax.geometry import Shape, describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas
-from pedfd_jax.measure.counts.crossings import crossings_table
+from pedfd_jax.measure.cells.fine_map import FineMap
 from pedfd_jax.measure.measurement import Measurement, PassResult, areas_in_run
 from pedfd_jax.measure.records import RunRecord, Sketch, Survey
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, SKETCH_POINTS, SKETCH_TRACKS
@@ -30,8 +30,8 @@ class MeasuredRun:
 
     record: RunRecord
     windows: LongTable
-    crossings: pl.DataFrame | None
-    """None if no line was given."""
+    side_tables: dict[str, pl.DataFrame]
+    """Those of `SIDE_TABLES` that were asked for, by name."""
 
 
 Outcome = MeasuredRun | str
@@ -73,10 +73,17 @@ def begin(
 ) -> Measurement:
     """Everything before the pass over the rows."""
     reader = opened or job.open()
+    measurement = Measurement.of(reader, job.areas, job.options, device, sketch)
+    map_cells = None if job.map_grid is None else areas_in_run(job.map_grid, reader)
+    fine_map = None
+    if sketch and measurement.floor is not None:
+        areas = [measurement.areas] if map_cells is None else [measurement.areas, map_cells]
+        fine_map = FineMap.of(measurement.floor, areas, reader.source.table.rows_guess)
     return replace(
-        Measurement.of(reader, job.areas, job.options, device, sketch),
+        measurement,
         to_disk=True,
-        map_cells=None if job.map_grid is None else areas_in_run(job.map_grid, reader),
+        map_cells=map_cells,
+        fine_map=fine_map,
         sample_size=FLOOR_TRACKS if job.surveyed else SKETCH_TRACKS,
     )
 
@@ -85,10 +92,13 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
     """Everything after the pass over the rows."""
     reader = measurement.reader
     windows, notes = measurement.windows(measured)
-    crossings = None
-    if measured.crossings:
-        crossings = crossings_table(measured.crossings, reader, measured.approaches)
-        notes += _notes_on_lines(job, reader, crossings, pl.concat(measured.approaches))
+    tables = measured.counts.tables(reader)
+    if "crossings" in tables:
+        approaches = pl.concat(measured.counts.approaches)
+        notes += _notes_on_lines(job, reader, tables["crossings"], approaches)
+    if measurement.fine_map is not None and measured.fine_map_sums is not None:
+        layout = measured.sums.layout
+        tables["fine_map"] = measurement.fine_map.table(measured.fine_map_sums, layout, reader)
     record = RunRecord(
         run=job.run,
         group=job.group,
@@ -100,7 +110,7 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
         schedule=measurement.schedule(),
         lines=job.options.lines,
     )
-    return MeasuredRun(record, windows, crossings)
+    return MeasuredRun(record, windows, tables)
 
 
 def _notes_on_lines(

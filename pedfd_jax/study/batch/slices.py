@@ -27,8 +27,8 @@ import numpy as np
 
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import OutputError, warn
-from pedfd_jax.measure.measurement import Measurement, PassResult
 from pedfd_jax.measure.counts.queueing import SECONDS_BEFORE
+from pedfd_jax.measure.measurement import Measurement, PassResult
 from pedfd_jax.read.clock.frame_grid import step_frames
 from pedfd_jax.read.source import PassRecord
 from pedfd_jax.read.tables.opening import open_table

@@ -44,6 +44,12 @@ def test_estimate_and_load_are_as_defined(stride):
     assert "not observed" in results.findings[2]
 
 
+def test_a_reference_with_too_few_windows_for_a_capacity_stays_the_reference():
+    groups = {"short": corridor(np.arange(0, 80, 2.0)), "long": corridor(STARTS, speed=1.1)}
+    findings = analysed(groups, stride=10).findings
+    assert any("people in long walk" in s and "slower than in short" in s for s in findings)
+
+
 def test_too_little_light_traffic_gives_no_estimate():
     results = analysed(corridor(np.arange(0, 80, 2.0)), stride=10)
     assert results.capacities["estimate", "load"].row(0) == (None, None)
