@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 NAMES = (
-    *("measuring", "archives", "month_memory", "month_page", "whole_run"),
+    *("measuring", "voronoi", "archives", "month_memory", "month_page", "whole_run"),
     *("bootstrap_speed", "bootstrap_memory", "coverage", "tuning"),
 )
 

@@ -19,7 +19,7 @@ ORDERS = {"person": "id", "time": "frame"}
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "scaling.png"
 
 
-def _measure(path: Path, *more: object) -> Done:
+def measure(path: Path, *more: object) -> Done:
     options = ["--fps", data.FPS, "--unit", "cm", "--area", ",".join(map(str, data.BOX)), *more]
     return run_command("measure", path, *options, "-o", path.with_name("windows.parquet"))
 
@@ -28,7 +28,7 @@ def _case(kind: str, order: str, size: int) -> dict:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / FORMATS[kind]
         rows = data.write(path, size, ORDERS[order])
-        run = _measure(path)
+        run = measure(path)
     case = {"format": kind, "order": order, "rows": rows}
     return case | {"seconds": run.seconds, "peak_gigabytes": run.peak_gigabytes}
 
@@ -39,7 +39,7 @@ def _with_gaps(size: int) -> dict:
         path = Path(folder) / "run.parquet"
         parts = [part.filter(pl.col("frame") % 25 == 0) for part in data.repeats(size)]
         pl.concat(parts).write_parquet(path)
-        run = _measure(path)
+        run = measure(path)
     return {"seconds": run.seconds, "peak_gigabytes": run.peak_gigabytes}
 
 

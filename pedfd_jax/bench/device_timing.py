@@ -1,4 +1,4 @@
-"""How fast a device runs the two kernels. One measures windows, and the other fits models to them.
+"""How fast a device runs the kernels that measure windows, find Voronoi cells, and fit models.
 
 Each kernel is timed on simulated data, at several sizes, in float32 and in float64. A timing has
 three stages: moving the data to the device, compiling, and running. No timing is given unless the
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from pedfd_jax.bench.cell_workload import CellWorkload
 from pedfd_jax.bench.measure_workload import MeasureWorkload
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
 from pedfd_jax.errors import DeviceError
@@ -24,9 +25,12 @@ ROWS = (100_000, 1_000_000, 10_000_000)
 """The sizes at which measuring is timed, in rows of trajectories."""
 WINDOWS = (160, 2_400, 24_000)
 """The sizes at which the bootstrap is timed, in windows of each fit."""
+CELLS = (10_000, 100_000, 1_000_000)
+"""The sizes at which Voronoi cells are timed."""
 TOLERANCES = {
     "measure": {"float32": 1e-3, "float64": 1e-9},  # as a share of the largest sum
     "bootstrap": {"float32": 0.05, "float64": 0.01},  # in standard deviations of the replicates
+    "voronoi": {"float32": 1e-4, "float64": 1e-9},  # as a share of the largest cell
 }
 """How far a device's results may be from the CPU's, for each kernel and precision."""
 _TIMED_RUNS = 5
@@ -47,9 +51,9 @@ class _KernelTiming(NamedTuple):
 
     seconds: _StageSeconds
     items: int
-    """How many rows or fits one run does."""
+    """How many rows, fits or cells one run does."""
     unit: str
-    """Which of the two it is: "rows" or "fits"."""
+    """Which it is: "rows", "fits" or "cells"."""
     padding: float
     """The share of the work that is done for nothing, to fill arrays of a fixed size."""
     difference: float
@@ -79,6 +83,7 @@ def cases(device: Any) -> Iterator[dict[str, Any]]:
     """
     yield from _cases_of_kernel("measure", _time_measuring, ROWS, device)
     yield from _cases_of_kernel("bootstrap", _time_bootstrap, WINDOWS, device)
+    yield from _cases_of_kernel("voronoi", _time_cells, CELLS, device)
 
 
 def _cases_of_kernel(
@@ -147,6 +152,20 @@ def _time_bootstrap(windows: int, precision: str, device: Any) -> _KernelTiming:
         unit="fits",
         padding=bootstrap_padding(windows, precision, device),
         difference=float(differences.max()),
+    )
+
+
+def _time_cells(cells: int, precision: str, device: Any) -> _KernelTiming:
+    workload = CellWorkload(cells, precision, device)
+    sizes, seconds = _time_stages(workload.compile, workload.arguments, device)
+    reference = CellWorkload(cells, "float64", find_devices("cpu")[0])
+    expected = reference.joined(reference.sizes(reference.arguments))
+    return _KernelTiming(
+        seconds=seconds,
+        items=cells,
+        unit="cells",
+        padding=workload.padding,
+        difference=float(np.abs(workload.joined(sizes) - expected).max() / expected.max()),
     )
 
 

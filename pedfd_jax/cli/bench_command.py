@@ -9,7 +9,7 @@ _HEAD = (
 )
 _ROW = (
     "{kernel:9} {size:11,}  {precision:9} {compile_seconds:10.3f} {transfer_seconds:11.5f} "
-    "{steady_seconds:9.5f} {per_second:11,.0f} {unit} {padding:8.0%} {difference:9.0e}"
+    "{steady_seconds:9.5f} {per_second:11,.0f} {unit:5}{padding:8.0%} {difference:9.0e}"
 )
 
 
@@ -23,7 +23,8 @@ def bench(given: Given, as_json: AsJson = False) -> None:
 
     jax.config.update("jax_enable_compilation_cache", False)  # or it would time reading a file
     chosen = find_devices(given.get("device"))[0]
-    all_cases = 2 * (len(device_timing.ROWS) + len(device_timing.WINDOWS))  # in two precisions
+    sizes = [*device_timing.ROWS, *device_timing.WINDOWS, *device_timing.CELLS]
+    all_cases = 2 * len(sizes)  # in two precisions
     cases = []
     with progress("Timing") as update:
         for case in device_timing.cases(chosen):
@@ -35,5 +36,5 @@ def bench(given: Given, as_json: AsJson = False) -> None:
         return
     show("Device: {platform} ({kind}), on {host}".format(**about["device"]))
     show(", ".join(f"{name} {number}" for name, number in about["versions"].items()))
-    show("Simulated data. Size is rows to measure, or windows in each fit of one batch.\n")
+    show("Simulated data. Size is rows to measure, windows in each fit, or Voronoi cells.\n")
     show("\n".join([_HEAD, *(_ROW.format(**case) for case in cases)]))

@@ -19,7 +19,7 @@ _SIZE = (7, 5.5)
 """In inches."""
 _DENSITY = "Voronoi density (people/m²)"
 _SPEED = "Voronoi speed (m/s)"
-_TOP_QUANTILE = 0.99
+_TOP_QUANTILE = 0.999
 """A colour scale ends at this quantile, so that one tiny cell does not wash out all others."""
 
 

@@ -10,6 +10,7 @@ from pedfd_jax.bench import device_timing as bench
 def _small(monkeypatch):
     monkeypatch.setattr(bench, "ROWS", (20_000,))
     monkeypatch.setattr(bench, "WINDOWS", (160,))
+    monkeypatch.setattr(bench, "CELLS", (5_000,))
     yield
     jax.config.update("jax_enable_compilation_cache", True)
 
@@ -19,7 +20,9 @@ def test_bench_reports_each_stage_in_both_precisions(command):
     report = json.loads(command("bench", "--device", "cpu", "--json").out)
     assert report["device"]["platform"] == "cpu" and report["versions"]["jax"] == jax.__version__
     cases = [(case["kernel"], case["precision"]) for case in report["cases"]]
-    assert cases == [(k, p) for k in ("measure", "bootstrap") for p in ("float32", "float64")]
+    assert cases == [
+        (k, p) for k in ("measure", "bootstrap", "voronoi") for p in ("float32", "float64")
+    ]
     stages = ("compile_seconds", "transfer_seconds", "steady_seconds", "per_second")
     assert all(case[stage] > 0 for case in report["cases"] for stage in stages)
     assert all(0 <= case["padding"] < 1 for case in report["cases"])

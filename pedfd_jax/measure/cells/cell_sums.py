@@ -70,7 +70,7 @@ class CellAccumulator:
             part = layout.series[STEPS].bins.part_of(tick).astype(np.int64)
             period, part_in_period = np.divmod(part, windows * parts)
             row = part_in_period * area_count + area
-            # The terms are in order of time. A tick before the first window's bins has none.
+            # A tick before the first window's bins has none.
             for number in np.unique(period[period >= 0]).tolist():
                 chosen = period == number
                 totals = _add_up(terms[:, chosen], row[chosen], windows * parts * area_count)

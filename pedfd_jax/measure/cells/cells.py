@@ -1,7 +1,7 @@
 """From the positions of people at some ticks to their Voronoi cells, a batch at a time."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -10,12 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.measure.cells import kernel
-from pedfd_jax.measure.cells.neighbours import Crowd, Neighbours, find_neighbours, sort_crowd
+from pedfd_jax.measure.cells.neighbours import Neighbours, find_neighbours, sort_crowd
 from pedfd_jax.measure.cells.walls import CellFloor, Coordinates
 
 _CPU_BATCH = 2048
 """So many cells fit into a CPU's cache."""
 _ACCELERATOR_BATCH = 2**15
+
+
+class Surroundings(NamedTuple):
+    """What bounds the cells of a batch of people. It is padded to the size of a batch."""
+
+    people: NDArray[np.intp]
+    """Their indices in the arrays that were given."""
+    neighbours: Neighbours
+    walls: NDArray[np.float32]
+    """By slab, person, coordinate and slot."""
 
 
 class Cells(NamedTuple):
@@ -58,33 +68,45 @@ class CellFinder:
         with jax.default_device(self.device):
             return kernel.for_all_people(function, self.device.platform)(*arrays)
 
+    def surroundings(
+        self, tick: NDArray[np.int64], x: Coordinates, y: Coordinates
+    ) -> Iterator[Surroundings]:
+        """The neighbours and walls of everybody at some ticks, but for those whose x is NaN."""
+        known = np.flatnonzero(~np.isnan(x))
+        if known.size == 0:
+            return
+        crowd, order = sort_crowd(tick[known], x[known], y[known], 2 * self.cutoff)
+        walls = self.floor.walls_near(crowd.x, crowd.y, self.cutoff)
+        slabs = 1
+        for first in range(0, len(known), self.batch_size):
+            neighbours = find_neighbours(crowd, first, self.batch_size, slabs + 1)
+            slabs = len(neighbours.offsets)
+            batch = np.arange(first, min(first + self.batch_size, len(known)))
+            padded = np.resize(batch, self.batch_size)
+            yield Surroundings(known[order[batch]], neighbours, walls.slabs(padded))
+
+    def cut(self, nearness: Any, neighbours: Iterable[Any], walls: Iterable[Any]) -> jax.Array:
+        """A batch of cells, cut by each slab of its neighbours and of its walls."""
+        for slab in neighbours:
+            nearness = self.call(kernel.cut_by_neighbours, nearness, slab)
+        for slab in walls:
+            nearness = self.call(kernel.cut_by_walls, nearness, slab)
+        return nearness
+
     def cells(self, tick: NDArray[np.int64], x: Coordinates, y: Coordinates) -> Iterator[Cells]:
         """The cells of everybody at some ticks, about the centres from `CellFloor.on_floor`."""
-        with_cell = np.flatnonzero(~np.isnan(x))
-        if with_cell.size == 0:
-            return
-        crowd, order = sort_crowd(tick[with_cell], x[with_cell], y[with_cell], 2 * self.cutoff)
-        walls = None
-        if self.floor.shape is not None:
-            walls = self.floor.walls_near(crowd.x, crowd.y, self.cutoff)
         circles = np.full((self.batch_size, kernel.RAYS), 1 / self.cutoff, np.float32)
         circles_on_device = jax.device_put(circles, self.device)
-
-        for batch, neighbours in self._batches(crowd):
-            nearness = circles_on_device
-            for slab in neighbours.offsets:
-                nearness = self.call(kernel.cut_by_neighbours, nearness, slab)
-            if walls is not None:
-                for slab in walls.slabs(np.resize(batch, self.batch_size)):
-                    nearness = self.call(kernel.cut_by_walls, nearness, slab)
+        for people, neighbours, walls in self.surroundings(tick, x, y):
+            nearness = self.cut(circles_on_device, neighbours.offsets, walls)
             yield Cells(
-                people=with_cell[order[batch]],
-                x=crowd.x[batch],
-                y=crowd.y[batch],
+                people=people,
+                x=x[people],
+                y=y[people],
                 nearness=nearness,
                 size=self.call(kernel.size_of_cell, nearness),
-                on_point=neighbours.on_point[: len(batch)],
-                nearest=neighbours.nearest[: len(batch)],
+                on_point=neighbours.on_point[: len(people)],
+                nearest=neighbours.nearest[: len(people)],
             )
 
     def sizes_and_nearest(
@@ -103,16 +125,7 @@ class CellFinder:
         # That is between the centres. Where somebody was put onto the floor, it is found again.
         was_moved = (centres[0] != x) | (centres[1] != y)
         again = np.flatnonzero(np.isin(tick, tick[was_moved]))
-        if again.size:
-            crowd, order = sort_crowd(tick[again], x[again], y[again], 2 * self.cutoff)
-            for batch, neighbours in self._batches(crowd):
-                nearest[again[order[batch]]] = neighbours.nearest[: len(batch)]
+        with_no_walls = replace(self, floor=CellFloor(None, is_known=False))
+        for people, neighbours, _ in with_no_walls.surroundings(tick[again], x[again], y[again]):
+            nearest[again[people]] = neighbours.nearest[: len(people)]
         return sizes, nearest
-
-    def _batches(self, crowd: Crowd) -> Iterator[tuple[NDArray[np.intp], Neighbours]]:
-        """The indices of each batch in the crowd, with its neighbours."""
-        slabs = 1
-        for first in range(0, len(crowd.keys), self.batch_size):
-            neighbours = find_neighbours(crowd, first, self.batch_size, slabs + 1)
-            slabs = len(neighbours.offsets)
-            yield np.arange(first, min(first + self.batch_size, len(crowd.keys))), neighbours

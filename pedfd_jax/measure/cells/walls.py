@@ -113,7 +113,9 @@ class CellFloor:
 
     def walls_near(self, x: Coordinates, y: Coordinates, cutoff: float) -> "NearbyWalls":
         """All the walls that may be within the cutoff of each of these people."""
-        origin = np.array([x[0], y[0]])
+        if self.shape is None:
+            return NearbyWalls.none(len(x))
+        origin = np.array(self.shape.bounds[:2])
         squares = np.floor((np.column_stack([x, y]) - origin) / _SQUARE)
         squares = squares.clip(-_FURTHEST_SQUARE, _FURTHEST_SQUARE).astype(np.int32)
         keys, square_of_person = np.unique(squares.view(np.int64).ravel(), return_inverse=True)
@@ -141,6 +143,16 @@ class NearbyWalls:
     square_of_person: NDArray[np.intp]
     in_square: NDArray[np.float32]
     """Each person's x and y from the middle of their square."""
+
+    @classmethod
+    def none(cls, people: int) -> "NearbyWalls":
+        """No walls for so many people, who all count as standing in one square."""
+        return cls(
+            table=np.zeros((0, 1, 4, SLOTS), np.float32),
+            counts=np.zeros(1, np.intp),
+            square_of_person=np.zeros(people, np.intp),
+            in_square=np.zeros((people, 2), np.float32),
+        )
 
     def slabs(self, people: NDArray[np.intp]) -> NDArray[np.float32]:
         """The walls as these people see them, by slab, person, coordinate and slot."""

@@ -117,7 +117,7 @@ class TimeBins:
         bin_number = _quotient(tick - k * self.move, self.stride)
         if self.parts == 1:
             return bin_number
-        return 2 * bin_number + (k >= self.head_ticks)
+        return 2 * bin_number + (k >= self.head_ticks).astype(bin_number.dtype)
 
     def window_sums(
         self, bin_sums: Float[Array, "bin part area term"], windows: int

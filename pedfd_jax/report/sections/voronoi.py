@@ -7,6 +7,7 @@ from typing import Any
 
 import shapely
 
+from pedfd_jax.analysis.capacity.of_study import in_main_areas
 from pedfd_jax.analysis.places.fine_maps import fine_maps
 from pedfd_jax.analysis.places.floors import plans, sketch_of
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
@@ -40,7 +41,8 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
     all_runs = _runs_with_cells(analysis)
     if not all_runs:
         return
-    study = replace(sampled_study(analysis), windows=analysis.traffic)
+    windows = in_main_areas(analysis.sample.windows, analysis.capacities.main_areas)
+    study = replace(sampled_study(analysis), windows=windows)
     yield FigurePlan(
         kind="voronoi-diagram",
         about="Voronoi speed against Voronoi density",

@@ -47,7 +47,9 @@ def both(monkeypatch):
 
 def assert_alike(sliced, whole):
     assert_same(sliced.windows.collect(), whole.windows.collect())
-    assert_same(sliced.crossings, whole.crossings)
+    assert {"crossings", "visits"} <= sliced.side_tables.keys() == whole.side_tables.keys()
+    for name, table in whole.side_tables.items():
+        assert_same(sliced.side_tables[name], table)
     sliced, whole = sliced.record, whole.record
     assert sliced.summary == whole.summary | {"typical_speed": sliced.summary["typical_speed"]}
     assert sliced.summary["typical_speed"] == pytest.approx(whole.summary["typical_speed"], 0.05)
@@ -69,6 +71,17 @@ def test_slices_of_time_equal_the_whole(tmp_path, both, order, name):
     whole, sliced, rounds = both(tmp_path / name)
     assert_alike(sliced, whole)
     assert rounds == 1 if order == "by time" else rounds in (1, 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", ["by person", "by time"])
+@pytest.mark.parametrize("walls", [{}, {"walkable": (-4, -4, 4, 4)}])
+def test_slices_give_the_same_voronoi_cells(tmp_path, both, order, walls):
+    ORDERS[order].write_parquet(tmp_path / "long.parquet", row_group_size=500)
+    whole, sliced, _ = both(tmp_path / "long.parquet", voronoi=True, **walls)
+    assert whole.windows.collect()["voronoi_density"].max() > 0
+    assert "fine_map" in whole.side_tables
+    assert_alike(sliced, whole)
 
 
 def test_somebody_who_stays_long_makes_the_slices_read_more(tmp_path, both, monkeypatch):
