@@ -6,10 +6,12 @@ python -m benchmarks.voronoi [people|windows|hall|memory ...]
 import logging
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pedpy
 import shapely
 
@@ -23,7 +25,7 @@ HALL_CELLS = 500_000
 MEMORY_ROWS = (5_000_000, 50_000_000, 200_000_000)
 
 
-def _pedpys_cells(run: pedpy.TrajectoryData):
+def _pedpys_cells(run: pedpy.TrajectoryData) -> pd.DataFrame:
     return pedpy.compute_individual_voronoi_polygons(
         traj_data=run,
         walkable_area=pedpy.WalkableArea(shapely.box(*WALLS)),
@@ -79,7 +81,7 @@ def windows() -> None:
         _print_ratio(work, times["ours"], "without cells", times["plain"])
 
 
-def _in_hall(people: int, density: float):
+def _in_hall(people: int, density: float) -> Callable[[], object]:
     """The work for a simulated crowd that drifts about in a square hall."""
     random = np.random.default_rng(0)
     side = (people / density) ** 0.5

@@ -25,16 +25,19 @@ class RowsByTime:
 
     def add(self, rows: NDArray[np.float64]) -> None:
         """Put some rows aside."""
-        if rows.size == 0:
-            return
-        blocks = rows[0].astype(np.int64) // _BLOCK_TICKS
-        order = np.argsort(blocks, kind="stable")
-        starts = np.flatnonzero(np.diff(blocks[order])) + 1
-        for chosen in np.split(order, starts):
-            self._blocks.append(int(blocks[chosen[0]]), rows.take(chosen, axis=1))
+        for block, its_rows in _split(rows, rows[0].astype(np.int64) // _BLOCK_TICKS):
+            self._blocks.append(block, its_rows)
 
     def in_order(self) -> Iterator[NDArray[np.float64]]:
         """The rows in parts, from the earliest on. All rows of one tick are in the same part."""
+        for rows in self._joined_blocks():
+            # One block of a large crowd is cut up again, so that each part fits a CPU's cache.
+            ticks = (rows[0] - rows[0].min()).astype(np.int64)
+            parts = max(1, rows.shape[1] // _LEAST_ROWS)
+            for _, part in _split(rows, ticks * parts // (ticks.max() + 1)):
+                yield part
+
+    def _joined_blocks(self) -> Iterator[NDArray[np.float64]]:
         waiting: list[NDArray[np.float64]] = []
         row_count = 0
         first_block = 0
@@ -51,3 +54,15 @@ class RowsByTime:
                 row_count += rows.shape[1]
         if waiting:
             yield np.hstack(waiting)
+
+
+def _split(
+    rows: NDArray[np.float64], keys: NDArray[np.int64]
+) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Each key with its rows, in order of the keys."""
+    if keys.size == 0:
+        return
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order])) + 1
+    for chosen in np.split(order, starts):
+        yield int(keys[chosen[0]]), rows.take(chosen, axis=1)

@@ -21,7 +21,7 @@ _CLEARANCE = 0.001
 """In metres. Whoever is on a wall is put this far from it, so that it is clear on which side."""
 LONGEST_LEAN = 0.5
 """In metres. A head that is seen so far beyond a wall may still belong to somebody before it."""
-_SQUARE = 0.5
+_SQUARE = 1.0
 """In metres. The walls are looked up once for all who stand in a square of this side."""
 _FURTHEST_SQUARE = 2**30
 
