@@ -64,7 +64,7 @@ def find_neighbours(crowd: Crowd, first: int, people: int, slabs: int) -> Neighb
 
     `slabs` is a guess. The result has as many slabs as the person with most neighbours needs.
     """
-    near = np.empty((len(crowd.keys), 2))
+    near = np.empty((2, len(crowd.keys)))
     while True:
         found = Neighbours(
             offsets=np.zeros((slabs, people, 2, SLOTS), np.float32),
@@ -84,55 +84,80 @@ def _search(
 ) -> int:
     """Fill `found` as far as it has room, and return the most neighbours that anybody has.
 
-    `near` is room for the ways from one person to everybody.
+    `near` is room for the x and the y of the ways from one person to everybody.
     """
     keys = crowd.keys
-    room = len(found.offsets) * SLOTS
     most = 0
-    # Where the stretches of the rows below, here and above begin. They only ever move on.
-    below = here = above = int(np.searchsorted(keys, keys[first] - _SQUARES - 1))
+    # The stretches of the rows below, here and above. They only ever move on.
+    start = int(np.searchsorted(keys, keys[first] - _SQUARES - 1))
+    below = here = above = (start, start)
     for person in range(first, stop):
-        below, in_reach = _add_stretch(crowd, person, -_SQUARES, below, near, 0)
-        here, in_reach = _add_stretch(crowd, person, 0, here, near, in_reach)
-        above, in_reach = _add_stretch(crowd, person, _SQUARES, above, near, in_reach)
-
-        row = person - first
+        below = _moved_on(below, keys, keys[person] - _SQUARES)
+        here = _moved_on(here, keys, keys[person])
+        above = _moved_on(above, keys, keys[person] + _SQUARES)
         count = 0
         least = np.inf
-        for index in range(in_reach):
-            dx = near[index, 0]
-            dy = near[index, 1]
-            squared = dx * dx + dy * dy
-            least = min(least, squared)
-            if squared < _SAME_POINT**2:
-                found.on_point[row] += 1
-                continue
-            if count < room:
-                found.offsets[count // SLOTS, row, 0, count % SLOTS] = dx
-                found.offsets[count // SLOTS, row, 1, count % SLOTS] = dy
-            count += 1
-        if in_reach:
-            found.nearest[row] = np.sqrt(least)
+        on_point = 0
+        for start, end in (below, here, above):
+            count, least, on_point = _add_stretch(
+                crowd, person, start, end, near, count, least, on_point
+            )
+
+        row = person - first
+        found.on_point[row] = on_point
+        if on_point > 1 or count > 0:
+            found.nearest[row] = 0.0 if on_point > 1 else np.sqrt(least)
+        for slab in range(min(-(-count // SLOTS), len(found.offsets))):
+            for slot in range(min(SLOTS, count - slab * SLOTS)):
+                found.offsets[slab, row, 0, slot] = near[0, slab * SLOTS + slot]
+                found.offsets[slab, row, 1, slot] = near[1, slab * SLOTS + slot]
         most = max(most, count)
     return most
 
 
 @part_of_loop
-def _add_stretch(
-    crowd: Crowd, person: int, to_row: int, start: int, near: NDArray[np.float64], count: int
-) -> tuple[int, int]:
-    """Add to `near` those in three squares of one row. Returns their start, and the new count."""
-    keys, x, y, reach = crowd
-    middle_key = keys[person] + to_row
-    while start < len(keys) and keys[start] < middle_key - 1:
+def _moved_on(stretch: tuple[int, int], keys: NDArray[np.int64], middle: int) -> tuple[int, int]:
+    """The stretch of the list with the three squares about the key `middle`."""
+    start, end = stretch
+    while start < len(keys) and keys[start] < middle - 1:
         start += 1
-    other = start
-    while other < len(keys) and keys[other] <= middle_key + 1:
-        dx = x[other] - x[person]
-        dy = y[other] - y[person]
+    while end < len(keys) and keys[end] <= middle + 1:
+        end += 1
+    return start, end
+
+
+@part_of_loop
+def _add_stretch(
+    crowd: Crowd,
+    person: int,
+    start: int,
+    end: int,
+    near: NDArray[np.float64],
+    count: int,
+    least: float,
+    on_point: int,
+) -> tuple[int, float, int]:
+    """Add the neighbours in a stretch to `near`.
+
+    Returns:
+        The last three arguments, brought up to date: the number of neighbours, the least squared
+        distance to one, and how many stand on the person's own point.
+    """
+    own_x = crowd.x[person]
+    own_y = crowd.y[person]
+    squared_reach = crowd.reach**2
+    x = crowd.x[start:end]
+    y = crowd.y[start:end]
+    for other in range(len(x)):
+        dx = x[other] - own_x
+        dy = y[other] - own_y
+        squared = dx * dx + dy * dy
+        is_apart = squared >= _SAME_POINT**2
         # Writing every one, and counting only some, is faster than a branch that goes by chance.
-        near[count, 0] = dx
-        near[count, 1] = dy
-        count += (dx * dx + dy * dy <= reach * reach) & (other != person)
-        other += 1
-    return start, count
+        near[0, np.uint64(count)] = dx
+        near[1, np.uint64(count)] = dy
+        count += is_apart & (squared <= squared_reach)
+        on_point += not is_apart
+        if squared < least and is_apart:
+            least = squared
+    return count, least, on_point
