@@ -1,8 +1,8 @@
 """Who goes where: the trips between named areas and lines, and how long people stay.
 
 A *stop* is a visit to an area, or a pass over a line. Somebody makes a trip from A to B if their
-track has a stop at A, and a later one at B, whatever lies between. It lasts from their last leaving
-A to their first reaching B.
+track has a stop at A, and one that begins later at B, whatever lies between. It lasts from their
+last leaving A to their first reaching B, or no time if they are still at A then.
 """
 
 import polars as pl
@@ -21,20 +21,22 @@ TRIPS_SCHEMA = pl.Schema(
     }
 )
 _TRACK = ["group", "run", "id", "track"]
-_STOP_COLUMNS = [*_TRACK, "place", "enter", "leave"]
+_STOP_COLUMNS = [*_TRACK, "place", "enter", "leave", "order"]
+_TIE = 1e-5
+"""In seconds. Of two stops that begin together, neither is the later."""
 
 
 def find_trips(visits: pl.DataFrame, lines: list[LineCount]) -> pl.DataFrame:
     """The table `Results.trips`. Each person's first trip between two places counts."""
     stops = _stops(visits, lines)
-    arrivals = stops.select(*_TRACK, destination="place", time="enter")
-    departures = stops.select(*_TRACK, origin="place", time="leave", left="leave").sort("time")
-    seconds = pl.col("time") - pl.col("left")
+    arrivals = stops.select(*_TRACK, "enter", destination="place", order=pl.col("order") - _TIE)
+    departures = stops.select(*_TRACK, "order", origin="place", left="leave").sort("order")
+    seconds = (pl.col("enter") - pl.col("left")).clip(0)
     return (
         arrivals.join(departures.select(*_TRACK, "origin").unique(), _TRACK)
         .filter(pl.col("origin") != pl.col("destination"))
-        .sort("time")
-        .join_asof(departures, on="time", by=[*_TRACK, "origin"], check_sortedness=False)
+        .sort("order")
+        .join_asof(departures, on="order", by=[*_TRACK, "origin"], check_sortedness=False)
         .drop_nulls("left")
         .unique([*_TRACK, "origin", "destination"], keep="first")
         .group_by("group", "origin", "destination")
@@ -46,12 +48,18 @@ def find_trips(visits: pl.DataFrame, lines: list[LineCount]) -> pl.DataFrame:
 
 
 def _stops(visits: pl.DataFrame, lines: list[LineCount]) -> pl.DataFrame:
-    tables = [visits.rename({"area": "place"}).select(_STOP_COLUMNS)]
+    """`order` is the time by which one stop counts as before another."""
+    tables = [visits.with_columns(place="area", order="enter").select(_STOP_COLUMNS)]
     area_names = set(visits["area"].unique())
     for line in lines:
         if "track" in line.passes.columns:  # earlier releases did not store it
             name = f"{line.name} (line)" if line.name in area_names else line.name
-            passes = line.passes.with_columns(place=pl.lit(name), enter="time", leave="time")
+            # Entering is known to half a frame. A line on an area's edge must still come before it.
+            half_a_frame = 0.5 / min(run.summary["fps"] for run in line.runs)
+            order = pl.col("time") - half_a_frame - 2 * _TIE
+            passes = line.passes.with_columns(
+                place=pl.lit(name), enter="time", leave="time", order=order
+            )
             tables.append(passes.select(_STOP_COLUMNS))
     return pl.concat(tables)
 
@@ -81,10 +89,12 @@ def _95th_percentile(values: pl.Expr) -> pl.Expr:
 def share_that_breaks_off(measured: MeasuredStudy) -> float | None:
     """The share of the tracks that end in the middle of the floor, in the surveyed runs."""
     total = 0.0
-    people = 0
+    tracks = 0
     for run in measured.runs:
         share = run.sketch.survey.get("broken") if run.sketch and run.sketch.survey else None
         if share is not None:
-            total += share * run.summary["people"]
-            people += run.summary["people"]
-    return total / people if people else None
+            # Nobody is seen in a blind strip between two sensors, but there an id comes back.
+            its_tracks = run.summary["people"] + run.summary["split"]
+            total += max(share * its_tracks, run.summary["split"])
+            tracks += its_tracks
+    return total / tracks if tracks else None

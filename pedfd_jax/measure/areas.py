@@ -45,7 +45,7 @@ class MeasurementAreas:
     outlines: Outlines
     """The shapes in the form that the kernel takes."""
     walkable: Shape | None
-    """The walkable area, if one is known."""
+    """The walkable area, if one is known. Those of several areas are joined."""
     grid: float | None = None
     """The side of a cell in metres, if the areas are the cells of a grid."""
 
@@ -114,7 +114,10 @@ def _own_or_default_names(shapes: list[Any]) -> list[str]:
 def _from_named_areas(areas: dict[str, Area], file_walkable: str | None) -> MeasurementAreas:
     shapes = np.array([area.polygon for area in areas.values()])
     ratios = np.array([area.wall_ratio for area in areas.values()], float)  # None becomes NaN
-    walkable = next((area.walkable for area in areas.values() if area.walkable is not None), None)
+    floors = list({area.walkable: None for area in areas.values() if area.walkable is not None})
+    walkable = (
+        polygons_of(shapely.union_all(floors)) if len(floors) > 1 else next(iter(floors), None)
+    )
 
     is_unknown = np.isnan(ratios)
     from_file = walkable_of_file(file_walkable) if is_unknown.any() else None

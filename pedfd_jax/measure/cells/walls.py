@@ -1,6 +1,6 @@
 """The floor that bounds the cells: which one it is, who stands on it, and which walls are near."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,8 @@ LONGEST_LEAN = 0.5
 """In metres. A head that is seen so far beyond a wall may still belong to somebody before it."""
 _SQUARE = 1.0
 """In metres. The walls are looked up once for all who stand in a square of this side."""
+_CHECKED_POSITIONS = 1000
+_MOST_BEYOND = 0.01
 _FURTHEST_SQUARE = 2**30
 
 Coordinates = NDArray[np.float64]
@@ -36,13 +38,18 @@ class CellFloor:
     """None if no floor is known, and the tracks are too few to show one."""
     is_known: bool
     """Whether it is a walkable area that was given. Otherwise it is read from the tracks."""
+    share_beyond: float = 0.0
+    """The share of the run's first positions that lie too far beyond a known wall for a cell."""
 
     @classmethod
     def of(cls, reader: RunReader, walkable: Shape | None) -> "CellFloor":
         """The given walkable area, or else the file's, or else that of `find_floor`."""
         walkable = walkable or walkable_of_file(reader.source.description.walkable)
         if walkable is not None:
-            return cls(walkable, is_known=True)
+            every = 1 + reader.head.size // _CHECKED_POSITIONS
+            points = shapely.points(reader.head.x[::every], reader.head.y[::every])
+            is_near = shapely.dwithin(walkable, points, LONGEST_LEAN)
+            return cls(walkable, is_known=True, share_beyond=1 - float(np.mean(is_near)))
         # Late, since these load much of SciPy.
         from pedfd_jax.measure.floor.outline import ground_of
         from pedfd_jax.measure.floor.paths import Paths
@@ -52,10 +59,16 @@ class CellFloor:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy for a worker prepares the shapes anew."""
-        return {"shape": self.shape, "is_known": self.is_known}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def warnings(self) -> list[str]:
-        """That the floor was read from the tracks, if it was."""
+        """That the floor was read from the tracks, or that it misses many of them."""
+        if self.share_beyond > _MOST_BEYOND:
+            return [
+                f"About {self.share_beyond:.0%} of the positions lie over {LONGEST_LEAN} m outside "
+                "the walkable area, and have no Voronoi cell. It must be in metres, and have the "
+                "origin of the tracks."
+            ]
         if self.is_known:
             return []
         spelling = current_spelling()

@@ -14,7 +14,7 @@ _MANY_BREAK_OFF = 0.2
 
 
 def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
-    """Only for places that the user has named. Nobody has asked about those that were found."""
+    """It is there only if the user has named a place. Those that were found are then shown too."""
     runs = analysis.measured.runs
     names = [{*run.settings.get("areas", ()), *run.lines} - set(run.found) for run in runs]
     trips = analysis.trips

@@ -25,6 +25,12 @@ def _runs_with_cells(analysis: StudyAnalysis) -> list[RunRecord]:
     return [run for run in analysis.measured.runs if run.settings.get("voronoi")]
 
 
+def _floors(runs: list[RunRecord]) -> list[list[RunRecord]]:
+    """A file that is in several entries of a study still gets one pair of maps."""
+    by_names = {frozenset(run.run for run in plan): plan for plan in plans(runs)}
+    return list(by_names.values())
+
+
 def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     runs = _runs_with_cells(analysis)
     if not runs:
@@ -33,7 +39,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     return {
         "cutoffs": [f"{cutoff:g}" for cutoff in sorted(cutoffs)],
         "sizes": [f"{size:g}" for size in analysis.measured.fine_map["size"].unique().sort()],
-        "not_drawn": max(0, len(plans(runs)) - _MOST_FLOORS),
+        "not_drawn": max(0, len(_floors(runs)) - _MOST_FLOORS),
     }
 
 
@@ -49,7 +55,7 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
         size=style.SIZE,
         draw=partial(voronoi_diagram, study),
     )
-    for position, runs in enumerate(plans(all_runs)[:_MOST_FLOORS], 1):
+    for position, runs in enumerate(_floors(all_runs)[:_MOST_FLOORS], 1):
         maps = fine_maps(analysis.measured, runs)
         if maps is None:
             continue

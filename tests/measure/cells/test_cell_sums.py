@@ -70,3 +70,12 @@ def test_neither_the_order_of_rows_nor_chunks_nor_the_disk_change_them(monkeypat
     for order in ("id", "frame"):
         people.sort(order, maintain_order=True).write_csv(tmp_path / "run.csv")
         assert_frame_equal(pedfd.analyse(tmp_path / "run.csv", **options).windows[COLUMNS], whole)
+
+
+def test_each_area_may_bring_its_own_walls():
+    run = pedfd.read_trajectories(PEOPLE, fps=10, unit="m")
+    here = pedfd.Area((-2, -2, 2, 2), walkable=FLOOR)
+    elsewhere = pedfd.Area((50, 0, 52, 2), walkable=(49, 0, 53, 2))
+    both = pedfd.measure_windows(run, {"far": elsewhere, "area": here}, trim=0, voronoi=True)
+    alone = pedfd.measure_windows(run, here, trim=0, voronoi=True)
+    assert_frame_equal(both.filter(area="area"), alone)

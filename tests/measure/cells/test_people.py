@@ -149,3 +149,10 @@ def test_no_size_of_crowd_compiles_it_again():
     before = (compiled.jitted._cache_size(), len(compiled._variants))
     first_frame(np.random.default_rng(0).uniform(0, 15, (2500, 2)))
     assert (compiled.jitted._cache_size(), len(compiled._variants)) == before
+
+
+def test_walls_that_miss_the_people_get_a_warning():
+    with pytest.warns(
+        pedfd.PedfdWarning, match="About 50% of the positions lie over 0.5 m outside"
+    ):
+        pedfd.measure_people(standing([(0, 0), (70, 0)]), HALL)

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,6 +7,7 @@ import shapely
 from polars.testing import assert_frame_equal
 
 import pedfd_jax as pedfd
+from pedfd_jax.analysis.trips import share_that_breaks_off
 
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 AREAS = {"west": (2, 0, 4, 3), "east": (10, 0, 14, 3)}
@@ -90,3 +93,17 @@ def test_the_page_has_the_tables_and_the_share_that_breaks_off(tmp_path):
     opened = pedfd.open_results(tmp_path)
     assert_frame_equal(opened.visits, results.visits)
     assert_frame_equal(opened.trips, results.trips)
+
+
+def test_places_that_touch_or_overlap_have_their_trips():
+    walkers = [track(n, 20 * n, {0: n / 100, 13: 16}) for n in range(10)]
+    areas = {"a": (2, 0, 6, 3), "overlaps": (5, 0, 9, 3), "touches": (9, 0, 12, 3)}
+    results = analysed(*walkers, areas=areas, lines={"edge": (9, 0, 9, 3)})
+    people = {row[:2]: row[2] for row in results.trips.rows()}
+    assert people == dict.fromkeys(combinations(["a", "overlaps", "edge", "touches"], 2), 10)
+    assert results.trips["median_time"].min() == 0
+
+
+def test_tracks_break_off_in_a_blind_strip():
+    seen = [track(n, n, {0: 0, 16: 16}).filter(~pl.col("x").is_between(5, 9)) for n in range(20)]
+    assert share_that_breaks_off(analysed(*seen).analysis.measured) == 0.5
