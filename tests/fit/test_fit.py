@@ -46,7 +46,7 @@ def test_the_published_t_values_give_the_published_p_values(model, name, p):
 
 def test_scalars_give_floats_and_arrays_broadcast(fit):
     assert type(fit.predict(1, **TWO_WAY)) is float
-    grid = fit.predict([[1.0], [2.0], [np.nan]], [0.2, 0.9], 0.1, 0.5)
+    grid = fit.predict([[1.0], [2.0], [np.nan]], [0.2, 0.9], 0.1, 0.5, warn=False)
     assert grid.shape == (3, 2)
     assert grid[1, 1] == fit.predict(2, **TWO_WAY)
     assert np.isnan(grid[2]).all()

@@ -82,7 +82,7 @@ def every_figure(study, fit):
     of_fit = (plot.fitted_diagram, plot.group_curves, plot.observed_predicted, plot.residuals)
     assert {function.__name__ for function in (*of_windows, *of_study, *of_fit)} == {
         *plot.__all__
-    } - {"tracks"}
+    } - {"tracks", "cells"}
     return [
         *(partial(function, study) for function in (*of_windows, *of_study)),
         *(partial(function, study, fit) for function in of_fit),

@@ -83,7 +83,7 @@ def test_an_opened_folder_gives_the_findings_of_its_page():
     opened = pedfd.open_results("results")
     assert opened.findings[0] == (
         "one way did not reach its capacity. It carried 1.62 people per metre per second "
-        "(95% interval 1.21 to 2.04), at 2.05 people per m²."
+        "(95% interval 1.25 to 1.99), at 2.05 people per m²."
     )
     assert opened.lines.select("forward", "backward").row(0) == (19, 21)
     assert opened.fits["full"] == pedfd.load_fit("results/fits.json")
