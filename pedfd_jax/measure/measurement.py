@@ -180,7 +180,7 @@ class PassResult:
     sample: TrackSample
     """Some tracks for the sketch. It is empty if no sketch is wanted."""
     counts: Counts
-    """Who has crossed the lines, and for a sketch who has visited the named areas."""
+    """Who has crossed the lines, and who has visited the areas."""
     map_sums: RunSums | None
     """The sums of the cells for the maps, if there are any."""
     fine_map_sums: Terms | None
@@ -215,6 +215,8 @@ class Measurement:
     """A grid that is measured beside named areas, for maps."""
     sample_size: int = SKETCH_TRACKS
     """How many tracks a sketch keeps."""
+    visits: bool = False
+    """Whether to find each stay in the areas."""
     floor: CellFloor | None = None
     """What bounds the Voronoi cells. None if they are not wanted."""
     fine_map: FineMap | None = None
@@ -254,7 +256,7 @@ class Measurement:
             cut_by = all_areas if self.fine_map is None else [*all_areas, self.fine_map.squares]
             cells = CellAccumulator(finder, cut_by, to_disk=self.to_disk)
         visited = {}
-        if self.sketch and self.areas.grid is None:
+        if self.visits:
             visited = dict(zip(self.areas.names, self.areas.shapes, strict=True))
         counter = PassCounter(self.options.lines, visited, fps)
         sample = TrackSample(self.sample_size, layouts[0].tilings[HEADINGS].spacing / fps)

@@ -82,6 +82,13 @@ class Job:
         return ["the grid"] if isinstance(self.areas, Grid) else list(self.areas)
 
     @property
+    def has_visits(self) -> bool:
+        """Whether its areas have names, or its one area has a line to make trips with."""
+        if isinstance(self.areas, Grid):
+            return False
+        return "areas" in self.settings or bool(self.options.lines)
+
+    @property
     def size(self) -> int:
         """In bytes, as a measure of the work."""
         try:

@@ -90,9 +90,14 @@ def _events_in_tiles(
         return tile[is_counted], tick[is_counted]
 
     def table(tile: NDArray[np.intp], frame: Any, *, goes_away: bool, cut: Any) -> pl.DataFrame:
-        events = pl.DataFrame({"id": tiles.person[tile], "frame": frame})
-        events = events.with_columns(area=pl.lit(name), goes_away=goes_away, cut=pl.lit(cut))
-        return events.select(_EVENTS_SCHEMA.names()).cast(_EVENTS_SCHEMA)
+        columns = {
+            "area": [name] * len(tile),
+            "id": tiles.person[tile],
+            "frame": frame.astype(float),
+            "goes_away": np.full(len(tile), goes_away),
+            "cut": np.full(len(tile), cut),
+        }
+        return pl.DataFrame(columns, _EVENTS_SCHEMA)
 
     # A track begins inside.
     start_column = tiles.track_start[chosen] - tiles.first[chosen]

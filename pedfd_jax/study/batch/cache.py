@@ -48,7 +48,12 @@ class JobCache:
         areas = [job.areas] if isinstance(job.areas, Grid) else list(job.areas.values())
         if job.map_grid is not None:
             areas.append(job.map_grid)
-        settings = [asdict(job.read), asdict(job.options), [vars(area) for area in areas]]
+        settings: list[Any] = [
+            asdict(job.read),
+            asdict(job.options),
+            [vars(area) for area in areas],
+        ]
+        settings.append(job.has_visits)
         return _digest([FINGERPRINT, files, settings])
 
     def load(self, job: Job, stamp: str, sketch: bool) -> MeasuredRun | None:

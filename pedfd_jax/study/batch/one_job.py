@@ -84,6 +84,7 @@ def begin(
         to_disk=True,
         map_cells=map_cells,
         fine_map=fine_map,
+        visits=sketch and job.has_visits,
         sample_size=FLOOR_TRACKS if job.surveyed else SKETCH_TRACKS,
     )
 
