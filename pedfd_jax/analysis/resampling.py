@@ -105,7 +105,8 @@ def _with_labels_and_times(windows: pl.LazyFrame) -> pl.LazyFrame:
     if "start" not in present:
         row_in_series = pl.int_range(pl.len()).over(LABELS)
         windows = windows.with_columns(start=row_in_series * pl.col("duration"))
-    return windows
+    # An infinite start says no more than a missing one.
+    return windows.with_columns(start=pl.when(pl.col("start").is_finite()).then("start"))
 
 
 def _describe_runs(windows: pl.LazyFrame) -> pl.DataFrame:

@@ -207,3 +207,11 @@ def test_two_real_runs_at_the_peak_give_a_useful_interval(shared):
         assert (curve.density[top], curve.flow[top]) == (place["density"], place["capacity"])
         assert curve.flow[top] + curve.margin[top] == pytest.approx(place["high"])
         assert place["capacity"] < results.windows.filter(group=group)["flow"].max()
+
+
+def test_an_infinite_start_counts_as_a_missing_one(days):
+    def with_first_start(value):
+        return days.with_columns(days["start"].scatter(0, value))
+
+    found = pedfd.observed_capacity(with_first_start(float("inf")))
+    assert_frame_equal(found, pedfd.observed_capacity(with_first_start(None)))
