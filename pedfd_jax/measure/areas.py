@@ -241,25 +241,34 @@ def _too_many_cells(size: float, width: float, height: float) -> InputError:
 # The form that the kernel takes.
 
 
+def segments_of(shapes: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+    """The edges of polygons as rows (x0, y0, x1, y1), and the number of each one's polygon.
+
+    Outlines run anticlockwise, and holes clockwise.
+    """
+    parts, shape_of_part = shapely.get_parts(shapes, return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    is_outline = np.diff(part_of_ring, prepend=-1) != 0
+    rings = np.where(shapely.is_ccw(rings) == is_outline, rings, shapely.reverse(rings))
+    points, ring_of_point = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(np.diff(ring_of_point) == 0)
+    segments = np.hstack([points[starts], points[starts + 1]])
+    return segments, shape_of_part[part_of_ring[ring_of_point[starts]]]
+
+
 def _outlines(shapes: NDArray[Any], cells: GridCells | None = None) -> Outlines:
     """The edges of these polygons, and of their holes. A shape that is None gets no edges."""
-    parts, area_of_part = shapely.get_parts(shapes, return_index=True)
-    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-    points, ring_of_point = shapely.get_coordinates(rings, return_index=True)
-
-    # An edge goes from one point to the next point of the same ring.
-    is_in_one_ring = np.diff(ring_of_point) == 0
-    is_horizontal = np.diff(points[:, 1]) == 0
-    start = np.flatnonzero(is_in_one_ring & ~is_horizontal)
-    end = start + 1
+    segments, area_of_segment = segments_of(shapes)
+    is_sloping = segments[:, 1] != segments[:, 3]
+    start, end = np.hsplit(segments[is_sloping], 2)
 
     # Each is described from its lower end, so that two areas round their common edge alike.
-    rises = points[end, 1] > points[start, 1]
-    lower_x, lower_y = points[np.where(rises, start, end)].T
-    upper_x, upper_y = points[np.where(rises, end, start)].T
+    rises = end[:, 1:] > start[:, 1:]
+    lower_x, lower_y = np.where(rises, start, end).T
+    upper_x, upper_y = np.where(rises, end, start).T
     slope = (upper_x - lower_x) / (upper_y - lower_y)
 
-    area_of_edge = area_of_part[part_of_ring[ring_of_point[start]]]
+    area_of_edge = area_of_segment[is_sloping]
     edge_count = np.bincount(area_of_edge, minlength=len(shapes))
     first_edge = np.cumsum(edge_count) - edge_count
 

@@ -66,7 +66,7 @@ def find_peak(sums: pl.DataFrame) -> PlacePeak:
     means = local_means(total_by_step(steady, "flow"), windows)
     mean_densities = local_means(total_by_step(steady, "density"), windows)
     if is_waiting(sums):
-        return PlacePeak(why=WAITING, means=means, mean_densities=mean_densities)
+        return PlacePeak(why=WAITING, means=means)
     if np.isnan(means).all():
         return PlacePeak(why=TOO_FEW)
     step = int(np.nanargmax(means))

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.areas import MeasurementAreas
+from pedfd_jax.measure.areas import MeasurementAreas, segments_of
 from pedfd_jax.measure.cells import kernel
 from pedfd_jax.measure.cells.cells import CellFinder, Cells
-from pedfd_jax.measure.cells.walls import SLOTS, Coordinates, segments_of
+from pedfd_jax.measure.cells.walls import SLOTS, Coordinates
 from pedfd_jax.measure.point_in_area import is_in_area
 from pedfd_jax.runtime.kept_traces import Kernel
 
@@ -60,12 +60,14 @@ class AreaCutter:
         turns = -(-self._edge_counts[area] // SLOTS)
         pair = np.repeat(np.arange(len(cell)), turns)
         turn = np.arange(len(pair)) - (np.cumsum(turns) - turns)[pair]
+        centres = np.column_stack([cells.x, cells.y] * 2)
         parts = []
         for chosen in self._in_batches(len(pair)):
             its_cell = cell[pair[chosen]]
             edges = self._edges_of(area[pair[chosen]], turn[chosen])
-            centres = np.column_stack([cells.x, cells.y] * 2)[its_cell]
-            from_centres = (edges - centres[:, None]).transpose(0, 2, 1).astype(np.float32, "C")
+            from_centres = (
+                (edges - centres[its_cell, None]).transpose(0, 2, 1).astype(np.float32, "C")
+            )
             parts.append(self._finder.call(kernel.part_inside, nearness[its_cell], from_centres))
         by_turn = np.concatenate([np.empty(0), *parts])[: len(pair)]
 

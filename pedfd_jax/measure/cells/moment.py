@@ -13,6 +13,7 @@ from pedfd_jax.measure.cells import kernel
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.window_options import checked_cutoff
+from pedfd_jax.measure.windows.frames import frames_to_last
 from pedfd_jax.read.clock.frame_grid import step_frames
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
@@ -93,7 +94,7 @@ def _fullest_tick(reader: RunReader) -> int:
 
 
 def _positions_at(reader: RunReader, tick: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    last_tick = reader.statistics().last_frame - reader.plan.first_frame
+    last_tick = frames_to_last(reader)
     if not 0 <= tick <= last_tick:
         return np.empty(0), np.empty(0)
     only_that_frame = Tiling(origin=tick, spacing=last_tick + 1)

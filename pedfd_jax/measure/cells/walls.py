@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Shape
-from pedfd_jax.measure.areas import walkable_of_file
+from pedfd_jax.measure.areas import segments_of, walkable_of_file
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.tracks.reading import RunReader
@@ -173,18 +173,3 @@ class NearbyWalls:
         needed = -(-self.counts[squares].max() // SLOTS)
         positions = np.repeat(np.tile(self.in_square[people], 2), SLOTS, axis=1)
         return self.table[:needed].take(squares, axis=1) - positions.reshape(-1, 4, SLOTS)
-
-
-def segments_of(shapes: NDArray[Any]) -> tuple[Coordinates, NDArray[np.intp]]:
-    """The edges of polygons as rows (x0, y0, x1, y1), and the number of each one's polygon.
-
-    Outlines run anticlockwise, and holes clockwise.
-    """
-    parts, shape_of_part = shapely.get_parts(shapes, return_index=True)
-    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-    is_outline = np.diff(part_of_ring, prepend=-1) != 0
-    rings = np.where(shapely.is_ccw(rings) == is_outline, rings, shapely.reverse(rings))
-    points, ring_of_point = shapely.get_coordinates(rings, return_index=True)
-    starts = np.flatnonzero(np.diff(ring_of_point) == 0)
-    segments = np.hstack([points[starts], points[starts + 1]])
-    return segments, shape_of_part[part_of_ring[ring_of_point[starts]]]

@@ -48,12 +48,8 @@ class JobCache:
         areas = [job.areas] if isinstance(job.areas, Grid) else list(job.areas.values())
         if job.map_grid is not None:
             areas.append(job.map_grid)
-        settings: list[Any] = [
-            asdict(job.read),
-            asdict(job.options),
-            [vars(area) for area in areas],
-        ]
-        settings.append(job.has_visits)
+        shapes = [vars(area) for area in areas]
+        settings = [asdict(job.read), asdict(job.options), shapes, job.has_visits]
         return _digest([FINGERPRINT, files, settings])
 
     def load(self, job: Job, stamp: str, sketch: bool) -> MeasuredRun | None:

@@ -289,10 +289,10 @@ def join_warnings(study: Study, summaries: Mapping[int, RunSummary]) -> list[str
     Args:
         summaries: Those of the jobs that were measured, by their numbers.
     """
-    entries: dict[int, dict[int, Job]] = {}
+    entries: dict[str | int, dict[int, Job]] = {}
     for number, job in enumerate(study.jobs):
         if job.paths and "join" not in job.settings and job.read.split_by is None:
-            entry_key = hash(job.group) if study.path is None else id(job.settings)
+            entry_key = job.group if study.path is None else id(job.settings)
             entries.setdefault(entry_key, {})[number] = job
     warnings = []
     for entry in entries.values():
