@@ -40,6 +40,7 @@ from pedfd_jax.runtime.long_table import LongTable, stacked
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
+_BOX_MARGIN = 0.01
 _GROUND_MARGIN = 1
 """The ground that people cover is the box around their tracks, widened by so many metres."""
 _MOST_TIMES_THE_GROUND = 10
@@ -261,7 +262,14 @@ class Measurement:
         counter = PassCounter(self.options.lines, visited, fps)
         sample = TrackSample(self.sample_size, layouts[0].tilings[HEADINGS].spacing / fps)
 
-        tilings = [*layouts[0].tilings, *counter.tilings]
+        # Only Voronoi cells and the sample of tracks need those who are outside all areas.
+        steps_tiling, headings_tiling = layouts[0].tilings
+        box = _box_around(all_areas)
+        tilings = [
+            steps_tiling if cells is not None else steps_tiling._replace(within=box),
+            headings_tiling if self.sketch else headings_tiling._replace(within=box),
+            *counter.tilings,
+        ]
         batch_size = tiles_per_batch(devices[0].platform)
         for steps, headings, *for_counting in a_pass.batches(tilings, batch_size):
             for accumulator in accumulators:
@@ -373,6 +381,12 @@ class Measurement:
 
     def _where_the_data_lie(self) -> str:
         return f"The data lie at {describe_bounds(self.reader.statistics().extent)}, in metres."
+
+
+def _box_around(all_areas: list[MeasurementAreas]) -> tuple[float, float, float, float]:
+    """It is a little wider than the areas, so that only the kernel judges a point on an edge."""
+    x0, y0, x1, y1 = shapely.total_bounds([shape for each in all_areas for shape in each.shapes])
+    return (x0 - _BOX_MARGIN, y0 - _BOX_MARGIN, x1 + _BOX_MARGIN, y1 + _BOX_MARGIN)
 
 
 def _listed(area_names: list[str]) -> str:

@@ -51,6 +51,8 @@ class TrackCleaner:
         owned: The half-open range of frames that is counted. The samples around it are there only
             to fill gaps and margins.
         batch_size: The most tiles in a batch.
+        only_tiles: Whether an earlier pass has taken these same chunks. Then they are not checked
+            again, and `statistics` has only the number of rows.
     """
 
     def __init__(
@@ -61,12 +63,13 @@ class TrackCleaner:
         tilings: Sequence[Tiling],
         owned: tuple[int, int] = ALL_FRAMES,
         batch_size: int = BATCH_TILES,
+        only_tiles: bool = False,
     ) -> None:
         self.statistics = RunStatistics()
         self._tilings = tilings
         self._batch_size = batch_size
         self._widest_tile = max((tiling.width for tiling in tilings), default=0)
-        self._rules = _track_rules(clock, first_frame, max_gap, owned)
+        self._rules = _track_rules(clock, first_frame, max_gap, owned, only_tiles)
         self._counters = _new_counters()
         points, fields = blank_tiles(len(tilings), batch_size, self._widest_tile)
         self._buffers = TileBuffers(
@@ -85,7 +88,9 @@ class TrackCleaner:
     def add(self, chunk: GroupedSamples) -> Iterator[list[TileBatch]]:
         """Take a chunk whose `when` is in frames, and yield the batches whenever one is full."""
         self._latest_rows = TrackRows(chunk.when, chunk.x, chunk.y)
-        yield from self._run_loop(self._people_for(chunk), self._latest_rows)
+        people = self._people_for(chunk)
+        yield from self._run_loop(people, self._latest_rows)
+        chunk.last_segments[:] = people["last_segment"][: len(chunk.ids)]
         self.statistics.rows += self._count_owned(chunk.when)
 
     def finish(self) -> Iterator[list[TileBatch]]:
@@ -108,6 +113,7 @@ class TrackCleaner:
         present[index_in_chunk] = self._carried_over[index_in_carried]
         present["next_row"] = chunk.starts
         present["stop_row"] = chunk.stops
+        present["last_segment"] = chunk.last_segments
         absent = np.delete(self._carried_over, index_in_carried)
         people = np.concatenate([present, absent])
 
@@ -150,6 +156,8 @@ class TrackCleaner:
         has_track = people["frame"] > -np.inf
         may_go_on = people["may_go_on"].astype(bool)
         self._carried_over = people[has_track & may_go_on]
+        if self._rules.only_tiles:
+            return
         self._record_departures(people[has_track & ~may_go_on])
         self.statistics.add_speeds(squared_speeds[: counters["chunk_speeds"]], self._rules.fps)
         self._copy_counters_to_statistics()
@@ -234,7 +242,7 @@ def _from_first_frame(frame: int, first_frame: int) -> int:
 
 
 def _track_rules(
-    clock: Clock, first_frame: int, max_gap: float, owned: tuple[int, int]
+    clock: Clock, first_frame: int, max_gap: float, owned: tuple[int, int], only_tiles: bool
 ) -> TrackRules:
     # Rows with uneven times lie between frames. Such a row is counted with the frame after it.
     start, stop = owned
@@ -255,6 +263,7 @@ def _track_rules(
         speed_frames=max(half_a_second, FRAME_TOLERANCE),
         owned_after=owned_after,
         owned_until=owned_until,
+        only_tiles=only_tiles,
     )
 
 

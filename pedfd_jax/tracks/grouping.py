@@ -44,6 +44,8 @@ class GroupedSamples(NamedTuple):
     """Each person's first row."""
     stops: NDArray[np.int64]
     """The row after each person's last."""
+    last_segments: NDArray[np.int64]
+    """From this row on, each person's track is known simply to go on. A pass fills it in."""
     when: NDArray[Any]
     """The frame of each row."""
     x: NDArray[np.float64]
@@ -73,6 +75,7 @@ def group_by_person(chunk: Samples) -> GroupedSamples:
         ids=groups["id"].copy(),
         starts=starts,
         stops=starts + rows,
+        last_segments=starts + rows,
         when=_read_only(when),
         x=_read_only(x),
         y=_read_only(y),

@@ -100,6 +100,11 @@ class RunReader:
         """The warnings about the run. They are complete after a whole pass."""
         return [*self.source.notes, *self._warnings]
 
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether the samples are kept, and checked, so that a pass need not read the file."""
+        return self._chunks_in_memory is not None
+
     def seconds_at(self, frames: Any) -> Any:
         """The time on the file's clock, so many frames after the run's first frame."""
         return self.plan.clock.origin + (self.plan.first_frame + frames) / self.plan.clock.fps
@@ -284,6 +289,7 @@ class ReadingPass:
             tilings=tilings,
             owned=self._owned,
             batch_size=size,
+            only_tiles=reader.is_in_memory,
         )
         self.statistics = cleaner.statistics
         try:

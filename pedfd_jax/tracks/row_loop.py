@@ -17,6 +17,9 @@ tiles and tilings.
 an array or raise an error, so it works in arrays that it is given, and returns why it has stopped.
 From one chunk to the next it needs only the last sample and the open tiles of those who may go on.
 
+It notes the row at which each person's last segment begins, which for most is their first row. So a
+later pass over rows that are kept in memory reads only those at the ticks.
+
 The compiled code is kept on disk until the package is edited. See `runtime/compiled_loops.py`.
 """
 
@@ -63,6 +66,7 @@ PERSON = np.dtype(
         ("id", np.int64),
         ("next_row", np.int64),  # The first of their rows in the chunk that is not yet taken.
         ("stop_row", np.int64),  # The row after their last one in the chunk.
+        ("last_segment", np.int64),  # Their rows from this one on are known to be one segment.
         ("may_go_on", np.int64),  # 1 if their track may go on in the next chunk, and otherwise 0.
         ("buffer", np.int64),  # Which buffer holds their open tiles.
         ("first_frame", np.float64),  # The frame of their first sample.
@@ -87,12 +91,13 @@ OPEN_TILE = np.dtype(
 
 TILING = np.dtype(
     [
-        ("ticks", np.int64),  # The first six fields are those of `tiles.Tiling`.
+        ("ticks", np.int64),  # The first seven fields are those of `tiles.Tiling`.
         ("behind", np.int64),
         ("ahead", np.int64),
         ("align", np.int64),
         ("origin", np.float64),
         ("spacing", np.float64),
+        ("within", np.float64, 4),
         ("begin", np.int64),  # The first tick that this pass counts.
         ("end", np.int64),  # The tick after the last one that it counts.
         ("finished", np.int64),  # How many finished tiles there are at present.
@@ -140,6 +145,8 @@ class TrackRules(NamedTuple):
     """Only the rows after this frame are counted."""
     owned_until: float
     """Only the rows up to this frame are counted."""
+    only_tiles: bool
+    """Whether an earlier pass has checked these same rows, and has all the statistics."""
 
 
 class TrackRows(NamedTuple):
@@ -270,6 +277,17 @@ def _copy(source: NDArray[np.float64], target: NDArray[np.float64]) -> None:
 
 
 @part_of_loop
+def _enters_box(
+    points: NDArray[np.float64], start: int, stop: int, box: NDArray[np.float64]
+) -> bool:
+    """Whether any of a tile's positions from `start` to before `stop` lies in a box."""
+    for index in range(start, stop):
+        if box[0] <= points[0, index] <= box[2] and box[1] <= points[1, index] <= box[3]:
+            return True
+    return False
+
+
+@part_of_loop
 def _finish_tile(buffers: TileBuffers, person: Record, tiling_index: int) -> bool:
     """Finish a person's open tile, and open the next one. Returns False if there is no room."""
     tiling = buffers.tilings[tiling_index]
@@ -283,7 +301,8 @@ def _finish_tile(buffers: TileBuffers, person: Record, tiling_index: int) -> boo
     # A tile counts those of its ticks that belong both to the track and to this pass.
     begin = max(tile["first"], tile["track_start"], tiling["begin"])
     end = min(tile["first"] + tiling["ticks"], tile["next_tick"], tiling["end"])
-    if begin < end:
+    offset = tiling["behind"] - tile["first"]
+    if begin < end and _enters_box(points, begin + offset, end + offset, tiling["within"]):
         # These are in the order of the fields of `tiles.Tiles`.
         values = (person["id"], tile["track_start"], tile["first"], begin, end, tile["next_tick"])
         for field, value in enumerate(values):
@@ -497,8 +516,11 @@ def take_rows(
 
             # Find the segment that begins at this row.
             stop = person["stop_row"]
-            remaining = TrackRows(chunk.frame[row:stop], chunk.x[row:stop], chunk.y[row:stop])
-            stop = row + _scan_segment(remaining, rules, counters)
+            if row < person["last_segment"]:
+                remaining = TrackRows(chunk.frame[row:stop], chunk.x[row:stop], chunk.y[row:stop])
+                stop = row + _scan_segment(remaining, rules, counters)
+            if stop == person["stop_row"]:
+                person["last_segment"] = row
             segment = TrackRows(chunk.frame[row:stop], chunk.x[row:stop], chunk.y[row:stop])
             last_frame = float(segment.frame[-1] - rules.first_frame)
             if not 0 <= last_frame <= rules.last_allowed:
@@ -511,8 +533,9 @@ def take_rows(
             # Write the segment, and count it only then, so that nothing is counted twice.
             if not _write_segment(buffers, person, segment, rules):
                 return TILES_FULL, finished
-            _count_filled_frames(segment, rules, person, counters)
-            _measure_speeds(segment, rules, person, counters, squared_speeds)
+            if not rules.only_tiles:
+                _count_filled_frames(segment, rules, person, counters)
+                _measure_speeds(segment, rules, person, counters, squared_speeds)
             counters["chunk_frames"] = chunk_frames
             person["frame"] = last_frame
             person["x"], person["y"] = segment.x[-1], segment.y[-1]

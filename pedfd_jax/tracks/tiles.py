@@ -41,6 +41,8 @@ class Tiling(NamedTuple):
     """The number of ticks in the margin after them. It is at most `ticks`."""
     align: int = 1
     """A tile's first tick is a multiple of this, and so is `ticks`."""
+    within: tuple[float, float, float, float] = (-math.inf, -math.inf, math.inf, math.inf)
+    """A box, as (x0, y0, x1, y1) in metres. A tile that has no tick in it is left out."""
 
     @property
     def width(self) -> int:

@@ -23,8 +23,7 @@ from pedfd_jax.read.tables.zones import zone_of_offset
 from pedfd_jax.runtime.threads import map_ahead
 
 _BLOCKS_PER_READ = 3
-"""Parquet stores its rows in groups, and a group that two reads share is decoded twice. So reads
-should be long, but longer ones than this would take more memory."""
+"""Each read costs some time, so reads should be long. Longer ones would take more memory."""
 
 
 class ColumnarTable(InputTable):
@@ -72,21 +71,34 @@ class ColumnarTable(InputTable):
         selection = select_requested(columns)
         height = int(self.rows_guess)
         wanted = self.selected_range or FileRange(start=0, stop=height)
-        rows_per_read = rows * _BLOCKS_PER_READ
         with self._scan() as scan:
             # Polars' own stream of batches is not used, since it reads ahead without a bound.
-            def read_from(start: int) -> pl.DataFrame:
-                length = min(rows_per_read, wanted.stop - start)
-                return scan.slice(start, length).select(selection).collect()
+            def read(part: tuple[int, int]) -> pl.DataFrame:
+                start, stop = part
+                return scan.slice(start, stop - start).select(selection).collect()
 
-            starts = iter(range(wanted.start, wanted.stop, rows_per_read))
-            for start, rows_read in map_ahead(read_from, starts, threads=1, ahead=2):
+            parts = _parts_to_read(scan.select(selection[0]), wanted, rows * _BLOCKS_PER_READ)
+            for (start, _), rows_read in map_ahead(read, parts, threads=1, ahead=2):
                 for offset in range(0, rows_read.height, rows):
                     data = rows_read.slice(offset, rows)
                     rows_before = start + offset
                     share = (rows_before + data.height) / height
                     block = RowBlock(data, self, places=rows_before + 1, share=share)
                     yield block.without_empty_rows()
+
+
+def _parts_to_read(column: pl.LazyFrame, wanted: FileRange, most: int) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each read, which has up to `most` rows.
+
+    Parquet stores its rows in groups, and a group that two reads share is decoded twice. So reads
+    end where groups do, if those are all as long as the first. Polars gives each as one chunk.
+    """
+    length = most
+    if wanted.stop - wanted.start > most:
+        group_rows = column.head(most).collect().to_series().chunk_lengths()[0]
+        length -= most % max(group_rows, 1)
+    first_cut = wanted.start - wanted.start % length + length
+    return pairwise([wanted.start, *range(first_cut, wanted.stop, length), wanted.stop])
 
 
 class MemoryTable(InputTable):

@@ -1,8 +1,9 @@
 """Turns a block of lines into columns, in a fast way or in a careful way.
 
-A block is regular if each of its lines is one row, with every field in its place. Polars parses
-such a block, and that is fast. Any other block is gone through line by line in Python. That skips
-comments and blank lines, and can name the line that has a fault.
+A block is regular if each of its lines is one row, with every field in its place. If its wanted
+fields are plain numbers, the loop in `plain_numbers.py` parses it, and otherwise Polars does. Both
+are fast. Any other block is gone through line by line in Python. That skips comments and blank
+lines, and can name the line that has a fault.
 """
 
 import csv
@@ -60,6 +61,9 @@ class BlockParser:
 
     def parse_regular(self, data: bytes) -> pl.DataFrame | None:
         """The rows of a regular block, or None for any other. Two threads may call this at once."""
+        parsed = self._parse_plain_numbers(data)
+        if parsed is not None:
+            return parsed
         if not self._has_aligned_columns:
             parsed = self._parse_with_polars(data)
             if parsed is not None:
@@ -69,6 +73,27 @@ class BlockParser:
         parsed = self._parse_with_polars(_with_single_spaces(data))
         self._has_aligned_columns = parsed is not None
         return parsed
+
+    def _parse_plain_numbers(self, data: bytes) -> pl.DataFrame | None:
+        """The rows, or None unless every wanted field is a plain number."""
+        types = self._types_to_try[0]
+        if pl.String in types.values() or self._has_doubtful_point(data, types):
+            return None
+        from pedfd_jax.read.tables.text import plain_numbers  # late, since it loads Numba
+
+        by_position = plain_numbers.parse_plain_numbers(data, self._dialect, types)
+        if by_position is None:
+            return None
+        return pl.DataFrame(
+            [
+                pl.Series(name, by_position[column.position])
+                for name, column in self._columns.items()
+            ]
+        )
+
+    def _has_doubtful_point(self, data: bytes, types: _ColumnTypes) -> bool:
+        """Beside decimal commas, a point may mark decimals or thousands. `values.py` settles it."""
+        return self._dialect.decimal_comma and b"." in data and pl.Float64 in types.values()
 
     def _parse_with_polars(self, data: bytes) -> pl.DataFrame | None:
         """The rows, or None unless it is sure that Polars has read each line as one whole row."""
@@ -120,8 +145,8 @@ class BlockParser:
     def _read_csv(self, data: bytes, types: _ColumnTypes) -> pl.DataFrame | None:
         """The wanted columns, named by their positions, or None if they are not of these types."""
         dialect = self._dialect
-        if dialect.decimal_comma and b"." in data and pl.Float64 in types.values():
-            return None  # a point may mark decimals or thousands, which `values.numbers` settles
+        if self._has_doubtful_point(data, types):
+            return None
         schema = {
             str(position): types.get(position, pl.String) for position in range(dialect.width)
         }
