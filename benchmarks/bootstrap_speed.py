@@ -59,8 +59,8 @@ def drawn_counts(plan: ReplicatePlan, replicates: int) -> np.ndarray:
     batches = plan.solver("float32")
     draw, size = plan.weights_function(batches), batches.shape.fits
     parts = [range(first, first + size) for first in range(0, replicates, size)]
-    weights = np.concatenate([draw(batches.devices[0], part) for part in parts], dtype=float)
-    return weights.reshape(len(weights), -1)[:replicates, : plan.columns.shape[1]]
+    drawn = [batches.weights_by_fit(draw(batches.devices[0], part), size) for part in parts]
+    return np.concatenate(drawn, dtype=float)[:replicates, : plan.columns.shape[1]]
 
 
 def _rates(work: Callable[[], object], fits: int) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks import data
-from pedfd_jax.measure.windows.kernel import XLA_PASSES_OFF_ON_CPU
+from pedfd_jax.runtime.devices import XLA_PASSES_OFF_ON_CPU
 
 ROWS = 50_000_000
 TURNS = 3
@@ -20,7 +20,7 @@ SCRIPT = """
 import timeit
 import polars as pl
 import pedfd_jax as pedfd
-from pedfd_jax.measure.windows import kernel
+from pedfd_jax.runtime import devices
 from pedfd_jax.tracks import reading
 
 {undo}
@@ -44,7 +44,7 @@ def cases(text: Path, parquet: Path) -> list[Case]:
     found = []
     for name in XLA_PASSES_OFF_ON_CPU:
         others = [other for other in XLA_PASSES_OFF_ON_CPU if other != name]
-        undo = f"kernel.XLA_PASSES_OFF_ON_CPU = {others}"
+        undo = f"devices.XLA_PASSES_OFF_ON_CPU = {others}"
         found.append(Case(f"{name} off", undo, f"{read_table}; run = {from_table}", "run"))
     undo = "reading._LARGE_BLOCK_BYTES = 1"
     from_text = f"pedfd.read_trajectories({str(text)!r})"

@@ -10,8 +10,9 @@ import numpy as np
 from pedfd_jax.analysis.resampling import DEFAULT_REPLICATES
 from pedfd_jax.bench.simulated_windows import TRUTH, WINDOW_SECONDS, simulate_windows
 from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
+from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings, solve_batch
 from pedfd_jax.fit.usable_windows import read_usable_windows
+from pedfd_jax.runtime.devices import compiler_options
 
 _SIMULATED_RUNS = 40
 """`simulate_windows` makes so many by default: ten for each of the four flow types."""
@@ -22,7 +23,7 @@ class BootstrapWorkload(NamedTuple):
 
     kernel: Any
     """It is jitted. Lower it, call it and move its arguments under `jax.enable_x64(True)`."""
-    arguments: tuple[np.ndarray, ...]
+    arguments: tuple[Any, ...]
     """They are on the host, so that their transfer can be timed, and any device can take them."""
     fits: int
     """How many fits the batch has."""
@@ -51,12 +52,13 @@ def bootstrap_workload(windows: int, precision: str, device: Any) -> BootstrapWo
     all_are_free = np.ones(len(TRUTH), bool)
     arguments = batches.kernel_arguments(device, starts, weights, SolverSettings(all_are_free))
 
-    def kernel(*on_device: jax.Array) -> jax.Array:
-        parameters, _, converged, _ = batches.kernel(*on_device)
-        return jnp.where(converged[:, None], parameters, jnp.nan)
+    def kernel(*on_device: Any) -> jax.Array:
+        parameters, _, converged, _ = solve_batch(*on_device, **batches.static)
+        return jnp.where(converged[:, None], parameters, jnp.nan)[:fits]
 
-    on_host = tuple(np.asarray(argument) for argument in arguments)
-    return BootstrapWorkload(kernel=jax.jit(kernel), arguments=on_host, fits=fits)
+    on_host = jax.tree.map(np.asarray, arguments)
+    jitted = jax.jit(kernel, compiler_options=compiler_options(device.platform))
+    return BootstrapWorkload(kernel=jitted, arguments=on_host, fits=fits)
 
 
 def bootstrap_padding(windows: int, precision: str, device: Any) -> float:

@@ -5,5 +5,6 @@
 - `compiled_loops` compiles loops with Numba, and keeps them on disk.
 - `compilation_cache` and `kept_traces` keep JAX's kernels on disk.
 - `fingerprint` is a hash of the package's code, so that no cache or worker uses other code.
+- `aligned` makes arrays that JAX need not copy.
 - `spill` and `long_table` hold arrays and tables that may be too large for memory.
 """

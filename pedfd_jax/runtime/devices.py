@@ -1,4 +1,4 @@
-"""Which JAX devices do the work."""
+"""Which JAX devices do the work, and how kernels are compiled for them."""
 
 from typing import Any
 
@@ -6,6 +6,21 @@ import jax
 
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.options import hint
+
+XLA_PASSES_OFF_ON_CPU = (
+    # It drops the kernels' `optimization_barrier`s, which leaves loops without vector instructions.
+    "cse_barrier_expander",
+    # It spreads tiny loops over several threads.
+    "cpu-parallel-task-assigner",
+)
+"""The passes of JAX's compiler that are switched off. `benchmarks/tuning.py` measures the gain."""
+
+
+def compiler_options(platform: str) -> dict[str, str] | None:
+    """The options of `jax.jit` for our kernels, on a kind of device."""
+    if platform != "cpu":
+        return None
+    return {"xla_disable_hlo_passes": ",".join(XLA_PASSES_OFF_ON_CPU)}
 
 
 def find_devices(kind: str | None) -> list[Any]:

@@ -22,8 +22,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import NDArray
 
-_JAX_ALIGNMENT = 64
-"""JAX uses an array in place if its address is a multiple of so many bytes. It copies any other."""
+from pedfd_jax.runtime.aligned import aligned_array
 
 
 class Tiling(NamedTuple):
@@ -122,15 +121,7 @@ def blank_tiles(
         the axes (tiling, field, tile). The fields are zero, so the tiles count no tick, and their
         positions need not be set.
     """
-    fields = _aligned_array((tilings, len(_INTEGER_FIELDS), size), np.int64)
+    fields = aligned_array((tilings, len(_INTEGER_FIELDS), size), np.int64)
     fields[:] = 0
-    points = _aligned_array((tilings, 2, size * width), np.float64)
+    points = aligned_array((tilings, 2, size * width), np.float64)
     return points, fields
-
-
-def _aligned_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """As `np.empty`, but at an address where JAX can use the array without copying it."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + _JAX_ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _JAX_ALIGNMENT
-    return memory[start : start + size].view(dtype).reshape(shape)

@@ -179,6 +179,7 @@ def plan_replicates(
         start=np.array(list(curve.parameters.values())),
         free=free_mask(curve.model, fit.held),
         unit_of_window=units.unit_of_window,
+        weight_of_window=np.ones(len(usable)),
         group_of_unit=units.group_of_unit,
         seed=int(settings.seed),
         device=settings.device,

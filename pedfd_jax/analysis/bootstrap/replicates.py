@@ -1,8 +1,4 @@
-"""Drawing bootstrap replicates and fitting them, in this process or as tasks on a cluster.
-
-A replicate never copies the table. It is a weight for each window: how often that window's unit was
-drawn. If a group has the runs A, B and C, and a replicate draws A, A and C, then the windows of A
-get the weight 2, those of B get 0, and those of C get 1.
+"""Fitting bootstrap replicates, in this process or as tasks on a cluster.
 
 Replicates are numbered from 0. What one draws depends only on the seed and on its number, so the
 result is the same however the work is divided among batches, devices and workers.
@@ -10,65 +6,21 @@ result is the same however the work is divided among batches, devices and worker
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
 
+from pedfd_jax.analysis.bootstrap.draws import DrawWeights, weights_function
 from pedfd_jax.fit.models import built_in
-from pedfd_jax.fit.models.arrays import fixed_jax_settings
 from pedfd_jax.fit.models.model import Formula
 from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
 from pedfd_jax.runtime.cluster import Pool
 from pedfd_jax.runtime.devices import find_devices
-from pedfd_jax.runtime.kept_traces import Kernel
 
 _TASKS_PER_WORKER = 8
-
-
-@partial(Kernel, static=("batch",))
-def draw_units(
-    seed: UInt32[Array, " 2"],
-    first_replicate: UInt32[Array, ""],
-    group_start: Int[Array, " unit"],
-    group_size: Int[Array, " unit"],
-    *,
-    batch: int,
-) -> Int[Array, "batch unit"]:
-    """For a batch of replicates, replace each unit by a random one of the same group.
-
-    For each unit, `group_start` is the first unit of its group, and `group_size` their number.
-    """
-
-    def draw(replicate: UInt32[Array, ""]) -> Int[Array, " unit"]:
-        key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), replicate)
-        bits = jax.random.bits(key, group_size.shape, jnp.uint32).astype(jnp.int64)
-        # This is floor(size · bits / 2³²), a whole number from 0 to size − 1.
-        place_in_group = (bits * group_size) >> 32
-        return group_start + place_in_group.astype(jnp.int32)
-
-    return jax.vmap(draw)(first_replicate + jnp.arange(batch, dtype=jnp.uint32))
-
-
-# This is a kernel of its own, since XLA would not vectorise draws that it fused into the counting.
-@Kernel
-def count_draws(
-    drawn: Int[Array, "batch unit"], unit_of_window: Int[Array, "chunk window"]
-) -> Float[Array, "batch chunk window"]:
-    """How often each window's unit was drawn. Padding belongs to one more unit, never drawn."""
-
-    def count(units: Int[Array, " unit"]) -> Float[Array, "chunk window"]:
-        counts = jnp.zeros(len(units) + 1, jnp.float32)
-        counts = counts.at[units].add(1, mode="promise_in_bounds")
-        return counts.at[unit_of_window].get(mode="promise_in_bounds")
-
-    return jax.vmap(count)(drawn)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +37,8 @@ class ReplicatePlan:
     """Whether each parameter is fitted, or held."""
     unit_of_window: np.ndarray
     """The number of each window's unit."""
+    weight_of_window: np.ndarray
+    """How much each window counts when its unit is drawn once."""
     group_of_unit: np.ndarray
     """The number of each unit's group."""
     seed: int
@@ -99,30 +53,11 @@ class ReplicatePlan:
         devices = find_devices(self.device)
         return BatchSolver(self.formula, self.columns, devices, precision, self.batch_size)
 
-    def weights_function(self, solver: BatchSolver) -> Callable[[Any, range], Array]:
+    def weights_function(self, solver: BatchSolver) -> DrawWeights:
         """A function from a device and the numbers of some replicates to their weights."""
-        group_sizes = np.bincount(self.group_of_unit).astype(np.int32)
-        group_starts = np.cumsum(group_sizes, dtype=np.int32) - group_sizes
-
-        # The solver holds the windows in chunks of equal length, with padding at the end.
-        unit_of_padding = len(self.group_of_unit)
-        _, chunks, chunk_length = solver.shape
-        padded_units = np.full((chunks, chunk_length), unit_of_padding, np.int32)
-        padded_units.ravel()[: len(self.unit_of_window)] = self.unit_of_window
-
-        tables = (group_starts[self.group_of_unit], group_sizes[self.group_of_unit], padded_units)
-        tables_on = {device: jax.device_put(tables, device) for device in solver.devices}
-        seed_halves = np.array(divmod(self.seed, 1 << 32), np.uint32)
-
-        def draw_weights(device: Any, numbers: range) -> Array:
-            group_start, group_size, unit_of_window = tables_on[device]
-            first = np.uint32(numbers.start)
-            batch = solver.padded_size(len(numbers))
-            with fixed_jax_settings():
-                drawn = draw_units(seed_halves, first, group_start, group_size, batch=batch)
-                return count_draws(drawn, unit_of_window)
-
-        return draw_weights
+        return weights_function(
+            solver, self.seed, self.unit_of_window, self.group_of_unit, self.weight_of_window
+        )
 
     def solve(
         self, numbers: range, threads: int | None = None
@@ -150,7 +85,7 @@ class ReplicatePlan:
                 # One that only ran out of steps goes on from where it is. The others start anew.
                 went_astray = first_try.singular | ~np.isfinite(parameters).all(axis=1)
                 new_starts = np.where(went_astray[:, None], starts, parameters)[again]
-                their_weights = np.asarray(weights)[again].reshape(len(again), -1)
+                their_weights = in_float32.weights_by_fit(weights, len(batch))[again]
                 second_try = in_float64.solve(
                     device, new_starts, their_weights, SolverSettings(self.free)
                 )

@@ -4,12 +4,13 @@ The fits differ only in their starting points and in the weights of the windows.
 the weights (1, 1, 1) give the ordinary fit. A bootstrap replicate that drew the first window twice
 has (2, 0, 1), and a fold that leaves out the last has (1, 1, 0).
 
-JAX compiles the solver again for each shape of its arguments. So the fits go in batches of a few
-fixed sizes, and the table is padded with windows of weight 0.
+JAX compiles the solver again for each shape of its arguments. So on a CPU they always have one
+shape, with room for a million windows in chunks of 160, and the solver is told how many chunks and
+fits are in use. An accelerator computes all that it is given, so there the shape follows the table.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache
 from itertools import cycle
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,6 +19,8 @@ import numpy as np
 
 from pedfd_jax.fit.models.arrays import fixed_jax_settings
 from pedfd_jax.fit.models.model import Formula
+from pedfd_jax.runtime.aligned import aligned_array
+from pedfd_jax.runtime.devices import compiler_options
 from pedfd_jax.runtime.kept_traces import Kernel
 from pedfd_jax.runtime.threads import map_ahead, usable_cores
 
@@ -31,8 +34,6 @@ _MOST_THREADS = 32
 """Each thread holds a batch in memory."""
 _THREADS_PER_ACCELERATOR = 2
 _BATCHES_AHEAD_PER_THREAD = 4
-_WINDOW_MULTIPLE = 32
-"""The length of a chunk of windows is a multiple of this."""
 _LARGE_TABLE = 10_000
 """For more windows than this, the tolerance shrinks in proportion."""
 _DIFFERENCE_STEP = 1e-7
@@ -42,33 +43,23 @@ _DIFFERENCE_STEP = 1e-7
 # The shapes that the solver is compiled for.
 
 
-class _DeviceLimits(NamedTuple):
-    """How much work a kind of device takes at once."""
+_CPU_CHUNK = 160
+"""The windows in a CPU's chunk. So many are in one of the paper's samples, and fit the cache."""
+_CPU_ROOM = 6656
+"""The chunks that a CPU's arrays have room for. A table with more gets a multiple of this."""
+_CPU_FITS = {"float32": 1024, "float64": 16}
+"""The most fits in a batch, in each precision. A CPU uses float64 for only a few at a time."""
 
-    windows_per_chunk: int
-    """The most windows whose slopes are held at once."""
-    weights_per_batch: int
-    """The most fits times windows in a batch."""
-    fits_per_batch: dict[str, int]
-    """The most fits in a batch, in each precision."""
-
-
-# A CPU's chunk fits its second-level cache. It uses float64 for only a few fits at a time.
-_CPU = _DeviceLimits(
-    windows_per_chunk=2**12,
-    weights_per_batch=2**20,
-    fits_per_batch={"float32": 1024, "float64": 16},
-)
-# Other devices want all the work at once.
-_ACCELERATOR = _DeviceLimits(
-    windows_per_chunk=2**20,
-    weights_per_batch=2**24,
-    fits_per_batch={"float32": 2**15, "float64": 2**10},
-)
+# An accelerator wants all the work at once.
+_ACCELERATOR_CHUNK = 2**20
+_ACCELERATOR_WEIGHTS = 2**24
+_ACCELERATOR_FITS = {"float32": 2**15, "float64": 2**10}
+_WINDOW_MULTIPLE = 32
+"""The length of an accelerator's chunk is a multiple of this."""
 
 
 class BatchShape(NamedTuple):
-    """The shape of the weights of a whole batch."""
+    """How much of the kernel's arrays a whole batch uses."""
 
     fits: int
     """The most fits in a batch."""
@@ -82,20 +73,29 @@ def choose_shape(
     windows: int, platform: str, precision: str, most: int | None = None
 ) -> BatchShape:
     """A shape that suits so many windows on this kind of device, with at most `most` fits."""
-    limits = _ACCELERATOR if _is_accelerator(platform) else _CPU
-
-    # Padding by up to an eighth lets tables of about one length share a compilation.
-    length_step = max(_WINDOW_MULTIPLE, _power_of_two_at_most(windows) // 8)
-    padded_windows = _round_up(windows, length_step)
-    chunks = _divide_rounding_up(padded_windows, limits.windows_per_chunk)
-    windows_per_chunk = _round_up(_divide_rounding_up(padded_windows, chunks), _WINDOW_MULTIPLE)
-
-    fits = max(1, limits.weights_per_batch // padded_windows)
-    fits = min(fits, limits.fits_per_batch[precision])
+    if _is_accelerator(platform):
+        # Padding by up to an eighth lets tables of about one length share a compilation.
+        length_step = max(_WINDOW_MULTIPLE, _power_of_two_at_most(windows) // 8)
+        padded_windows = _round_up(windows, length_step)
+        chunks = _divide_rounding_up(padded_windows, _ACCELERATOR_CHUNK)
+        length = _round_up(_divide_rounding_up(padded_windows, chunks), _WINDOW_MULTIPLE)
+        fits = min(_ACCELERATOR_WEIGHTS // padded_windows, _ACCELERATOR_FITS[precision])
+    else:
+        length = _CPU_CHUNK
+        chunks = _divide_rounding_up(windows, length)
+        fits = min(_CPU_ROOM // chunks, _CPU_FITS[precision])
     if most:
         fits = min(fits, most)
-    # The solver can split a power of two evenly.
-    return BatchShape(_power_of_two_at_most(fits), chunks, windows_per_chunk)
+    # Threads and the solver can split a power of two evenly.
+    return BatchShape(_power_of_two_at_most(max(fits, 1)), chunks, length)
+
+
+class ArraySizes(NamedTuple):
+    """The lengths of the first axes of the kernel's arrays. It is compiled once for each."""
+
+    fits: int
+    column_chunks: int
+    weight_chunks: int
 
 
 def _is_accelerator(platform: str) -> bool:
@@ -164,14 +164,21 @@ class Solutions(NamedTuple):
         return self.moments[:, -1, -1]
 
 
-@partial(Kernel, static=("formula", "side_by_side", "steps"))
-def solve_batch(*arrays: Any, formula: Formula, side_by_side: bool, steps: int) -> Any:
-    """`gauss_newton.solve_batch`, compiled. If its trace is on disk, jaxopt is never loaded."""
+def solve_batch(
+    starts: Any, active: Any, table: tuple[Any, ...], *settings: Any, **static: Any
+) -> Any:
+    """`gauss_newton.solve_batch`, which is loaded only to be traced, since it loads jaxopt."""
     from pedfd_jax.fit.solver import gauss_newton
 
-    return gauss_newton.solve_batch(
-        *arrays, formula=formula, side_by_side=side_by_side, steps=steps
-    )
+    weighted = gauss_newton.WeightedTable(*table)
+    return gauss_newton.solve_batch(starts, active, weighted, *settings, **static)
+
+
+@cache
+def solver_kernel(platform: str) -> Kernel:
+    """`solve_batch`, jitted for a kind of device."""
+    static = ("formula", "side_by_side", "steps")
+    return Kernel(solve_batch, static, compiler_options=compiler_options(platform))
 
 
 class BatchSolver:
@@ -197,58 +204,81 @@ class BatchSolver:
         self.devices = devices
         self.precision = precision
         self._windows = columns.shape[1]
-        self._on_accelerator = _is_accelerator(platform)
+        self.on_accelerator = _is_accelerator(platform)
         self.shape = choose_shape(self._windows, platform, precision, most)
-        self.kernel = partial(
-            solve_batch, formula=formula, side_by_side=self._on_accelerator, steps=_STEPS[precision]
-        )
-        chunked = _in_chunks(columns.astype(precision), self.shape)
+        self.static: dict[str, Any] = {
+            "formula": formula,
+            "side_by_side": self.on_accelerator,
+            "steps": _STEPS[precision],
+        }
+        """The kernel's static arguments."""
+        self._kernel = solver_kernel(platform)
+        chunked = self._columns_in_chunks(columns)
         with fixed_jax_settings():
             self._columns = {device: jax.device_put(chunked, device) for device in devices}
 
-    def padded_size(self, fits: int) -> int:
-        """The size of the batch that takes so many fits, which are at most a whole batch.
+    def _columns_in_chunks(self, columns: np.ndarray) -> np.ndarray:
+        """The table is padded with copies of its last window, so the formula is finite there."""
+        _, chunks, length = self.shape
+        room = self.sizes(fits=1).column_chunks
+        chunked = aligned_array((room, len(columns), length), self.precision)
+        padded = np.pad(columns, ((0, 0), (0, chunks * length - self._windows)), mode="edge")
+        chunked[:chunks] = padded.reshape(-1, chunks, length).swapaxes(0, 1)
+        return chunked
 
-        A CPU skips the fits that are padding, so one size serves, and is compiled once. An
-        accelerator computes them too, so it gets the next power of two.
+    def sizes(self, fits: int) -> ArraySizes:
+        """The sizes of the arrays that take so many fits, which are at most a whole batch.
+
+        A CPU skips what is not in use, so one size serves. An accelerator computes the fits that
+        are padding too, so it gets the next power of two.
         """
-        if self._on_accelerator:
-            return _power_of_two_at_least(fits)
-        return self.shape.fits
+        chunks = self.shape.chunks
+        if self.on_accelerator:
+            fits = _power_of_two_at_least(fits)
+            return ArraySizes(fits, column_chunks=chunks, weight_chunks=fits * chunks)
+        room = _CPU_ROOM * _power_of_two_at_least(_divide_rounding_up(chunks, _CPU_ROOM))
+        return ArraySizes(_CPU_FITS[self.precision], column_chunks=room, weight_chunks=room)
 
     def wasted_share(self, fits: int) -> float:
         """The share of the work that goes into padding, when so many fits are solved."""
         in_last_batch = fits % self.shape.fits
-        if in_last_batch == 0 or not self._on_accelerator:
+        if in_last_batch == 0 or not self.on_accelerator:
             return 0.0
-        wasted = self.padded_size(in_last_batch) - in_last_batch
+        wasted = self.sizes(in_last_batch).fits - in_last_batch
         return wasted / (fits + wasted)
 
     def kernel_arguments(
         self, device: Any, starts: np.ndarray, weights: Any, settings: SolverSettings
     ) -> tuple[Any, ...]:
-        """What `kernel` takes to solve one batch or less. The arguments are those of `solve`."""
+        """What the kernel takes to solve one batch or less. The arguments are those of `solve`."""
         fits, parameters = starts.shape
-        batch_size = self.padded_size(fits)
+        batch_size = self.sizes(fits).fits
         padded_starts = np.zeros((batch_size, parameters), self.precision)
         padded_starts[:fits] = starts
         active = np.arange(batch_size) < fits
-        if not _is_padded(weights):
-            weights = self._padded_weights(weights, batch_size)
+        if not _is_in_chunks(weights):
+            weights = self._weights_in_chunks(weights)
+        chunks_in_use = None if self.on_accelerator else np.int64(self.shape.chunks)
+        table = (self._columns[device], weights, chunks_in_use)
         curvature = np.full((parameters, parameters), settings.curvature, self.precision)
         # A fit's last step is at most sqrt(tolerance · windows) standard errors long. With the
         # default tolerance, this keeps it to 0.01 however many windows there are.
         shrinking = min(1, _LARGE_TABLE / self._windows)
         tolerance = np.array(settings.tolerance * shrinking, self.precision)
-        columns = self._columns[device]
-        return padded_starts, active, weights, columns, settings.free, curvature, tolerance
+        return padded_starts, active, table, settings.free, curvature, tolerance
 
-    def _padded_weights(self, weights: np.ndarray, batch_size: int) -> np.ndarray:
+    def _weights_in_chunks(self, weights: np.ndarray) -> np.ndarray:
         fits, windows = weights.shape
-        padded = np.zeros(self.shape._replace(fits=batch_size), np.float32)
-        row_for_each_fit = padded.reshape(batch_size, -1)  # a view, so this fills `padded`
-        row_for_each_fit[:fits, :windows] = weights
-        return padded
+        room = self.sizes(fits).weight_chunks
+        chunked = aligned_array((room, self.shape.windows_per_chunk), np.float32)
+        rows = self.weights_by_fit(chunked, fits)
+        rows[:, :windows] = weights
+        rows[:, windows:] = 0
+        return chunked
+
+    def weights_by_fit(self, chunked: Any, fits: int) -> np.ndarray:
+        """A view of weights in the kernel's shape, with a row for each of the first `fits`."""
+        return np.asarray(chunked)[: fits * self.shape.chunks].reshape(fits, -1)
 
     def solve(
         self, device: Any, starts: np.ndarray, weights: Any, settings: SolverSettings
@@ -256,20 +286,21 @@ class BatchSolver:
         """Solve a fit for each row of `starts`, in as many batches as that takes.
 
         `weights` has a row for each fit and a column for each window. For a single batch it may
-        instead be padded and cut into chunks already, so that it can be made on the device.
+        instead be a JAX array in the kernel's own shape, so that it can be made on the device.
         """
         batches = []
         for first in range(0, len(starts), self.shape.fits):
             rows = slice(first, first + self.shape.fits)
-            batch_weights = weights if _is_padded(weights) else weights[rows]
+            batch_weights = weights if _is_in_chunks(weights) else weights[rows]
             with fixed_jax_settings():
                 arguments = self.kernel_arguments(device, starts[rows], batch_weights, settings)
-                batches.append(self.kernel(*arguments))
+                batches.append(self._kernel(*arguments, **self.static))
 
         fields = []
         for field_of_each_batch in zip(*batches, strict=True):
-            with_padding = np.concatenate(field_of_each_batch)
-            fields.append(with_padding[: len(starts)])
+            # A CPU's arrays may have room for more than a whole batch.
+            in_use = [np.asarray(field)[: self.shape.fits] for field in field_of_each_batch]
+            fields.append(np.concatenate(in_use)[: len(starts)])
         return Solutions(*fields)
 
     def curvature(self, optimum: np.ndarray) -> np.ndarray:
@@ -313,21 +344,10 @@ class BatchSolver:
             yield batch, result
 
     def _default_threads(self) -> int:
-        if self._on_accelerator:
+        if self.on_accelerator:
             return _THREADS_PER_ACCELERATOR * len(self.devices)
         return min(usable_cores(), _MOST_THREADS)
 
 
-def _is_padded(weights: Any) -> bool:
-    """Whether weights have the axes of a `BatchShape`, and not just a row for each fit."""
-    return weights.ndim == len(BatchShape._fields)
-
-
-def _in_chunks(columns: np.ndarray, shape: BatchShape) -> np.ndarray:
-    """The table with the axes (chunk, column, window).
-
-    It is padded with copies of its last window, so that the formula is finite there too.
-    """
-    missing = shape.chunks * shape.windows_per_chunk - columns.shape[1]
-    padded = np.pad(columns, ((0, 0), (0, missing)), mode="edge")
-    return padded.reshape(-1, shape.chunks, shape.windows_per_chunk).swapaxes(0, 1)
+def _is_in_chunks(weights: Any) -> bool:
+    return isinstance(weights, jax.Array)

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from pedfd_jax.fit.models.model import Formula
 
@@ -37,9 +37,6 @@ ParameterMask = Bool[Array, " parameter"]
 FitMask = Bool[Array, " fit"]
 Bounds = Float[Array, "2 parameter"]
 """The least value of each parameter, then the greatest."""
-Weights = Float[Array, "*fit chunk window"]
-Columns = Float[Array, "chunk column window"]
-"""The formula's columns, then the flow."""
 Moments = Float[Array, "*fit parameter+1 parameter+1"]
 """All the sums over the windows that a step needs, as one matrix:
 
@@ -72,8 +69,21 @@ _SINGULAR_POWER = 0.6
 
 _FITS_PER_LOOP = 32
 """On a CPU, at most so many fits share one loop of steps."""
+_CHUNKS_AT_ONCE = 8
+"""A CPU takes so many chunks in one turn while they last, which saves a third of its time."""
 _STEPS_PER_CHECK = 4
 """How many steps an accelerator takes before the host asks whether any fit is still going."""
+
+
+class WeightedTable(NamedTuple):
+    """The windows and their weights, in chunks. Both arrays may have room that is never read."""
+
+    columns: Float[Array, "chunk column window"]
+    """The formula's columns, then the flow."""
+    weights: Float[Array, "chunk_of_fit window"]
+    """How often each window counts: all chunks of the first fit, then those of the second."""
+    chunks: Int[Array, ""] | None
+    """How many chunks hold windows. None if all do."""
 
 
 class _FitState(NamedTuple):
@@ -113,9 +123,11 @@ class _Proposal(NamedTuple):
 
 
 def _moments(
-    formula: Formula, parameters: Parameters, columns: Columns, weights: Weights
+    formula: Formula, parameters: Parameters, table: WeightedTable, fit: Int[Array, ""]
 ) -> Moments:
     """One pass over the windows, a chunk at a time, so that J is never held whole."""
+    columns = table.columns
+    chunks = len(columns) if table.chunks is None else table.chunks
 
     def flow_of_window(values: list[Array], conditions: list[Array]) -> Array:
         named_values = dict(zip(formula.parameters, values, strict=True))
@@ -124,19 +136,36 @@ def _moments(
 
     flows_and_slopes = jax.vmap(jax.value_and_grad(flow_of_window), in_axes=(None, 0))
 
-    def add_chunk(total: Moments, chunk: tuple[Array, Array]) -> tuple[Moments, None]:
-        chunk_columns, chunk_weights = chunk
-        *conditions, observed = chunk_columns
+    def add_chunks(count: int, first: Int[Array, ""], total: Moments) -> Moments:
+        part = jax.lax.dynamic_slice_in_dim(columns, first, count)
+        weights = jax.lax.dynamic_slice_in_dim(table.weights, fit * chunks + first, count)
+        # Without this barrier, a CPU would work out the formula with no vector instructions.
+        in_rows = (part.swapaxes(0, 1).reshape(columns.shape[1], -1), weights.ravel())
+        (*conditions, observed), weights = jax.lax.optimization_barrier(in_rows)
         predicted, slopes = flows_and_slopes(list(parameters), conditions)
-        rows = jnp.stack([*slopes, observed - predicted])
-        # On a CPU these few matrix-vector products take a third of the time of one matrix
-        # product, which would first repack its long, thin operands.
-        products = [jnp.dot(rows, row * chunk_weights, precision="highest") for row in rows]
-        return total + jnp.stack(products), None
+        # The barriers keep a CPU from working out the formula again for each product.
+        rows = jax.lax.optimization_barrier([*slopes, observed - predicted])
+        rows = jax.lax.optimization_barrier(jnp.stack(rows))
+        # One matrix-vector product takes a third of the time of a product of two long, thin
+        # matrices, which a CPU would first repack.
+        products = (rows[:, None] * rows[None]).reshape(total.size, -1)
+        sums = jnp.dot(products, weights, precision="highest")
+        return total + sums.reshape(total.shape)
 
     size = len(parameters) + 1
-    total, _ = jax.lax.scan(add_chunk, jnp.zeros((size, size), columns.dtype), (columns, weights))
-    return total
+    total = jnp.zeros((size, size), columns.dtype)
+    done: Any = 0
+    # Only replicates, which are fitted in float32, are so many that a second loop pays for its
+    # compilation.
+    if table.chunks is not None and columns.dtype == jnp.float32:
+        at_once = _CHUNKS_AT_ONCE
+        done = chunks // at_once * at_once
+
+        def add_several(turn: Int[Array, ""], total: Moments) -> Moments:
+            return add_chunks(at_once, turn * at_once, total)
+
+        total = jax.lax.fori_loop(0, chunks // at_once, add_several, total)
+    return jax.lax.fori_loop(done, chunks, partial(add_chunks, 1), total)
 
 
 def _normal_matrix(moments: Moments) -> Float[Array, "parameter parameter"]:
@@ -312,8 +341,9 @@ class _GaussNewton(IterativeSolver):
 
     formula: Formula
     side_by_side: bool
-    columns: Columns
-    weights: Weights
+    table: WeightedTable
+    numbers: Int[Array, " fit"]
+    """The place of each fit in its batch."""
     free: ParameterMask
     curvature: Curvature
     # These three have the names that jaxopt gives them.
@@ -338,15 +368,15 @@ class _GaussNewton(IterativeSolver):
     def update(self, trials: Parameters, state: _BatchState) -> OptStep:
         """Take one step in each active fit."""
 
-        def moments_of(fit: tuple[Array, Parameters, Moments]) -> Moments:
-            index, trial, last_moments = fit
+        def moments_of(fit: tuple[Array, Array, Parameters, Moments]) -> Moments:
+            number, is_active, trial, last_moments = fit
             return jax.lax.cond(
-                state.active[index],
-                lambda: _moments(self.formula, trial, self.columns, self.weights[index]),
+                is_active,
+                lambda: _moments(self.formula, trial, self.table, number),
                 lambda: last_moments,
             )
 
-        fits = (jnp.arange(len(trials)), trials, state.fits.moments)
+        fits = (self.numbers, state.active, trials, state.fits.moments)
         if self.side_by_side:
             trial_moments = jax.vmap(moments_of)(fits)
         else:
@@ -386,8 +416,7 @@ class _GaussNewton(IterativeSolver):
 def solve_batch(
     starts: Float[Array, "fit parameter"],
     active: FitMask,
-    weights: Float[Array, "fit chunk window"],
-    columns: Columns,
+    table: WeightedTable,
     free: ParameterMask,
     curvature: Curvature,
     tolerance: Float[Array, ""],
@@ -401,8 +430,7 @@ def solve_batch(
     Args:
         starts: The starting point of each fit.
         active: Which fits to solve. The others only pad the batch.
-        weights: How often each window counts in each fit.
-        columns: The table.
+        table: The windows, and how often each counts in each fit.
         free: Which parameters may move.
         curvature: A term to add to `JᵀWJ` for as long as it predicts the steps well.
         tolerance: A fit has converged when a step can remove no more than this share of its RSS.
@@ -415,13 +443,13 @@ def solve_batch(
         singular, and whether it is singular.
     """
 
-    def solve_group(group: tuple[Parameters, FitMask, Weights]) -> tuple[Array, ...]:
-        group_starts, group_active, group_weights = group
+    def solve_group(group: tuple[Parameters, FitMask, Array]) -> tuple[Array, ...]:
+        group_starts, group_active, numbers = group
         solver = _GaussNewton(
             formula=formula,
             side_by_side=side_by_side,
-            columns=columns,
-            weights=group_weights,
+            table=table,
+            numbers=numbers,
             free=free,
             curvature=curvature,
             tol=tolerance,
@@ -441,5 +469,5 @@ def solve_batch(
     def join_groups(array: Array) -> Array:
         return array.reshape(-1, *array.shape[2:])
 
-    groups = jax.tree.map(split_into_groups, (starts, active, weights))
+    groups = jax.tree.map(split_into_groups, (starts, active, jnp.arange(len(starts))))
     return jax.tree.map(join_groups, jax.lax.map(solve_group, groups))

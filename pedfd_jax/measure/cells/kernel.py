@@ -23,7 +23,7 @@ import numpy as np
 from jax.lax import optimization_barrier
 from jaxtyping import Array, Float
 
-from pedfd_jax.measure.windows.kernel import compiler_options
+from pedfd_jax.runtime.devices import compiler_options
 from pedfd_jax.runtime.kept_traces import Kernel
 
 RAYS = 64

@@ -21,6 +21,7 @@ from pedfd_jax.measure.point_in_area import Outlines, locate
 from pedfd_jax.measure.windows import quantities
 from pedfd_jax.measure.windows.quantities import MethodSettings, Tick, Vector
 from pedfd_jax.measure.windows.time_bins import TimeBins
+from pedfd_jax.runtime.devices import compiler_options
 from pedfd_jax.runtime.kept_traces import Kernel
 from pedfd_jax.tracks.tiles import Tiles
 
@@ -28,17 +29,6 @@ ROSE_SECTORS = 36
 """A rose is a histogram of headings, like a wind rose. Each of its sectors is 10° wide."""
 BLOCK_TILES = 256
 """A CPU works on blocks of so many tiles, which fit its cache."""
-
-XLA_PASSES_OFF_ON_CPU = (
-    # It drops the `optimization_barrier`s below, which leaves loops without vector instructions.
-    "cse_barrier_expander",
-    # It spreads tiny loops over several threads.
-    "cpu-parallel-task-assigner",
-)
-"""The passes of JAX's compiler that are switched off for the kernels that measure.
-
-`benchmarks/tuning.py` measures what that gains.
-"""
 
 
 class TickSeries(NamedTuple):
@@ -85,13 +75,6 @@ def tile_adder(platform: str) -> Kernel:
     """`add_tiles`, jitted for a kind of device, such as "cpu". It uses up the sums it is given."""
     options = compiler_options(platform)
     return Kernel(add_tiles, ("series",), donate_argnums=0, compiler_options=options)
-
-
-def compiler_options(platform: str) -> dict[str, str] | None:
-    """The options of `jax.jit` for a kernel that measures, on a kind of device."""
-    if platform != "cpu":
-        return None
-    return {"xla_disable_hlo_passes": ",".join(XLA_PASSES_OFF_ON_CPU)}
 
 
 def add_tiles(

@@ -3,21 +3,20 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
-from functools import partial
 
 import jax
 import numpy as np
 import pytest
 
+from pedfd_jax.analysis.bootstrap import draws as drawing
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
-from pedfd_jax.analysis.bootstrap.replicates import count_draws, draw_units
 from pedfd_jax.bench.simulated_windows import TRUTH
 from pedfd_jax.bench.solver_workload import bootstrap_padding, bootstrap_workload
 from pedfd_jax.fit.least_squares import fit_diagram
 from pedfd_jax.fit.models import built_in
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.solver import batches
-from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings, choose_shape, solve_batch
+from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings, choose_shape, solver_kernel
 
 TWO_DEVICES = """
 import json, sys, jax
@@ -73,9 +72,7 @@ def test_a_cluster_gives_what_one_process_does(spread, dependent):
 
 
 @pytest.mark.slow
-def test_tables_of_about_one_length_and_models_of_one_formula_share_a_trace(
-    independent, monkeypatch
-):
+def test_all_tables_and_the_models_of_one_formula_share_a_trace(independent, monkeypatch):
     traces = []
 
     def counted(*branches, original=built_in.softmin):
@@ -88,8 +85,9 @@ def test_tables_of_about_one_length_and_models_of_one_formula_share_a_trace(
         monkeypatch.setattr(MODELS[name], "formula", fresh)
     assert fit_diagram(independent).converged
     first = sum(traces)
-    for model, rows in (("base", 320), ("nu1", 300), ("full", 290)):
-        assert fit_diagram(independent[:rows], model).converged
+    for model, rows in (("base", 50), ("nu1", 300), ("full", 5_000)):
+        windows = independent.sample(rows, with_replacement=True, seed=0)
+        assert fit_diagram(windows["density", "nu1", "nu2", "wall_ratio", "flow"], model).converged
     assert sum(traces) == first > 0
 
 
@@ -97,7 +95,7 @@ def test_tables_of_about_one_length_and_models_of_one_formula_share_a_trace(
 @pytest.mark.parametrize("windows", [7, 160, 2_417, 4_097, 1_000_000, 30_000_000])
 def test_a_batch_is_bounded_and_mostly_not_padding(platform, windows):
     batch, chunks, chunk = choose_shape(windows, platform, "float32", 10**7)
-    assert windows <= chunks * chunk <= 1.15 * windows + 32
+    assert windows <= chunks * chunk <= 1.15 * windows + 160
     assert batch == 1 or batch * chunks * chunk <= 1.02 * 2**24
     assert choose_shape(windows, "gpu", "float32").fits >= batch
 
@@ -114,9 +112,9 @@ def test_an_accelerators_shapes_and_many_chunks_give_the_same_fits(fit, independ
         SolverSettings(np.ones(5, bool)),
     )
     usual = BatchSolver(formula, columns, cpu).solve(*task)
-    monkeypatch.setattr(batches, "_CPU", batches._CPU._replace(windows_per_chunk=128))
+    monkeypatch.setattr(batches, "_is_accelerator", lambda platform: True)
+    monkeypatch.setattr(batches, "_ACCELERATOR_CHUNK", 128)
     other = BatchSolver(formula, columns, cpu)
-    other.kernel = partial(other.kernel, side_by_side=True, steps=50)
     assert other.shape.chunks == 3
     assert usual.converged.all()
     np.testing.assert_allclose(other.solve(*task).parameters, usual.parameters, rtol=1e-9)
@@ -133,29 +131,45 @@ def assert_lowers_for_cuda(kernel, *arguments, **static):
 
 @pytest.mark.parametrize("precision", ["float32", "float64"])
 @pytest.mark.parametrize("model", ["full", "triangular", "sharp", "congested", "weidmann"])
-def test_the_solver_lowers_for_cuda_with_no_host_callback(model, precision):
+def test_the_solver_lowers_for_cuda_with_no_host_callback(accelerated, model, precision):
     formula = MODELS[model].formula
     size = len(formula.parameters)
-    weights_shape = choose_shape(2_417, "gpu", precision)
-    batch, chunks, chunk = weights_shape
-    shapes = [
-        ((batch, size), precision),
-        ((batch,), bool),
-        (weights_shape, "float32"),
-        ((chunks, len(formula.columns) + 1, chunk), precision),
-        ((size,), bool),
-        ((size, size), precision),
-        ((), precision),
-    ]
-    with jax.enable_x64(True):
-        arguments = [jax.ShapeDtypeStruct(tuple(shape), kind) for shape, kind in shapes]
-    assert_lowers_for_cuda(solve_batch, *arguments, formula=formula, side_by_side=True, steps=40)
+    cpu = jax.devices("cpu")
+    solver = BatchSolver(formula, np.ones((len(formula.columns) + 1, 2_417)), cpu, precision)
+    settings = SolverSettings(np.ones(size, bool))
+    arguments = solver.kernel_arguments(cpu[0], np.ones((64, size)), np.ones((64, 2_417)), settings)
+    assert solver.static["side_by_side"]
+    assert_lowers_for_cuda(solver_kernel("gpu"), *arguments, **solver.static)
 
 
-def test_the_draws_lower_for_cuda_with_no_host_callback():
-    units = np.ones(55, np.int32)
-    assert_lowers_for_cuda(draw_units, np.zeros(2, np.uint32), np.uint32(0), units, units, batch=64)
-    assert_lowers_for_cuda(count_draws, np.zeros((64, 55), np.int32), np.zeros((1, 320), np.int32))
+def test_the_draws_lower_for_cuda_with_no_host_callback(accelerated, monkeypatch):
+    calls = []
+    kernel = drawing.drawing_kernel("gpu")
+
+    def record(*arguments, **static):
+        calls.append((arguments, static))
+
+    monkeypatch.setattr(drawing, "drawing_kernel", lambda platform: record)
+    cpu = jax.devices("cpu")
+    solver = BatchSolver(MODELS["full"].formula, np.ones((5, 320)), cpu, "float32")
+    units = np.arange(320) // 8
+    drawing.weights_function(solver, 0, units, np.zeros(40, int), np.ones(320))(cpu[0], range(64))
+    [(arguments, static)] = calls
+    assert_lowers_for_cuda(kernel, *arguments, **static)
+
+
+@pytest.mark.parametrize("windows", [160, 1_279, 1_280, 1_281, 3_000])
+@pytest.mark.slow
+def test_both_loops_over_chunks_count_each_window_once(independent, windows):
+    table = independent.sample(windows, with_replacement=True, seed=1)
+    columns = table["density", "nu1", "nu2", "wall_ratio", "flow"].to_numpy().T
+    formula, cpu = MODELS["full"].formula, jax.devices("cpu")
+    weights = np.random.default_rng(0).poisson(1, (3, windows))
+    only_evaluate = SolverSettings(np.zeros(5, bool), tolerance=np.inf)
+    solver = BatchSolver(formula, columns, cpu, "float32", most=2)
+    found = solver.solve(cpu[0], np.tile(list(TRUTH.values()), (3, 1)), weights, only_evaluate)
+    residuals = columns[-1] - np.asarray(formula.function(*columns[:-1], **TRUTH))
+    np.testing.assert_allclose(found.rss, weights @ residuals**2, rtol=1e-4)
 
 
 @pytest.mark.slow

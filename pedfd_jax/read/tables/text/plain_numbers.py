@@ -104,7 +104,7 @@ def _after_field(codes: Codes, at: Index, separator: int) -> Index:
 
 
 @part_of_loop
-def _after_digits(codes: Codes, at: Index, value: int) -> tuple[Index, int]:
+def _after_digits(codes: Codes, at: Index, value: Any) -> tuple[Index, int]:
     """Append the digits that stand here to `value`."""
     digit = np.int64(codes[at]) - _ZERO
     while 0 <= digit <= 9:
