@@ -1,69 +1,67 @@
-"""`pedfd run` on the study, beside the first release, which is taken from git's history."""
+"""Whole reports as fresh processes, beside a "start": a process that only starts JAX and Polars."""
 
-import compileall
-import io
 import os
-import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-ROOT = Path(__file__).resolve().parents[1]
-STUDY = ROOT.parent / "shared/data/study.toml"
-RELEASE = "6a2e292"
+from benchmarks.data import DATA
+
 ROUNDS = 5
-TARGET = 0.6
+START = ["-c", "import polars, jax.numpy; jax.numpy.zeros(1).block_until_ready()"]
+PEDFD = ["-c", "from pedfd_jax.cli import main; main()"]
+STUDY = "`pedfd run` on the study"
+COMMANDS = {
+    "`pedfd report` on Grand Central": ["report", DATA / "field/grand_central.txt.gz"],
+    "`pedfd report` on one door": ["report", DATA / "doors/b120.txt", "--fps=25", "--unit=cm"],
+    STUDY: ["run", DATA / "study.toml"],
+}
 
 
-def unpack_release(folder: Path) -> None:
-    command = ["git", "archive", RELEASE, "pedfd_jax"]
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-
-
-def run_study(code: Path, out: Path, cache: Path) -> float:
-    """Seconds for a fresh process to write a fresh result folder."""
-    command = [sys.executable, "-c", "from pedfd_jax.cli import main; main()"]
-    command += ["run", str(STUDY), "--out", str(out)]
-    environment = os.environ | {"PYTHONPATH": str(code), "XDG_CACHE_HOME": str(cache)}
+def process_seconds(arguments: list[object], cache: Path) -> float:
+    """How long a fresh interpreter takes. JAX, Numba and Matplotlib all keep theirs in `cache`."""
+    folders = {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": str(cache / "numba")}
+    command = [sys.executable, *map(str, arguments)]
     start = perf_counter()
-    subprocess.run(command, cwd=code, env=environment, capture_output=True, check=True)
+    subprocess.run(command, env=os.environ | folders, capture_output=True, check=True)
     return perf_counter() - start
 
 
+def report_seconds(command: list[object], cache: Path) -> float:
+    """The same for a command that writes a fresh result folder."""
+    with tempfile.TemporaryDirectory() as out:
+        return process_seconds([*PEDFD, *command, "--out", out], cache)
+
+
+def one_round(cache: Path) -> dict[str, float]:
+    """Each piece of work takes its turn, so that noise hits all alike."""
+    times = {"start": median(process_seconds([*START], cache) for _ in range(3))}
+    for name, command in COMMANDS.items():
+        times[name] = report_seconds(command, cache)
+    with tempfile.TemporaryDirectory() as empty:
+        times["empty"] = report_seconds(COMMANDS[STUDY], Path(empty))
+    return times
+
+
 def main() -> None:
-    if not STUDY.exists():
-        sys.exit(f"This benchmark needs the study at {STUDY}.")
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        versions = {"release": folder / "release", "now": folder / "now"}
-        unpack_release(versions["release"])
-        package = "pedfd_jax"
-        shutil.copytree(
-            ROOT / package, versions["now"] / package, ignore=shutil.ignore_patterns("__pycache__")
-        )
-        compileall.compile_dir(folder, quiet=1)  # as pip does when it installs
-        # They take turns, so that noise hits both alike. The first round fills the kernels' caches.
-        first, *rounds = (
-            {
-                name: run_study(code, folder / f"{name}-{turn}", folder / f"{name}-cache")
-                for name, code in versions.items()
-            }
-            for turn in range(ROUNDS + 1)
-        )
-        figures = {name: set(os.listdir(folder / f"{name}-0/figures")) for name in versions}  # noqa: PTH208
-    if missing := figures["release"] - figures["now"]:
-        sys.exit(f"These figures of the release are no longer written: {sorted(missing)}")
-    times = {name: median(turn[name] for turn in rounds) for name in versions}
-    for name, seconds in times.items():
-        print(f"{name:<8}{seconds:6.1f} s, {len(figures[name])} figure files")
-    print(f"ratio   {times['now'] / times['release']:6.2f}, target {TARGET:.2f}")
-    print(f"With empty caches: release {first['release']:.1f} s, now {first['now']:.1f} s")
+    if not DATA.is_dir():
+        sys.exit(f"This benchmark needs the real data at {DATA}.")
+    with tempfile.TemporaryDirectory() as cache:
+        for command in COMMANDS.values():
+            report_seconds(command, Path(cache))  # which fills the caches
+        rounds = [one_round(Path(cache)) for _ in range(ROUNDS)]
+
+    def show(work: str, name: str, beside: str, other: str) -> None:
+        ours, theirs = (median(times[key] for times in rounds) for key in (name, other))
+        print(f"| {work} | {ours:.1f} | {beside} | {theirs:.2f} | {ours / theirs:.1f} |")
+
+    print("| Work | Seconds | Beside | Seconds | Ratio |")
+    for name in COMMANDS:
+        show(name, name, "A start", "start")
+    show("The same, with empty caches", "empty", "A later run", STUDY)
 
 
 if __name__ == "__main__":

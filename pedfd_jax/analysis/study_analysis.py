@@ -46,6 +46,8 @@ class StudyAnalysis:
 
     measured: MeasuredStudy
     resampling: ForResampling = field(default_factory=ForResampling)
+    every_model: bool = True
+    """If not, only the models that the windows can support are resampled and compared."""
     device: str | None = None
     choices: list[str] = field(default_factory=list)
     """Sentences on the settings that were chosen for the user."""
@@ -183,10 +185,14 @@ class StudyAnalysis:
             self.models = self._resampled(pool, progress)
 
     def _resampled(self, pool: Pool, progress: "Progress | None") -> "StudyModels":
-        from pedfd_jax.analysis.study_models import resample_models  # late, since it loads JAX
+        from pedfd_jax.analysis import study_models  # late, since it loads JAX
 
-        return resample_models(
+        support = study_models.Support()
+        if not self.every_model:
+            support = study_models.find_support(self.capacities)
+        return study_models.resample_models(
             self.fitted,
+            support,
             replicates=self.resampling.bootstrap,
             seed=self.resampling.seed,
             device=self.device,

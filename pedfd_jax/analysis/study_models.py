@@ -5,6 +5,7 @@ result, since a report must still be written.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -19,6 +20,7 @@ from pedfd_jax.fit.least_squares import with_overlap_warning
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.solver.batches import Progress
 from pedfd_jax.fit.usable_windows import CheckedWindows, read_checked_windows
+from pedfd_jax.options import OPTIONS, hint
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
 
 MOST_FITTED = 100_000
@@ -26,6 +28,9 @@ MOST_FITTED = 100_000
 _LEAST_HEADLINE_R2 = 0.5
 _PAPER_PREFERENCE = ("full", "sharp", "nu1", "base", "triangular")
 """The paper's figures show the first of these that has a fit."""
+_NEAR_CAPACITY = 1.2
+"""At so many people per m², Weidmann's curve is within a tenth of its peak."""
+_NEEDS_RUNS = "Comparing models out of sample needs two runs or more."
 _STEPS_A_STAGE = 1000
 
 
@@ -46,7 +51,9 @@ class StudyModels:
     by_groups: pl.DataFrame | None = None
     """What `compare_models` gives by groups, if there are two or more."""
     no_comparison: str | None = None
-    """Why `by_runs` is missing."""
+    """Why `by_runs` is missing, unless no model is supported."""
+    unsupported: str | None = None
+    """Which fits were neither resampled nor compared, and why, if there are any."""
     notes: list[str] = field(default_factory=list)
     """Warnings that belong to no single fit."""
 
@@ -138,8 +145,27 @@ def _windows_to_fit(windows: pl.LazyFrame, seed: int) -> tuple[CheckedWindows, l
     return replace(checked, total=checked.total + empty), notes
 
 
+class Support(NamedTuple):
+    """The models that are worth resampling and comparing."""
+
+    models: tuple[str, ...] = tuple(MODELS)
+    why_no_others: str = ""
+
+
+def find_support(capacities: StudyCapacities) -> Support:
+    """The models whose capacity the windows can show. In the others it is an extrapolation."""
+    if capacities.any_reached:
+        return Support()
+    densest = capacities.by_group["stated_density"].drop_nulls().to_numpy().max(initial=0)
+    if densest < _NEAR_CAPACITY:
+        return Support((), "no area was seen near its capacity")
+    level_models = tuple(name for name, model in MODELS.items() if model.extras.levels_off)
+    return Support(level_models, "the flow was not seen to fall again beyond its peak")
+
+
 def resample_models(
     fitted: StudyModels,
+    support: Support,
     *,
     replicates: int,
     seed: int,
@@ -147,25 +173,25 @@ def resample_models(
     pool: Pool,
     progress: Progress | None = None,
 ) -> StudyModels:
-    """Bootstrap each fit, unless `replicates` is 0, and compare the models."""
+    """Bootstrap each supported fit, unless `replicates` is 0, and compare those models."""
     if fitted.windows is None:
         return fitted
     if not fitted.fits:
         return replace(fitted, no_comparison="No model could be fitted.")
-    stages = len(fitted.fits) + 1 if replicates else 1
+    supported = [name for name in fitted.fits if name in support.models]
+    stages = len(supported) + 1 if replicates else 1
     fits = {}
     bootstraps = {}
     notes = list(fitted.notes)
-    for stage, (name, fit) in enumerate(fitted.fits.items()):
+    for name, fit in fitted.fits.items():
         usable = fitted.windows.usable_by(MODELS[name])
         fits[name] = with_overlap_warning(fit, usable)
-        if not replicates:
+        if not replicates or name not in supported:
             continue
-        settings = BootstrapSettings(replicates, seed=seed, device=device)
+        settings = BootstrapSettings(replicates, seed=seed, device=device, condense=True)
+        of_stage = _of_stage(progress, supported.index(name), stages)
         try:
-            bootstrap = bootstrap_windows(
-                usable, fit, settings, pool, _of_stage(progress, stage, stages)
-            )
+            bootstrap = bootstrap_windows(usable, fit, settings, pool, of_stage)
         except ClusterError:
             raise
         except (InputError, FitError, WorkerLostError) as error:
@@ -173,8 +199,32 @@ def resample_models(
         else:
             bootstraps[name] = bootstrap
             fits[name] = bootstrap.fit
-    compared = _compared(fitted, fitted.windows, device, _of_stage(progress, stages - 1, stages))
-    return replace(compared, fits=fits, bootstraps=bootstraps, notes=[*notes, *compared.notes])
+    unsupported = _describe_unsupported(fitted, support)
+    if supported:
+        of_stage = _of_stage(progress, stages - 1, stages)
+        compared = _compared(fitted, fitted.windows, support, device, of_stage)
+    else:
+        compared = replace(fitted, notes=[])
+    return replace(
+        compared,
+        fits=fits,
+        bootstraps=bootstraps,
+        unsupported=unsupported,
+        notes=[*notes, *compared.notes],
+    )
+
+
+def _describe_unsupported(fitted: StudyModels, support: Support) -> str | None:
+    names = [name for name in fitted.fits if name not in support.models]
+    if not names:
+        return None
+    which = "No model is" if len(names) == len(fitted.fits) else f"Of {listing(names)}, none is"
+    if len(names) == 1:
+        which = f"The {names[0]} model is not"
+    return (
+        f"{which} resampled or compared, since {support.why_no_others}. To have that done, pass "
+        f"{hint('bootstrap', OPTIONS['bootstrap'].default)}."
+    )
 
 
 def _of_stage(progress: Progress | None, stage: int, stages: int) -> Progress | None:
@@ -190,25 +240,30 @@ def _of_stage(progress: Progress | None, stage: int, stages: int) -> Progress | 
 
 
 def _compared(
-    fitted: StudyModels, windows: CheckedWindows, device: str | None, progress: Progress | None
+    fitted: StudyModels,
+    windows: CheckedWindows,
+    support: Support,
+    device: str | None,
+    progress: Progress | None,
 ) -> StudyModels:
     """The models with their comparisons, and with only the comparison's own notes."""
     fitted = replace(fitted, notes=[])
-    outcomes = {name: fitted.fits.get(name) or fitted.failures[name] for name in MODELS}
+    if not any(_has_several(windows.table, column) for column in ("run", "group")):
+        return replace(fitted, no_comparison=_NEEDS_RUNS)  # before any model is fitted again
+    outcomes = {name: fitted.fits.get(name) or fitted.failures[name] for name in support.models}
     try:
         comparison = ComparedModels.of(windows, outcomes, device)
     except InputError as error:
         return replace(fitted, no_comparison=str(error))
 
-    def has_several(column: str) -> bool:
-        table = comparison.windows.table
-        return column in table.columns and table[column].n_unique() > 1
-
-    if has_several("group"):
+    if _has_several(comparison.windows.table, "group"):
         fitted = replace(fitted, by_groups=comparison.leave_out("group", None))
-    if not has_several("run"):
-        why = "Comparing models out of sample needs two runs or more."
-        return replace(fitted, no_comparison=why)
+    if not _has_several(comparison.windows.table, "run"):
+        return replace(fitted, no_comparison=_NEEDS_RUNS)
     return replace(
         fitted, by_runs=comparison.leave_out("run", progress), notes=list(comparison.warnings)
     )
+
+
+def _has_several(table: pl.DataFrame, column: str) -> bool:
+    return column in table.columns and table[column].n_unique() > 1

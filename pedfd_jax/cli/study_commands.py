@@ -23,7 +23,6 @@ from pedfd_jax.options import (
     ForResampling,
     ForWindows,
     shell_word,
-    values_for,
 )
 from pedfd_jax.report.drawing import Drawing
 
@@ -120,9 +119,7 @@ def _analyse(
 ) -> "Results":
     from pedfd_jax.study.pipeline import analyse_into
 
-    resampling = ForResampling(**values_for(ForResampling, given))
-    computing = ForComputing(**values_for(ForComputing, given))
-    return analyse_into(out, study, resampling, computing, drawing, TerminalListener(), links)
+    return analyse_into(out, study, given, drawing, TerminalListener(), links)
 
 
 def _failures_of_paper_models(results: "Results") -> dict[str, str]:

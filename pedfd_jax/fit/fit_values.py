@@ -56,6 +56,8 @@ class BootstrapSummary:
     """How many runs, blocks or windows there are to draw from."""
     block_length: int | None = None
     """The least number of windows that a block spans, in a run that is long enough."""
+    condensed_to: int | None = None
+    """How many windows stood for a long table in the replicates. None if all were used."""
 
 
 @dataclass(frozen=True)

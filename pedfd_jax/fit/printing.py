@@ -61,6 +61,8 @@ def describe_bootstrap(bootstrap: BootstrapSummary) -> str:
         drawn = f"{bootstrap.units:,} {drawn}"
     if bootstrap.block_length:
         drawn += f" (length {bootstrap.block_length:,}, or a whole run)"
+    if bootstrap.condensed_to:
+        drawn += f", condensed to {bootstrap.condensed_to:,} windows"
     intervals = "percentile intervals"
     if bootstrap.interval == "widened":
         intervals += f" widened by {bootstrap.widening - 1:.0%}"

@@ -224,6 +224,7 @@ def _bootstrap(saved: _JsonObject, free: list[str]) -> BootstrapSummary | None:
         widening=bootstrap.optional("widening", float, 1.0),
         units=bootstrap.optional("units", int),
         block_length=bootstrap.optional("block_length", int),
+        condensed_to=bootstrap.optional("condensed_to", int),
     )
 
 

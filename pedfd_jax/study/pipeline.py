@@ -55,6 +55,9 @@ def analyse(
     the streams that you leave out are chosen to suit the data. A study file has its own settings,
     so with one only the options from `bootstrap` on apply.
 
+    Every model is fitted. Without a study file, only those whose capacity the data can show are
+    also resampled and compared, unless you pass `bootstrap`.
+
     Args:
         source: A file, a pattern or a folder of trajectories, or a list of them; runs in memory,
             as tables or from `read_trajectories`; or a study file, whose name ends in .toml. To
@@ -88,15 +91,13 @@ def analyse(
     """
     require_known(analyse, options)
     given = {name: value for name, value in options.items() if value is not None}
-    resampling = ForResampling(**values_for(ForResampling, given))
-    computing = ForComputing(**values_for(ForComputing, given))
     study = _study_of_source(source, data, given)
     if out is None:
-        results = _analyse_in_memory(study, resampling, computing)
+        results = _analyse_in_memory(study, given)
     else:
         folder = Path(out).expanduser()
         with Drawing() as drawing:
-            results = analyse_into(folder, study, resampling, computing, drawing, Listener())
+            results = analyse_into(folder, study, given, drawing, Listener())
     for doubt in doubts_of_places(results.analysis):
         warn(doubt)
     return results
@@ -142,13 +143,13 @@ def _is_groups(source: Any) -> bool:
     return are_lists_of_text and not {"x", "y"} <= {str(name).lower() for name in source}
 
 
-def _analyse_in_memory(study: Study, resampling: ForResampling, computing: ForComputing) -> Results:
+def _analyse_in_memory(study: Study, options: Mapping[str, Any]) -> Results:
     listener = Listener()
-    _check_options(resampling, computing)
+    computing = _checked_options(options)
     study = _with_all_settings(study, listener)
     with open_pool(computing.workers, computing.scheduler) as pool:
         batch = measure_and_tell(study, pool, listener, device=computing.device, sketch=True)
-        analysis = _analysis_of(batch, study, resampling, computing)
+        analysis = _analysis_of(batch, study, options)
         if isinstance(batch.study.windows, pl.LazyFrame):
             batch.study.windows = _in_temporary_file(batch.windows)
         if pool.client is not None:  # the cluster is gone by the time the fits are asked for
@@ -159,8 +160,7 @@ def _analyse_in_memory(study: Study, resampling: ForResampling, computing: ForCo
 def analyse_into(
     out: Path,
     study: Study,
-    resampling: ForResampling,
-    computing: ForComputing,
+    options: Mapping[str, Any],
     drawing: Drawing,
     listener: Listener,
     links: Mapping[str, str] | None = None,
@@ -168,12 +168,13 @@ def analyse_into(
     """Analyse a study, and write its result folder.
 
     Args:
+        options: Those that the user gave. Only those for resampling and computing are read.
         drawing: Its process draws the floors while later files are measured.
         links: For the page: words, and the path of the related page that they lead to.
     """
     from pedfd_jax.report.sections.floor import EarlySketches  # late, since it loads Matplotlib
 
-    _check_options(resampling, computing)
+    computing = _checked_options(options)
     with ExitStack() as stack:
         new = stack.enter_context(replacing_result(out, study.inputs))
         if any(job.options.lines for job in study.jobs):
@@ -189,7 +190,7 @@ def analyse_into(
             sketch=True,
             on_run=EarlySketches(drawing, study.simulated).add,
         )
-        analysis = _analysis_of(batch, study, resampling, computing)
+        analysis = _analysis_of(batch, study, options)
         write_result(analysis, study, new, drawing, pool, listener, links)
         if isinstance(batch.study.windows, pl.LazyFrame):  # a later run may change the cache
             with (out / WINDOWS).open("rb") as file:
@@ -197,11 +198,14 @@ def analyse_into(
     return Results(analysis, study=study)
 
 
-def _check_options(resampling: ForResampling, computing: ForComputing) -> None:
-    """Refuse bad ones before the work."""
+def _checked_options(options: Mapping[str, Any]) -> ForComputing:
+    """Refuse bad ones before the work. Returns those that say where it runs."""
+    resampling = ForResampling(**values_for(ForResampling, options))
+    computing = ForComputing(**values_for(ForComputing, options))
     require_count("bootstrap", resampling.bootstrap, 0, 10**9)
     BootstrapSettings(resampling.bootstrap or ForResampling.bootstrap, seed=resampling.seed)
     find_devices(computing.device)
+    return computing
 
 
 def _with_all_settings(study: Study, listener: Listener) -> Study:
@@ -216,16 +220,16 @@ def _with_all_settings(study: Study, listener: Listener) -> Study:
     return study
 
 
-def _analysis_of(
-    batch: MeasuredBatch, study: Study, resampling: ForResampling, computing: ForComputing
-) -> StudyAnalysis:
+def _analysis_of(batch: MeasuredBatch, study: Study, options: Mapping[str, Any]) -> StudyAnalysis:
     """A short table of windows is taken into memory. A long one stays lazy."""
     if batch.windows.height <= MOST_WINDOWS_IN_MEMORY:
         batch.study.windows = batch.windows.collect().rechunk()
+    resampling = ForResampling(**values_for(ForResampling, options))
     return StudyAnalysis(
         measured=batch.study,
         resampling=ForResampling(bootstrap=int(resampling.bootstrap), seed=int(resampling.seed)),
-        device=computing.device,
+        every_model=study.path is not None or "bootstrap" in options,
+        device=options.get("device"),
         choices=study.choices,
         spelling=study.spelling,
     )

@@ -306,6 +306,7 @@ def write_result(
             "runs": [record_as_json(run) for run in measured.runs],
             "failures": measured.failures,
             "bootstrap": analysis.resampling.bootstrap,
+            "every_model": analysis.every_model,
             "seed": analysis.resampling.seed,
             "choices": analysis.choices,
         }
@@ -366,7 +367,12 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
             )
     except (json.JSONDecodeError, KeyError, TypeError, OSError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{folder} is no whole result folder of `pedfd run`: {error}") from error
-    analysis = StudyAnalysis(measured, _resampling(about, fits), choices=about.get("choices", []))
+    analysis = StudyAnalysis(
+        measured,
+        _resampling(about, fits),
+        every_model=about.get("every_model", True),
+        choices=about.get("choices", []),
+    )
     return Results(analysis, saved_fits=fits)
 
 

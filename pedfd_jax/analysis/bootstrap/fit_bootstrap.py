@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pedfd_jax.analysis.bootstrap.condensing import LONG_TABLE, condense
 from pedfd_jax.analysis.bootstrap.replicates import ReplicatePlan
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.bootstrap.units import UNIT_KINDS, ResamplingUnits, choose_units
@@ -49,6 +50,8 @@ class BootstrapSettings:
     interval: str = "widened"
     device: str | None = None
     batch_size: int | None = None
+    condense: bool = False
+    """Whether the replicates of a long table are fitted to a short one that stands for it."""
 
     def __post_init__(self) -> None:
         require_replicates(self.replicates)
@@ -161,6 +164,7 @@ def bootstrap_windows(
         widening=factor,
         units=units.count,
         block_length=units.block_length,
+        condensed_to=plan.windows if plan.windows < len(usable) else None,
     )
     fit = replace(fit, bootstrap=summary, warnings=tuple(warnings))
     return Bootstrap(**vars(summary), fit=fit, draws=pl.DataFrame(draws_by_name))
@@ -185,6 +189,8 @@ def plan_replicates(
         device=settings.device,
         batch_size=settings.batch_size,
     )
+    if settings.condense and len(usable) > LONG_TABLE:
+        plan = condense(plan, curve)
     return plan, units
 
 

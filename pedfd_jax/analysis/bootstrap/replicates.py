@@ -48,6 +48,11 @@ class ReplicatePlan:
     batch_size: int | None
     """The most replicates at a time on one device, or None for the solver's choice."""
 
+    @property
+    def windows(self) -> int:
+        """How many windows a replicate is fitted to."""
+        return self.columns.shape[1]
+
     def solver(self, precision: str) -> BatchSolver:
         """Put the table on the devices, as "float32" or "float64"."""
         devices = find_devices(self.device)

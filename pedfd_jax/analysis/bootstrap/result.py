@@ -50,6 +50,7 @@ class Bootstrap(BootstrapSummary):
         units: How many such units there are to draw from.
         block_length: The least number of windows that a block spans, in a run that is long enough.
             It is None for the other units.
+        condensed_to: In a report on a long table, how many windows stood for it. Else None.
         interval: The kind of interval: "widened" or "percentile".
         widening: How many times as wide as the percentile interval it is.
         seed: The seed of the draws.

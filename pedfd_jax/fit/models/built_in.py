@@ -166,6 +166,7 @@ _SOFTMIN_EXTRAS = BuiltInExtras(
     takes_numpy=True,
     starting_points=_softmin_starts,
     ceiling=level_capacity,
+    levels_off=True,
     unsmoothed=unsmoothed,
     penalty=penalty,
 )
@@ -210,7 +211,9 @@ _add(
         start={"u": 3, "tau": 0.7, **_NO_PENALTY, "w": 0},
         units={"u": "m/s", "tau": "m s", "w": "m/s"},
         effects=_GAMMA_EFFECTS,
-        extras=replace(_SOFTMIN_EXTRAS, ceiling=sloping_capacity, divisors=("tau",)),
+        extras=replace(
+            _SOFTMIN_EXTRAS, ceiling=sloping_capacity, levels_off=False, divisors=("tau",)
+        ),
     ),
     ModelDescription(
         title="triangular",

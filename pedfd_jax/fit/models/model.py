@@ -60,6 +60,8 @@ class BuiltInExtras:
     ceiling: Function | None = None
     """Gives the capacity, in a model whose flow is the lesser of free flow and a capacity.
     Without a ceiling, the capacity is the peak of the curve."""
+    levels_off: bool = False
+    """Whether the flow stays at its capacity. If not, it falls again in a denser crowd."""
     unsmoothed: Function | None = None
     """Gives the flow with a plain minimum in place of a soft one. It may take `ceiling`."""
     peak_density: Function | None = None

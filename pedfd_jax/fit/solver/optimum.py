@@ -1,12 +1,12 @@
 """Finding a model's best fit from several starting points, or the reason why there is none."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
+from pedfd_jax.fit.solver.batches import BatchSolver, Solutions, SolverSettings
 from pedfd_jax.fit.usable_windows import UsableWindows
 
 _TOLERANCE = 1e-13
@@ -21,6 +21,9 @@ _RUNAWAY_FACTOR = 4
 """A parameter of a failed fit is named if it ends at more than this many times its start."""
 _FEW_PARAMETERS = 3
 """A user whose model has no more parameters than this is not told to try a simpler one."""
+_LONG_TABLE = 10_000
+_SCOUTED_WINDOWS = 2_500
+"""The starts of a long table are first tried on about so many of its windows."""
 
 
 class Optimum(NamedTuple):
@@ -64,15 +67,17 @@ def find_optimum(
     if _is_constant(flow):
         return _no_optimum(starts, f"Flow is the same in every window. {advice}")
 
-    same_weights = np.broadcast_to(weights, (len(starts), len(weights)))
-    settings = SolverSettings(free, tolerance=_TOLERANCE)
-    solutions = solver.solve(solver.devices[0], starts, same_weights, settings)
+    tried = starts
+    if len(flow) > _LONG_TABLE:
+        tried = _scouted(starts, solver.devices, windows, weights, model, free)
+    solutions = _solve_from(tried, solver, weights, free)
+    had_head_start = not set(map(tuple, tried)) <= set(map(tuple, starts))
+    if had_head_start and not _acceptable(solutions, flow).any():
+        # What suited a part of the windows may lead astray on all of them.
+        solutions = _solve_from(starts, solver, weights, free)
 
-    # A minimum is no least-squares fit if another start ran off to a lower RSS. The second term of
-    # the margin serves a perfect fit, whose RSS is only rounding.
     rss = np.nan_to_num(solutions.rss, nan=np.inf)
-    margin = _SAME_RSS * (rss.min() + _NEGLIGIBLE * flow @ flow)
-    acceptable = solutions.converged & (rss <= rss.min() + margin)
+    acceptable = _acceptable(solutions, flow)
     if not acceptable.any():
         lowest = rss.argmin()
         runaway = _runaway_parameter(model, starts, solutions.parameters[lowest])
@@ -85,6 +90,46 @@ def find_optimum(
         rss=solutions.rss[best],
         failure=None,
     )
+
+
+def _solve_from(
+    starts: np.ndarray, solver: BatchSolver, weights: np.ndarray, free: np.ndarray
+) -> Solutions:
+    same_weights = np.broadcast_to(weights, (len(starts), len(weights)))
+    settings = SolverSettings(free, tolerance=_TOLERANCE)
+    return solver.solve(solver.devices[0], starts, same_weights, settings)
+
+
+def _acceptable(solutions: Solutions, flow: np.ndarray) -> np.ndarray:
+    """Which solutions are the least-squares fit. None is, if a start ran off to a lower RSS."""
+    rss = np.nan_to_num(solutions.rss, nan=np.inf)
+    # The second term of the margin serves a perfect fit, whose RSS is only rounding.
+    margin = _SAME_RSS * (rss.min() + _NEGLIGIBLE * flow @ flow)
+    return solutions.converged & (rss <= rss.min() + margin)
+
+
+def _scouted(
+    starts: np.ndarray,
+    devices: list[Any],
+    windows: UsableWindows,
+    weights: np.ndarray,
+    model: Model,
+    free: np.ndarray,
+) -> np.ndarray:
+    """Fewer and better starts for a long table, from fits to a part of its windows.
+
+    A start that converges there is replaced by its solution. Starts that end at the same RSS count
+    as one.
+    """
+    rows = np.flatnonzero(weights)
+    rows = rows[:: len(rows) // _SCOUTED_WINDOWS]
+    solver = BatchSolver(model.formula, windows.solver_columns(model)[:, rows], devices)
+    solutions = _solve_from(starts, solver, weights[rows], free)
+    better = np.where(solutions.converged[:, None], solutions.parameters, starts)
+    is_alike = np.isclose(solutions.rss[:, None], solutions.rss, rtol=_SAME_RSS, atol=0)
+    is_alike &= solutions.converged[:, None] == solutions.converged
+    repeats_an_earlier_one = np.tril(is_alike, -1).any(axis=1)
+    return better[~repeats_an_earlier_one]
 
 
 def _no_optimum(starts: np.ndarray, reason: str) -> Optimum:

@@ -22,6 +22,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
         "comparison": comparison,
         "also_by_groups": models.by_groups is not None,
         "no_comparison": models.no_comparison,
+        "unsupported": models.unsupported,
         "best_models": best_models(analysis),
         "cautions": cautions_of_models(analysis),
     }
