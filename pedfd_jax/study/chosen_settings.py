@@ -14,10 +14,11 @@ from pedfd_jax.measure.floor.paths import Paths, as_xy
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.options import ForWindows, hint
 from pedfd_jax.study.chosen_places import choose_places
-from pedfd_jax.study.jobs import Job, blank_job
+from pedfd_jax.study.jobs import Job, KeptRun, blank_job
 from pedfd_jax.study.settings import Settings, shape_of
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.summary import RunSummary, summarise
+from pedfd_jax.tracks.trajectories import KEPT_ROWS
 
 _TRACKS_OF_ALL_RUNS = 40_000
 _FEWEST_TRACKS_OF_A_RUN = 200
@@ -52,6 +53,8 @@ class RunPreview:
     walkable: Shape | None
     paths: Paths
     """A sample of its tracks."""
+    kept: KeptRun | None
+    """All its rows, if there was room for them."""
 
 
 @dataclass
@@ -97,6 +100,7 @@ def with_chosen_settings(study: Study) -> Study:
             map_grid=blank.map_grid,
             options=blank.options,
             settings=blank.settings,
+            kept=previews[number].kept if number in previews else None,
         )
         jobs.append(chosen)
     return replace(study, jobs=jobs, choices=choices.sentences)
@@ -109,18 +113,28 @@ def _previews(study: Study) -> dict[int, RunPreview]:
     tracks = min(FLOOR_TRACKS, max(_FEWEST_TRACKS_OF_A_RUN, share_of_tracks))
     previews = {}
     errors = []
+    room = KEPT_ROWS
     for number, job in enumerate(study.jobs):
         try:
-            previews[number] = _preview(job, walkable, tracks)
+            previews[number] = _preview(job, walkable, tracks, room)
         except InputError as error:
             errors.append(error)
+            continue
+        if previews[number].kept is not None:
+            room -= previews[number].summary["rows"]
     if not previews:
         raise errors[0]
     return previews
 
 
-def _preview(job: Job, walkable: Shape | None, tracks: int) -> RunPreview:
+def _preview(job: Job, walkable: Shape | None, tracks: int, room: int) -> RunPreview:
+    """Sample so many tracks, and keep the run if it has no more rows than there is room for."""
+    versions = job.file_versions()
     reader = job.open()
+    kept = None
+    if job.paths and reader.source.table.rows_guess <= room:
+        reader.keep_in_memory()
+        kept = KeptRun(reader, versions)
     paths = Paths.of(sample_tracks(reader, tracks))
     summary = summarise(reader)
     box = np.reshape(summary["extent"], (2, 2))
@@ -128,7 +142,7 @@ def _preview(job: Job, walkable: Shape | None, tracks: int) -> RunPreview:
         box = _without_strays(box, as_xy(paths.points))
     if walkable is None:
         walkable = walkable_of_file(reader.source.description.walkable)
-    return RunPreview(summary, box, walkable, paths)
+    return RunPreview(summary, box, walkable, paths, kept)
 
 
 def _without_strays(extent: np.ndarray, points: np.ndarray) -> np.ndarray:

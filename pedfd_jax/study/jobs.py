@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Area, Grid
@@ -33,6 +33,14 @@ from pedfd_jax.tracks.trajectories import Trajectories, reader_of
 Paths = tuple[Path, ...]
 
 
+class KeptRun(NamedTuple):
+    """A run that has been read already, so that measuring it need not read its files again."""
+
+    reader: RunReader
+    versions: list[tuple[int, ...]]
+    """What `Job.file_versions` gave before the reading."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """One run that is to be measured."""
@@ -55,16 +63,27 @@ class Job:
     """The files that the settings name, such as a homography."""
     surveyed: bool = False
     """Whether its sketch is to say where the walls are, and how the areas lie on the floor."""
+    kept: KeptRun | None = None
 
     def open(self) -> RunReader:
         """Begin to read the run."""
         if self.in_memory is not None:
             return reader_of(self.in_memory)
+        if self.kept is not None and self.kept.versions == self.file_versions():
+            return self.kept.reader
         found = recognise_all(self.paths)
         if self.read.split_by is not None and self.read.part is None:
             find_parts(found, self.read)  # raises why it could not be split
             raise InputError(f"{self.path} changed while it was read. Measure it again.")
         return RunReader(Source(found, self.read))
+
+    def file_versions(self) -> list[tuple[int, ...]]:
+        """The sizes and dates of its files, which show if one has changed. Empty if one is gone."""
+        try:
+            statuses = [path.stat() for path in self.paths]
+        except OSError:
+            return []
+        return [(each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in statuses]
 
     @property
     def path(self) -> Path:
@@ -97,8 +116,8 @@ class Job:
             return 1
 
     def with_absolute_paths(self) -> "Job":
-        """The job for a worker, which has a working folder of its own."""
-        return replace(self, paths=tuple(path.absolute() for path in self.paths))
+        """The job for a worker, which has a working folder of its own, and reads for itself."""
+        return replace(self, paths=tuple(path.absolute() for path in self.paths), kept=None)
 
 
 def blank_job(settings: Settings, folder: Path) -> Job:

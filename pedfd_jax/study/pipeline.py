@@ -149,6 +149,7 @@ def _analyse_in_memory(study: Study, options: Mapping[str, Any]) -> Results:
     study = _with_all_settings(study, listener)
     with open_pool(computing.workers, computing.scheduler) as pool:
         batch = measure_and_tell(study, pool, listener, device=computing.device, sketch=True)
+        study = study.without_kept_runs()
         analysis = _analysis_of(batch, study, options)
         if isinstance(batch.study.windows, pl.LazyFrame):
             batch.study.windows = _in_temporary_file(batch.windows)
@@ -190,6 +191,7 @@ def analyse_into(
             sketch=True,
             on_run=EarlySketches(drawing, study.simulated).add,
         )
+        study = study.without_kept_runs()
         analysis = _analysis_of(batch, study, options)
         write_result(analysis, study, new, drawing, pool, listener, links)
         if isinstance(batch.study.windows, pl.LazyFrame):  # a later run may change the cache

@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,10 @@ class Study:
     def spelling(self) -> Spelling:
         """How hints about this study spell its options."""
         return current_spelling()._replace(study_file=self.path is not None)
+
+    def without_kept_runs(self) -> "Study":
+        """The same study, which no longer holds the rows that were kept for measuring."""
+        return replace(self, jobs=[replace(job, kept=None) for job in self.jobs])
 
 
 def load_study(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> Study:
