@@ -21,12 +21,12 @@ COMMANDS = {
 }
 
 
-def process_seconds(arguments: list[object], cache: Path) -> float:
+def process_seconds(arguments: list[object], cache: Path, folder: Path | None = None) -> float:
     """How long a fresh interpreter takes. JAX, Numba and Matplotlib all keep theirs in `cache`."""
     folders = {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": str(cache / "numba")}
     command = [sys.executable, *map(str, arguments)]
     start = perf_counter()
-    subprocess.run(command, env=os.environ | folders, capture_output=True, check=True)
+    subprocess.run(command, cwd=folder, env=os.environ | folders, capture_output=True, check=True)
     return perf_counter() - start
 
 

@@ -23,8 +23,11 @@ _FOLDER_LOCK = ".pedfd-lock"
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only once all of it is on the disk."""
+def whole_file(path: Path, *, wait_for_disk: bool = True) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `path` only once all of it is on the disk.
+
+    Without `wait_for_disk`, a power cut may damage the file. That suits a cache that notices it.
+    """
     if _is_device(path):  # a pipe or /dev/stdout must not be replaced
         with path.open("wb") as device:
             yield device
@@ -35,8 +38,9 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            if wait_for_disk:
+                file.flush()
+                os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:
         message = f"Cannot write {path}: {error.strerror or error}. Earlier results are untouched."

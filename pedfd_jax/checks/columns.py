@@ -132,10 +132,10 @@ def refuse_label_in_third_column(start: FileStart) -> None:
     source = start.source
     if not source.guessed or source.rows.width <= _COLUMNS_OF_A_POINT:
         return
-    person, _, third_column, _ = sort_samples(start.head).samples
-    has_fractions = (third_column % 1).any()
+    has_fractions = (np.rint(start.head.x) != start.head.x).any()
     if has_fractions:
         return
+    person, _, third_column, _ = sort_samples(start.head).samples
     same_person = np.diff(person) == 0
     changes_along_a_track = np.diff(third_column)[same_person].any()
     if not changes_along_a_track:

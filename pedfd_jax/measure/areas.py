@@ -8,6 +8,7 @@ arrays for the kernel. The cells of a grid are areas like any other.
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -128,9 +129,14 @@ def _from_named_areas(areas: dict[str, Area], file_walkable: str | None) -> Meas
         names=list(areas),
         shapes=shapes,
         wall_ratios=ratios,
-        outlines=_outlines(shapes),
+        outlines=_outlines_of_named(tuple(shapes)),
         walkable=walkable,
     )
+
+
+@lru_cache(1)  # the files of a batch mostly share their areas
+def _outlines_of_named(shapes: tuple[Shape, ...]) -> Outlines:
+    return _outlines(np.array(shapes))
 
 
 # The cells of a grid.

@@ -11,7 +11,6 @@ for a GPU, since kept traces have not been tested on one.
 import hashlib
 import io
 import pickle
-import secrets
 import threading
 import zlib
 from collections.abc import Callable, Hashable
@@ -23,9 +22,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jaxlib
+import numpy as np
 
+from pedfd_jax.errors import OutputError
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.fingerprint import FINGERPRINT
+from pedfd_jax.whole_files import whole_file
 
 
 class _Trace(NamedTuple):
@@ -62,11 +64,12 @@ class Kernel:
         folder = _cache_folder()
         if folder is None or not _runs_on_cpu(arrays):
             return self.jitted(*arguments, **static)
-        types = tuple(map(jax.typeof, arrays))
-        key = (structure, types, tuple(static.items()))
+        kinds = tuple(map(_kind_of, arrays))
+        key = (structure, kinds, tuple(static.items()), jax.enable_x64.value)
         # Without the lock, each of a bootstrap's threads would trace the kernel.
         with self._lock:
             if key not in self._variants:
+                types = tuple(map(jax.typeof, arrays))
                 self._variants[key] = self._load_or_trace(folder, structure, types, static)
         return self._variants[key](*arguments)
 
@@ -90,6 +93,15 @@ class Kernel:
 
         call.__name__ = self._function.__name__  # This names it in profiles and in JAX's cache.
         return jax.jit(call, **self._options)
+
+
+def _kind_of(value: Any) -> Any:
+    """It tells apart what `jax.typeof` does, in a tenth of the time."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.shape, value.dtype, False
+    if isinstance(value, jax.Array):
+        return value.shape, value.dtype, value.weak_type
+    return type(value)
 
 
 def _cache_folder() -> Path | None:
@@ -157,15 +169,6 @@ def _make_trace(function: Callable[..., Any], structure: Any, types: tuple[Any, 
 
 
 def _save_trace(trace: _Trace, path: Path) -> None:
-    """Write the file whole or not at all, since another process may be reading it.
-
-    A full disk costs only time. Unlike `whole_file`, this does not wait for the disk, since the
-    checksum shows a file that a crash has damaged.
-    """
-    unfinished = path.with_suffix(f".{secrets.token_hex(8)}")
-    with suppress(OSError):
-        try:
-            unfinished.write_bytes(zlib.compress(pickle.dumps(trace)))
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
+    """Another process may be reading the file. A full disk costs only time."""
+    with suppress(OSError, OutputError), whole_file(path, wait_for_disk=False) as file:
+        file.write(zlib.compress(pickle.dumps(trace)))

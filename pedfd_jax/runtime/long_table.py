@@ -28,11 +28,13 @@ class LongTable:
     """The number of rows."""
     parts: Callable[[], Iterator[pl.DataFrame]]
     """Gives the rows in their order, as often as it is called. No part is empty."""
+    in_memory: pl.DataFrame | None = None
+    """All the rows, if they are in memory anyway."""
 
     @classmethod
     def of(cls, table: pl.DataFrame) -> "LongTable":
         """A table that is in memory already."""
-        return cls(table.schema, table.height, parts=partial(table.iter_slices, PART_ROWS))
+        return cls(table.schema, table.height, partial(table.iter_slices, PART_ROWS), table)
 
     @classmethod
     def in_parquet(cls, file: Path | bytes) -> "LongTable":
@@ -48,6 +50,9 @@ class LongTable:
     def map(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> "LongTable":
         """The table with `change` applied to each part. It must neither add nor drop rows."""
 
+        if self.in_memory is not None:
+            return LongTable.of(change(self.in_memory))
+
         def changed_parts() -> Iterator[pl.DataFrame]:
             return map(change, self.parts())
 
@@ -56,6 +61,8 @@ class LongTable:
 
     def collect(self) -> pl.DataFrame:
         """All rows at once, in memory."""
+        if self.in_memory is not None:
+            return self.in_memory
         parts = list(self.parts())
         if not parts:
             return self.schema.to_frame()
@@ -89,11 +96,15 @@ class LongTable:
 def stacked(tables: Sequence[LongTable]) -> LongTable:
     """Tables with the same columns, one below the other."""
 
+    height = sum(table.height for table in tables)
+    in_memory = [table.in_memory for table in tables if table.in_memory is not None]
+    if len(in_memory) == len(tables) and height <= PART_ROWS:
+        return LongTable.of(pl.concat(in_memory, rechunk=True))
+
     def all_parts() -> Iterator[pl.DataFrame]:
         for table in tables:
             yield from table.parts()
 
-    height = sum(table.height for table in tables)
     return LongTable(tables[0].schema, height, all_parts)
 
 

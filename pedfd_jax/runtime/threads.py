@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
-from itertools import islice
+from itertools import chain, islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -54,6 +54,12 @@ def map_ahead(
         threads: How many calls run at once.
         ahead: The most calls that are begun and not yet yielded. This bounds the memory.
     """
+    first_two = list(islice(items, 2))
+    if len(first_two) < 2:  # Starting a thread would take longer than a small item does.
+        yield from ((item, function(item)) for item in first_two)
+        return
+    items = chain(iter(first_two), items)
+    del first_two  # or these would stay in memory to the end
     with ThreadPoolExecutor(threads) as workers:
         pending: deque[tuple[Item, Future[Result]]] = deque()
         while True:

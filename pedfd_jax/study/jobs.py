@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -107,7 +108,7 @@ class Job:
             return False
         return "areas" in self.settings or bool(self.options.lines)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """In bytes, as a measure of the work."""
         try:

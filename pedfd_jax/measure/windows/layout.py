@@ -38,7 +38,7 @@ CELLS = 2
 _TILE_TICKS = 20
 """Tiles are short, since the last one of a track is half empty on average."""
 
-_PERIOD_WINDOWS = 2048
+_PERIOD_WINDOWS = 512
 """A period has about so many windows over all its areas, unless it would then be too short."""
 _SHORTEST_PERIOD = 32
 """The fewest windows that each area has in a period."""

@@ -154,7 +154,11 @@ class SumsAccumulator:
         self._wants_rose = rose
         self._sums = RunSums(layout, Spill(to_disk=to_disk))
         with jax.enable_x64(True):
-            self._outlines = [jax.device_put(outlines, device) for device in devices]
+            # A CPU takes NumPy's arrays in less time than it takes to put them anywhere.
+            self._outlines = [
+                outlines if device.platform == "cpu" else jax.device_put(outlines, device)
+                for device in devices
+            ]
 
         self._next_device = [cycle(range(len(devices))) for _ in KINDS]
         """For each series, whose turn it is."""

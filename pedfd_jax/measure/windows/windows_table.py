@@ -30,6 +30,8 @@ from pedfd_jax.measure.windows.sums import MAX_WINDOWS, RunSums, too_many_window
 from pedfd_jax.runtime.long_table import PART_ROWS, LongTable
 from pedfd_jax.runtime.spill import Spill
 
+_FEW_WINDOWS = 10_000
+"""So few rows are made at once, and not each time that the table is read."""
 _LEAST_SHARE_WITH_PEOPLE = 0.01
 """A huge table with people in a smaller share of its periods is taken to come from a stray time."""
 
@@ -95,9 +97,12 @@ def windows_table(
                 if part.height:
                     yield part
 
+    entered = {areas.names[area] for area in np.flatnonzero(occupied_windows)}
+    is_short = block.shape[2] == len(starts) and area_count * len(starts) <= _FEW_WINDOWS
+    if is_short:
+        return LongTable.of(maker.rows(block, first_area=0, starts=starts)), entered
     no_rows = maker.rows(block[:, :0], first_area=0, starts=starts[:0])
     height = int(occupied_windows.sum()) if skip_empty else area_count * len(starts)
-    entered = {areas.names[area] for area in np.flatnonzero(occupied_windows)}
     return LongTable(no_rows.schema, height, parts), entered
 
 
@@ -160,8 +165,7 @@ def _columns_of_period(
         reached = range(number, number + layout.periods_reached(kind))
         sums_by_series.append([sums.period(kind, each) for each in reached])
     with jax.enable_x64(True), jax.default_device(device):
-        on_device = period_columns(sums_by_series, area_sizes, layout.method, series=layout.series)
-        columns = jax.device_get(on_device)
+        columns = period_columns(sums_by_series, area_sizes, layout.method, series=layout.series)
     sums.release_period(number)
     return {name: np.where(column.known, column.value, np.nan) for name, column in columns.items()}
 

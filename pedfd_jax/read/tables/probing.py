@@ -9,6 +9,7 @@ the greatest value of each group of rows, so Polars can answer without reading t
 """
 
 import csv
+import io
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -86,7 +87,8 @@ def _range_in_text(table: TextTable, position: int) -> float | None:
     """The greatest minus the least of a column's sampled values, or None if too few are read."""
     size = table.path.stat().st_size
     values = []
-    with table.path.open("rb", buffering=0) as file:
+    with table.path.open("rb", buffering=0) as on_disk:
+        file = io.BytesIO(on_disk.read()) if size < _SMALL_FILE_BYTES else on_disk
         for sample in range(_MIN_SAMPLES):
             file.seek(size * sample // _MIN_SAMPLES)
             piece = file.read(_SAMPLE_BYTES)

@@ -85,7 +85,7 @@ def sniff_kind(path: Path) -> str:
 def open_unpacked(path: Path) -> Iterator["UnpackedFile"]:
     """Open a file to read its content, whether it is compressed or not."""
     try:
-        if path.exists() and not path.is_file():
+        if not path.is_file() and path.exists():
             what = "a folder" if path.is_dir() else "a pipe or a device"
             raise InputError(f"{path} is {what}, not a file.")
         with ExitStack() as open_files:

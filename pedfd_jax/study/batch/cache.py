@@ -5,6 +5,7 @@ its side tables, such as crossings. All carry a stamp: a hash of all that the re
 """
 
 import hashlib
+import io
 import json
 import sys
 from dataclasses import asdict, replace
@@ -21,10 +22,12 @@ from pedfd_jax.runtime.fingerprint import FINGERPRINT
 from pedfd_jax.runtime.long_table import LongTable, scan_parquet
 from pedfd_jax.study.batch.one_job import MeasuredRun
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.whole_files import clear_drafts
+from pedfd_jax.whole_files import clear_drafts, whole_file
 
 _CTIME_SHOWS_EDITS = sys.platform != "win32"
 """On Windows, `st_ctime` is the time at which the file was created."""
+_FEW_ROWS = 256
+"""So short a table stays in memory too, where it takes less room than its run's record may."""
 
 
 class JobCache:
@@ -86,7 +89,7 @@ class JobCache:
         return MeasuredRun(record, windows, side_tables)
 
     def save(self, job: Job, stamp: str, run: MeasuredRun) -> MeasuredRun:
-        """Gives the same run, with its windows in the cache and no longer in memory."""
+        """Gives the same run, with its windows in the cache, and in memory only if they are few."""
         path = self._path(job)
         for name, table in run.side_tables.items():
             write_windows(table, path.with_suffix(f".{name}.parquet"), _as_metadata(stamp=stamp))
@@ -97,8 +100,16 @@ class JobCache:
             spelling=current_spelling(),
             side_tables=list(run.side_tables),
         )
-        write_windows(run.windows.lazy(), path, metadata)
-        return replace(run, windows=run.windows.moved_to(path))
+        if run.windows.height > _FEW_ROWS:
+            write_windows(run.windows.lazy(), path, metadata)
+            return replace(run, windows=run.windows.moved_to(path))
+        # For a small file, streaming the table and waiting for the disk would add half the time.
+        windows = run.windows.collect()
+        content = io.BytesIO()
+        windows.write_parquet(content, metadata=metadata, statistics=False)
+        with whole_file(path, wait_for_disk=False) as file:
+            file.write(content.getbuffer())
+        return replace(run, windows=LongTable.of(windows))
 
     def _path(self, job: Job) -> Path:
         return self.folder / f"{_digest(job.identity)}.parquet"

@@ -23,10 +23,9 @@ from pedfd_jax.read.tables.windows_file import MAP_ONLY
 from pedfd_jax.runtime.cluster import Pool, open_pool
 from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable, stacked
-from pedfd_jax.runtime.threads import read_ahead
 from pedfd_jax.study.batch.cache import JobCache
 from pedfd_jax.study.batch.on_cluster import outcomes_on_cluster
-from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, measure_job, open_if_small
+from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, measure_job
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.study_file import Study, load_study
@@ -210,10 +209,8 @@ def _measure_jobs(
     if pool.client is not None:
         yield from outcomes_on_cluster(jobs, pool, device, sketch, progress.within)
         return
-    # The next files are parsed while this one is measured, or its kernels compiled.
-    coming = read_ahead((number, job, open_if_small(job)) for number, job in jobs.items())
-    for number, job, opened in coming:
-        yield number, measure_job(job, device, sketch, partial(progress.within, job), opened)
+    for number, job in jobs.items():
+        yield number, measure_job(job, device, sketch, partial(progress.within, job))
 
 
 def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -> MeasuredBatch:

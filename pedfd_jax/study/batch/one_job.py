@@ -1,6 +1,5 @@
 """Measuring one job, here or on a worker."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -18,7 +17,6 @@ from pedfd_jax.study.jobs import Job
 from pedfd_jax.tracks.reading import Progress, RunReader
 from pedfd_jax.tracks.summary import reading_warnings, summarise
 
-_SMALL_BYTES = 2**23
 _FEW_TRACKS = 10
 _MOST_LOST_SHARE = 0.05
 """It is worth a warning if more tracks than both of these end just before a line."""
@@ -43,16 +41,14 @@ def measure_job(
     device: str | None,
     sketch: bool,
     progress: Progress | None = None,
-    opened: RunReader | None = None,
 ) -> Outcome:
     """Measure a job. No file, however broken, may cost a batch its others, so nothing is raised.
 
     Args:
         sketch: Whether to keep what a report draws of the run.
-        opened: What `open_if_small` gave for it.
     """
     try:
-        measurement = begin(job, device, sketch, opened)
+        measurement = begin(job, device, sketch)
         return conclude(
             job, measurement, measurement.reader.make_pass(measurement.measure_pass, progress)
         )
@@ -60,19 +56,9 @@ def measure_job(
         return cause(job, error)
 
 
-def open_if_small(job: Job) -> RunReader | None:
-    """A small file's reader, which has then done the parsing. Its errors are left for later."""
-    if job.size < _SMALL_BYTES:
-        with suppress(Exception):
-            return job.open()
-    return None
-
-
-def begin(
-    job: Job, device: str | None, sketch: bool, opened: RunReader | None = None
-) -> Measurement:
+def begin(job: Job, device: str | None, sketch: bool) -> Measurement:
     """Everything before the pass over the rows."""
-    reader = opened or job.open()
+    reader = job.open()
     measurement = Measurement.of(reader, job.areas, job.options, device, sketch)
     map_cells = None if job.map_grid is None else areas_in_run(job.map_grid, reader)
     fine_map = None

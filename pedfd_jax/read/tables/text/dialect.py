@@ -228,8 +228,10 @@ def _filled(fields: list[str] | tuple[str, ...]) -> list[str]:
 
 def _find_separator(sample: list[str]) -> str | None:
     """The first separator that suits over half of the lines, or else the first that suits any."""
+    text = "".join(sample)
+    present = [separator for separator in _SEPARATORS if separator == SPACES or separator in text]
     for share_to_exceed in (0.5, 0):
-        for separator in _SEPARATORS:
+        for separator in present:
             suited_lines = [line for line in sample if _splits_into_numbers(line, separator)]
             if len(suited_lines) > share_to_exceed * len(sample):
                 return separator

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import lru_cache
 
 from pedfd_jax.read.tables.values import UNIT_IN_CELL
 
@@ -42,6 +43,7 @@ def split_names(line: str, separator: str) -> list[str]:
     return [quoted or bare for quoted, bare in _NAME_BETWEEN_SPACES.findall(line)]
 
 
+@lru_cache(1024)  # finding a file's layout asks about each of its first fields several times
 def is_number(field: str) -> bool:
     """Whether a field looks like a number or a time."""
     return _NUMBER_OR_TIME.fullmatch(field) is not None
@@ -49,7 +51,7 @@ def is_number(field: str) -> bool:
 
 def count_numbers(fields: list[str]) -> int:
     """How many of the fields look like numbers or times."""
-    return sum(1 for field in fields if is_number(field))
+    return sum(map(is_number, fields))
 
 
 def mostly_numbers(fields: list[str]) -> bool:
