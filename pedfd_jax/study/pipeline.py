@@ -11,6 +11,7 @@ import polars as pl
 
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings as BootstrapSettings
 from pedfd_jax.analysis.findings.doubts import doubts_of_places
+from pedfd_jax.analysis.solver_warm_up import warming_up_solver
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import with_plain_spaces
 from pedfd_jax.errors import InputError, OutputError, require_count, warn
@@ -173,10 +174,12 @@ def analyse_into(
         drawing: Its process draws the floors while later files are measured.
         links: For the page: words, and the path of the related page that they lead to.
     """
-    from pedfd_jax.report.sections.floor import EarlySketches  # late, since it loads Matplotlib
-
     computing = _checked_options(options)
     with ExitStack() as stack:
+        resamples = _wants_every_model(study, options) and options.get("bootstrap") != 0
+        stack.enter_context(warming_up_solver(computing.device, for_replicates=resamples))
+        from pedfd_jax.report.sections.floor import EarlySketches  # late, since it loads Matplotlib
+
         new = stack.enter_context(replacing_result(out, study.inputs))
         if any(job.options.lines for job in study.jobs):
             new.require_room([CROSSINGS])
@@ -210,6 +213,11 @@ def _checked_options(options: Mapping[str, Any]) -> ForComputing:
     return computing
 
 
+def _wants_every_model(study: Study, options: Mapping[str, Any]) -> bool:
+    """Whether even the models that the data cannot support are resampled and compared."""
+    return study.path is not None or "bootstrap" in options
+
+
 def _with_all_settings(study: Study, listener: Listener) -> Study:
     """A study file is taken as it is. For other runs, the missing settings are chosen."""
     if study.path is not None:
@@ -230,7 +238,7 @@ def _analysis_of(batch: MeasuredBatch, study: Study, options: Mapping[str, Any])
     return StudyAnalysis(
         measured=batch.study,
         resampling=ForResampling(bootstrap=int(resampling.bootstrap), seed=int(resampling.seed)),
-        every_model=study.path is not None or "bootstrap" in options,
+        every_model=_wants_every_model(study, options),
         device=options.get("device"),
         choices=study.choices,
         spelling=study.spelling,
