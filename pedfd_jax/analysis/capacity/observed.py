@@ -230,6 +230,8 @@ def _without_waiting_areas(sums: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]
 
     If people wait in all of its areas, none is left out, and `find_peak` gives that as its reason.
     """
+    if sums["area"].n_unique() == 1 and sums["group"].n_unique() == 1:
+        return sums, []
     waiting = waiting_areas(sums)
     if waiting.is_empty():
         return sums, []

@@ -47,7 +47,8 @@ class StudyCapacities:
 
     Those that were reached come first, and the highest first among them."""
     by_area: pl.DataFrame | None = None
-    """The same by group and area, if some group has several areas."""
+    """The same by group and area, if some group has several areas. It has intervals only in a
+    study with passages or junctions."""
     differences: pl.DataFrame = field(default_factory=_DIFFERENCES_SCHEMA.to_frame)
     """For each pair of groups with a capacity: `group` (the higher), `other`, their `difference`,
     its 95% interval from `low` to `high`, whether that is `clear` of zero, and whether they
@@ -93,7 +94,9 @@ def find_capacities(
         waiting = waiting_areas(sums)
         by_area = None
         if areas.height > areas["group"].n_unique():
-            of_areas = observe_capacities(sums, ["group", "area"], replicates, seed)
+            # Only passages and junctions are shown with intervals of their own.
+            area_replicates = replicates if roles.candidates else 0
+            of_areas = observe_capacities(sums, ["group", "area"], area_replicates, seed)
             with_paces = _with_paces(of_areas, sums, waiting)
             by_area = _with_stated_values(_with_roles(with_paces, roles, pl.col("area")))
         main_areas = _main_areas(areas, by_area, roles)
