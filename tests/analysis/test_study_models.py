@@ -3,18 +3,26 @@ import pytest
 
 from pedfd_jax.analysis import study_models
 from pedfd_jax.analysis.capacity.of_study import find_capacities
-from pedfd_jax.analysis.study_models import fit_models, resample_models
+from pedfd_jax.analysis.study_models import Support, find_support, fit_models, resample_models
+from pedfd_jax.bench.simulated_windows import simulate_windows
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.runtime.cluster import Pool
 
 pytestmark = [pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning"), pytest.mark.slow]
 
 
-def analyse(windows, replicates=0, seed=0, progress=None):
+def analyse(windows, replicates=0, seed=0, progress=None, every_model=True):
     capacities = find_capacities(windows.lazy(), 0, seed)
     fitted = fit_models(windows.lazy(), capacities, seed, None)
+    support = Support() if every_model else find_support(capacities)
     return resample_models(
-        fitted, replicates=replicates, seed=seed, device=None, pool=Pool(), progress=progress
+        fitted,
+        support,
+        replicates=replicates,
+        seed=seed,
+        device=None,
+        pool=Pool(),
+        progress=progress,
     )
 
 
@@ -89,3 +97,18 @@ def test_a_waiting_area_is_left_out_of_the_fits(dependent):
     assert any("most people stand: bidirectional / platform" in s for s in found.warnings)
     capacities = find_capacities(way.vstack(platform).lazy(), 0, 0)
     assert any("leaves out the areas" in sentence for sentence in capacities.warnings)
+
+
+@pytest.mark.parametrize(
+    ("densest", "supported"),
+    [(0.9, []), (1.5, ["base", "nu1", "full", "sharp"]), (9, list(MODELS))],
+)
+def test_a_model_is_resampled_only_where_the_windows_reach_the_shape_of_its_curve(
+    densest, supported
+):
+    windows = simulate_windows(2, model="congested", parameters={}, sweep=True)
+    found = analyse(windows.filter(pl.col("density") < densest), 200, every_model=False)
+    assert list(found.bootstraps) == supported
+    assert "congested" in found.fits
+    assert (found.unsupported is None) == (supported == list(MODELS))
+    assert ([] if found.by_runs is None else found.by_runs["model"].to_list()) == supported

@@ -11,6 +11,7 @@ from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
 from pedfd_jax.fit.least_squares import fit_diagram
 from pedfd_jax.fit.models.built_in import DEFAULT_MODELS, MODELS
+from pedfd_jax.fit.solver import optimum
 from pedfd_jax.options import Spelling, spelt_for
 
 GAMMAS = {"gamma1": 0.25, "gamma2": 0.2, "gamma_wall": 0.45}
@@ -213,3 +214,15 @@ def test_a_window_of_density_0_counts_if_it_has_headings(independent):
     table = pl.concat([independent, passed_between_ticks, empty], how="vertical_relaxed")
     fit = fit_diagram(table)
     assert fit.converged and (fit.n, fit.left_out) == (independent.height + 2, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+@pytest.mark.parametrize("model", ["full", "triangular", "congested", "weidmann"])
+def test_trying_the_starts_on_a_part_of_a_long_table_changes_no_fit(model, monkeypatch):
+    table = simulate_windows(5, model="congested", parameters={}, length=300, sweep=True)
+    scouted = fit_diagram(table, model)
+    monkeypatch.setattr(optimum, "_LONG_TABLE", table.height)
+    for name, parameter in fit_diagram(table, model).parameters.items():
+        tolerance = 1e-3 * parameter.std_error
+        assert scouted.parameters[name].estimate == pytest.approx(parameter.estimate, abs=tolerance)

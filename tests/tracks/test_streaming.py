@@ -132,3 +132,35 @@ def test_uneven_times_agree_with_plain_loops(fps):
     rows = table.with_columns((pl.col("time") - first) * rate).rows()
     expected = windows_of(tracks_of(rows, rate), rate, BOX, **OPTIONS)
     assert_same(windows(table, fps=fps), expected.with_columns(pl.col("start") + first))
+
+
+@pytest.mark.parametrize("group_rows", [1, 70, 300, 301, 5_000])
+def test_parquet_is_read_whole_however_its_groups_of_rows_are_cut(
+    tmp_path, monkeypatch, group_rows
+):
+    table = crowd()
+    table.write_parquet(tmp_path / "run.parquet", row_group_size=group_rows)
+    expected = pedfd.read_trajectories(table, fps=10).to_polars()
+    monkeypatch.setattr(reading, "CHUNK_ROWS", 100)
+    assert pedfd.read_trajectories(tmp_path / "run.parquet", fps=10).to_polars().equals(expected)
+
+
+def test_a_tiling_within_a_box_has_just_the_tiles_that_enter_it():
+    reader = trajectories.reader_of(pedfd.read_trajectories(crowd(seconds=60), fps=10))
+
+    def entering_and_all(tiling):
+        def count(a_pass):
+            entering = total = 0
+            for (batch,) in a_pass.batches([tiling]):
+                tile, _, index = batch.counted_ticks()
+                x, y = batch.tiles.x.ravel()[index], batch.tiles.y.ravel()[index]
+                entering += len(set(tile[(np.abs(x) <= 0.5) & (np.abs(y) <= 1)]))
+                total += batch.used
+            return entering, total
+
+        return reader.make_pass(count)
+
+    everywhere = Tiling(origin=0, spacing=1, ticks=10)
+    entering, total = entering_and_all(everywhere)
+    assert 0 < entering < total
+    assert entering_and_all(everywhere._replace(within=(-0.5, -1, 0.5, 1))) == (entering, entering)
