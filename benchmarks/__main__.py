@@ -5,7 +5,7 @@ import sys
 
 NAMES = (
     *("measuring", "voronoi", "archives", "month_memory", "month_page", "whole_run"),
-    *("small_files", "bootstrap_speed", "bootstrap_memory", "coverage", "tuning"),
+    *("small_files", "bootstrap_speed", "bootstrap_memory", "condensing", "coverage", "tuning"),
 )
 
 for name in sys.argv[1:] or NAMES:

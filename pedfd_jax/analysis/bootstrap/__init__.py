@@ -3,6 +3,7 @@
 Start with `fit_bootstrap`, which has `bootstrap_fit`. It calls the others in this order:
 
 - `units` chooses what is drawn: runs, blocks of time or single windows.
-- `replicates` draws them and fits each replicate, in JAX.
+- `condensing` lets a short table stand for a long one, in a report.
+- `replicates` fits each replicate, with the weights that `draws` makes on the device.
 - `result` has the class `Bootstrap` and its bands. It loads without JAX, so import nothing here.
 """
