@@ -17,4 +17,7 @@ install() {
         "$bin/python" -m pip install --quiet --editable "$root${1:+[$1]}" >&2
         cp "$root/pyproject.toml" "$stamp"
     fi
+    # pip compiles every package but an editable one. Where Python may not keep bytecode, each
+    # command would otherwise compile all the sources again.
+    "$bin/python" -m compileall -q "$root/pedfd_jax"
 }
