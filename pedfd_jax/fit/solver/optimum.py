@@ -122,7 +122,7 @@ def _scouted(
     as one.
     """
     rows = np.flatnonzero(weights)
-    rows = rows[:: len(rows) // _SCOUTED_WINDOWS]
+    rows = rows[:: max(len(rows) // _SCOUTED_WINDOWS, 1)]
     solver = BatchSolver(model.formula, windows.solver_columns(model)[:, rows], devices)
     solutions = _solve_from(starts, solver, weights[rows], free)
     better = np.where(solutions.converged[:, None], solutions.parameters, starts)
