@@ -146,11 +146,10 @@ def _moments(
         # The barriers keep a CPU from working out the formula again for each product.
         rows = jax.lax.optimization_barrier([*slopes, observed - predicted])
         rows = jax.lax.optimization_barrier(jnp.stack(rows))
-        # One matrix-vector product takes a third of the time of a product of two long, thin
-        # matrices, which a CPU would first repack.
-        products = (rows[:, None] * rows[None]).reshape(total.size, -1)
-        sums = jnp.dot(products, weights, precision="highest")
-        return total + sums.reshape(total.shape)
+        # On a CPU these few matrix-vector products take less time than one product of two long,
+        # thin matrices, which would first be repacked.
+        products = [jnp.dot(rows, row * weights, precision="highest") for row in rows]
+        return total + jnp.stack(products)
 
     size = len(parameters) + 1
     total = jnp.zeros((size, size), columns.dtype)
