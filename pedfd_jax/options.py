@@ -116,8 +116,15 @@ class ForReading:
     timezone: str | None = option(
         None, str, "ZONE", "The time zone of the file's dates, such as Europe/Berlin."
     )
-    max_gap: float = option(
-        1.0, float, "S", "The longest gap in a track that is filled, in seconds."
+    max_gap: float | None = option(
+        None,
+        float,
+        "S",
+        "The longest gap in a track that is filled, in seconds. Default: 1, or more where the "
+        "samples are about that far apart.",
+    )
+    smooth: float | None = option(
+        None, float, "S", "Smooth noisy positions over so many seconds. Default: no smoothing."
     )
 
 

@@ -9,6 +9,17 @@ import polars as pl
 import shapely
 
 
+def is_jump(move, last_move, has_jumped):
+    """For a move of over 2 m. Moves are velocities, as complex numbers."""
+    if abs(move) > 12:
+        return True
+    if abs(move) <= 3 or last_move is None:
+        return False
+    if abs(move) <= 1.5 * abs(last_move) and not has_jumped:
+        return False
+    return abs(move - last_move) > 4 or abs(move) > 4 * abs(last_move)
+
+
 def tracks_of(rows, fps, max_gap=1.0):
     """Each track as frame -> (x, y), from (id, frame, x, y). Frames need not be whole."""
     people = defaultdict(dict)
@@ -19,10 +30,14 @@ def tracks_of(rows, fps, max_gap=1.0):
     for samples in people.values():
         ordered = sorted(samples.items())
         tracks.append({})
+        last_move, has_jumped = None, False
         for (before, a), (after, b) in pairwise([ordered[0], *ordered]):
             seconds, metres = (after - before) / fps, math.dist(a, b)
             gap = seconds > max_gap + 1e-9 and after - before > 1
-            if gap or (metres > 2 and metres > 12 * seconds):
+            move = (complex(*b) - complex(*a)) / seconds if seconds and not gap else None
+            has_jumped = move is not None and metres > 2 and is_jump(move, last_move, has_jumped)
+            last_move = move
+            if gap or has_jumped:
                 tracks.append({})
                 before, a = after, b
             for frame in range(math.ceil(before - 1e-6), math.floor(after + 1e-6) + 1):

@@ -68,7 +68,7 @@ def test_a_new_option_model_and_section_each_take_one_declaration(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "pedfd_jax")
     insert(
         package / "options.py",
-        "    max_gap: float = option(",
+        "    max_gap: float | None = option(",
         '    storey: int | None = option(None, int, "N", "Which storey to read.")\n',
     )
     insert(package / "fit/models/built_in.py", "DEFAULT_MODELS = ", NEW_MODEL)

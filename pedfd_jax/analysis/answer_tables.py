@@ -8,7 +8,7 @@ from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.places.service_levels import LEVELS
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import with_plain_spaces
+from pedfd_jax.words import with_plain_spaces
 
 _CAPACITIES_SCHEMA = pl.Schema(
     {

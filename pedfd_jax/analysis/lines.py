@@ -11,10 +11,10 @@ import polars as pl
 from pedfd_jax.analysis.places.clock import RunClock
 from pedfd_jax.analysis.places.time_series import TimeSeries
 from pedfd_jax.analysis.throughput import Throughput, find_throughput, people_within
-from pedfd_jax.analysis.words import arrow
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.counts.queueing import span_of_bodies
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
+from pedfd_jax.words import arrow
 
 SWAY_SECONDS = 5
 """One person's crossings that are at most this many seconds apart count as one pass, in their net

@@ -13,7 +13,6 @@ from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings, bootst
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.comparison.compare import ComparedModels, fit_all
-from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.least_squares import with_overlap_warning
@@ -22,6 +21,7 @@ from pedfd_jax.fit.solver.batches import Progress
 from pedfd_jax.fit.usable_windows import CheckedWindows, read_checked_windows
 from pedfd_jax.options import OPTIONS, hint
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
+from pedfd_jax.words import listing
 
 MOST_FITTED = 100_000
 """If there are more windows, the models are fitted to a random sample of about this many."""

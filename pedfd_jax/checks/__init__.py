@@ -8,11 +8,14 @@ The rules, by what they look at:
     continuity.py      whether the samples join up into tracks
     crowding.py        whether people stand closer together than their bodies allow
     unwanted_rows.py   whether all rows are people on foot, on one floor, in one recording
+    recordings.py      whether people walk through each other, or the clock starts again
+    tracker.py         whether positions are noisy, or lost tracks are kept
 
 What the rules work with:
 
     facts.py           what a rule is given, before and after the run is read
     run_statistics.py  what is counted while the run is read
     labels.py          which labels, such as "car", mark rows that should not be counted
+    spare_columns.py   a second look at the file, for the column that explains a fault
     hints.py           advice that several messages share
 """

@@ -4,12 +4,20 @@ For example, a column called "time" may count frames or milliseconds, and a file
 tenth frame may have been given the rate of its samples in place of the rate of its frames.
 """
 
+import math
 from collections.abc import Mapping
 from contextlib import closing
 
 import numpy as np
 
-from pedfd_jax.checks.facts import ROWS_FOR_MOVES, FileStart, Moves, RunFacts, first_moves
+from pedfd_jax.checks.facts import (
+    ROWS_FOR_MOVES,
+    USUAL_MAX_GAP,
+    FileStart,
+    Moves,
+    RunFacts,
+    first_moves,
+)
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.roles import columns_hint
@@ -30,6 +38,10 @@ _LONG_STEP = 4
 _LONGEST_FRAME_STEP = 30
 """Whole numbers that go in smaller steps than this may well be frames."""
 
+_HERMES_COLUMNS = 5
+"""Jülich's files of those experiments have id, frame, x, y and z, and no header."""
+_LEAST_PEOPLE_FOR_COUNTER = 5
+
 
 # A file that has frames, and no frame rate.
 
@@ -47,7 +59,10 @@ def _frame_rate_advice(source: Source) -> str:
         )
     moves = _moves_of_first_chunk(source)
     if moves is None or moves.frame_step == 1:
-        return f"Pass {hint('fps')} (the HERMES experiments use 16)."
+        may_be_hermes = source.guessed and source.rows.width == _HERMES_COLUMNS
+        if may_be_hermes:
+            return f"Pass {hint('fps')} (the HERMES experiments use 16)."
+        return f"Pass {hint('fps')}, the frames a second of the video or the simulation."
     step = moves.frame_step
     rate = _likely_video_rate(moves.typical_speed)
     return (
@@ -204,6 +219,49 @@ def _advice_to_read_as_frames(source: Source) -> str:
     return f"If it counts frames, pass {option}."
 
 
+# A column that is no clock for the people.
+
+
+def check_counter_of_rows(run: RunFacts) -> list[str]:
+    """Refuse frames that go up with every row, so that no two people ever share one.
+
+    The more people there were, the slower each would seem, which is a false fundamental diagram.
+    """
+    source = run.source
+    start = run.head.take(slice(ROWS_FOR_MOVES))
+    steps = np.diff(start.when)
+    counts_rows = len(steps) > 0 and steps.min() >= 1 and np.mean(steps == 1) > 0.5
+    if not counts_rows or (not source.by_frames and source.timing.time_stated):
+        return []
+    people = len(np.unique(start.person))
+    if people < _LEAST_PEOPLE_FOR_COUNTER:
+        return []
+    role = "frame" if source.by_frames else "time"
+    message = (
+        f"{source.name}: no two people ever share a {role}, since {source.column_name(role)} goes "
+        "up with every row. It seems to count rows. Density needs one clock for all: name such a "
+        f"column with {hint('columns', 'frame=NAME')} or {hint('columns', 'time=NAME')}."
+    )
+    take_turns = np.count_nonzero(np.diff(start.person)) >= 2 * people
+    if take_turns:
+        raise InputError(message)
+    return [message]  # They may have walked one at a time.
+
+
+def check_frames_set_aside(run: RunFacts) -> list[str]:
+    """Warn if a file was read by its times, although it has frames that tell another story."""
+    source = run.source
+    if source.by_frames or not source.timing.frames_disagree:
+        return []
+    name = source.column_name("time")
+    by_times = columns_hint(source.options.columns, "time", name)
+    return [
+        f"{source.name}: its frames do not keep step with {name}, and were set aside. If {name} is "
+        "only when a computer got to each frame, speed and flow are wrong: pass the video's rate "
+        f"with {hint('fps')}. If it is when people were seen, say so with {by_times}."
+    ]
+
+
 # A misread clock that would explain why people are slow.
 
 
@@ -234,9 +292,10 @@ def check_rate_of_samples(run: RunFacts) -> list[str]:
         f"{speed:.2g} m/s. If it has {fps:g} samples a second, pass {hint('fps', better_fps)}."
     )
     seconds_apart = step / fps
-    if seconds_apart > source.max_gap:
+    if seconds_apart > (source.options.max_gap or USUAL_MAX_GAP):
         raise InputError(
-            f"{message} Only if they are {seconds_apart:.3g} s apart, raise {hint('max_gap')}."
+            f"{message} Only if they are {seconds_apart:.3g} s apart, pass "
+            f"{hint('max_gap', math.ceil(seconds_apart))}."
         )
     return [message] if seconds_apart > 0.5 else []
 

@@ -9,12 +9,12 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from pedfd_jax.checks.facts import FileStart, RunFacts, thinned
+from pedfd_jax.checks.facts import FileStart, RunFacts
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.rows.auxiliary_columns import STOREY, columns_about
-from pedfd_jax.read.samples import Samples, sort_samples
+from pedfd_jax.read.samples import Samples, sort_samples, thinned
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.tables.probing import may_vary_by
 from pedfd_jax.read.tables.table import ColumnRequest

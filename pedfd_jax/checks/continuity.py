@@ -33,7 +33,7 @@ def check_gaps(run: RunFacts) -> list[str]:
         return []
     clock_option = hint("fps") if source.by_frames else hint("time_unit")
     message = (
-        f"{source.name}: {share:.0%} of the samples follow a gap of over {source.max_gap:g} s, "
+        f"{source.name}: {share:.0%} of the samples follow a gap of over {run.max_gap:g} s, "
         f"which ends a track. Check {clock_option}, or raise {hint('max_gap')}."
     )
     if share > _GAPS_TO_REFUSE:

@@ -5,12 +5,12 @@ A point is written as the complex number x + iy here, so that NumPy can count eq
 
 import numpy as np
 
-from pedfd_jax.checks.facts import NEIGHBOURS, RunFacts, neighbour_distances, thinned
+from pedfd_jax.checks.facts import NEIGHBOURS, RunFacts, neighbour_distances
 from pedfd_jax.checks.hints import scale_hint, several_runs_hint, where_hint
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.row_filter import sql_name
-from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.samples import Samples, thinned
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.tables.values import numbers
 

@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.read.clock.frame_grid import Clock
-from pedfd_jax.read.samples import Samples, sort_samples
+from pedfd_jax.read.samples import Samples, sort_samples, thinned
 from pedfd_jax.read.source import Source
+
+USUAL_MAX_GAP = 1.0
+"""In seconds. It holds unless the user gives another, or the samples come about that seldom."""
 
 ROWS_FOR_MOVES = 5000
 """Moves are taken from so many rows at the start of a file."""
@@ -24,11 +27,6 @@ NEIGHBOURS = 6
 _LEAST_MOVES_FOR_FRAME_STEP = 10
 _SNAPSHOTS = 3
 _MOST_PEOPLE_A_SNAPSHOT = 32
-
-
-def thinned(count: int, at_most: int) -> slice:
-    """The slice that takes `at_most` items, or fewer, evenly from `count` items."""
-    return slice(0, None, count // at_most + 1)
 
 
 class Moves(NamedTuple):
@@ -42,6 +40,12 @@ class Moves(NamedTuple):
     @property
     def positive_durations(self) -> NDArray[Any]:
         return self.durations[self.durations > 0]
+
+    @property
+    def usual_duration(self) -> float:
+        """The median time from one sample to the next. NaN if nobody has two."""
+        durations = self.positive_durations
+        return float(np.median(durations)) if len(durations) else np.nan
 
     @property
     def typical_speed(self) -> float:
@@ -109,17 +113,29 @@ class RunFacts(FileStart):
 
     clock: Clock
     """The frames that the run was read on."""
+    max_gap: float
+    """The longest gap that was filled, in seconds."""
     statistics: RunStatistics
     """What was counted over all its rows."""
+
+    @cached_property
+    def half_step(self) -> float:
+        """Half the time from one sample to the next. Within it on each side, everybody has one."""
+        frame = self.source.per_second / self.clock.fps
+        return float(np.fmax(self.moves.usual_duration, frame)) / 2
+
+    @cached_property
+    def some_tracks(self) -> Samples:
+        """All that `head` has of some people, by person and time: a few thousand samples."""
+        head = self.head
+        one_in = 2 ** (head.size // ROWS_FOR_MOVES).bit_length()
+        is_chosen = (head.person - head.person[0]) & (one_in - 1) == 0
+        return sort_samples(head.take(np.flatnonzero(is_chosen)[: 2 * ROWS_FOR_MOVES])).samples
 
     def people_at(self, when: float) -> Samples:
         """One sample from `head` for each person who is there at this frame or time."""
         head = self.head
-        if self.clock.kind == "frames":
-            is_now = head.when == when
-        else:
-            half_frame = 0.5 / self.clock.fps
-            is_now = (head.when > when - half_frame) & (head.when < when + half_frame)
+        is_now = (head.when > when - self.half_step) & (head.when < when + self.half_step)
         present = head.take(np.flatnonzero(is_now))
         _, first_rows = np.unique(present.person, return_index=True)
         return present.take(first_rows)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pedfd_jax.checks.hints import where_hint
+from pedfd_jax.options import hint
 from pedfd_jax.read.row_filter import sql_name, sql_text
 from pedfd_jax.read.rows.auxiliary_columns import ANYBODY, NOT_ON_FOOT, ON_FOOT, AuxiliaryColumn
 from pedfd_jax.read.source import Source
@@ -124,6 +125,14 @@ def condition_to_keep(column_name: str, kept: Labels, unwanted: Labels) -> str:
     return " OR ".join(conditions)
 
 
+def condition_to_drop(column_name: str, unwanted: str) -> str:
+    """The SQL condition that is true for every label but one, and false for an empty cell."""
+    name = sql_name(column_name)
+    if not unwanted:
+        return f"{name} IS NOT NULL"
+    return f"{name} <> {unwanted if _are_numbers([unwanted]) else sql_text(unwanted)}"
+
+
 def filter_hint(source: Source, column: AuxiliaryColumn, labels: Labels) -> str | None:
     """The `where` option that keeps the wanted labels. None unless some are wanted and some not."""
     if column.topic not in LABEL_TOPICS:
@@ -134,3 +143,11 @@ def filter_hint(source: Source, column: AuxiliaryColumn, labels: Labels) -> str 
         return None
     name = source.rows.option_name(column.position)
     return where_hint(source, condition_to_keep(name, kept, unwanted))
+
+
+def one_recording_advice(source: Source, column_name: str, label: str) -> str:
+    """A sentence with the option that takes apart the recordings which a column names."""
+    if source.options.split_by is None:
+        return f"For a run of each, pass {hint('split_by', column_name)}."
+    condition = condition_to_keep(column_name, kept=[label], unwanted=[])
+    return f"For one of them, pass {where_hint(source, condition)}."

@@ -16,7 +16,16 @@ A rule refuses a run by raising `InputError`. Its message names the file, the ca
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pedfd_jax.checks import clock, columns, continuity, crowding, speeds, unwanted_rows
+from pedfd_jax.checks import (
+    clock,
+    columns,
+    continuity,
+    crowding,
+    recordings,
+    speeds,
+    tracker,
+    unwanted_rows,
+)
 from pedfd_jax.checks.facts import FileStart, RunFacts
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import InputError
@@ -46,6 +55,10 @@ RULES = [
     BeforeReading(clock.refuse_rounded_times),
     BeforeReading(clock.refuse_long_time_steps),
     AfterReading(unwanted_rows.check_other_columns),
+    AfterReading(recordings.check_pooled_recordings),
+    AfterReading(recordings.check_clock_restart),
+    AfterReading(clock.check_counter_of_rows),
+    AfterReading(clock.check_frames_set_aside),
     AfterReading(crowding.check_shared_point),
     AfterReading(clock.check_rate_of_samples),
     AfterReading(clock.check_whole_seconds),
@@ -55,6 +68,8 @@ RULES = [
     AfterReading(crowding.check_common_start),
     AfterReading(crowding.check_density),
     AfterReading(columns.check_height_as_position),
+    AfterReading(tracker.check_still_ends),
+    AfterReading(tracker.check_noise),
 ]
 """They are applied in this order. A cause comes before its effects, so that it is told first."""
 

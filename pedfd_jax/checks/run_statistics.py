@@ -38,6 +38,8 @@ class RunStatistics:
     """Rows that have no position."""
     repeated: int = 0
     """Rows that repeat an earlier one."""
+    doubled: int = 0
+    """Rows that give a person a second position in a frame, close to the first."""
     filled: int = 0
     """Frames in short gaps, whose positions are interpolated."""
     tracks: int = 0
@@ -62,7 +64,7 @@ class RunStatistics:
     @property
     def samples(self) -> int:
         """The number of rows that were kept."""
-        return self.rows - self.missing - self.repeated
+        return self.rows - self.missing - self.repeated - self.doubled
 
     @property
     def splits(self) -> int:
@@ -74,6 +76,7 @@ class RunStatistics:
         self.rows += other.rows
         self.missing += other.missing
         self.repeated += other.repeated
+        self.doubled += other.doubled
         self.filled += other.filled
         self.tracks += other.tracks
         self.jumps += other.jumps

@@ -55,8 +55,14 @@ def check_possible_speeds(source: Source, statistics: RunStatistics) -> list[str
         raise _missing_unit_error(source, statistics, speed)
 
     in_unit = "" if unit == "px" else f"in {unit or 'm'}, "
+    who = "people walk at about"
+    typical = statistics.speed(0.5) or 0
+    if typical > 0 and not _SLOWEST_POSSIBLE <= typical <= FASTEST_POSSIBLE:
+        speed = typical  # which is the one that the summary shows
+    else:
+        who = "a quarter of those who move go faster than" if speed > 1 else "few go faster than"
     warning = (
-        f"{source.name}: {in_unit}people walk at about {speed:.3g} m/s, which nobody does. "
+        f"{source.name}: {in_unit}{who} {speed:.3g} m/s, which nobody does. "
         f"{_advice_on_speed(source)}"
     )
     return [warning, *image_warnings]
@@ -70,7 +76,9 @@ def _warnings_of_unlikely_speeds(run: RunFacts) -> list[str]:
     ninth_decile = statistics.moving_speed(0.9)
     if typical is None or ninth_decile is None:
         return []
-    opening = f"{source.name}: the typical speed is {typical:.2g} m/s"
+    # The summary's typical speed counts those who stand too.
+    whose = "" if typical == statistics.speed(0.5) else " of those who move"
+    opening = f"{source.name}: the typical speed{whose} is {typical:.3g} m/s"
 
     if typical > _RUNNING:
         warning = (

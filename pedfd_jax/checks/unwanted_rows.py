@@ -14,7 +14,7 @@ import polars as pl
 from pedfd_jax.checks.columns import floor_axis_for_y
 from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.checks.hints import where_hint
-from pedfd_jax.checks.labels import LABEL_TOPICS, condition_to_keep, filter_hint
+from pedfd_jax.checks.labels import LABEL_TOPICS, filter_hint, one_recording_advice
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.names import best_named_columns, parse_name
@@ -227,11 +227,7 @@ def _warning_of_recordings(
         option = columns_hint(source.options.columns, "time", header[time_columns[0]])
         message += f" If each file counts its frames anew, pass {option}."
 
-    if source.options.split_by is None:
-        message += f" For a run of each, pass {hint('split_by', name)}."
-    else:
-        condition = condition_to_keep(name, kept=[first], unwanted=[])
-        message += f" For one of them, pass {where_hint(source, condition)}."
+    message += f" {one_recording_advice(source, name, first)}"
 
     is_surely_a_recording = column.topic == "recording" and column.position < len(header)
     if not is_surely_a_recording or source.dated or source.description.convert:

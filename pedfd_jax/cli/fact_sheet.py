@@ -26,6 +26,8 @@ def _facts_as_text(facts: Facts) -> dict[str, str | None]:
     columns = facts["columns"] or {}
     rate = "{:g} fps, interpolated from uneven times" if facts["interpolated"] else "{:g} fps"
     dropped = "{:,} rows with no position, " + f"{facts['repeated']} repeated"
+    if facts.get("doubled"):
+        dropped += f", {facts['doubled']:,} double detections"
     lines = {
         "file": facts["file"],
         "format": facts["format"],

@@ -16,13 +16,13 @@ from pedfd_jax.analysis.figure_tables import (
     value_range,
     with_penalties,
 )
-from pedfd_jax.analysis.words import NO_BREAK
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.predicting.prediction import has_one_curve_per_penalty
 from pedfd_jax.plot import style
 from pedfd_jax.plot.arguments import require_fit, require_name
 from pedfd_jax.plot.labels import shorten, unbroken
 from pedfd_jax.plot.points import ColorBy, GroupedWindows, draw_points, set_group_legend
+from pedfd_jax.words import NO_BREAK
 
 _PENALTY_CURVES = 6
 _CURVE_REACH = 1.03

@@ -16,7 +16,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
-from pedfd_jax.analysis.words import NO_BREAK
+from pedfd_jax.words import NO_BREAK
 
 LegendEntry = tuple[Artist, str]
 """A symbol, and the name beside it."""

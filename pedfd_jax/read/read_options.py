@@ -43,7 +43,10 @@ class ReadOptions(ForReading):
         return self.scale is not None or self.homography is not None
 
     def __post_init__(self) -> None:
-        self._set("max_gap", require_positive("max_gap", self.max_gap))
+        if self.max_gap is not None:
+            self._set("max_gap", require_positive("max_gap", self.max_gap))
+        if self.smooth is not None:
+            self._set("smooth", require_positive("smooth", self.smooth))
         if self.fps is not None:
             self._set("fps", require_fps("fps", self.fps))
         if self.unit is not None:

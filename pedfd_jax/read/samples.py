@@ -29,12 +29,21 @@ class Samples(NamedTuple):
         """The samples that a mask, an array of row numbers or a slice selects."""
         return Samples._make(column[index] for column in self)
 
+    def copy(self) -> "Samples":
+        """The same samples in arrays of their own, which keep no larger chunk in memory."""
+        return Samples._make(column.copy() for column in self)
+
     def finite(self) -> "Samples":
         """The samples that have a position. If all have one, nothing is copied."""
         with np.errstate(all="ignore"):
             if np.isfinite(self.x.sum() + self.y.sum()):
                 return self
         return self.take(np.isfinite(self.x) & np.isfinite(self.y))
+
+
+def thinned(count: int, at_most: int) -> slice:
+    """The slice that takes `at_most` items, or fewer, evenly from `count` items."""
+    return slice(0, None, count // at_most + 1)
 
 
 def join(parts: Sequence[Samples]) -> Samples:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from pedfd_jax.read.clock.strays import STRAYS, TimeEnds, TimeSpan
 from pedfd_jax.read.clock.timing import Timing
 from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.description import FileDescription
@@ -26,10 +27,11 @@ from pedfd_jax.read.rows.auxiliary_columns import (
     pick_rows,
 )
 from pedfd_jax.read.rows.reader import RowReader
-from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.samples import Samples, thinned
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 
 _SEARCH_BLOCK_ROWS = 2**18
+_OUTLINE_ROWS = 1024
 
 
 class PassRecord(NamedTuple):
@@ -41,6 +43,10 @@ class PassRecord(NamedTuple):
     """A few samples of each block, with their values in the auxiliary columns."""
     notes: list[str]
     """Warnings for the user."""
+    time_ends: TimeEnds
+    """The earliest and the latest samples."""
+    outline: list[Samples]
+    """Evenly spaced samples of each block, in the file's order."""
 
 
 class Source:
@@ -57,7 +63,8 @@ class Source:
         units: The units of x and of y in the file, each None if nobody states it.
         auxiliary_columns: Columns with no role, which may show that some rows do not belong.
         last_pass: What the last whole pass through `chunks` has found.
-        by_frames, fps, origin, max_gap, dated, timezone: As in `Timing`.
+        time_span: If it is set, the rows at other times are left out as strays.
+        by_frames, fps, origin, dated, timezone: As in `Timing`.
     """
 
     def __init__(self, description: FileDescription, options: ReadOptions) -> None:
@@ -78,12 +85,20 @@ class Source:
         self.by_frames = self.timing.by_frames
         self.fps = self.timing.fps
         self.origin = self.timing.origin
-        self.max_gap = self.timing.max_gap
         self.dated = self.timing.dated
         self.timezone = self.timing.timezone
 
         self.auxiliary_columns = choose_auxiliary_columns(self.rows, self.units[0], self.dated)
-        self.last_pass = PassRecord(left_out=Counter(), auxiliary_rows=[], notes=self.notes)
+        self.time_span: TimeSpan | None = None
+        self.last_pass = self._empty_record()
+
+    def _empty_record(self) -> PassRecord:
+        return PassRecord(Counter(), [], self.notes, TimeEnds(), [])
+
+    @property
+    def per_second(self) -> float:
+        """How many of the samples' frames or times make a second. Frames need a known rate."""
+        return float(self.fps or 0) if self.by_frames else 1.0
 
     def column_name(self, role: str) -> str:
         """What a message calls the column that has this role."""
@@ -95,12 +110,23 @@ class Source:
         Each chunk comes with the share of the file that has been read so far, from 0 to 1.
         """
         auxiliary = self.auxiliary_columns
-        auxiliary_rows = []
+        record = self._empty_record()
         for block, samples in self.blocks(rows, columns_to_read(auxiliary)):
+            if self.time_span is not None:
+                is_kept = ~self.time_span.excludes(samples)
+                record.left_out.update({STRAYS: samples.size - int(is_kept.sum())})
+                block = block.filter(pl.Series(is_kept))
+                samples = samples.take(is_kept)
+                if samples.size == 0:
+                    continue
             if auxiliary:
-                auxiliary_rows.append(pick_rows(block, samples, auxiliary, self.table.rows_guess))
+                picked = pick_rows(block, samples, auxiliary, self.table.rows_guess)
+                record.auxiliary_rows.append(picked)
+            record.time_ends.add(samples)
+            record.outline.append(samples.take(thinned(samples.size, _OUTLINE_ROWS)).copy())
             yield samples, block.share
-        self.last_pass = PassRecord(self.rows.left_out, auxiliary_rows, self.notes)
+        record.left_out.update(self.rows.left_out)
+        self.last_pass = record
 
     def blocks(
         self, rows: int, more: Mapping[str, ColumnRequest]
@@ -128,10 +154,11 @@ class Source:
 
     def combine_passes(self, passes: Sequence[PassRecord]) -> None:
         """Set `last_pass` from copies of this source that have each read one slice of the file."""
-        left_out: Counter[str] = Counter()
-        auxiliary_rows = []
+        whole = self._empty_record()
         for record in passes:
-            left_out += record.left_out
-            auxiliary_rows += record.auxiliary_rows
+            whole.left_out.update(record.left_out)
+            whole.auxiliary_rows.extend(record.auxiliary_rows)
+            whole.time_ends.merge(record.time_ends)
+            whole.outline.extend(record.outline)
             self.rows.add_notes(record.notes)
-        self.last_pass = PassRecord(left_out, auxiliary_rows, self.notes)
+        self.last_pass = whole

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from pedfd_jax.analysis.findings.models import effects
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import NO_BREAK, NO_VALUE, between, count, number
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.models.model import ModelDescription
 from pedfd_jax.fit.printing import describe_bootstrap, parameters_of, units_of
 from pedfd_jax.fit.published import published_fit
 from pedfd_jax.report.section import PageTable
+from pedfd_jax.words import NO_BREAK, NO_VALUE, between, count, number
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup, escape
 
-from pedfd_jax.analysis import words
+from pedfd_jax import words
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.plot.labels import printable

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import shapely
 import shapely.affinity
 
-from pedfd_jax.analysis.words import count, listing
 from pedfd_jax.geometry import Grid, Shape
 from pedfd_jax.measure.floor.finding import Floor, find_floors
 from pedfd_jax.measure.floor.paths import Paths
 from pedfd_jax.measure.floor.survey import lies_in_door
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.settings import Settings
+from pedfd_jax.words import count, listing
 
 _CROSSES_AT = 2.0
 """A user's line that comes this near to the middle of a door, in metres, is meant for that door."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pedfd_jax.analysis.words import length_of_time
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Shape, describe_bounds
 from pedfd_jax.measure.areas import walkable_of_file
@@ -19,6 +18,7 @@ from pedfd_jax.study.settings import Settings, shape_of
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.summary import RunSummary, summarise
 from pedfd_jax.tracks.trajectories import KEPT_ROWS
+from pedfd_jax.words import length_of_time
 
 _TRACKS_OF_ALL_RUNS = 40_000
 _FEWEST_TRACKS_OF_A_RUN = 200
@@ -148,8 +148,10 @@ def _preview(job: Job, walkable: Shape | None, tracks: int, room: int) -> RunPre
 def _without_strays(extent: np.ndarray, points: np.ndarray) -> np.ndarray:
     """A few stray positions far away must not stretch the grid."""
     usual = np.quantile(points, (0.002, 0.998), axis=0)
-    is_stray = np.abs(extent - usual) > 1 + 0.25 * (usual[1] - usual[0])
-    return np.where(is_stray, usual, extent)
+    reach = 1 + 0.25 * (usual[1] - usual[0])
+    others = points[((usual[0] - reach <= points) & (points <= usual[1] + reach)).all(axis=1)]
+    is_stray = np.abs(extent - usual) > reach
+    return np.where(is_stray, [others.min(axis=0), others.max(axis=0)], extent)
 
 
 def _choose_grid(

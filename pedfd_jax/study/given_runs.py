@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.options import ForReading, hint, options_of, values_for
 from pedfd_jax.study.jobs import Job, blank_job, make_jobs, name_runs
@@ -15,6 +14,7 @@ from pedfd_jax.study.result_folder import listed_files
 from pedfd_jax.study.settings import Settings, files_in_settings, find_files, says_where
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.trajectories import Trajectories, read_trajectories
+from pedfd_jax.words import listing
 
 _NO_TRAJECTORIES = {
     *(".md", ".rst", ".html", ".pdf", ".toml", ".py", ".ipynb"),

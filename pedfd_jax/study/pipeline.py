@@ -13,7 +13,6 @@ from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings as Boot
 from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.solver_warm_up import warming_up_solver
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import with_plain_spaces
 from pedfd_jax.errors import InputError, OutputError, require_count, warn
 from pedfd_jax.options import (
     STUDY_KEYS,
@@ -40,6 +39,7 @@ from pedfd_jax.study.results import MOST_WINDOWS_IN_MEMORY, Results, hold_window
 from pedfd_jax.study.settings import as_settings
 from pedfd_jax.study.study_file import Study, load_study
 from pedfd_jax.tracks.trajectories import Trajectories
+from pedfd_jax.words import with_plain_spaces
 
 
 @takes_options(ForReading, ForRuns, ForAreas, ForWindows, ForResampling, ForComputing)

@@ -12,7 +12,6 @@ import polars as pl
 from pedfd_jax.analysis.answer_tables import areas_table, capacities_table, lines_table
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import count
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.saved_fit import load_fit
@@ -45,6 +44,7 @@ from pedfd_jax.study.result_folder import (
     was_changed,
 )
 from pedfd_jax.whole_files import as_json
+from pedfd_jax.words import count
 
 if TYPE_CHECKING:  # it loads JAX and Numba, which opening a folder does not need
     from pedfd_jax.study.study_file import Study

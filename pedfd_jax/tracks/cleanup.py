@@ -26,6 +26,9 @@ ALL_FRAMES = (-(2**62), 2**62)
 """The range of frames that a pass over a whole run owns."""
 _SHARED_BUFFER = 0
 
+_FEW_DOUBLES = 0.05
+"""If a larger share of the rows doubles others, their ids are not those of single people."""
+
 
 class RowError(Exception):
     """The loop has stopped at a row that it cannot take. `reading.py` explains it to the user."""
@@ -99,6 +102,11 @@ class TrackCleaner:
             # These people have no rows left, but the loop needs rows of the usual types.
             self._carried_over["may_go_on"] = False
             yield from self._run_loop(self._carried_over, self._latest_rows)
+        counters = self._counters
+        if self.statistics.doubled > _FEW_DOUBLES * self.statistics.rows:
+            raise RowError(
+                row_loop.TWO_POSITIONS, counters["doubled_id"], counters["doubled_frame"]
+            )
         self.statistics.ids = self._last_seen.ids()
         yield self._take_batches()
 
@@ -222,6 +230,7 @@ class TrackCleaner:
         counters = self._counters
         self.statistics.missing = int(counters["missing"])
         self.statistics.repeated = int(counters["repeated"])
+        self.statistics.doubled = int(counters["doubled"])
         self.statistics.filled = int(counters["filled"])
         self.statistics.tracks = int(counters["tracks"])
         self.statistics.jumps = int(counters["jumps"])

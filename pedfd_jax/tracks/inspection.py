@@ -70,7 +70,8 @@ def _inspect_run(description: FileDescription, options: ReadOptions, name: str) 
         else:
             reader = _read_with_rate(facts, source)
     except InputError as error:
-        facts["problems"].append(str(error))
+        if str(error) not in facts["problems"]:  # The advice on the frame rate may have met it.
+            facts["problems"].append(str(error))
         return InspectedRun(facts, run=None)
     if facts["unit"] is None:
         return InspectedRun(facts, run=None)
@@ -130,13 +131,16 @@ def _read_with_rate(facts: InspectedFacts, source: Source) -> RunReader:
     run = reader.facts()
     for rule in rules_after_reading():
         try:
-            facts["warnings"] += rule.check(run)
+            warnings = rule.check(run)
         except InputError as error:
             facts["problems"].append(str(error))
             if rule.check is check_speeds:
                 # The positions are not metres, so the later rules would only mislead.
                 _mark_unknown(facts, _DEPEND_ON_UNIT)
                 break
+        else:
+            if not facts["problems"]:  # After a problem, they would only be its effects.
+                facts["warnings"] += warnings
     return reader
 
 

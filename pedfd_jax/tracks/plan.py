@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pedfd_jax.checks.facts import USUAL_MAX_GAP, FileStart
 from pedfd_jax.read.clock.frame_grid import DEFAULT_FPS, Clock, possible_clocks
 from pedfd_jax.read.samples import Samples, sort_samples
 from pedfd_jax.read.source import Source
@@ -20,7 +21,13 @@ MAX_RUN_FRAMES = 2 * 10**9
 _RATE_TOLERANCE = 1e-3
 """Two frame rates that differ by no more than this share are the same."""
 
-PlanField = Literal["first", "clocks", "in_order"]
+_ABOUT_A_SECOND = 0.9
+_MOST_SECONDS_APART = 2.5
+"""Samples that are further apart than this give tracks only if the user sets `max_gap`."""
+_LEAST_STEPS = 10
+"""Fewer steps do not show how a file is sampled."""
+
+PlanField = Literal["first", "clocks", "in_order", "span"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class ReadingPlan:
     """The earliest frame or time of a row that has a position."""
     in_order: bool
     """Whether the rows can be taken in the file's order. If not, they are first sorted by time."""
+    max_gap: float
+    """The longest gap in a track that is filled, in seconds."""
 
     @property
     def clock(self) -> Clock:
@@ -45,18 +54,36 @@ class ReadingPlan:
 
 
 class WrongPlanError(Exception):
-    """A row contradicts the plan. The only argument is the name of the field that is wrong."""
+    """A row contradicts the plan. The only argument is the name of the field that is wrong.
+
+    It is "span" if the run is longer than it can be, which stray rows may explain.
+    """
 
     def __init__(self, field: PlanField) -> None:
         super().__init__(field)
         self.field = field
 
 
-def guess_plan(source: Source, head: Samples, in_order: bool) -> ReadingPlan:
-    """The plan that `head`, the first samples of a source, suggests."""
-    first = head.when.min()
-    clocks = _clocks_to_try(source, head, float(first))
-    return ReadingPlan(clocks=tuple(clocks), first=first, in_order=in_order)
+def guess_plan(start: FileStart, in_order: bool) -> ReadingPlan:
+    """The plan that the first samples of a file suggest."""
+    first = start.head.when.min()
+    clocks = _clocks_to_try(start.source, start.head, float(first))
+    return ReadingPlan(tuple(clocks), first=first, in_order=in_order, max_gap=_max_gap(start))
+
+
+def _max_gap(start: FileStart) -> float:
+    """The user's, or else a second, or else enough for samples that come about that seldom."""
+    source = start.source
+    if source.description.events:
+        return np.inf
+    if source.options.max_gap is not None:
+        return source.options.max_gap
+    step = start.moves.usual_duration / source.per_second
+    if len(start.moves.positive_durations) < _LEAST_STEPS or step > _MOST_SECONDS_APART:
+        return USUAL_MAX_GAP
+    # A sample may be half a step late. Where they are a second or more apart, one may be missed.
+    steps = 2.5 if step >= _ABOUT_A_SECOND else 1.5
+    return max(USUAL_MAX_GAP, round(steps * step, 1))
 
 
 def _clocks_to_try(source: Source, head: Samples, first_time: float) -> list[Clock]:

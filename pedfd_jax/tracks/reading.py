@@ -11,13 +11,15 @@ chunk at a time, and hands the tiles to a function. For example, this counts a r
 Each chunk goes through these steps:
 
 1. `Source` reads its samples. If the file is in no order, `disk_sort.py` first sorts them by time.
+   So it does if `smoothing.py` is to smooth them.
 2. Times become frames.
 3. `grouping.py` brings each person's rows together.
 4. `cleanup.py` fills gaps, splits tracks, and cuts them into tiles.
 
 A pass follows a plan that is guessed from the start of the file (see `plan.py`). If the plan proves
-wrong, it is corrected and the function is called again. After the first whole pass, the rules in
-`checks/` judge whether the run can be people walking.
+wrong, it is corrected and the function is called again. So it is if the file has stray rows, which
+are then left out. After the first whole pass, the rules in `checks/` judge whether the run can be
+people walking.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -31,6 +33,7 @@ from pedfd_jax.checks.clock import require_frame_rate
 from pedfd_jax.checks.facts import FileStart, RunFacts
 from pedfd_jax.checks.rules import check_file_start, check_while_reading, check_whole_run
 from pedfd_jax.checks.run_statistics import RunStatistics
+from pedfd_jax.read.clock.strays import TimeSpan
 from pedfd_jax.read.samples import Samples, by_person, join
 from pedfd_jax.read.source import Source
 from pedfd_jax.runtime.threads import read_ahead
@@ -41,11 +44,11 @@ from pedfd_jax.tracks.grouping import GroupedSamples, group_by_person
 from pedfd_jax.tracks.plan import (
     MAX_RUN_FRAMES,
     PlanField,
-    ReadingPlan,
     WrongPlanError,
     guess_plan,
     warnings_of_unused_rate,
 )
+from pedfd_jax.tracks.smoothing import smoothed
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 
 CHUNK_ROWS = 2**19
@@ -83,12 +86,17 @@ class RunReader:
         self._chunks_in_memory: list[tuple[GroupedSamples, float]] | None = None
 
         require_frame_rate(source)
-        start, in_order = self._open_in_order()
-        check_file_start(FileStart(source, start.head))
-        self.head = start.head
+        self._begin()
+
+    def _begin(self) -> None:
+        """Read the start of the file, and guess the plan from it."""
+        opened, in_order = self._open_in_order()
+        start = FileStart(self.source, opened.head)
+        check_file_start(start)
+        self.head = opened.head
         """The first samples that have a position. Of a small file, these are all its samples."""
-        self.plan = guess_plan(source, start.head, in_order)
-        self._opened_chunks: Chunks | None = start.chunks
+        self.plan = guess_plan(start, in_order)
+        self._opened_chunks: Chunks | None = opened.chunks
         """The first pass goes on with these, so that the start of the file is read only once."""
 
     def __getstate__(self) -> dict[str, Any]:
@@ -130,6 +138,8 @@ class RunReader:
             a_pass = ReadingPass(self, read_chunks(), progress)
             try:
                 result = work(a_pass)
+                if self.known_statistics is None:
+                    self.require_no_strays()
             except WrongPlanError as error:
                 self.mend_plan(error.field)
                 continue
@@ -167,7 +177,11 @@ class RunReader:
         """What the rules need to know of the whole run."""
         statistics = self.statistics()  # This comes first, since a pass may change the plan.
         return RunFacts(
-            source=self.source, head=self.head, clock=self.plan.clock, statistics=statistics
+            source=self.source,
+            head=self.head,
+            clock=self.plan.clock,
+            max_gap=self.plan.max_gap,
+            statistics=statistics,
         )
 
     # The plan.
@@ -175,6 +189,8 @@ class RunReader:
     def _open_in_order(self) -> tuple["_OpenedFile", bool]:
         """Open the file, sorted if need be, and tell whether its own order can be used."""
         source = self.source
+        if source.options.smooth is not None:
+            return _open(source, self._raw_chunks(in_order=False)), False
         opened = _open(source, self._raw_chunks(in_order=True))
         # The order of the columns and the rate of times are guessed from the first tracks. The
         # start of a shuffled file says little about those, and the start of a sorted one does.
@@ -183,24 +199,44 @@ class RunReader:
             return _open(source, self._raw_chunks(in_order=False)), False
         return opened, True
 
+    def require_no_strays(self) -> None:
+        """Raise `WrongPlanError` if the whole pass that has just ended has met stray rows."""
+        if self._span_without_strays() is not None:
+            raise WrongPlanError("span")
+
+    def _span_without_strays(self) -> TimeSpan | None:
+        """None if the last whole pass has met no strays. They are looked for only once."""
+        source = self.source
+        if source.time_span is not None:
+            return None
+        return source.last_pass.time_ends.span_without_strays(self.plan.max_gap * source.per_second)
+
     def mend_plan(self, wrong_field: PlanField) -> None:
-        """Correct the field of the plan that a `WrongPlanError` names."""
+        """Correct what a `WrongPlanError` names, or leave out the strays that have caused it."""
+        if wrong_field == "clocks":
+            self.plan = replace(self.plan, clocks=self.plan.clocks[1:])
+            return
         if wrong_field == "in_order":
             assert self.plan.in_order, "samples in order of time cannot be out of order"
             self.plan = replace(self.plan, in_order=False)
-        elif wrong_field == "clocks":
-            self.plan = replace(self.plan, clocks=self.plan.clocks[1:])
-        else:
-            self.plan = self._plan_with_true_start()
+            return
 
-    def _plan_with_true_start(self) -> ReadingPlan:
-        """Read the whole file to find its earliest frame or time."""
-        positioned = (chunk.finite() for chunk, _ in self._raw_chunks(in_order=True))
-        first = min(chunk.when.min() for chunk in positioned if chunk.size > 0)
+        source = self.source
+        for _ in source.chunks(CHUNK_ROWS):  # Only the whole file shows the ends of its time.
+            pass
+        span = self._span_without_strays()
+        if span is not None:
+            source.notes.append(row_errors.warning_of_strays(source, span))
+            source.time_span = span
+            self._begin()
+            return
+        first, last = source.last_pass.time_ends.span()
+        if wrong_field == "span":
+            raise row_errors.too_long(source, first, last)
         clocks = self.plan.clocks
-        if not self.source.by_frames:
+        if not source.by_frames:
             clocks = tuple(replace(clock, origin=float(first)) for clock in clocks)
-        return replace(self.plan, first=first, clocks=clocks)
+        self.plan = replace(self.plan, first=first, clocks=clocks)
 
     # Chunks.
 
@@ -211,6 +247,9 @@ class RunReader:
         _make_malloc_reuse_memory()
         chunks = self._opened_chunks or read_ahead(self._raw_chunks(self.plan.in_order))
         self._opened_chunks = None
+        seconds = self.source.options.smooth
+        if seconds is not None:
+            chunks = smoothed(chunks, seconds, self.plan.max_gap, self.source.per_second)
         return (
             (group_by_person(self._in_frames(chunk)), share)
             for chunk, share in chunks
@@ -234,7 +273,7 @@ class RunReader:
         latest = positioned.when.max(initial=-np.inf)
         most_seconds = MAX_RUN_FRAMES / plan.clock.fps
         if latest - plan.first > most_seconds:
-            raise row_errors.too_long(self.source, plan.first, latest)
+            raise WrongPlanError("span")
         frames = plan.clock.frames(positioned.when)
         if frames is None:
             raise WrongPlanError("clocks")
@@ -285,7 +324,7 @@ class ReadingPass:
         cleaner = TrackCleaner(
             clock=reader.plan.clock,
             first_frame=reader.plan.first_frame,
-            max_gap=reader.source.max_gap,
+            max_gap=reader.plan.max_gap,
             tilings=tilings,
             owned=self._owned,
             batch_size=size,
@@ -312,7 +351,7 @@ class ReadingPass:
         if error.reason == row_loop.OUT_OF_ORDER:
             return WrongPlanError("in_order")
         if error.reason == row_loop.TOO_LATE:
-            return row_errors.too_long(source, plan.first, error.frame)
+            return WrongPlanError("span")
         if error.reason == row_loop.TWO_POSITIONS:
             return row_errors.two_positions(source, plan.clock, error.person, error.frame)
         return row_errors.too_many_filled_frames(source, plan.clock)

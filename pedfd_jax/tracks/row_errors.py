@@ -1,10 +1,9 @@
-"""The errors that a pass finds in a run's rows.
+"""The messages about rows that a pass cannot use.
 
 A pass works on bare arrays, and does not know the line that a row came from. So the file is read
 again here, to tell the user where the row is and what may have caused it.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,18 +12,20 @@ from numpy.typing import NDArray
 
 from pedfd_jax.checks.hints import several_runs_hint
 from pedfd_jax.checks.labels import filter_hint
+from pedfd_jax.checks.spare_columns import blocks_with_labels
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.clock.frame_grid import Clock
+from pedfd_jax.read.clock.strays import TimeSpan
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.rows.selection import FILTERED
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.source import Source
-from pedfd_jax.read.tables.table import ColumnRequest
 from pedfd_jax.tracks.plan import MAX_RUN_FRAMES
 from pedfd_jax.tracks.row_loop import MAX_FRAMES_A_CHUNK
+from pedfd_jax.words import length_of_time, with_plain_spaces
 
-_BLOCK_ROWS = 2**18
+_STRAYS_NAMED = 3
 
 
 def no_positions(source: Source) -> InputError:
@@ -47,7 +48,7 @@ def too_long(source: Source, first: Any, last: Any) -> InputError:
     return InputError(
         f"The run would span over {MAX_RUN_FRAMES:,} frames, the limit: from {word} {first} "
         f"({_place_of(source, first)}) to {last} ({_place_of(source, last)}). Remove the stray "
-        "row, or split the file."
+        "rows, or split the file."
     )
 
 
@@ -55,6 +56,29 @@ def _place_of(source: Source, when: Any) -> str:
     """The file and the line of the first row that has this frame or time."""
     place, _, _ = next(source.find(lambda samples: samples.when == when))
     return place
+
+
+def warning_of_strays(source: Source, span: TimeSpan) -> str:
+    """The warning that names the rows which lie outside the span of all others."""
+
+    def is_stray(samples: Samples) -> NDArray[np.bool_]:
+        return span.excludes(samples) & np.isfinite(samples.x + samples.y)
+
+    strays = list(source.find(is_stray))
+    place, _, sample = strays[0]
+    when = sample.when[0]
+    pause = max(span.first - when, when - span.last) / source.per_second
+    side = "before" if when < span.first else "after"
+    word = "frame" if source.by_frames else "time"
+    warning = (
+        f"{place}: its {word} lies {length_of_time(pause)} {side} the rest of the recording, so "
+        "the row was left out."
+    )
+    others = [place.removeprefix(f"{source.table.name}, ") for place, _, _ in strays[1:]]
+    if others:
+        named = ", ".join(others[:_STRAYS_NAMED]) + (", …" if len(others) > _STRAYS_NAMED else "")
+        warning += f" Further rows left out as strays: {len(others):,} ({named})."
+    return with_plain_spaces(warning)
 
 
 def too_many_filled_frames(source: Source, clock: Clock) -> InputError:
@@ -152,7 +176,7 @@ def _columns_that_tell_apart(source: Source, person: int) -> dict[int, list[str]
         # A column with another value in nearly every row, such as a speed, tells any rows apart.
         has_few_values = 2 * rows[key].n_unique() <= len(rows)
         if has_few_values and rows.n_unique(["when", key]) == len(rows):
-            labels = rows[key].cast(pl.String).fill_null("")
+            labels = rows[key].fill_null("")
             labels_by_position[position] = labels.unique(maintain_order=True).to_list()
     return labels_by_position
 
@@ -161,16 +185,10 @@ def _rows_of_person(source: Source, person: int, positions: list[int]) -> pl.Dat
     """This id's different samples, with the columns at these positions, named by position."""
     if not positions:
         return pl.DataFrame()
-    columns = {
-        str(position): ColumnRequest(position, "text", optional=True) for position in positions
-    }
     parts = []
-    with suppress(InputError):  # A later fault of the file must not hide this one.
-        for block, samples in source.blocks(_BLOCK_ROWS, columns):
-            extra = [block.data[key] for key in columns if key in block.data]
-            flat = [column for column in extra if not column.dtype.is_nested()]
-            table = pl.DataFrame(samples._asdict()).with_columns(flat)
-            parts.append(table.filter(pl.Series(_is_position_of(samples, person))))
+    for _, rows in blocks_with_labels(source, positions):
+        has_position = (pl.col("x") + pl.col("y")).is_finite()
+        parts.append(rows.filter(pl.col("person") == person, has_position))
     if not parts:
         return pl.DataFrame()
     return pl.concat(parts, how="diagonal_relaxed").unique(maintain_order=True)

@@ -1,8 +1,8 @@
 """The compiled loop that takes a run's rows, applies the rules of tracks, and writes tiles.
 
-These are the rules. A row with no position, or one that repeats the row before it, is skipped. A
-gap of up to `max_gap` is filled on the straight line. A longer gap or a jump ends the track, and
-the person goes on in a new one.
+These are the rules. A row with no position is skipped, and so is one that repeats or doubles the
+row before it. A gap of up to `max_gap` is filled on the straight line. A longer gap or a jump ends
+the track, and the person goes on in a new one.
 
 For example, a person has rows in the frames 0, 1, 2, 5, 6, 40 and 41, at 10 fps with `max_gap` 1 s.
 The rows from 0 to 6 are one *segment*: rows in which a track simply goes on. The loop finds the end
@@ -32,8 +32,19 @@ from numpy.typing import NDArray
 from pedfd_jax.runtime.compiled_loops import compiled, part_of_loop
 
 JUMP_METRES = 2.0
-JUMP_SPEED = 12.0
-"""A move is a jump if it is longer than `JUMP_METRES` and faster than so many m/s."""
+FASTEST_WALK = 3.0
+"""Only a move that is longer than `JUMP_METRES`, and faster than so many m/s, can be a jump."""
+_FASTEST_RUN = 12.0
+"""In m/s. Any faster move of that length is one."""
+_MOST_CHANGE = 4.0
+"""In m/s. Nobody's velocity changes by more from one move to the next, unless they turn."""
+_MOST_SPEEDING_UP = 4.0
+"""Nor does anybody break into a run at more than so many times their speed before."""
+_SAME_PACE = 1.5
+"""A runner who turns goes at most so many times as fast as before."""
+
+_DOUBLE_METRES = 1.0
+"""A second position in one frame that is nearer than this is a double detection."""
 MAX_FRAMES_A_CHUNK = 2**27
 """The most frames that the tracks of one chunk may cover, with their gaps filled."""
 FRAME_TOLERANCE = 1e-3
@@ -54,7 +65,7 @@ TOO_LATE = 3
 OUT_OF_ORDER = 4
 """A row is earlier than the same person's previous row."""
 TWO_POSITIONS = 5
-"""A person has two different positions in one frame."""
+"""A person has two positions in one frame, which are far apart."""
 TOO_MANY_FRAMES = 6
 """The chunk covers more than `MAX_FRAMES_A_CHUNK`."""
 
@@ -73,6 +84,9 @@ PERSON = np.dtype(
         ("frame", np.float64),  # That of their latest sample. It is minus infinity until then.
         ("x", np.float64),  # The position of their latest sample.
         ("y", np.float64),
+        ("vx", np.float64),  # The move to that sample, in m/s. It is NaN if a gap came before.
+        ("vy", np.float64),
+        ("has_jumped", np.int64),  # 1 if that move was a jump, and otherwise 0.
         ("speed_frame", np.float64),  # The sample from which their next speed is measured.
         ("speed_x", np.float64),
         ("speed_y", np.float64),
@@ -107,11 +121,14 @@ TILING = np.dtype(
 
 COUNTERS = np.dtype(
     [
-        ("missing", np.int64),  # The first five fields are those of `RunStatistics`.
+        ("missing", np.int64),  # The first six fields are those of `RunStatistics`.
         ("repeated", np.int64),
+        ("doubled", np.int64),
         ("filled", np.int64),
         ("tracks", np.int64),
         ("jumps", np.int64),
+        ("doubled_id", np.int64),  # Whose the first double detection was, and in which frame.
+        ("doubled_frame", np.float64),
         ("chunk_speeds", np.int64),  # How many speeds were measured in this chunk.
         ("chunk_frames", np.int64),  # How many frames the tracks of this chunk cover.
         ("min_x", np.float64),  # The box around all positions so far.
@@ -177,10 +194,30 @@ class TileBuffers(NamedTuple):
 
 
 @part_of_loop
-def _is_jump(rules: TrackRules, step: float, dx: float, dy: float) -> bool:
-    """Whether a move that takes `step` frames is both too long and too fast for a person."""
+def _is_leap(rules: TrackRules, step: float, dx: float, dy: float) -> bool:
+    """Whether a move that takes `step` frames is both long, and too fast for somebody who walks."""
     square = dx * dx + dy * dy
-    return square > JUMP_METRES**2 and math.sqrt(square) * rules.fps > JUMP_SPEED * step
+    return square > JUMP_METRES**2 and math.sqrt(square) * rules.fps > FASTEST_WALK * step
+
+
+@part_of_loop
+def _is_jump(rules: TrackRules, person: Record, step: float, x: float, y: float) -> bool:
+    """Whether a person cannot have come to this position, `step` frames after their latest.
+
+    With a sample a second, a runner leaps from each to the next. An id that is handed on to a
+    newcomer leaps too. What tells them apart is the move before: only the runner was running.
+    """
+    dx, dy = x - person["x"], y - person["y"]
+    if not _is_leap(rules, step, dx, dy):
+        return False
+    vx, vy = dx * rules.fps / step, dy * rules.fps / step
+    speed = math.hypot(vx, vy)
+    # These two are NaN where there is no move before, so that every comparison is false.
+    speed_before = math.hypot(person["vx"], person["vy"])
+    change = math.hypot(vx - person["vx"], vy - person["vy"])
+    is_sudden = change > _MOST_CHANGE or speed > _MOST_SPEEDING_UP * speed_before
+    is_turning_runner = speed <= _SAME_PACE * speed_before and not person["has_jumped"]
+    return speed > _FASTEST_RUN or (is_sudden and not is_turning_runner)
 
 
 @part_of_loop
@@ -191,7 +228,7 @@ def _is_owned(rules: TrackRules, frame: float) -> bool:
 
 @part_of_loop
 def _scan_segment(rows: TrackRows, rules: TrackRules, counters: Record) -> int:
-    """How many of these rows follow one another with no long gap, jump or missing position.
+    """How many of these rows follow one another with no long gap, leap or missing position.
 
     Those rows are also added to the box around all positions.
     """
@@ -207,7 +244,7 @@ def _scan_segment(rows: TrackRows, rules: TrackRules, counters: Record) -> int:
         is_short_move = dx * dx + dy * dy <= JUMP_METRES**2
         if step != 1 or not is_short_move:
             goes_on = 0 < step <= rules.max_gap and math.isfinite(dx + dy)
-            if not goes_on or _is_jump(rules, step, dx, dy):
+            if not goes_on or _is_leap(rules, step, dx, dy):
                 break
         frame = next_frame
         x, y = next_x, next_y
@@ -219,6 +256,36 @@ def _scan_segment(rows: TrackRows, rules: TrackRules, counters: Record) -> int:
     counters["max_x"] = max(counters["max_x"], max_x)
     counters["max_y"] = max(counters["max_y"], max_y)
     return length
+
+
+@part_of_loop
+def _note_move(rules: TrackRules, person: Record, step: float, x: float, y: float) -> None:
+    """Remember the move from a person's latest sample to this position, `step` frames later."""
+    person["vx"] = (x - person["x"]) * rules.fps / step
+    person["vy"] = (y - person["y"]) * rules.fps / step
+    person["has_jumped"] = False
+
+
+@part_of_loop
+def _move_to_end(rules: TrackRules, person: Record, segment: TrackRows) -> None:
+    """Make the segment's last row the person's latest sample."""
+    if len(segment.frame) > 1:
+        person["frame"] = float(segment.frame[-2] - rules.first_frame)
+        person["x"], person["y"] = segment.x[-2], segment.y[-2]
+    frame = float(segment.frame[-1] - rules.first_frame)
+    is_first_of_track = frame - person["frame"] < FRAME_TOLERANCE
+    if not is_first_of_track:
+        _note_move(rules, person, frame - person["frame"], segment.x[-1], segment.y[-1])
+    person["frame"] = frame
+    person["x"], person["y"] = segment.x[-1], segment.y[-1]
+
+
+@part_of_loop
+def _count_double(counters: Record, person: Record, frame: float) -> None:
+    if counters["doubled"] == 0:
+        counters["doubled_id"] = person["id"]
+        counters["doubled_frame"] = frame
+    counters["doubled"] += 1
 
 
 @part_of_loop
@@ -487,17 +554,20 @@ def take_rows(
             if step < 0:
                 return OUT_OF_ORDER, finished
             if step == 0:
-                if x != person["x"] or y != person["y"]:
+                apart = math.hypot(x - person["x"], y - person["y"])
+                if apart >= _DOUBLE_METRES:
                     return TWO_POSITIONS, finished
-                if is_owned:
+                if is_owned and apart == 0:
                     counters["repeated"] += 1
+                elif is_owned:
+                    _count_double(counters, person, chunk.frame[row])
                 person["next_row"] += 1
                 continue
 
             # Begin a track for a new person, after a long gap, or after a jump.
             is_new = step == math.inf
             follows_gap = is_new or step > rules.max_gap
-            if follows_gap or _is_jump(rules, step, x - person["x"], y - person["y"]):
+            if follows_gap or _is_jump(rules, person, step, x, y):
                 if is_new:
                     person["first_frame"] = frame
                     person["speed_frame"] = frame
@@ -509,6 +579,8 @@ def take_rows(
                     counters["tracks"] += 1
                     if not follows_gap:
                         counters["jumps"] += 1
+                _note_move(rules, person, math.nan if follows_gap else step, x, y)
+                person["has_jumped"] = not follows_gap
                 # Pretend that they were here a moment ago, so that the track simply goes on from
                 # this row, even if the loop has to stop and comes back to it.
                 person["frame"] = frame - FRAME_TOLERANCE / 2
@@ -537,8 +609,7 @@ def take_rows(
                 _count_filled_frames(segment, rules, person, counters)
                 _measure_speeds(segment, rules, person, counters, squared_speeds)
             counters["chunk_frames"] = chunk_frames
-            person["frame"] = last_frame
-            person["x"], person["y"] = segment.x[-1], segment.y[-1]
+            _move_to_end(rules, person, segment)
             person["next_row"] = stop
 
         has_track = person["frame"] > -math.inf

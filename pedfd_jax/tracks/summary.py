@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 from pedfd_jax.checks.facts import first_moves
 from pedfd_jax.options import Spelling, current_spelling, hint, spelt_for
+from pedfd_jax.read.clock.strays import STRAYS
 from pedfd_jax.read.rows.selection import FILTERED
 
 if TYPE_CHECKING:
@@ -57,6 +58,8 @@ class RunSummary(TypedDict):
     """The number of rows that were dropped because they repeat another."""
     left_out: dict[str, int]
     """For each reason, such as "vehicles", the number of rows that were not read."""
+    doubled: NotRequired[int]
+    """The number of rows that were dropped as double detections. Early results lack this key."""
 
 
 class InspectedFacts(TypedDict):
@@ -90,10 +93,11 @@ class InspectedFacts(TypedDict):
     """The errors that would stop the run from being measured."""
     warnings: list[str]
     """The warnings that reading the run would give."""
-    # The last three keys are there only if the rows could be read.
+    # The last four keys are there only if the rows could be read.
     dated: NotRequired[bool]
     timezone: NotRequired[str | None]
     left_out: NotRequired[dict[str, int]]
+    doubled: NotRequired[int]
 
 
 def summarise(reader: "RunReader") -> RunSummary:
@@ -122,6 +126,7 @@ def summarise(reader: "RunReader") -> RunSummary:
         dropped=statistics.missing,
         repeated=statistics.repeated,
         left_out=dict(source.last_pass.left_out),
+        doubled=statistics.doubled,
     )
 
 
@@ -133,9 +138,10 @@ def reading_warnings(reader: "RunReader") -> list[str]:
         "tracks split at a gap or a jump": statistics.splits,
         "rows dropped for want of a position": statistics.missing,
         "repeated rows dropped": statistics.repeated,
+        "double detections dropped": statistics.doubled,
     }
     for reason, count in reader.source.last_pass.left_out.items():
-        if reason != FILTERED:  # The user has asked for those to be left out.
+        if reason not in (FILTERED, STRAYS):  # The user has asked for those, or is told of them.
             counts[f"rows left out as {reason}"] = count
     changes = [f"{change}: {count:,}" for change, count in counts.items() if count > 0]
     if not changes:

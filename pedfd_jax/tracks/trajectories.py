@@ -83,6 +83,7 @@ class Trajectories:
             - `split`: how often a long gap or a jump ended a track.
             - `dropped` and `repeated`: rows that had no position, or repeated another row.
             - `left_out`: for each reason, the number of rows that were not read.
+            - `doubled`: rows that gave a person a second position in a frame, close to the first.
 
         Example:
             >>> table = pl.DataFrame({"id": 1, "frame": [0, 1, 3], "x": [0.0, 0.2, 0.6], "y": 2.0})

@@ -3,7 +3,6 @@
 import ast
 import re
 import shlex
-import warnings
 
 import numpy as np
 import polars as pl
@@ -15,19 +14,13 @@ from pedfd_jax.options import Spelling, spelt_for
 from pedfd_jax.study.batch.measuring import join_warnings
 from pedfd_jax.study.study_file import load_study
 from pedfd_jax.tracks.summary import summarise
+from tests.checks.told import told
 from tests.scene import reads_as_scene, scene
 
 pytestmark = pytest.mark.usefixtures("command_hints")
 SCENE = scene()
 OTHERS = SCENE.with_columns(pl.col("id") + 100, pl.col("x") + 0.9, pl.col("y") + 0.3)
 X, Y = pl.col("x"), pl.col("y")
-
-
-def told(source, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        pedfd.read_trajectories(source, **{"fps": 5} | options)
-    return " ".join(str(warning.message) for warning in caught)
 
 
 def both(column, wanted, unwanted):
@@ -128,7 +121,7 @@ def parked(x, y):
         (SCENE.with_columns(X / 10, Y / 10), {}, "density is about 19.* no crowd reaches.*--scale"),
         (parked(7.5, 1.0), {}, r'one point, \(7.5, 1\).*--where "x <> 7.5 OR y <> 1"'),
         (parked(-1, -1).with_columns(X * 100, Y * 100), {"unit": "cm"}, "x <> -100 OR"),
-        (SCENE, {"fps": 15}, "3.6 m/s, which is a run.*--fps"),
+        (SCENE, {"fps": 15}, "3.59 m/s, which is a run.*--fps"),
         (SCENE.with_columns(X / 0.3048, Y / 0.3048), {}, "which is a run.*--unit"),
         (SCENE, {"fps": 1.5}, "which is a crawl.*--fps"),
         (SCENE.with_columns((X + 2) / 8, Y / 4), {}, "between 0 and 1.*--homography"),
@@ -162,13 +155,18 @@ def test_a_height_in_a_file_with_no_header_is_named_by_position(tmp_path):
 
 @pytest.mark.slow
 def test_real_crowds_get_no_warning(shared):
-    for name in ("study.toml", "ring.toml"):
+    for name in ("places.toml", "paper.toml", "simulated.toml"):
         study, summaries = load_study(shared / "data" / name), {}
         for index, job in enumerate(study.jobs):
             reader = job.open()
             summaries[index] = summarise(reader)
             assert reader.notes == []
         assert join_warnings(study, summaries) == []
+    for path in (shared / "data/doors").glob("*.txt"):
+        options = {"fps": 25, "unit": "cm"} if path.name.startswith("b") else {"fps": None}
+        assert not re.search(r"--[a-z]", told(path, **options))
+    for name, fps in (("Topview_2E.txt", 30), ("Topview_2F.txt", 30), ("grand_central.txt.gz", 25)):
+        assert not re.search(r"--[a-z]", told(shared / "data/field" / name, fps=fps))
     samples = ["archive.h5", "crowdit.csv.gz", "eth_obsmat.txt", "pathfinder.csv"]
     samples += ["pathfinder.json", "jupedsim_v1.sqlite", "jupedsim_v2.sqlite", "vadere.traj"]
     for name in samples:

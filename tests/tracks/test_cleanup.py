@@ -4,6 +4,7 @@ import pytest
 
 import pedfd_jax as pedfd
 from tests.crowds import assert_same, crowd, windows
+from tests.scene import BOX, is_scene, scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 
@@ -21,9 +22,67 @@ def test_a_gap_of_one_second_is_filled_and_a_longer_one_ends_the_track():
     assert read([0, 1, 11, 22, 23], [0, 0.1, 1.1, 2.2, 2.3], max_gap=2).summary["split"] == 0
 
 
-@pytest.mark.parametrize(("frames", "metres", "split"), [(1, 2.1, 1), (1, 1.9, 0), (2, 2.3, 0)])
+@pytest.mark.parametrize(
+    ("frames", "metres", "split"), [(1, 2.1, 1), (1, 1.9, 0), (2, 2.3, 1), (8, 2.3, 0)]
+)
 def test_a_jump_is_both_far_and_fast(frames, metres, split):
     assert read([0, 1, 1 + frames], [0, 0, metres]).summary["split"] == split
+
+
+def seldom(moves, seconds):
+    """One person who goes at these velocities, with a sample every so many seconds."""
+    points = np.cumsum([0, *moves]) * seconds + 0j
+    times = seconds * np.arange(len(points))
+    table = pl.DataFrame({"id": 1, "time [s]": times, "x": points.real, "y": points.imag})
+    return pedfd.read_trajectories(table, unit="m")
+
+
+@pytest.mark.parametrize("seconds", [0.8, 1, 2])
+@pytest.mark.parametrize(
+    ("moves", "splits"),
+    [
+        ([1.2, 1.2, -3.5, 1.2, 1.2], 1),
+        ([1.2, 1.2, 7, 1.2, 1.2], 1),
+        ([0.2, 0.2, 3.5, 0.2, 0.2], 1),
+        ([1.2, 1.2, 8j, -8j, 1.2], 2),
+        ([6, 6, 6, 6, 6], 0),
+        ([1.2, 1.2, 4.5, 5, 5], 0),
+        ([5, 5, 5j, 5j, -5], 0),
+    ],
+    ids=["handed back", "handed on", "in a queue", "spike", "runner", "hurries", "turns"],
+)
+def test_a_move_that_nobody_could_make_ends_a_track_and_a_runner_keeps_it(moves, splits, seconds):
+    assert seldom(moves, seconds).summary["split"] == splits
+
+
+@pytest.mark.parametrize(("seconds", "jitter"), [(1, 0.05), (1, 0.2), (2, 0), (2, 0.2), (1.5, 0.1)])
+def test_samples_a_second_or_two_apart_need_no_option(seconds, jitter):
+    table = scene(1 / seconds)
+    late = np.random.default_rng(0).uniform(-jitter, jitter, table["frame"].max() + 1)
+    late = late[table["frame"]]
+    way = np.where(table["y"] > 3, -1.2, 1.2)
+    time = 1.7e9 + pl.col("frame") * seconds + late
+    run = pedfd.read_trajectories(table.select("id", "y", t=time, x=pl.col("x") + way * late))
+    assert run.summary["split"] == 0
+    measured = pedfd.measure_windows(run, (1, 0, 3, 4))  # well inside the view
+    assert measured["flow"].to_list() == pytest.approx([0.45] * measured.height, rel=0.03)
+
+
+@pytest.mark.parametrize(("missed", "split"), [([3], 0), ([3, 4], 1)])
+def test_at_a_sample_a_second_one_may_be_missed(missed, split):
+    table = scene(1).filter((pl.col("id") != 4) | ~pl.col("frame").is_in(missed))
+    assert pedfd.read_trajectories(table, fps=1).summary["split"] == split
+
+
+def test_a_few_double_detections_are_counted_and_many_are_refused():
+    table = scene()
+    twins = table.with_columns(pl.col("x") + 0.2)
+    with pytest.warns(pedfd.PedfdWarning, match="double detections dropped: 25"):
+        run = pedfd.read_trajectories(pl.concat([table, twins[::100]]).sort("frame"), fps=5)
+    assert run.summary["doubled"] == 25
+    assert is_scene(pedfd.measure_windows(run, BOX), 0.02)
+    with pytest.raises(pedfd.InputError, match="has two positions in frame"):
+        pedfd.read_trajectories(pl.concat([table, twins[::10]]), fps=5)
 
 
 def test_the_reader_says_what_it_changed():

@@ -17,10 +17,10 @@ import polars as pl
 
 from pedfd_jax.analysis.intervals import neighbour_widening
 from pedfd_jax.analysis.resampling import FEWEST_BLOCKS, LABELS, enough_runs, with_blocks
-from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.usable_windows import UsableWindows
 from pedfd_jax.options import hint
+from pedfd_jax.words import listing
 
 UNIT_KINDS = ("run", "block", "window")
 

@@ -23,9 +23,9 @@ from pedfd_jax.analysis.resampling import (
     require_replicates,
     require_seed,
 )
-from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import InputError, require_choice, warn
 from pedfd_jax.options import hint
+from pedfd_jax.words import listing
 
 PlaceLabels = tuple[Any, ...]
 """A place's value in each of the columns that the windows are grouped by."""

@@ -20,8 +20,8 @@ from pedfd_jax.analysis.resampling import (
     require_seed,
 )
 from pedfd_jax.analysis.weidmann import weidmann_speed
-from pedfd_jax.analysis.words import clip, listing
 from pedfd_jax.errors import InputError, require_choice, warn
+from pedfd_jax.words import clip, listing
 
 BIN_WIDTH = 0.25
 """In people per m²."""

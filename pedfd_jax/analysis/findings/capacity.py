@@ -6,8 +6,8 @@ from typing import Any
 
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
-from pedfd_jax.analysis.words import FLOW_WORDS, between, clip, count, listing, number
 from pedfd_jax.options import ForRuns
+from pedfd_jax.words import FLOW_WORDS, between, clip, count, listing, number
 
 MOST_STATED = 8
 _MOST_COMPARED = 3

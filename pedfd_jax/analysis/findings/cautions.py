@@ -4,7 +4,7 @@ import polars as pl
 
 from pedfd_jax.analysis.findings.capacity import doubts_of_intervals
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import count, listing
+from pedfd_jax.words import count, listing
 
 _LOW_COVERAGE = 0.95
 

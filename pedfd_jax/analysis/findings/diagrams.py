@@ -1,7 +1,7 @@
 """How each group's diagram differs from the first group's, in sentences."""
 
 from pedfd_jax.analysis.comparison.diagrams import BIN_WIDTH, ComparedDiagrams, DiagramDifference
-from pedfd_jax.analysis.words import between, clip, listing, number
+from pedfd_jax.words import between, clip, listing, number
 
 PARTING_SPEED = 0.1
 """Two diagrams part where their speeds differ by more than this, in m/s."""

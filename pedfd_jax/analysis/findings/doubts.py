@@ -2,9 +2,9 @@
 
 from pedfd_jax.analysis.capacity.of_places import ROUGH_WIDTH
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import clip, listing, number, percent
 from pedfd_jax.measure.records import AreaFit, RunRecord
 from pedfd_jax.options import ForRuns, current_spelling, hint, spelt_for
+from pedfd_jax.words import clip, listing, number, percent
 
 _MOST_UNUSED = 0.17
 """The strips along a corridor's walls, in which no head is, make up to about this share of it."""

@@ -3,9 +3,9 @@
 import polars as pl
 
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import between, listing, number
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.predicting.prediction import model_of
+from pedfd_jax.words import between, listing, number
 
 _LEAST_SPREAD = 0.1
 """The range that `course_nu1` or `course_nu2` must span, over the middle 96% of the windows, to

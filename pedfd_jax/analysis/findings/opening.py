@@ -7,7 +7,7 @@ from pedfd_jax.analysis.findings.diagrams import diagram_sentences
 from pedfd_jax.analysis.findings.places import line_sentence, place_sentences
 from pedfd_jax.analysis.findings.room import room_sentences
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import with_plain_spaces
+from pedfd_jax.words import with_plain_spaces
 
 _MOST_LINES = 3
 _MOST_DIAGRAMS = 3

@@ -8,9 +8,9 @@ from pedfd_jax.analysis.lines import BACKWARD, FORWARD, LineCount
 from pedfd_jax.analysis.places.clock import day_in_words
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.places.service_levels import LAST_UNCROWDED, LIMITS
-from pedfd_jax.analysis.words import FLOW_WORDS, clip, length_of_time, number, percent
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.options import ForWindows
+from pedfd_jax.words import FLOW_WORDS, clip, length_of_time, number, percent
 
 _MUCH_TRIMMED = 0.05
 """Above this share of the recordings, their trimmed ends could hide the busiest time."""

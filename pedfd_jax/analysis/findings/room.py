@@ -3,7 +3,7 @@
 from pedfd_jax.analysis.capacity.estimate import ESTIMATE_RANGE, TRIED_PACES
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
 from pedfd_jax.analysis.findings.capacity import subject_of
-from pedfd_jax.analysis.words import between, number, percent
+from pedfd_jax.words import between, number, percent
 
 _MOST_STATED = 3
 _BASIS = (

@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from pedfd_jax.analysis.words import NO_BREAK, clip
 from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.measure.schedule import as_dates
+from pedfd_jax.words import NO_BREAK, clip
 
 DAY = 86_400
 """In seconds."""

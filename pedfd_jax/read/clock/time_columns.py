@@ -26,9 +26,10 @@ _FEW_ROWS = 0.1
 """If a smaller share of the rows is in frames whose times differ more, those are mere strays."""
 
 
-def latest(times: NDArray[np.float64]) -> float:
-    """The largest of the times that are not missing, and at least 0."""
-    return float(np.nanmax(np.append(times, 0)))
+def typical_time(times: NDArray[np.float64]) -> float:
+    """The median of the times that are not missing, which no stray can move. It is 0 for none."""
+    known = times[np.isfinite(times)]
+    return float(np.median(known)) if len(known) else 0.0
 
 
 def unit_by_size(time: float) -> str:
@@ -55,12 +56,12 @@ def stated_time_unit(rows: RowReader, block: RowBlock, times: NDArray[np.float64
             f"{', '.join(PER_SECOND)}, or pass {hint('time_unit')} if it is one of them."
         )
 
-    latest_time = latest(times)
-    unix_unit = unit_by_size(latest_time)
-    if unix_unit == unit or latest_time / PER_SECOND[unix_unit] < EARLIEST_UNIX_TIME:
+    typical = typical_time(times)
+    unix_unit = unit_by_size(typical)
+    if unix_unit == unit or typical / PER_SECOND[unix_unit] < EARLIEST_UNIX_TIME:
         return unit
     too_often = _typical_step(block, times) / PER_SECOND[unit] <= 1 / MAX_FPS
-    too_late = latest_time / PER_SECOND[unit] > _LATEST_UNIX_TIME
+    too_late = typical / PER_SECOND[unit] > _LATEST_UNIX_TIME
     if too_often or too_late:
         rows.note(f"its header gives times in {unit}, but they are Unix time in {unix_unit}.")
         return unix_unit

@@ -31,8 +31,8 @@ from pedfd_jax.read.clock.time_columns import (
     EARLIEST_UNIX_TIME,
     clock_of_each_person,
     is_rate_of_samples,
-    latest,
     stated_time_unit,
+    typical_time,
     unit_by_size,
 )
 from pedfd_jax.read.columns import ids_and_frames
@@ -49,6 +49,10 @@ _LOWEST_LIKELY_FPS = 1 / 4
 """If times with no stated unit give a lower rate than this, they are likely not seconds."""
 _MAX_DRIFT = 1
 """The seconds by which a row's time may differ from the time of its frame."""
+_FEW_ROWS = 3
+_FEW_SHARE = 0.001
+"""So few rows of a block may differ by more. Their stamps are wrong, and their frames are used."""
+
 _MIDNIGHT_JUMP = 24 * 3600 - 60
 """Times of day that jump back by more seconds than this have passed midnight."""
 
@@ -59,9 +63,9 @@ class Timing:
     Attributes:
         fps: The frame rate, if the user or the file states it, or the times give it.
         origin: The file's own time at frame 0, in seconds, where it has both frames and times.
-        max_gap: The longest gap in a track that is filled, in seconds.
         has_frames: Whether the file has frames that could be a common clock, even if it is read
             by its times.
+        frames_disagree: Whether those frames were set aside for not keeping step with the times.
         per_second: How many of the file's units of time make a second.
         time_stated: False if the unit of the times is only a guess from their size.
         dated: Whether the times say their day, as dates and Unix time do.
@@ -71,9 +75,9 @@ class Timing:
     def __init__(self, rows: RowReader) -> None:
         self._rows = rows
         self._options = rows.options
-        self.max_gap = np.inf if rows.description.events else rows.options.max_gap
         self.fps = self._given_or_stated_fps()
         self.has_frames = self.by_frames
+        self.frames_disagree = False
 
         # These hold for a file with no times. For any other they are settled below.
         self.origin = 0.0
@@ -166,10 +170,10 @@ class Timing:
         """Settle times that are plain numbers, and give those of the block in seconds."""
         times = seconds(block, "time")
         unit = stated_time_unit(self._rows, block, times)
-        latest_time = latest(times)
+        typical = typical_time(times)
         self.time_stated = unit is not None
-        self.per_second = PER_SECOND[unit or unit_by_size(latest_time)]
-        self.dated = latest_time / self.per_second > EARLIEST_UNIX_TIME
+        self.per_second = PER_SECOND[unit or unit_by_size(typical)]
+        self.dated = typical / self.per_second > EARLIEST_UNIX_TIME
         return times / self.per_second
 
     def _with_date_column(self, block: RowBlock) -> RowBlock:
@@ -190,7 +194,7 @@ class Timing:
         self._date_order = date_order(self._rows, block, search=search_for_date_order)
         date_reader = self._new_date_reader()
         times = seconds(block, "time", calendar=date_reader)
-        self.dated = latest(times) > EARLIEST_UNIX_TIME
+        self.dated = typical_time(times) > EARLIEST_UNIX_TIME
         self.timezone = stated_zone(block, date_reader) if self.dated else None
         return times
 
@@ -231,6 +235,7 @@ class Timing:
         else:
             del columns["frame"]
             self.has_frames = personal_clock != "frame"
+            self.frames_disagree = self.has_frames and fitted is None
 
     # Reading.
 
@@ -260,7 +265,7 @@ class Timing:
         # The times of the first rows gave the rate or the dates, so all others must keep step too.
         times = seconds(block, "time", self.per_second, date_reader)
         out_of_step = np.abs(times - self.origin - frames / self.fps) > _MAX_DRIFT
-        if out_of_step.any():
+        if out_of_step.sum() > max(_FEW_ROWS, _FEW_SHARE * len(frames)):
             by_times = columns_hint(self._options.columns, "time", self._rows.column_name("time"))
             cause = (
                 f"the time {{value}} is not its frame's at {self.fps:g} fps, as those above are. "

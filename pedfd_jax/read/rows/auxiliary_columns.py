@@ -22,7 +22,7 @@ from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.tables.probing import may_vary_by, only_label
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.text.text_table import TextTable
-from pedfd_jax.read.tables.values import numbers, text
+from pedfd_jax.read.tables.values import labels, numbers
 from pedfd_jax.read.units import PER_METRE
 
 STOREY = 2.3
@@ -42,7 +42,8 @@ _TOPICS = {
     "length": r"length",
     "vehicle": rf"(is)?((in|on)?(vehicle|car|bus|train)|riding|onboard){_SUFFIX}",
     # Whether the tracker still sees it.
-    "lost": r"(is|track)?(lost|inactive|invalid|deleted|removed|ghost|outside|ignored?)",
+    "lost": r"(is|track)?(lost|inactive|invalid|deleted|removed|ghost|outside|ignored?)"
+    r"|(time|frames?|steps?)since(last)?(update|seen|detection)|missed(frames)?|misses|coasting",
     "active": r"(is|track)?(active|activated|valid|tracked|alive|confirmed|present)",
     "state": rf"({_WHOSE}|tracking|tracker)?(state|status)",
     # Which floor it is on.
@@ -98,9 +99,9 @@ def choose_auxiliary_columns(
         unit_of_x: The unit of the positions, which heights have too unless they state their own.
         dated: Whether the file's times say their day.
     """
-    unexplained = _unexplained_columns(rows, dated)
+    unexplained = unexplained_columns(rows, dated)
     by_position: dict[int, AuxiliaryColumn] = {}
-    for column in _columns_with_topics(rows):
+    for column in columns_with_topics(rows):
         if column.position in unexplained:
             by_position.setdefault(column.position, column)
     return [column for column in by_position.values() if _worth_reading(rows, column, unit_of_x)]
@@ -108,7 +109,7 @@ def choose_auxiliary_columns(
 
 def columns_about(rows: RowReader, topic: str) -> list[int]:
     """The positions of the columns that have no role, and seem to be about a topic."""
-    return [column.position for column in _columns_with_topics(rows) if column.topic == topic]
+    return [column.position for column in columns_with_topics(rows) if column.topic == topic]
 
 
 def storey_height(rows: RowReader, position: int, unit_of_x: str | None) -> float | None:
@@ -117,7 +118,7 @@ def storey_height(rows: RowReader, position: int, unit_of_x: str | None) -> floa
     return STOREY * PER_METRE[unit] if unit in PER_METRE else None
 
 
-def _unexplained_columns(rows: RowReader, dated: bool) -> set[int]:
+def unexplained_columns(rows: RowReader, dated: bool) -> set[int]:
     """The columns with no role that neither the format nor an option has dealt with."""
     positions = set(rows.spare_columns())
     positions -= {column.position for column in rows.selection.columns.values()}
@@ -132,7 +133,7 @@ def _unexplained_columns(rows: RowReader, dated: bool) -> set[int]:
     return positions
 
 
-def _columns_with_topics(rows: RowReader) -> Iterator[AuxiliaryColumn]:
+def columns_with_topics(rows: RowReader) -> Iterator[AuxiliaryColumn]:
     """Each topic that a column with no role may have. One column may come several times."""
     spare = rows.spare_columns()
     spare_names = {
@@ -219,5 +220,5 @@ def pick_rows(
             if column.topic in _NUMERIC_TOPICS:
                 table[column.key] = numbers(picked_block, column.key).cast(pl.Float64)
             else:
-                table[column.key] = text(picked_block, column.key)
+                table[column.key] = labels(picked_block, column.key)
     return pl.DataFrame(table)

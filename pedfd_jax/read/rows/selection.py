@@ -23,7 +23,7 @@ from pedfd_jax.read.description import FILE_COLUMN, FileDescription
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.row_filter import RowFilter, position_of
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
-from pedfd_jax.read.tables.values import text
+from pedfd_jax.read.tables.values import labels, plain_label, text
 
 MAX_PARTS = 10_000
 FILTERED = "not meeting --where"
@@ -67,17 +67,14 @@ class RowSelection:
     def wanted(self, block: RowBlock, left_out: Counter[str]) -> RowBlock:
         """The wanted rows of a block. The others are counted in `left_out`."""
         if self._part is not None:
-            block = block.filter(_part_of_each_row(block) == self._part)
+            part = plain_label(self._part, block.table.decimal_comma)
+            block = block.filter(labels(block, _PART_KEY).fill_null("") == part)
         if self._filter is not None:
             block = _leave_out(block, ~self._filter.keeps(block), FILTERED, left_out)
         for rule in self._description.leave_out:
             unwanted = block.data.select(rule.condition.fill_null(False)).to_series()
             block = _leave_out(block, unwanted, rule.reason, left_out)
         return block
-
-
-def _part_of_each_row(block: RowBlock) -> pl.Series:
-    return text(block, _PART_KEY).fill_null("")
 
 
 def _leave_out(
@@ -117,10 +114,12 @@ def find_parts(description: FileDescription, options: ReadOptions) -> list[ReadO
     selection = RowSelection(description, options)
     # With another column beside it, a row whose value is empty is not taken for an empty row.
     columns = {"first": ColumnRequest(0, "whole", optional=True), **selection.columns}
-    parts: dict[str, None] = {}  # a set that keeps its order
+    parts: dict[str, str] = {}  # for each value, its shortest spelling, which names the run
     for block in description.table.blocks(columns, [], _SPLIT_BLOCK_ROWS):
         wanted = selection.wanted(block, Counter())
-        parts |= dict.fromkeys(_part_of_each_row(wanted).unique(maintain_order=True))
+        for spelling in text(wanted, _PART_KEY).fill_null("").unique(maintain_order=True):
+            value = plain_label(spelling, description.table.decimal_comma)
+            parts[value] = min(parts.get(value, spelling), spelling, key=len)
         if len(parts) > MAX_PARTS:
             raise InputError(
                 f"{file}: {hint('split_by', options.split_by)} would make over "
@@ -128,7 +127,7 @@ def find_parts(description: FileDescription, options: ReadOptions) -> list[ReadO
             )
     if not parts:
         raise InputError(f"{file} has no rows to split. Check {hint('where')}.")
-    return [replace(options, part=part) for part in parts]
+    return [replace(options, part=part) for part in parts.values()]
 
 
 def names_for_options(description: FileDescription, options: ReadOptions) -> dict[str, int]:

@@ -4,6 +4,9 @@ All of "1234.5", "1,234.5", "1.234,5", "1 234,5" and "1234.5 m" can be read. Whe
 mean two numbers, as "1.234" can, it is refused with its line and never guessed.
 """
 
+import re
+from decimal import Decimal
+
 import polars as pl
 
 from pedfd_jax.errors import InputError
@@ -18,6 +21,9 @@ UNIT_IN_CELL = r"[ \u00a0\u202f]?(mm|cm|m|ft|px|ms|sec|s)"
 """A pattern for a unit that is typed after the number in a cell."""
 TOTALS_LABEL = r"(grand )?totals?|sum(me)?|gesamt|mean|average|mittelwert"
 """A pattern for the label of a spreadsheet's last row, if that sums up the others."""
+
+_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+][0-9]{1,2})?")
+"""An exponent must have its sign, since 7e00 is more likely a hexadecimal name."""
 
 _NO_BREAK_SPACE = "\u00a0"
 _TYPOGRAPHIC_MINUS = "−"
@@ -36,6 +42,23 @@ def text(block: RowBlock, column: str) -> pl.Series:
         .str.strip_chars()
         .replace("", None)
     )
+
+
+def labels(block: RowBlock, column: str) -> pl.Series:
+    """A column as `text`, in which values that are the same number are spelt alike."""
+    cells = text(block, column)
+    spellings = cells.unique().drop_nulls().to_list()
+    plain = [plain_label(spelling, block.table.decimal_comma) for spelling in spellings]
+    return cells if plain == spellings else cells.replace(spellings, plain)
+
+
+def plain_label(label: str, decimal_comma: bool) -> str:
+    """The label 1 for 01, 1.0 and 1.0e+00. Anything but a number stays as it is."""
+    number = label.replace(",", ".") if decimal_comma else label
+    if not _NUMBER.fullmatch(number):
+        return label
+    digits = f"{Decimal(number):zf}"
+    return digits.rstrip("0").rstrip(".") if "." in digits else digits
 
 
 def numbers(block: RowBlock, column: str) -> pl.Series:

@@ -7,9 +7,9 @@ import polars as pl
 from pedfd_jax.analysis.findings.cautions import cautions_of_models
 from pedfd_jax.analysis.findings.models import best_models
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import clip, number
 from pedfd_jax.fit.published import R2
 from pedfd_jax.report.section import PageTable, Section
+from pedfd_jax.words import clip, number
 
 
 def content(analysis: StudyAnalysis) -> dict[str, Any]:

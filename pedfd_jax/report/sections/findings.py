@@ -14,7 +14,6 @@ from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.findings.room import estimate_range
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import NO_VALUE, between, clip, length_of_time, number, percent
 from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
@@ -22,6 +21,7 @@ from pedfd_jax.plot.points import MOST_POINTS
 from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
 from pedfd_jax.report.sections.lines import count_figure
+from pedfd_jax.words import NO_VALUE, between, clip, length_of_time, number, percent
 
 _MOST_LISTED = 200
 _YES_OR_NO = {True: "yes", False: "no", None: NO_VALUE}

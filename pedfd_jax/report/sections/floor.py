@@ -10,12 +10,12 @@ import polars as pl
 from pedfd_jax import plot
 from pedfd_jax.analysis.places.floors import plans
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import clip, count
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.options import ForRuns
 from pedfd_jax.plot import style
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.section import FigurePlan, Section
+from pedfd_jax.words import clip, count
 
 _MOST_SKETCHES = 16
 

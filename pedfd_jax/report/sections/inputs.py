@@ -7,9 +7,9 @@ from importlib.metadata import version
 from typing import Any
 
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import clip, number
 from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.report.section import PageTable, Section
+from pedfd_jax.words import clip, number
 
 _PACKAGES = ("pedfd-jax", "jax", "jaxlib", "jaxopt", "numpy", "scipy", "polars", "shapely")
 _MOST_FILES = 1_000

@@ -6,12 +6,12 @@ from typing import Any
 
 from pedfd_jax.analysis.lines import BACKWARD, FORWARD, SWAY_SECONDS, LineCount
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import NO_BREAK, NO_VALUE, clip, length_of_time, number
 from pedfd_jax.plot import style
 from pedfd_jax.plot.door_figures import count_in_time, throughput_by_width, time_gaps
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.plot.time_courses import clock_axis, series_in_time
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
+from pedfd_jax.words import NO_BREAK, NO_VALUE, clip, length_of_time, number
 
 _MOST_LISTED = 100
 _MOST_DRAWN = 6

@@ -8,7 +8,6 @@ from typing import Any
 from pedfd_jax import plot
 from pedfd_jax.analysis.findings.models import effects
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import clip
 from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot import style
 from pedfd_jax.plot.headings import ROSE_SIZE
@@ -17,6 +16,7 @@ from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.model_tables import shown_models
 from pedfd_jax.report.section import FigurePlan, Section
 from pedfd_jax.report.sections.places import maps
+from pedfd_jax.words import clip
 
 _MOST_GROUPS = 12
 _MAIN_MODEL = "full"

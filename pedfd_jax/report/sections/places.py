@@ -16,13 +16,13 @@ from pedfd_jax.analysis.places import time_series
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.places.service_levels import LEVELS, LIMITS
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.analysis.words import NO_VALUE, arrow, clip, length_of_time, number, percent
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.plot import style
 from pedfd_jax.plot.floor_maps import QUANTITIES
 from pedfd_jax.plot.time_courses import calendar, clock_axis, series_in_time, time_of_day
 from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
+from pedfd_jax.words import NO_VALUE, arrow, clip, length_of_time, number, percent
 
 _MOST_PLACES = 4
 _MOST_NAMED_AREAS = 50

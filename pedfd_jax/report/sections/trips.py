@@ -6,8 +6,8 @@ import polars as pl
 
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.trips import find_stays, share_that_breaks_off
-from pedfd_jax.analysis.words import clip, number, percent
 from pedfd_jax.report.section import PageTable, Section
+from pedfd_jax.words import clip, number, percent
 
 _MOST_LISTED = 60
 _MANY_BREAK_OFF = 0.2

@@ -212,6 +212,7 @@ class _SlicedFile:
         self._reader.source.combine_passes(
             [summaries[number].pass_record for number in sorted(summaries)]
         )
+        self._reader.require_no_strays()
         return total
 
     def _measure_and_add(self, slices: list[TimeSlice]) -> SliceResult:
@@ -306,8 +307,10 @@ def _with_needed_ranges(
     """The same slices, each with the ranges that have turned out to hold its frames."""
     # A slice also needs the samples around its own frames, to fill its gaps and to end its moves.
     fps = reader.plan.clock.fps
-    margin = reader.source.max_gap * fps + 2 * step_frames(fps) + 2
-    margin_before = max(margin, (reader.source.max_gap + look_back) * fps + 2)
+    max_gap = reader.plan.max_gap
+    margin = max_gap * fps + 2 * step_frames(fps) + 2
+    # Whether a move is a jump depends on the two moves before it.
+    margin_before = max(margin, (max_gap + max(look_back, 2 * max_gap)) * fps + 2)
     in_order = [summaries[number] for number in sorted(summaries)]
     first_frames = np.array([summary.first_frame for summary in in_order], float)
     last_frames = np.array([summary.last_frame for summary in in_order], float)
