@@ -10,7 +10,13 @@ from collections.abc import Mapping, Sequence
 from pedfd_jax.errors import InputError, suggestion
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.read.columns.boxes import BOX_ROLES, chosen_box, find_box
-from pedfd_jax.read.columns.names import ColumnName, best_named_columns, parse_name
+from pedfd_jax.read.columns.names import (
+    BODY_PART,
+    ColumnName,
+    best_named_columns,
+    named_points,
+    parse_name,
+)
 
 ROLES = ("id", "frame", "time", "x", "y")
 _FEWEST_COLUMNS_WITH_BOX = 6
@@ -62,6 +68,8 @@ def find_roles(
             )
     for role, position in fallback.items():
         roles.setdefault(role, position)
+    if not box and "x" not in roles and "y" not in roles:
+        roles |= _only_point_on_body(header, chosen, file)
 
     if _is_in_degrees(names, roles, has_box=bool(box)):
         raise degrees_error(file)
@@ -127,6 +135,23 @@ def _box_roles(header: Sequence[str], chosen: Mapping[str, int], in_pixels: bool
     return find_box(free, in_pixels=in_pixels, has_point=has_point)
 
 
+def _only_point_on_body(
+    header: Sequence[str], chosen: Mapping[str, str], file: str
+) -> dict[str, int]:
+    """x and y from names such as "head_x", as pose trackers have. Of several, the user picks."""
+    points = named_points(header)
+    if not points:
+        return {}
+    x, y = points[0]
+    if len(points) > 1:
+        option = columns_hint({**chosen, "x": header[x]}, "y", header[y])
+        raise InputError(
+            f"{file} has {len(points)} points in each row. Say which one to follow, as in {option}."
+        )
+    is_on_body = any(map(BODY_PART.fullmatch, parse_name(header[x]).words))
+    return {"x": x, "y": y} if is_on_body else {}
+
+
 def _roles_to_look_for(chosen: Mapping[str, str], *, has_box: bool) -> list[str]:
     roles = ["id"]
     if "frame" not in chosen and "time" not in chosen:  # choosing one rules out the other
@@ -162,6 +187,8 @@ def _require_all_roles(
     )
     if missing == ["id"]:
         message += f" If each file is one person's, {_how_to_join()}."
+        if "right" in roles and parse_name(header[roles["right"]]).bare in ("x1", "x2"):
+            message += " If these are two people and no box, call them p1_x, p1_y, p2_x and p2_y."
     elif "x" in missing and len(header) >= _FEWEST_COLUMNS_WITH_BOX:
         message += (
             " For a detector's box, name left, top, and right and bottom or width and height."
