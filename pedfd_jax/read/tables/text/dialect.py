@@ -29,6 +29,7 @@ from pedfd_jax.read.tables.text.fields import (
     split_fields,
     split_names,
 )
+from pedfd_jax.read.tables.text.stacked_header import MOST_ROWS, find_stacked_header
 from pedfd_jax.read.tables.values import MISSING, UNIT_IN_CELL
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -181,6 +182,11 @@ def _dialect_from_rows(
     if data_start is None:
         return None
     names, units = _find_names_and_units(content[:data_start], separator)
+    top = max(data_start - MOST_ROWS, 0)
+    stacked = find_stacked_header(content[top : data_start + MOST_ROWS], separator, width)
+    if stacked is not None and top + stacked.stop < len(content):
+        names = stacked.names
+        data_start = max(data_start, top + stacked.stop)
 
     # Several tabs in a row may only serve to align the numbers. Then they count as spaces.
     has_empty_column = not all(columns[: numeric_positions[-1]])

@@ -11,7 +11,15 @@ SPACES = " "
 
 _NUMBER = rf"[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?({UNIT_IN_CELL})?"
 _TIME = r"(\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d[\d:.,]*\s*(Z|UTC|[-+][\d:]+)?"
-_NUMBER_OR_TIME = re.compile(f"{_NUMBER}|{_TIME}")
+_COORDINATE = r"(?:np\.\w+\()?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\)?"
+_NEXT_COORDINATE = rf"(?:\s*[,;]\s*|\s+){_COORDINATE}"
+POINT = (
+    r"(?i:point ?z? ?|array\(|tensor\()?"
+    rf"[\[(]\s*{_COORDINATE}{_NEXT_COORDINATE}(?:{_NEXT_COORDINATE})?\s*[\])]\)?"
+)
+"""A pattern for a point in one cell, such as "(4.05, 0.7)". Its groups are x, y and z."""
+_POINT = re.compile(POINT)
+_NUMBER_OR_TIME = re.compile(f"{_NUMBER}|{_TIME}|{POINT}")
 
 _FIELD_BETWEEN_SPACES = re.compile(r'"([^"]*)"|(\S+)')
 """Text in quotes, or else a word."""
@@ -21,6 +29,8 @@ _NAME_BETWEEN_SPACES = re.compile(r'"([^"]*)"|([^\s\[(]+(?:\s*[\[(][^\])]*[\])])
 
 def split_fields(line: str, separator: str) -> list[str]:
     """The fields of one line, without their quotes and the spaces around them."""
+    if ("(" in line or "[" in line) and '"' not in line:
+        line = _POINT.sub(r'"\g<0>"', line)  # a point is one field, even if it lacks its quotes
     has_quotes = '"' in line
     if separator == SPACES:
         if not has_quotes:
@@ -45,7 +55,7 @@ def split_names(line: str, separator: str) -> list[str]:
 
 @lru_cache(1024)  # finding a file's layout asks about each of its first fields several times
 def is_number(field: str) -> bool:
-    """Whether a field looks like a number or a time."""
+    """Whether a field looks like a number, a time or a point."""
     return _NUMBER_OR_TIME.fullmatch(field) is not None
 
 
