@@ -7,6 +7,9 @@ layouts:
 - The tool xml2csv gives each element its own columns: person_id, person_x, vehicle_id, vehicle_x.
 - SUMO's own tables have one column for each attribute. All are named after the first row's element,
   whatever the later rows are.
+
+What tells a row's kind may be missing, since the option --fcd-output.attributes chooses the
+attributes, and --device.fcd.probability may leave out a vehicle but not its passengers.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,13 +18,17 @@ from pathlib import Path
 
 import polars as pl
 
+from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 from pedfd_jax.read.tables.text.records import XmlTable
 
 _ELEMENTS = ("person", "vehicle", "container", "timestep")
-_ATTRIBUTES = ("id", "x", "y", "angle", "type", "speed", "pos", "lane", "edge", "slope", "vehicle")
-_ATTRIBUTES_THAT_TELL_KIND = ("time", "id", "x", "y", "tag", "type", "lane", "vehicle")
+_ATTRIBUTES = (
+    *("id", "x", "y", "angle", "type", "speed", "pos", "lane", "edge", "slope"),
+    *("vehicle", "stage"),
+)
+_ATTRIBUTES_THAT_TELL_KIND = ("time", "id", "x", "y", "tag", "type", "lane", "vehicle", "stage")
 _ROLE_NAMES = {"time": "time [s]", "id": "id", "x": "x", "y": "y"}
 """The attributes that have a role, and what they are called in the description's header."""
 _REASONS_TO_LEAVE_OUT = {
@@ -29,6 +36,10 @@ _REASONS_TO_LEAVE_OUT = {
     "passenger": "people in vehicles",
     "container": "containers",
 }
+_DOUBTFUL_SPEED = 4
+_RIDING_SPEED = 6
+"""In m/s. A person who is faster than the first may be riding, and than the second surely is."""
+_HOW_TO_MEND = "Run SUMO again with lane among its --fcd-output.attributes."
 
 
 def recognise_xml(path: Path) -> FileDescription:
@@ -50,6 +61,11 @@ def recognise_table(table: InputTable) -> FileDescription | None:
 
 def _describe(file_table: InputTable, file_format: str) -> FileDescription:
     table = _TableWithKinds(file_table)
+    if table.is_undecided and table.named_after == "vehicle":
+        raise InputError(
+            f"{table.name} begins with a vehicle, and has no column that tells people from "
+            f"vehicles. {_HOW_TO_MEND}"
+        )
     header = ["_"] * table.width
     for attribute, name in _ROLE_NAMES.items():
         by_element = table.positions[attribute]
@@ -107,6 +123,12 @@ class _TableWithKinds(InputTable):
         self.rows_guess = table.rows_guess
         self.positions = _attribute_positions(table.names or [])
 
+        elements = list(self.positions["id"])
+        self.named_after = elements[0] or "person"
+        tells_element = self.positions.keys() & {"tag", "lane", "edge", "type"}
+        self.is_undecided = len(elements) == 1 and not tells_element
+        """Whether nothing tells people from vehicles."""
+
     def blocks(
         self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
     ) -> Iterator[RowBlock]:
@@ -122,17 +144,44 @@ class _TableWithKinds(InputTable):
         place = self._time_and_position()
         vehicle_place_in_block = pl.when(element == "vehicle").then(place).forward_fill()
         carried_over = None
+        is_said_to_ride = self._value("vehicle").is_not_null() | (self._value("stage") == "driving")
+        has_doubtful_speeds = False
         for block in self._table.blocks(to_read, notes, rows):
             vehicle_place = vehicle_place_in_block.fill_null(pl.lit(carried_over, pl.String))
-            is_riding = (place == vehicle_place) | self._value("vehicle").is_not_null()
-            is_passenger = (element == "person") & is_riding
-            kind = pl.when(is_passenger).then(pl.lit("passenger")).otherwise(element)
+            is_known_rider = ((place == vehicle_place) | is_said_to_ride).fill_null(False)
+            is_person = element == "person"
+            is_passenger = is_person & (is_known_rider | (self._speed() > _RIDING_SPEED))
+            is_doubtful = is_person & ~is_known_rider & (self._speed() > _DOUBTFUL_SPEED)
+            judged = (
+                block.data.lazy()
+                .select(
+                    kind=pl.when(is_passenger).then(pl.lit("passenger")).otherwise(element),
+                    is_doubtful=is_doubtful,
+                )
+                .collect()
+            )
+            has_doubtful_speeds |= judged["is_doubtful"].any()
             data = block.data.select(
-                pl.col(key) if key in in_file else kind.alias(key) for key in columns
+                pl.col(key) if key in in_file else judged["kind"].alias(key) for key in columns
             )
             if data.height:
                 carried_over = block.data.select(vehicle_place.last()).item()
             yield replace(block, data=data)
+        notes.extend(self._warnings(has_doubtful_speeds))
+
+    def _warnings(self, has_doubtful_speeds: bool) -> list[str]:
+        if self.is_undecided:
+            return [
+                f"{self.name} has no column that tells people from vehicles and their riders. If "
+                f"there were any, they count as people on foot unless they are fast. {_HOW_TO_MEND}"
+            ]
+        if has_doubtful_speeds:
+            return [
+                f"{self.name}: some people are faster than {_DOUBTFUL_SPEED} m/s, and seem to "
+                f"ride. They are left out only above {_RIDING_SPEED} m/s, since nothing else shows "
+                "it. Run SUMO again with --device.fcd.probability 1, which lists their vehicles."
+            ]
+        return []
 
     def _columns_that_tell_kind(
         self, wanted: Mapping[str, ColumnRequest]
@@ -140,7 +189,10 @@ class _TableWithKinds(InputTable):
         """A column that is wanted anyway is parsed as it is wanted, and any other as text."""
         expected = {column.position: column.expect for column in wanted.values()}
         columns = {}
-        for attribute in _ATTRIBUTES_THAT_TELL_KIND:
+        attributes = [*_ATTRIBUTES_THAT_TELL_KIND, "speed"]
+        if "lane" not in self.positions:
+            attributes.append("edge")
+        for attribute in attributes:
             for element, position in self.positions.get(attribute, {}).items():
                 expect = expected.get(position, "text")
                 columns[_key(element, attribute)] = ColumnRequest(position, expect, optional=True)
@@ -153,6 +205,9 @@ class _TableWithKinds(InputTable):
             for element in self.positions.get(attribute, {})
         ]
         return pl.coalesce(*values, pl.lit(None, pl.String))
+
+    def _speed(self) -> pl.Expr:
+        return self._value("speed").cast(pl.Float64, strict=False)
 
     def _time_and_position(self) -> pl.Expr:
         x = self._value("x").cast(pl.Float64, strict=False)
@@ -167,14 +222,20 @@ class _TableWithKinds(InputTable):
                 pl.when(pl.col(_key(element, "id")).is_not_null()).then(pl.lit(element))
                 for element in elements
             )
-        # The columns are shared, so their values must tell. Only vehicles are on a lane.
-        named_after = elements[0] or "person"
-        by_default = "person" if "lane" in self.positions else named_after
+        # The columns are shared, so their values must tell. Only vehicles are on a lane, and
+        # people have an edge in its place.
+        has_id = self._value("id").is_not_null()
+        is_vehicle = self._value("lane").is_not_null()
+        if "tag" in self.positions:  # a vehicle's row may be shorter, and end before that column
+            is_vehicle = has_id
+        elif "lane" not in self.positions and "edge" in self.positions:
+            is_vehicle = has_id & self._value("edge").is_null()
+        by_default = "person" if self.positions.keys() & {"lane", "edge"} else self.named_after
         return pl.coalesce(
             self._value("tag"),
-            pl.when(self._value("lane").is_not_null()).then(pl.lit("vehicle")),
+            pl.when(is_vehicle).then(pl.lit("vehicle")),
             pl.when(self._value("type") == "DEFAULT_VEHTYPE").then(pl.lit("vehicle")),
             pl.when(self._value("type") == "DEFAULT_PEDTYPE").then(pl.lit("person")),
             pl.when(self._value("type") == "DEFAULT_CONTAINERTYPE").then(pl.lit("container")),
-            pl.when(self._value("id").is_not_null()).then(pl.lit(by_default)),
+            pl.when(has_id).then(pl.lit(by_default)),
         )
