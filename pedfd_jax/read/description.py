@@ -22,6 +22,10 @@ class LeaveOutRule(NamedTuple):
     """The end of the phrase "rows left out as ...", such as "vehicles"."""
     condition: pl.Expr
     """True for such a row. It may use the roles' columns and `FileDescription.extra_columns`."""
+    column: int | None = None
+    """The position of a column. If the option `where` names it, that takes the rule's place."""
+    advice: Callable[[], str] | None = None
+    """Gives a sentence on how to keep such rows, for the user who has lost some."""
 
 
 @dataclass(kw_only=True)

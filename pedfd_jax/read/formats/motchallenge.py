@@ -7,11 +7,15 @@ differs from writer to writer:
 
 - Originally x, y and z are the position in the world, or -1 each.
 - From MOT16 on, the ground truth has a class in the place of x, and a visibility in that of y.
+  CVAT exports the same, but numbers the user's own classes from 1.
 - Trackers of many classes, and VisDrone, put a class in the place of x.
 """
 
+from functools import partial
+
 import polars as pl
 
+from pedfd_jax.options import hint
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
 from pedfd_jax.read.formats.first_numbers import FEW_ROWS, first_numbers, is_whole
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable
@@ -58,14 +62,18 @@ def recognise(table: InputTable) -> FileDescription | None:
         header[header.index("bb_width")] = "bb_right"
         header[header.index("bb_height")] = "bb_bottom"
     if _is_ground_truth_with_classes(rows):
-        return _describe_ground_truth(table, header)
+        return _describe_ground_truth(table, header, rows)
     return _describe_tracks(table, header, rows)
 
 
-def _describe_ground_truth(table: InputTable, header: list[str]) -> FileDescription:
-    """From MOT16 on. A score of 0 marks a box that is to be ignored."""
+def _describe_ground_truth(
+    table: InputTable, header: list[str], rows: pl.DataFrame
+) -> FileDescription:
+    """From MOT16 on, or from CVAT. A score of 0 marks a box that is to be ignored."""
     is_on_foot = _number("class").is_in([_PEDESTRIAN, _STATIC_PERSON])
-    is_ignored = (_number("score") == 0) & (_number("class") == _PEDESTRIAN)
+    is_ignored = (_number("score") == 0) & (_number("class") != _STATIC_PERSON)
+    other_classes = rows["x"].filter(~rows["x"].is_in([_PEDESTRIAN, _STATIC_PERSON]))
+    example = 2 if other_classes.is_empty() else int(other_classes.mode().sort()[0])
     return FileDescription(
         table=table,
         format="MOTChallenge",
@@ -75,9 +83,17 @@ def _describe_ground_truth(table: InputTable, header: list[str]) -> FileDescript
             "class": ColumnRequest(_X, "number"),
         },
         leave_out=[
-            LeaveOutRule("not people on foot", ~is_on_foot),
-            LeaveOutRule("marked to be ignored", is_ignored),
+            LeaveOutRule("not people on foot", ~is_on_foot, _X, partial(_how_to_keep, example)),
+            LeaveOutRule("marked to be ignored", is_ignored, _SCORE),
         ],
+    )
+
+
+def _how_to_keep(example: int) -> str:
+    option = hint("where", f"mot_class = {example}")
+    return (
+        "The classes 1 and 7 are taken for people, as in MOT16. If yours differ, as CVAT's "
+        f"labels.txt may show, name the class of people, as in {option}."
     )
 
 
