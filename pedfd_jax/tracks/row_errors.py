@@ -35,10 +35,11 @@ def no_positions(source: Source) -> InputError:
         reasons.append(f"{count:,} as {wording}")
     if not reasons:
         return InputError(f"{source.name} has no positions.")
-    return InputError(
+    message = (
         f"{source.name} has no positions that are kept. Its rows were left out: "
         f"{', '.join(reasons)}."
     )
+    return InputError(" ".join([message, *source.rows.selection.advice(source.last_pass.left_out)]))
 
 
 def too_long(source: Source, first: Any, last: Any) -> InputError:

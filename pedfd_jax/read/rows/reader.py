@@ -115,6 +115,8 @@ class RowReader:
             yield without_untracked(block, left_out)
         self.left_out = left_out
         self.add_notes(notes)
+        for advice in self.selection.advice(left_out):
+            self.add_notes([f"{self.name} has rows that were left out. {advice}"])
 
     def _without_blank_rows(self, block: RowBlock) -> RowBlock:
         """A row with no position may lack its id or its time too. It is then simply dropped."""

@@ -58,6 +58,9 @@ class RowSelection:
         if options.where is not None:
             self._filter = RowFilter(options.where, names, file, self._first_block)
             self.columns |= self._filter.columns
+        in_filter = self._filter.columns.values() if self._filter else []
+        filtered = {column.position for column in in_filter}
+        self._rules = [rule for rule in description.leave_out if rule.column not in filtered]
 
     def _first_block(self, columns: Mapping[str, ColumnRequest]) -> RowBlock | None:
         blocks = self._description.table.blocks(columns, [], _ROWS_TO_CHOOSE_TYPES)
@@ -70,10 +73,14 @@ class RowSelection:
             block = block.filter(_part_of_each_row(block) == self._part)
         if self._filter is not None:
             block = _leave_out(block, ~self._filter.keeps(block), FILTERED, left_out)
-        for rule in self._description.leave_out:
+        for rule in self._rules:
             unwanted = block.data.select(rule.condition.fill_null(False)).to_series()
             block = _leave_out(block, unwanted, rule.reason, left_out)
         return block
+
+    def advice(self, left_out: Counter[str]) -> list[str]:
+        """Sentences on how to keep the rows that the format's rules have left out."""
+        return [rule.advice() for rule in self._rules if rule.advice and left_out[rule.reason]]
 
 
 def _part_of_each_row(block: RowBlock) -> pl.Series:
