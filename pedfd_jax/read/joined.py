@@ -4,29 +4,37 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.read.description import FileDescription
-from pedfd_jax.read.formats import recognise
+from pedfd_jax.read.formats import recognise, yolo
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 from pedfd_jax.read.tables.text.dialect import NoRowsError
 
 
-def recognise_all(sources: Sequence[Any]) -> FileDescription:
-    """Describe one or more files, or tables in memory, as a single table."""
+def recognise_all(sources: Sequence[Any], columns: Any = None) -> FileDescription:
+    """Describe one or more files, or tables in memory, as a single table.
+
+    `columns` is that option, as `ReadOptions` has it.
+    """
     if not sources:
         raise InputError("The list of files is empty.")
     if len(sources) == 1:
-        return recognise(sources[0])
+        return recognise(sources[0], columns)
+    if all(isinstance(source, str | os.PathLike) for source in sources):
+        labels = yolo.recognise_files([Path(source) for source in sources])
+        if labels is not None:
+            return labels
 
     files = []
     no_rows_errors = []
     for source in sources:
         try:
-            files.append(recognise(source))
+            files.append(recognise(source, columns))
         except NoRowsError as error:  # such as the file of an hour in the night
             no_rows_errors.append(error)
     if not files:

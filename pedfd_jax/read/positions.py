@@ -16,13 +16,15 @@ from pedfd_jax.read.homography import Homography, project
 from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.tables.table import RowBlock
 from pedfd_jax.read.tables.values import numbers
-from pedfd_jax.read.units import PER_METRE, pixels_hint
+from pedfd_jax.read.units import PER_METRE, SHARES, pixels_hint
 
 Floats = NDArray[np.float64]
 
 _FLOAT32_LIMIT = 2**17
 """In metres. Beyond this, neighbouring float32 numbers are over a centimetre apart."""
 _FLOAT32_CHECKED_ROWS = 1000
+_NARROWEST_VIEW = 0.5
+"""In metres: more than a pixel covers, and less than a whole picture does."""
 
 
 class Positions:
@@ -39,6 +41,8 @@ class Positions:
         self._floor_sign = 0.0
         """The sign of the homography's third coordinate on the floor, or 0 until it is known."""
 
+        if rows.description.unit == SHARES:
+            self._require_marks_in_shares()
         self.stated = [self._stated_unit(role) for role in rows.position_roles[:2]]
         unit_x = self._choose_unit("x", self.stated[0])
         unit_y = self._choose_unit("y", self.stated[1])
@@ -78,6 +82,23 @@ class Positions:
             # A box is in pixels unless its column names a length: "x_min" is not in minutes.
             return unit if unit in PER_METRE else "px"
         return unit or self._rows.description.unit
+
+    def _require_marks_in_shares(self) -> None:
+        """A share of the width is longer than one of the height, so no one scale fits both."""
+        opening = f"{self._rows.name} gives positions as shares of the picture, from 0 to 1"
+        marks = "four marks u,v,x,y, with u and v divided by the picture's width and height"
+        homography = self._options.homography
+        if homography is None:
+            raise InputError(
+                f"{opening}, so no one scale fits both x and y. Pass {hint('homography', ...)} "
+                f"with {marks}. If the camera looks straight down, take the picture's corners."
+            )
+        matrix = np.reshape(homography.matrix, (3, 3))
+        x, y, _ = project(matrix, np.array([0.0, 1.0]), np.array([0.0, 1.0]))
+        if np.hypot(x[1] - x[0], y[1] - y[0]) < _NARROWEST_VIEW:
+            raise InputError(
+                f"{opening}, but {hint('homography')} seems to take pixels. Give it {marks}."
+            )
 
     def _choose_unit(self, axis: str, stated: str | None) -> str | None:
         given = "px" if self._options.in_pixels else self._options.unit

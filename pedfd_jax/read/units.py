@@ -8,6 +8,8 @@ PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "ft": 1 / 0.3048}
 """The units of length that can be converted, and how many of each make a metre."""
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 """The units of time that can be converted, and how many of each make a second."""
+SHARES = "share of the picture"
+"""The unit of positions that go from 0 to 1 across the picture's width, and down its height."""
 
 UNIT_PATTERNS = {
     "m": r"m|met(er|re)s?",

@@ -10,6 +10,7 @@ from typing import Any
 from pedfd_jax.analysis.words import listing
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.options import ForReading, hint, options_of, values_for
+from pedfd_jax.read.formats.yolo_files import label_files_in
 from pedfd_jax.study.jobs import Job, blank_job, make_jobs, name_runs
 from pedfd_jax.study.result_folder import listed_files
 from pedfd_jax.study.settings import Settings, files_in_settings, find_files, says_where
@@ -55,13 +56,16 @@ def _files_in_folder(folder: Path, settings: Settings) -> list[Path]:
     named = [path for path in files_in_settings(settings, Path()) if not is_database(path)]
     others = [*named, *listed_files(folder)]
     left_out = {path.resolve() for path in others}
+    labels = label_files_in(folder)  # they may be too many to open each
+    if labels:
+        left_out.add((folder / "classes.txt").resolve())
     files = []
-    for path in sorted(folder.iterdir()):
+    for path in sorted(set(folder.iterdir()) - set(labels)):
         is_a_note = path.name.lower().startswith((".", "readme", "license", "licence"))
         is_of_another_kind = path.suffix.lower() in _NO_TRAJECTORIES
         if path.is_file() and not (is_a_note or is_of_another_kind or path.resolve() in left_out):
             files.append(path)
-    files = [path for path in files if not is_geometry_or_settings(path)]
+    files = [path for path in files if not is_geometry_or_settings(path)] + labels
     if not files:
         raise InputError(
             f"The folder {folder} holds no file of trajectories. For those in the folders inside "
@@ -124,7 +128,7 @@ def _study_of_entries(entries: Sequence[tuple[Sequence[Any], Settings]]) -> Stud
         # A job needs somewhere to measure, even if it is only looked at to choose that.
         complete = settings if says_where(settings) else settings | {"grid": 1}
         files = _files_among(given, settings)
-        file_names += files
+        file_names += _names_for_study_file(given, files)
         if files:
             of_files += [
                 replace(job, settings=settings) for job in make_jobs(files, complete, Path())
@@ -159,6 +163,18 @@ def _files_among(given: Sequence[Any], settings: Settings) -> dict[str, Path]:
                 "or to `analyse`."
             )
     return files
+
+
+def _names_for_study_file(given: Sequence[Any], files: Mapping[str, Path]) -> list[str]:
+    """The files by name, but a folder or a pattern in place of YOLO's thousands of label files."""
+    names = dict.fromkeys(files)
+    for name in given:
+        labels = label_files_in(name)
+        for path in labels:
+            names.pop(str(path), None)
+        if labels:
+            names[os.fspath(name)] = None
+    return list(names)
 
 
 def _with_distinct_names(jobs: list[Job]) -> list[Job]:

@@ -13,6 +13,7 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Area, Grid
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.options import ForRuns
+from pedfd_jax.read.formats.yolo_files import label_files_in, videos_among
 from pedfd_jax.read.joined import natural_order, recognise_all
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.selection import find_parts
@@ -72,7 +73,7 @@ class Job:
             return reader_of(self.in_memory)
         if self.kept is not None and self.kept.versions == self.file_versions():
             return self.kept.reader
-        found = recognise_all(self.paths)
+        found = recognise_all(self.paths, self.read.columns)
         if self.read.split_by is not None and self.read.part is None:
             find_parts(found, self.read)  # raises why it could not be split
             raise InputError(f"{self.path} changed while it was read. Measure it again.")
@@ -150,20 +151,43 @@ def make_jobs(files: Mapping[str, Path], settings: Settings, folder: Path) -> li
 
 
 def recordings(files: Mapping[str, Path], join: Any) -> dict[str, Paths]:
-    """Each file by itself, or with `join` all as one, under the first one's name."""
+    """Each file by itself, or with `join` all as one, under the first one's name.
+
+    YOLO's label files are always one recording for each video.
+    """
     if not isinstance(join, bool):
         raise InputError(f"join is true or false, not {join!r}.")
-    if not join or not files:
-        return {file: (path,) for file, path in files.items()}
-    names = sorted(files, key=natural_order)
-    return {names[0]: tuple(files[name] for name in names)}
+    apart = _with_videos_together(files)
+    if not join or not apart:
+        return apart
+    names = sorted(apart, key=natural_order)
+    return {names[0]: tuple(path for name in names for path in apart[name])}
+
+
+def _with_videos_together(files: Mapping[str, Path]) -> dict[str, Paths]:
+    """A video goes under a name such as labels/clip_*.txt, in the place of its first file."""
+    named: dict[str, Path] = {}
+    for file, path in files.items():
+        in_folder = label_files_in(path) if path.is_dir() else []  # a study file may name one
+        named |= {str(Path(file, each.name)): each for each in in_folder} or {file: path}
+
+    videos = videos_among(named.values())
+    video_of = {path: pattern for pattern, paths in videos.items() for path in paths}
+    apart: dict[str, Paths] = {}
+    for file, path in named.items():
+        pattern = video_of.get(path)
+        if pattern is None:
+            apart[file] = (path,)
+        elif pattern in videos:
+            apart[str(Path(file).with_name(Path(pattern).name))] = tuple(videos.pop(pattern))
+    return apart
 
 
 def _parts(paths: Paths, read: ReadOptions) -> list[ReadOptions]:
     """The options for each run that `split_by` makes of a recording."""
     if read.split_by is not None:
         with suppress(InputError):  # a file that cannot be split fails later, and by itself
-            return find_parts(recognise_all(paths), read)
+            return find_parts(recognise_all(paths, read.columns), read)
     return [read]
 
 

@@ -3,12 +3,13 @@
 Each format has a module with a function that gives a `FileDescription`: which column is which, the
 frame rate and the unit if they are known, and which rows are not of people on foot.
 
-To add a format, write such a module and list its function in one of the three tables below.
+To add a format, write such a module and list its function in one of the four tables below.
 `stanford_drone.py` is a short example. Two modules are no formats, but serve several:
-`first_numbers.py` and `titles.py`.
+`first_numbers.py` and `titles.py`. `yolo.py` is in no table, since it reads many files as one.
 """
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,13 @@ from pedfd_jax.read.formats import (
     jupedsim,
     motchallenge,
     pathfinder,
+    person_columns,
+    point_cells,
     stanford_drone,
     sumo,
+    trackmate,
     vadere,
+    yolo,
 )
 from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.text.encoding import read_start
@@ -41,6 +46,17 @@ _TABLE_FORMATS = (
 )
 """Each takes a table, and gives None if it is not of its format. They are tried in this order."""
 
+_REFINEMENTS = (
+    trackmate.refine,
+    point_cells.refine,
+    person_columns.refine,
+)
+"""For a table that has no rules of its own, but whose header does not simply name the roles.
+
+Each takes its description and the columns that the user has named, in lower case. It gives a
+better description, or None if it has nothing to add. They are applied one after another.
+"""
+
 _XML_FORMATS = {
     "fcd-export": sumo.recognise_xml,
     "trajectories": jpscore.recognise,
@@ -55,8 +71,25 @@ _DATABASE_FORMATS = {
 """By the kind of file, as `sniff_kind` names it. Each takes a path."""
 
 
-def recognise(source: Any) -> FileDescription:
-    """Describe what a path, a data frame or PedPy's `TrajectoryData` holds."""
+def recognise(source: Any, columns: Any = None) -> FileDescription:
+    """Describe what a path, a data frame or PedPy's `TrajectoryData` holds.
+
+    `columns` is that option in its standard form. Columns that it names stay as the file has them.
+    """
+    by_position = isinstance(columns, list)
+    if isinstance(source, str | os.PathLike) and not by_position:
+        yolo.refuse_lone_file(Path(source))
+    description = _recognise_format(source)
+    if by_position or description.extra_columns:
+        return description
+    names = columns.values() if isinstance(columns, Mapping) else []
+    chosen = {name.lower() for name in names}
+    for refine in _REFINEMENTS:
+        description = refine(description, chosen) or description
+    return description
+
+
+def _recognise_format(source: Any) -> FileDescription:
     if hasattr(source, "frame_rate") and hasattr(source, "data"):
         return _describe_pedpy(source)
     if isinstance(source, str | os.PathLike):
