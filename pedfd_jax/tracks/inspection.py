@@ -54,7 +54,7 @@ class InspectedRun(NamedTuple):
 
 def inspect_files(paths: Sequence[Path], options: ReadOptions) -> list[InspectedRun]:
     """Inspect the run that these files make together, or each run that `split_by` makes of it."""
-    description = recognise_all(paths)
+    description = recognise_all(paths, options.columns)
     name = joined_stem(paths)
     return [_inspect_run(description, part, name) for part in find_parts(description, options)]
 

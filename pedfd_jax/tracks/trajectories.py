@@ -13,6 +13,7 @@ import polars as pl
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.options import ForReading, hint, options_of, require_known, takes_options
+from pedfd_jax.read.formats.yolo_files import label_files_in
 from pedfd_jax.read.joined import recognise_all
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.selection import find_parts
@@ -192,7 +193,7 @@ def read_trajectories(
     Args:
         source: A path, a Polars or pandas table, or PedPy's `TrajectoryData`. A file's format is
             recognised by its content. A list of sources is one run: they may be pieces of its
-            time, or a file for each person.
+            time, or a file for each person. YOLO's labels may be given as a folder or a pattern.
         name: The run's name. By default it is the file's name without its suffix.
         {options}
 
@@ -215,7 +216,8 @@ def read_trajectories(
     require_known(read_trajectories, options)
     read_options = ReadOptions(**options)
     sources = list(source) if isinstance(source, list | tuple | Iterator) else [source]
-    description = recognise_all(sources)
+    sources = [each for given in sources for each in label_files_in(given) or [given]]
+    description = recognise_all(sources, read_options.columns)
     paths = [Path(each) for each in sources if isinstance(each, str | os.PathLike)]
     if not name:
         name = joined_stem(paths) if paths else "run"
