@@ -6,6 +6,7 @@ FLOW_WORDS = "people per metre per second"
 NO_BREAK = "\xa0"
 """A space at which the page does not break a line."""
 NO_VALUE = "–"
+YES_OR_NO = {True: "yes", False: "no", None: NO_VALUE}
 
 _ARROWS = "→↗↑↖←↙↓↘"
 _LARGER_UNITS = {"minute": 60, "hour": 3_600, "day": 86_400}
@@ -68,6 +69,11 @@ def clip(text: str, most: int = 120) -> str:
         return text
     half = most // 2
     return f"{text[:half]}…{text[-half:]}"
+
+
+def quoted(name: str) -> str:
+    """A user's name in quotes, which show where it ends within a sentence."""
+    return f"“{clip(name)}”"
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:

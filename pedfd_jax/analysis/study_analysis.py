@@ -134,6 +134,18 @@ class StudyAnalysis:
         """The places for which the page can say when or where it was busy."""
         return [place for place in self.places if place.has_times_or_areas]
 
+    @property
+    def busy_places(self) -> list[Place]:
+        """Those of them for which it is worth saying.
+
+        Beside a passage or a door, the cells of a short experiment add nothing to the answer.
+        """
+        return [
+            place
+            for place in self.places_with_findings
+            if place.has_busy_times or not any(run.found for run in place.runs)
+        ]
+
     @cached_property
     def lines(self) -> list[LineCount]:
         """The counts at each line."""

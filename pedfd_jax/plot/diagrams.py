@@ -197,7 +197,7 @@ def _draw_one_group(
     _, highest_flow = value_range(all_groups.table["flow"])
     ax.update_datalim([(highest_density, highest_flow)])
     ax.autoscale_view()
-    title = f"{shorten(group)} · {_curve_name(fit, bootstrap)}"
+    title = f"{shorten(group, among=all_groups.styles)} · {_curve_name(fit, bootstrap)}"
     return _finish_diagram(ax, all_groups, title, shown.binning_note)
 
 

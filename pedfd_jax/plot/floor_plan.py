@@ -1,14 +1,16 @@
 """The parts of a figure that shows the floor from above: walls, areas, counting lines and axes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from shapely.plotting import patch_from_polygon
 
+from pedfd_jax.analysis.places.directions import Arrows
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.plot import style
@@ -33,6 +35,8 @@ _FINEST_WALL_DETAIL = 2000
 """Details of a wall are dropped if they are this many times smaller than the floor."""
 _OUTLINE_WIDTH = 1.6
 _MOST_NAMES = 8
+_NAME_LETTERS = 16
+_ROUND_METRES = (0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)
 _MOST_VECTOR_AREAS = 100
 """More outlines than this are saved as pixels, to keep the file small."""
 _MAP_COORDINATE_METRES = 1000
@@ -105,7 +109,7 @@ def draw_areas(ax: Axes, areas: Mapping[str, Any], color: str, *, named: bool) -
     if named:
         for name, shape in areas.items():
             inside = shape.point_on_surface()
-            _draw_name(ax, name, inside.x, inside.y, alignment="center")
+            _draw_name(ax, shorten(name, _NAME_LETTERS, areas), inside.x, inside.y, "center")
 
 
 def _draw_outlines(ax: Axes, areas: Mapping[str, Any], color: str, width: float) -> None:
@@ -141,21 +145,60 @@ def draw_lines(ax: Axes, lines: Mapping[str, Line]) -> None:
         )
         if len(lines) <= _MOST_NAMES:
             x, y = max(ends, key=sum)
-            _draw_name(ax, name, x, y, alignment="left")
+            _draw_name(ax, shorten(name, _NAME_LETTERS, lines), x, y, "left")
 
 
-def _draw_name(ax: Axes, name: str, x: float, y: float, *, alignment: str) -> None:
+def _draw_name(ax: Axes, name: str, x: float, y: float, alignment: str) -> None:
     label = ax.text(
         x,
         y,
-        shorten(name, 14),
+        name,
         horizontalalignment=alignment,
         verticalalignment="center",
         bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         zorder=_NAME_LAYER,
     )
-    label.set_fontsize("x-small")  # set afterwards, so that the box's padding shrinks with it
+    label.set_fontsize("small")  # set afterwards, so that the box's padding shrinks with it
     draw_literally(label)
+
+
+def with_marks(
+    draw: Callable[..., Axes], marks: Mapping[str, tuple[float, float]], *, ax: Axes
+) -> Axes:
+    """Draw a figure of the floor, and then each of these letters in a circle at its point."""
+    draw(ax=ax)
+    circle = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": style.DARK}
+    for letter, (x, y) in marks.items():
+        ax.text(
+            x, y, letter, ha="center", va="center", size="small", bbox=circle, zorder=_NAME_LAYER
+        )
+    return ax
+
+
+def draw_arrows(ax: Axes, arrows: Arrows) -> None:
+    """Draw the main directions of walking, with a white edge that shows on any colour."""
+    starts, ways = arrows
+    if len(starts) == 0:
+        return
+    ax.quiver(
+        *(starts.real, starts.imag, ways.real, ways.imag),
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        width=0.007,
+        color=style.DARK,
+        edgecolor="white",
+        linewidth=0.4,
+        zorder=_AREA_LAYER,
+    )
+
+
+def draw_scale_bar(ax: Axes) -> None:
+    """Draw a bar of a round number of metres, in the lower left corner."""
+    wanted = max(ax.dataLim.size) / 5
+    metres = max(step for step in _ROUND_METRES if step <= max(wanted, _ROUND_METRES[0]))
+    bar = AnchoredSizeBar(ax.transData, metres, f"{metres:g} m", "lower left", sep=2, frameon=False)
+    ax.add_artist(bar)
 
 
 def floor_title(runs: list[RunRecord]) -> str:

@@ -72,7 +72,7 @@ def heading_rose(measured: Any, *, group: str | None = None, ax: Axes | None = N
         runs = [run for run in study.runs if run.group == group]
         windows = shown.table.filter(pl.col("group") == group)
         color = shown.styles.get(group, style.OTHER_GROUPS).color
-        title = shorten(group, 20)
+        title = shorten(group, 20, shown.styles)
     shares = pooled_rose(runs)
     if shares is None:
         raise InputError(

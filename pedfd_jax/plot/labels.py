@@ -8,7 +8,7 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 from matplotlib import font_manager
@@ -46,8 +46,35 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("�", text)
 
 
-def shorten(name: str, room: int = 26) -> str:
-    """One line of at most `room` letters. The middle goes, since names often differ at the end."""
+def shorten(name: str, room: int = 26, among: Iterable[str] = ()) -> str:
+    """One line of at most `room` letters, which differs from what the names `among` become.
+
+    The middle goes, since names often differ at the end. If that is where they differ, the words
+    that they share before and after it go instead.
+    """
+    short = _without_middle(name, room)
+    alike = {other for other in among if other != name and _without_middle(other, room) == short}
+    if not alike:
+        return short
+    names = [name, *alike]
+    start = _shared_letters(names)
+    stop = max(len(name) - _shared_letters([each[::-1] for each in names]), start)
+    # What differs is shown with as much of its surroundings as there is room for.
+    around = max(room - 2 - (stop - start), 0) // 2
+    start, stop = max(start - around, 0), stop + around
+    part = f"{'…' if start > 0 else ''}{name[start:stop]}{'…' if stop < len(name) else ''}"
+    return _without_middle(part, room)
+
+
+def _shared_letters(names: list[str]) -> int:
+    """How many letters all these names begin with."""
+    for position, letters in enumerate(zip(*names, strict=False)):
+        if len(set(letters)) > 1:
+            return position
+    return min(map(len, names))
+
+
+def _without_middle(name: str, room: int) -> str:
     name = printable(" ".join(name.split()))
     short = name
     kept = min(len(name), room)
@@ -124,7 +151,8 @@ def set_title(ax: Axes, *parts: str, simulated: bool, centred: bool = False) -> 
 def set_legend(ax: Axes, entries: Sequence[LegendEntry]) -> None:
     """Put a legend under the axes, where it hides no data."""
     symbols = [symbol for symbol, _ in entries]
-    names = [shorten(name, LONGEST_NAME) for _, name in entries]
+    whole_names = [name for _, name in entries]
+    names = [shorten(name, LONGEST_NAME, whole_names) for name in whole_names]
     legend = ax.legend(
         symbols,
         ["name"] * len(names),  # set below: Matplotlib drops a name that begins with "_"

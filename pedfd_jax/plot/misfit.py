@@ -167,7 +167,7 @@ def _draw_by_run(shown: GroupedWindows, title: str, ax: Axes | None) -> Axes:
     ax.set_ylim(runs.height + 0.8, 0.2)  # the first row is at the top
 
     if names_fit:
-        names = [shorten(run, LONGEST_NAME) for run in runs["run"]]
+        names = [shorten(run, LONGEST_NAME, runs["run"]) for run in runs["run"]]
         ax.set_yticks(runs["row"].to_numpy(), names, fontsize=7)
         ax.tick_params(axis="y", length=0)
         for label in ax.get_yticklabels():

@@ -1,6 +1,6 @@
 """Tracks on the floor: to choose a measurement area by, and to check it afterwards."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import shapely
@@ -9,20 +9,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.lines import Line2D
 
-from pedfd_jax.analysis.places.floors import plans, sketch_of
+from pedfd_jax.analysis.places.floors import plans, sample_of_tracks, sketch_of
 from pedfd_jax.geometry import as_shape
-from pedfd_jax.measure.records import RunRecord
-from pedfd_jax.measure.sketch import SKETCH_TRACKS, sample_tracks
+from pedfd_jax.measure.sketch import sample_tracks
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.arguments import require_floor, require_study
 from pedfd_jax.plot.labels import set_legend, shorten
 
-Item = TypeVar("Item")
-
 _TRACKS_SIZE = (7, 5.5)
 """In inches."""
 _MOST_TRACKS = 400
-_MOST_SKETCHED_RUNS = 6
 
 _DIRECTION_COLORS = {
     "→ right": style.BLUE,
@@ -32,6 +28,8 @@ _DIRECTION_COLORS = {
 }
 _COLOR_WHEEL = LinearSegmentedColormap.from_list("wheel", [*_DIRECTION_COLORS.values(), style.BLUE])
 """The colour of a direction, which is given as a share of a full turn from the x axis."""
+_CELL_COLOR = "#eebf99"
+"""A pale orange, so that a fine grid does not hide the tracks."""
 _STILL_COLOR = style.OTHER_GROUPS.color
 _LEAST_MOVE = 0.1
 """In metres, over three steps of a track. A shorter move is sway, and has no direction."""
@@ -171,7 +169,7 @@ def area_sketch(measured: Any, *, run: str | None = None, ax: Axes | None = None
 
     ax = style.given_or_new_axes(ax, style.SMALL)
     floor_plan.draw_walls(ax, shapely.from_wkt(sketch.walkable))
-    sample = _sample_of_tracks(runs)
+    sample = sample_of_tracks(runs)
     ax.add_collection(LineCollection(sample, color=style.BLUE, linewidth=0.5, alpha=0.55))
     found = runs[0].found
     if found and sketch.survey is not None:
@@ -179,30 +177,6 @@ def area_sketch(measured: Any, *, run: str | None = None, ax: Axes | None = None
     if sketch.grid is None:
         floor_plan.draw_areas(ax, areas, style.RED, named=len(areas) > 1 or bool(found))
     elif not found:  # beside a door, the grid is only for maps
-        floor_plan.draw_cells(ax, areas, style.RED)
+        floor_plan.draw_cells(ax, areas, _CELL_COLOR)
     floor_plan.draw_lines(ax, runs[0].lines)
     return floor_plan.finish_floor_axes(ax, floor_plan.floor_title(runs), simulated=study.simulated)
-
-
-def _sample_of_tracks(runs: list[RunRecord]) -> list[np.ndarray]:
-    """Some of the stored tracks, from runs of all sizes from the smallest to the largest."""
-    chosen_runs = _evenly_spaced(sorted(runs, key=_diagonal), _MOST_SKETCHED_RUNS)
-    tracks_per_run = SKETCH_TRACKS // len(chosen_runs)
-    sample: list[np.ndarray] = []
-    for run in chosen_runs:
-        if run.sketch:
-            chosen_tracks = _evenly_spaced(run.sketch.tracks, tracks_per_run)
-            sample.extend(np.array(track) for track in chosen_tracks if track)
-    return sample
-
-
-def _diagonal(run: RunRecord) -> float:
-    """The diagonal of the rectangle around a run's tracks, in metres."""
-    left, bottom, right, top = run.summary["extent"]
-    return float(np.hypot(right - left, top - bottom))
-
-
-def _evenly_spaced(items: list[Item], most: int) -> list[Item]:
-    """At most so many items, evenly spaced from the first to the last."""
-    positions = np.linspace(0, len(items) - 1, min(most, len(items)), dtype=int)
-    return [items[position] for position in positions]

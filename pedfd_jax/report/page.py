@@ -23,11 +23,10 @@ from pedfd_jax import words
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.plot.labels import printable
-from pedfd_jax.report import sections
+from pedfd_jax.report import first_screen, sections
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.render import Picture, render
 from pedfd_jax.report.section import Section
-from pedfd_jax.report.sections.findings import lead_figure
 
 _BYTES_FOR_FIGURES = 4_000_000
 _FIRST_TO_GO = ("predicted-by-nu2", "predicted-by-nu1", "areas", "curve", "map")
@@ -82,16 +81,25 @@ def finish_report(
     contents = {name: section.content(analysis) for name, section in all_sections.items()}
 
     pictures = drawing.finish()
+    window_lengths = {round(run.schedule.duration, 1) for run in analysis.measured.runs}
     shared = {
         "measured": analysis.measured,
         "groups": len({run.group for run in analysis.measured.runs}),
+        "floors": first_screen.floor_names(analysis),
+        "lead": first_screen.lead_names(analysis),
+        "window_lengths": [words.length_of_time(length) for length in sorted(window_lengths)],
+        "any_diagram": analysis.capacities.any_observed,
         **_by_kind_and_name(_within_the_limit(pictures)),
     }
     shown = []
     for name, content in contents.items():
         if content is not None:
             html = templates.get_template(f"{name}.html").render(**shared, **content)
-            shown.append({"id": name, "title": all_sections[name].title, "html": Markup(html)})
+            section = all_sections[name]
+            folded = section.folded(analysis)
+            shown.append(
+                {"id": name, "title": section.title, "folded": folded, "html": Markup(html)}
+            )
     page = templates.get_template("page.html").render(**shared, sections=shown, links=links or {})
 
     figures = {}
@@ -103,13 +111,14 @@ def finish_report(
 
 
 def notebook_html(analysis: StudyAnalysis) -> str:
-    """The opening findings and the lead figure, for a notebook."""
-    plan = lead_figure(analysis)
+    """The opening findings and the lead figures, for a notebook."""
+    lead = first_screen.lead_names(analysis)
+    plans = [plan for section in find_sections().values() for plan in section.figures(analysis)]
     template = _templates().get_template("notebook.html")
     return template.render(
         measured=analysis.measured,
         findings=opening_findings(analysis).sentences(),
-        picture=None if plan is None else render(plan),
+        pictures=[render(plan) for plan in plans if plan.name in lead],
     )
 
 

@@ -48,6 +48,14 @@ class PageTable:
 Figures = Callable[["StudyAnalysis"], Iterable[FigurePlan]]
 
 
+def always(analysis: "StudyAnalysis") -> bool:
+    return True
+
+
+def never(analysis: "StudyAnalysis") -> bool:
+    return False
+
+
 def _no_figures(analysis: "StudyAnalysis") -> list[FigurePlan]:
     return []
 
@@ -60,11 +68,13 @@ class Section:
     """
 
     title: str
-    """The section's name in the page's list of contents."""
+    """Its heading. The section that opens the page has none."""
     position: int
     """Sections with a lower one come first."""
     content: Callable[["StudyAnalysis"], dict[str, Any] | None]
     """Gives the variables of the template, or None to leave the section out."""
+    folded: Callable[["StudyAnalysis"], bool] = never
+    """Whether only the heading shows, until the reader clicks it."""
     figures: Figures = _no_figures
     """Those that need no model."""
     figures_of_fits: Figures = _no_figures

@@ -107,7 +107,7 @@ class Results:
 
     @cached_property
     def findings(self) -> list[str]:
-        """The sentences that open the page. The first is the headline."""
+        """The page's main sentences. It opens with the first three at most: the answer."""
         return opening_findings(self.analysis).sentences()
 
     @cached_property

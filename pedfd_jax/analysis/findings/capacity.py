@@ -7,7 +7,7 @@ from typing import Any
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.options import ForRuns
-from pedfd_jax.words import FLOW_WORDS, between, clip, count, listing, number
+from pedfd_jax.words import FLOW_WORDS, between, clip, count, listing, number, quoted
 
 MOST_STATED = 8
 _MOST_COMPARED = 3
@@ -30,6 +30,11 @@ class Statement:
     figure: str
     """Empty if there is no capacity."""
     rest: str
+
+    @property
+    def sentence_count(self) -> int:
+        """A door's statement has two, for example. Only the subject can hold a user's full stop."""
+        return 1 + f"{self.verb} {self.rest}".count(". ")
 
     def __str__(self) -> str:
         parts = [self.subject, self.verb, self.figure]
@@ -74,26 +79,40 @@ def subject_of(place: PlaceCapacity, places: list[PlaceCapacity]) -> str:
     if place.is_whole_group:
         is_unnamed = not several_groups and place.group == ForRuns.group
         return "This place" if is_unnamed else clip(place.group)
-    if place.is_users_line:
-        name = f"the line “{clip(place.place)}”"
-    elif place.place == place.kind:
-        name = f"the {place.kind}"
-    elif re.fullmatch(rf"{place.kind} \d+", place.place):
-        name = place.place
-    else:
-        name = f"the {place.kind} “{clip(place.place)}”"
-    runs_of_group = {run for other in places if other.group == place.group for run in other.runs}
-    if len(place.runs) < len(runs_of_group) and place.kind == "door":
-        name += f" ({listing(place.runs, 2)})"
+    name = _name_within_group(place, places)
     if several_groups:
         return f"In {clip(place.group)}, {name}"
     return name[0].upper() + name[1:]
 
 
+def name_of(place: PlaceCapacity, places: list[PlaceCapacity]) -> str:
+    """What a place is called within a sentence."""
+    if place.is_whole_group:
+        return quoted(place.group)
+    name = _name_within_group(place, places)
+    several_groups = len({other.group for other in places}) > 1
+    return f"{name} in {quoted(place.group)}" if several_groups else name
+
+
+def _name_within_group(place: PlaceCapacity, places: list[PlaceCapacity]) -> str:
+    if place.is_users_line:
+        name = f"the line {quoted(place.place)}"
+    elif place.place == place.kind:
+        name = f"the {place.kind}"
+    elif re.fullmatch(rf"{place.kind} \d+", place.place):
+        name = place.place
+    else:
+        name = f"the {place.kind} {quoted(place.place)}"
+    runs_of_group = {run for other in places if other.group == place.group for run in other.runs}
+    if len(place.runs) < len(runs_of_group) and place.kind == "door":
+        name += f" ({listing(place.runs, 2)})"
+    return name
+
+
 def _of_area(subject: str, place: PlaceCapacity, *, with_unit: bool) -> Statement:
-    verb = "has a capacity of" if place.reached else "did not reach its capacity. It carried"
+    verb = "has a capacity of" if place.reached else "did not reach its capacity: it carried"
     if place.held_up_by is not None:
-        verb = f"was held up by a {place.held_up_by}. It carried"
+        verb = f"was held up by a {place.held_up_by}: it carried"
     unit = f" {FLOW_WORDS}" if with_unit else ""
     interval = _interval(place.low, place.high)
     if interval and not place.useful_interval:

@@ -4,7 +4,7 @@ import polars as pl
 
 from pedfd_jax.analysis.findings.capacity import doubts_of_intervals
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.words import count, listing
+from pedfd_jax.words import clip, count, listing, percent
 
 _LOW_COVERAGE = 0.95
 
@@ -39,7 +39,7 @@ def _of_waiting(analysis: StudyAnalysis) -> list[str]:
         return []
     all_grids = all(run.sketch.grid for run in analysis.measured.runs if run.sketch)
     where = f"{count(len(names), 'cell')} of the grid" if all_grids else listing(names)
-    return [f"Most people stand in {where}. The capacity and the two figures above leave them out."]
+    return [f"Most people stand in {where}. The capacity and its diagram leave them out."]
 
 
 def _of_slivers(analysis: StudyAnalysis) -> list[str]:
@@ -59,12 +59,15 @@ def _of_coverage(analysis: StudyAnalysis) -> list[str]:
     low = runs.filter(pl.col("coverage") < _LOW_COVERAGE).sort("coverage", "run")
     if low.is_empty():
         return []
-    names = [f"{run} ({int(100 * share)}%)" for run, share in low["run", "coverage"].iter_rows()]
-    return [
-        f"Tracks end inside the area in {listing(names)}. The brackets give the share of people "
-        "who are tracked for another second. The others' speed is not measured, so keep the area "
-        "further from where tracks end."
-    ]
+    worst_run, coverage = low["run", "coverage"].row(0)
+    warning = (
+        f"In {clip(worst_run)}, {percent(1 - coverage)} of the people in the area are not tracked "
+        "for another second, so their speed is not measured."
+    )
+    if low.height > 1:
+        others = listing(low["run"][1:].to_list())
+        warning += f" The same holds for over {1 - _LOW_COVERAGE:.0%} in {others}."
+    return [f"{warning} If they leave the view there, keep the area further from its edge."]
 
 
 def _of_empty_runs(analysis: StudyAnalysis) -> list[str]:

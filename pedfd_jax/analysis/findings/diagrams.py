@@ -1,7 +1,7 @@
 """How each group's diagram differs from the first group's, in sentences."""
 
 from pedfd_jax.analysis.comparison.diagrams import BIN_WIDTH, ComparedDiagrams, DiagramDifference
-from pedfd_jax.words import between, clip, listing, number
+from pedfd_jax.words import between, clip, listing, number, quoted
 
 PARTING_SPEED = 0.1
 """Two diagrams part where their speeds differ by more than this, in m/s."""
@@ -10,6 +10,28 @@ PARTING_SPEED = 0.1
 def diagram_sentences(compared: ComparedDiagrams, most: int) -> list[str]:
     """One for each of the first few groups."""
     return [_sentence(each, compared.reference) for each in compared.differences[:most]]
+
+
+def diagrams_in_brief(compared: ComparedDiagrams) -> str | None:
+    """One sentence for all the groups that could be compared. None if none could."""
+    parts = []
+    for difference in compared.differences:
+        mean = difference.speed_difference
+        if mean is not None:
+            verdict = "" if difference.low is None else f" ({_verdict(difference)})"
+            speed = f"{number(abs(mean), 2)} m/s {_slower_or_faster(mean)}"
+            parts.append(f"{speed} in {quoted(difference.group)}{verdict}")
+    if not parts:
+        return None
+    reference = quoted(compared.reference)
+    return f"Against {reference} at the same densities, people walk {', and '.join(parts)}."
+
+
+def _verdict(difference: DiagramDifference) -> str:
+    """It goes by the interval as it is printed."""
+    assert difference.low is not None and difference.high is not None
+    is_clear = round(difference.low, 2) > 0 or round(difference.high, 2) < 0
+    return "a clear difference" if is_clear else "no clear difference"
 
 
 def _sentence(difference: DiagramDifference, reference: str) -> str:
@@ -24,8 +46,7 @@ def _sentence(difference: DiagramDifference, reference: str) -> str:
     sentence = f"At the same densities, people in {name} walk {how} in {clip(reference)}"
     if difference.low is not None and difference.high is not None:
         low, high = sorted([sign * difference.low, sign * difference.high])
-        verdict = "a clear difference" if round(low, 2) > 0 else "no clear difference"
-        sentence += f" (95% interval {between(low, high, 2)}): {verdict}"
+        sentence += f" (95% interval {between(low, high, 2)}): {_verdict(difference)}"
     parts = where_they_part(difference)
     if not parts:
         return f"{sentence}. The diagrams are within {PARTING_SPEED} m/s wherever both were seen."

@@ -1,11 +1,12 @@
-"""The sentences that open the page, which the terminal prints and `Results.findings` gives."""
+"""The main sentences of the page, which the terminal prints and `Results.findings` gives."""
 
 from dataclasses import dataclass
 
+from pedfd_jax.analysis.findings.answer import Answer, find_answer
 from pedfd_jax.analysis.findings.capacity import Statement, comparisons, statements
 from pedfd_jax.analysis.findings.diagrams import diagram_sentences
 from pedfd_jax.analysis.findings.places import line_sentence, place_sentences
-from pedfd_jax.analysis.findings.room import room_sentences
+from pedfd_jax.analysis.findings.room import estimate_sentence, room_sentences
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.words import with_plain_spaces
 
@@ -15,8 +16,9 @@ _MOST_DIAGRAMS = 3
 
 @dataclass(frozen=True)
 class OpeningFindings:
-    """The main answers of a study, by their subject."""
+    """The main findings of a study, by their subject."""
 
+    answer: Answer
     capacities: list[Statement]
     room: list[str]
     """How much more the places that never filled might carry."""
@@ -27,27 +29,25 @@ class OpeningFindings:
     lines: list[str]
 
     def sentences(self) -> list[str]:
-        """All of them, as plain text."""
-        parts = [*map(str, self.capacities), *self.room, *self.comparisons, *self.diagrams]
-        parts += [*self.first_place, *self.lines]
-        return [with_plain_spaces(part) for part in parts]
+        """All of them as plain text, each once. Those of the answer come first."""
+        parts = [str(self.answer.headline), *self.answer.further, *map(str, self.capacities)]
+        parts += [*self.room, *self.comparisons, *self.diagrams, *self.first_place, *self.lines]
+        return [with_plain_spaces(part) for part in dict.fromkeys(parts)]
 
 
 def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
-    """The main answers of a study. None of them needs a fitted model."""
-    # Beside a passage or a door, the cells of a short experiment add nothing to the answer.
-    places = [
-        place
-        for place in analysis.places_with_findings
-        if place.has_busy_times or not any(run.found for run in place.runs)
-    ]
+    """The main findings of a study. None of them needs a fitted model."""
+    answer = find_answer(analysis)
+    places = analysis.place_capacities
+    has_estimate = bool(places) and estimate_sentence("It", places[0]) in answer.further
     users_lines = [line for line in analysis.lines if line.name not in line.runs[0].found]
     diagrams = analysis.diagrams
     return OpeningFindings(
-        capacities=statements(analysis.place_capacities),
-        room=room_sentences(analysis.place_capacities),
+        answer=answer,
+        capacities=statements(places),
+        room=room_sentences(places, first_is_stated=has_estimate),
         comparisons=comparisons(analysis.capacities),
         diagrams=diagram_sentences(diagrams, _MOST_DIAGRAMS) if diagrams else [],
-        first_place=place_sentences(places[0]) if places else [],
+        first_place=place_sentences(analysis.busy_places[0]) if analysis.busy_places else [],
         lines=[line_sentence(line) for line in users_lines[:_MOST_LINES]],
     )

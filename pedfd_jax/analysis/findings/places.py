@@ -1,76 +1,91 @@
 """When and where it was crowded, and how many crossed a line, in sentences."""
 
-import re
-
-import polars as pl
+from typing import Any
 
 from pedfd_jax.analysis.lines import BACKWARD, FORWARD, LineCount
 from pedfd_jax.analysis.places.clock import day_in_words
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.places.service_levels import LAST_UNCROWDED, LIMITS
-from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.options import ForWindows
-from pedfd_jax.words import FLOW_WORDS, clip, length_of_time, number, percent
+from pedfd_jax.words import FLOW_WORDS, clip, length_of_time, number, percent, quoted
 
 _MUCH_TRIMMED = 0.05
 """Above this share of the recordings, their trimmed ends could hide the busiest time."""
-_WHAT_PEOPLE_DO = {"walkway": "walk", "queuing": "stand"}
+_CLEARLY_BUSIER = 1.1
+_MANY_PEOPLE = 10
+
+
+def when_and_where(place: Place) -> str | None:
+    """One sentence on the busiest time and the most crowded spot. None if neither stands out."""
+    busiest = _busiest_time(place)
+    has_choice = len(place.sketch.areas) > 1 and place.spots.height > 0
+    if not has_choice:
+        return None if busiest is None else f"{busiest}."
+    where = _name_of_spot(place, place.spots["label"][0])
+    if place.sketch.grid is not None:
+        where += ", marked on the map,"
+    if busiest is None:
+        return f"{_capitalised(where)} was the most crowded."
+    return f"{busiest}, and {where} was the most crowded."
 
 
 def place_sentences(place: Place) -> list[str]:
-    """The busiest time, and the crowding on each of Fruin's scales that applies."""
-    sentences = []
-    if place.busiest.height:
-        sentences.append(_busiest_time(place))
-    for scale, verb in _WHAT_PEOPLE_DO.items():
-        areas = place.areas_by_density.filter(scale=scale)
-        if areas.height:
-            sentences.append(f"Where people {verb}, {_crowding(place, areas, scale)}")
+    """`when_and_where`, and then how crowded it was, on each of Fruin's scales that applies."""
+    first = when_and_where(place)
+    sentences = [] if first is None else [first]
+    for densest in place.spots.unique("scale", keep="first", maintain_order=True).to_dicts():
+        sentences.append(_crowding(place, densest))
+
+    trims = {run.run: run.settings.get("trim", ForWindows.trim) for run in place.runs}
+    if _busiest_time(place) and 2 * sum(trims.values()) > _MUCH_TRIMMED * place.seconds:
+        # A finding reads the same in Python and in the terminal, so this does not use `hint`.
+        sentences.append(
+            f"The search for the busiest time leaves out {length_of_time(max(trims.values()))} at "
+            "each end of a recording. To keep them, set the option trim to 0."
+        )
     return sentences
 
 
-def _busiest_time(place: Place) -> str:
+def _busiest_time(place: Place) -> str | None:
+    """The start of a sentence. None if the busiest time was much like any other."""
+    if place.busiest.is_empty():
+        return None
     top = place.busiest.row(0, named=True)
+    mean = place.mean_of_periods("people")
+    if top["people"] < _CLEARLY_BUSIER * mean:
+        return None
     when = place.clock.in_words(top["timeline"], top["start"], place.period)
-    sentence = (
-        f"The busiest time was {when}, with {number(top['people'], 1)} people present on average, "
-        f"against {number(place.mean_of_periods('people'), 1)} over all the time measured."
-    )
-    trims = {run.run: run.settings.get("trim", ForWindows.trim) for run in place.runs}
-    if 2 * sum(trims.values()) > _MUCH_TRIMMED * place.seconds:
-        # A finding reads the same in Python and in the terminal, so this does not use `hint`.
-        sentence += (
-            f" That leaves out {length_of_time(max(trims.values()))} at each end of a recording. "
-            "To keep them, set the option trim to 0."
-        )
-    return sentence
-
-
-def _crowding(place: Place, areas: pl.DataFrame, scale: str) -> str:
-    ranked = areas.sort(-pl.col("crowded").round(12), maintain_order=True)
-    worst = ranked.row(0, named=True)
-    if not worst["crowded"]:
-        highest = areas.select(pl.max("highest_density")).item()
-        return f"it was never crowded: there were {number(highest, 2)} people per m² at most."
-    highest = worst["highest_density"]
-    how_often = "most often" if areas.height > 1 else "at times"
+    decimals = 0 if mean >= _MANY_PEOPLE else 1
     return (
-        f"{_name_of_area(place, worst['area'])} was crowded {how_often}. It held over "
-        f"{number(LIMITS[scale][LAST_UNCROWDED], 2)} people per m² for "
-        f"{percent(worst['crowded'])} of the time, and {number(highest, 2)} at most."
+        f"The busiest time was {when}, with {number(top['people'], decimals)} people present "
+        f"against {number(mean, decimals)} on average"
     )
 
 
-def _name_of_area(place: Place, area: str) -> str:
+def _crowding(place: Place, spot: dict[str, Any]) -> str:
+    name = _capitalised(_name_of_spot(place, spot["label"]))
+    if spot["scale"] == "queuing":
+        name += ", where people wait,"
+    sentence = (
+        f"{name} held {number(spot['density'], 2)} people per m² on average, and "
+        f"{number(spot['highest_density'], 2)} at its peak."
+    )
+    limit = number(LIMITS[spot["scale"]][LAST_UNCROWDED], 2)
+    if not spot["crowded"]:
+        return f"{sentence} That is below the {limit} at which it would count as crowded."
+    return (
+        f"{sentence} It was crowded, with over {limit}, for {percent(spot['crowded'])} of the time."
+    )
+
+
+def _name_of_spot(place: Place, label: str) -> str:
     if len(place.sketch.areas) == 1:
         return "the area"
-    side = place.sketch.grid
-    corner = re.fullmatch(r"x(?P<x>.+)_y(?P<y>.+)", area)
-    if side and corner:
-        x = float(corner["x"])
-        y = float(corner["y"])
-        return f"the cell at {describe_bounds((x, y, x + side, y + side))}"
-    return f"the area “{clip(area)}”"
+    return f"the area {quoted(label)}" if place.sketch.grid is None else f"spot {label}"
+
+
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]
 
 
 def recording_sentence(place: Place) -> str:

@@ -12,11 +12,21 @@ _BASIS = (
 )
 
 
-def room_sentences(places: list[PlaceCapacity]) -> list[str]:
-    """A few sentences for each of the first places that have an estimate, and then its basis."""
+def room_sentences(places: list[PlaceCapacity], *, first_is_stated: bool) -> list[str]:
+    """A few sentences for each of the first places that have an estimate, and then its basis.
+
+    Args:
+        first_is_stated: Whether the answer has already given the first one's estimate.
+    """
     estimated = [place for place in places if place.is_stated and place.estimate is not None]
-    sentences = [_room(subject_of(place, places), place) for place in estimated[:_MOST_STATED]]
-    return [*sentences, _BASIS] if sentences else []
+    paragraphs = []
+    for place in estimated[:_MOST_STATED]:
+        sentences = _remarks(place)
+        if not (first_is_stated and place is estimated[0]):
+            sentences.insert(0, estimate_sentence(subject_of(place, places), place))
+        if sentences:
+            paragraphs.append(" ".join(sentences))
+    return [*paragraphs, _BASIS] if estimated else []
 
 
 def estimate_range(place: PlaceCapacity) -> tuple[float | None, float | None]:
@@ -26,33 +36,43 @@ def estimate_range(place: PlaceCapacity) -> tuple[float | None, float | None]:
     return (1 - ESTIMATE_RANGE) * place.estimate, (1 + ESTIMATE_RANGE) * place.estimate
 
 
-def _room(subject: str, place: PlaceCapacity) -> str:
-    low, high = estimate_range(place)
-    assert low is not None and high is not None and place.pace is not None
+def estimate_sentence(subject: str, place: PlaceCapacity) -> str:
+    """One sentence with a place's estimated capacity and its load."""
     sentence = (
-        f"{subject} has an estimated capacity of {number(place.estimate, 2)} people per metre per "
-        f"second, with a range of {between(low, high, 2)}."
+        f"{subject} has an estimated capacity of {number(place.estimate, 2)}, with a range of "
+        f"{between(*estimate_range(place), 2)}"
     )
+    if not place.highest_minute:
+        return f"{sentence}."
+    stretch = "window" if place.has_long_windows else "minute"
+    who = "one part of it" if place.has_several_areas else "it"
+    return (
+        f"{sentence}, and over its busiest {stretch} {who} carried "
+        f"{number(place.highest_minute, 2)}, a load of {percent(place.load)}."
+    )
+
+
+def _remarks(place: PlaceCapacity) -> list[str]:
+    low, _ = estimate_range(place)
+    assert low is not None and place.pace is not None
+    remarks = []
     if place.capacity is not None and place.capacity > low:
-        sentence += f" What it has carried rules out the part below {number(place.capacity, 2)}."
-    busiest = place.highest_minute
-    if busiest:
-        stretch = "window" if place.has_long_windows else "minute"
-        where = " in one of its areas" if place.has_several_areas else ""
-        sentence += (
-            f" Averaged over its busiest {stretch}, it carried {number(busiest, 2)}{where}, "
-            f"a load of {percent(place.load)}. {_traffic_to_reach(busiest, low)}"
-        )
+        carried = number(place.capacity, 2)
+        remarks.append(f"What it has carried rules out the part of that range below {carried}.")
+    if place.highest_minute:
+        remarks.append(_traffic_to_reach(place.highest_minute, low))
     slowest, fastest = TRIED_PACES
     if not slowest <= place.pace <= fastest:
         word = "slower" if place.pace < slowest else "faster"
-        sentence += f" People are {word} here than in any place on which that range was tried."
-    return sentence
+        remarks.append(f"People are {word} here than in any place on which that range was tried.")
+    return remarks
 
 
 def _traffic_to_reach(busiest: float, low: float) -> str:
     if busiest >= low:
-        return "That is already within the range, so do not count on room to spare."
+        return "Its busiest time is within the estimate's range, so do not count on room to spare."
     if low >= 2 * busiest:
-        return f"It would take {number(low / busiest, 1)} times that traffic to reach the range."
-    return f"It would take {max(low / busiest - 1, 0.01):.0%} more traffic to reach the range."
+        more = f"{number(low / busiest, 1)} times the"
+    else:
+        more = f"{max(low / busiest - 1, 0.01):.0%} more than the"
+    return f"It would take {more} traffic of its busiest time to reach the estimate's range."

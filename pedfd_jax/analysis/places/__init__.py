@@ -7,5 +7,6 @@ Start with `place`, whose `Place` holds the tables of one group on one floor. It
 - `time_means` takes means over time that count the empty windows.
 - `service_levels` grades densities on Fruin's scales.
 
-`time_series` and `maps` give the numbers for figures over time, and for maps of the floor.
+`time_series`, `maps` and `directions` give the numbers for figures over time, and for maps of
+the floor.
 """

@@ -1,4 +1,4 @@
-"""Which runs share a floor, and which cells of its grid are too small to count.
+"""Which runs share a floor, which of their tracks show it, and which cells are too small to count.
 
 A floor is a layout of measurement areas and walls. A wall may cut a cell of a grid down to a
 sliver, in which one person would look like a crowd.
@@ -6,12 +6,18 @@ sliver, in which one person would look like a crowd.
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 import polars as pl
 import shapely
 
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
+from pedfd_jax.measure.sketch import SKETCH_TRACKS
+
+Item = TypeVar("Item")
+
+_MOST_SKETCHED_RUNS = 6
 
 # A sliver is smaller than both of these.
 _SLIVER_SHARE_OF_CELL = 0.25
@@ -96,3 +102,28 @@ def without_slivers(measured: MeasuredStudy, slivers: list[Slivers]) -> pl.LazyF
         in_sliver = pl.col("run").is_in(floor.runs) & pl.col("area").is_in(floor.areas)
         windows = windows.filter(~in_sliver)
     return windows
+
+
+def sample_of_tracks(runs: list[RunRecord]) -> list[np.ndarray]:
+    """Some of the stored tracks, from runs of all sizes from the smallest to the largest."""
+    chosen_runs = _evenly_spaced(sorted(runs, key=_diagonal), _MOST_SKETCHED_RUNS)
+    most = max(len(run.sketch.tracks) for run in chosen_runs if run.sketch)
+    tracks_per_run = max(most, SKETCH_TRACKS) // len(chosen_runs)
+    sample: list[np.ndarray] = []
+    for run in chosen_runs:
+        if run.sketch:
+            chosen_tracks = _evenly_spaced(run.sketch.tracks, tracks_per_run)
+            sample.extend(np.array(track) for track in chosen_tracks if track)
+    return sample
+
+
+def _diagonal(run: RunRecord) -> float:
+    """The diagonal of the rectangle around a run's tracks, in metres."""
+    left, bottom, right, top = run.summary["extent"]
+    return float(np.hypot(right - left, top - bottom))
+
+
+def _evenly_spaced(items: list[Item], most: int) -> list[Item]:
+    """At most so many items, evenly spaced from the first to the last."""
+    positions = np.linspace(0, len(items) - 1, min(most, len(items)), dtype=int)
+    return [items[position] for position in positions]

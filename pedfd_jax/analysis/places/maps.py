@@ -33,11 +33,12 @@ def means_while_occupied(
     return by_area.agg(pl.mean(column)).collect(engine="streaming")
 
 
-def busy_loads(measured: MeasuredStudy, runs: list[RunRecord], fit: Fit) -> pl.DataFrame:
+def busy_loads(measured: MeasuredStudy, runs: list[RunRecord], fit: Fit | float) -> pl.DataFrame:
     """Each area's `load` when it is busy: the `BUSY_QUANTILE` of the loads of its windows.
 
-    A window's load is its flow as a share of the capacity that the fit predicts for it. Empty
-    windows count with a load of 0, also where `skip_empty` left them out of the table.
+    A window's load is its flow as a share of the capacity: that which a fit predicts for it, or
+    one number for all. Empty windows count with a load of 0, also where `skip_empty` left them out
+    of the table.
     """
     windows = occupied(measured, runs)
     counts = windows.group_by("area").len().collect(engine="streaming")
@@ -65,8 +66,10 @@ def busy_loads(measured: MeasuredStudy, runs: list[RunRecord], fit: Fit) -> pl.D
     return pl.DataFrame(rows, {"area": pl.String, "load": pl.Float64}, orient="row")
 
 
-def _window_loads(windows: pl.LazyFrame, fit: Fit) -> pl.DataFrame:
+def _window_loads(windows: pl.LazyFrame, fit: Fit | float) -> pl.DataFrame:
     """Each window's `area` and `load`. The load is null where flow or capacity is unknown."""
+    if not isinstance(fit, Fit):
+        return windows.select("area", load=pl.col("flow") / fit).collect(engine="streaming")
     columns = capacity_columns(fit)
     needed = dict.fromkeys(["area", "flow", *columns])
     table = windows.select(*needed).collect(engine="streaming")

@@ -5,19 +5,24 @@ pass over the windows, and none holds them in memory.
 """
 
 from functools import cached_property
+from string import ascii_uppercase
 
 import numpy as np
 import polars as pl
+import shapely
 
 from pedfd_jax.analysis.places.clock import RunClock
 from pedfd_jax.analysis.places.floors import area_sizes, sketch_of, sliver_names
 from pedfd_jax.analysis.places.service_levels import with_shares_of_time, worse_than_levels
-from pedfd_jax.analysis.places.time_means import means_over_time, occupied
+from pedfd_jax.analysis.places.time_means import highest_densities, means_over_time, occupied
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _LONG_SECONDS = 1800
 """A recording of this length has busy and quiet times, with or without dates."""
 _BUSIEST_PERIODS = 5
+_MOST_SPOTS = {"walkway": 4, "queuing": 2}
+_LEAST_SHARE_OF_DENSEST = 0.1
+"""A cell with a smaller share of the densest one's density is no spot."""
 _SIDES = {"right": 0, "up": 90, "left": 180, "down": 270}
 _PERIOD_KEYS = ["timeline", "start"]
 
@@ -89,12 +94,7 @@ class Place:
         of time of `with_shares_of_time`.
         """
         means = means_over_time(self._measured, self.runs, self._terms_of_areas())
-        highest = (
-            occupied(self._measured, self.runs)
-            .group_by("area")
-            .agg(highest_density=pl.max("density"))
-            .collect(engine="streaming")
-        )
+        highest = highest_densities(self._measured, self.runs)
         # People whose speed is not known are taken to walk like the others.
         to_everybody = _ratio("density", "timed").fill_null(pl.when(pl.col("density") == 0).then(0))
         waits = pl.col("area").is_in(self._waiting_areas)
@@ -127,6 +127,42 @@ class Place:
         """The areas that are no slivers, the densest first."""
         whole = self.areas.filter(~pl.col("sliver"))
         return whole.sort(-pl.col("density").round(12), "area")
+
+    @cached_property
+    def spots(self) -> pl.DataFrame:
+        """The `areas` that the page names, the densest first, each with its `label`.
+
+        Named areas keep their names. Of a grid, these are the densest few cells that do not touch,
+        labelled A, B, C. They are ranked by their means, which a few windows cannot decide.
+        """
+        ranked = self.areas_by_density
+        if self.sketch.grid is None:
+            return ranked.with_columns(label="area")
+        density = pl.col("density")
+        ranked = ranked.filter(density > _LEAST_SHARE_OF_DENSEST * density.max())
+        chosen = []
+        for scale, most in _MOST_SPOTS.items():
+            names = ranked.filter(scale=scale)["area"].to_numpy()
+            cells = shapely.from_wkt([self.sketch.areas[name] for name in names])
+            for _ in range(most):
+                if len(names) == 0:
+                    break
+                chosen.append(names[0])
+                is_apart = shapely.distance(cells, cells[0]) > self.sketch.grid / 2
+                names, cells = names[is_apart], cells[is_apart]
+        spots = ranked.filter(pl.col("area").is_in(chosen))
+        return spots.with_columns(label=pl.Series(list(ascii_uppercase[: spots.height]), dtype=str))
+
+    @property
+    def marks(self) -> dict[str, tuple[float, float]]:
+        """Where each spot's letter goes on a map. Named areas have none."""
+        if self.sketch.grid is None:
+            return {}
+        marks = {}
+        for area, label in self.spots.select("area", "label").iter_rows():
+            middle = shapely.from_wkt(self.sketch.areas[area]).point_on_surface()
+            marks[label] = (middle.x, middle.y)
+        return marks
 
     @cached_property
     def periods(self) -> pl.DataFrame:

@@ -29,6 +29,12 @@ def occupied(measured: MeasuredStudy, runs: list[RunRecord]) -> pl.LazyFrame:
     )
 
 
+def highest_densities(measured: MeasuredStudy, runs: list[RunRecord]) -> pl.DataFrame:
+    """For each `area` that anybody entered, the `highest_density` of one window."""
+    by_area = occupied(measured, runs).group_by("area")
+    return by_area.agg(highest_density=pl.max("density")).collect(engine="streaming")
+
+
 def area_times(runs: list[RunRecord]) -> pl.DataFrame:
     """For each `run` and `area`, its number of `windows`, with their `stride` and `duration`."""
     rows = []

@@ -8,7 +8,7 @@ from pedfd_jax.analysis.findings.cautions import cautions_of_models
 from pedfd_jax.analysis.findings.models import best_models
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.fit.published import R2
-from pedfd_jax.report.section import PageTable, Section
+from pedfd_jax.report.section import PageTable, Section, always
 from pedfd_jax.words import clip, number
 
 
@@ -51,4 +51,4 @@ def _comparison_table(
     return PageTable(list(columns), rows, text_columns)
 
 
-SECTION = Section(title="Models compared", position=70, content=content)
+SECTION = Section(title="Which model predicts best?", position=70, content=content, folded=always)

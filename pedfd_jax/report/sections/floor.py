@@ -1,7 +1,8 @@
-"""The section "The floor": a sketch of each layout of areas, over some of its tracks."""
+"""The section "The floor plans": a sketch of each layout of areas, over some of its tracks."""
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +14,9 @@ from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.options import ForRuns
 from pedfd_jax.plot import style
+from pedfd_jax.plot.floor_plan import with_marks
 from pedfd_jax.report.drawing import Drawing
-from pedfd_jax.report.section import FigurePlan, Section
+from pedfd_jax.report.section import FigurePlan, Section, always
 from pedfd_jax.words import clip, count
 
 _MOST_SKETCHES = 16
@@ -29,9 +31,18 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
-    shown = _every_group_first(plans(analysis.measured.runs))
-    for position, runs in enumerate(shown, 1):
-        yield _sketch(runs, position, analysis.measured.simulated)
+    place_of_run = {run.run: place for place in analysis.busy_places for run in place.runs}
+    for position, runs in enumerate(shown_layouts(analysis), 1):
+        plan = _sketch(runs, position, analysis.measured.simulated)
+        marks = place_of_run[runs[0].run].marks if runs[0].run in place_of_run else {}
+        if marks:
+            plan = replace(plan, draw=partial(with_marks, plan.draw, marks), made_from=None)
+        yield plan
+
+
+def shown_layouts(analysis: StudyAnalysis) -> list[list[RunRecord]]:
+    """The runs of each sketch, in the order of the sketches' numbers."""
+    return _every_group_first(plans(analysis.measured.runs))
 
 
 def _every_group_first(layouts: list[list[RunRecord]]) -> list[list[RunRecord]]:
@@ -86,4 +97,6 @@ class EarlySketches:
         self._runs_of_floor.append(run)
 
 
-SECTION = Section(title="The floor", position=40, content=content, figures=figures)
+SECTION = Section(
+    title="The floor plans", position=40, content=content, folded=always, figures=figures
+)

@@ -1,4 +1,4 @@
-"""The section "Inputs": what is needed to repeat a study, which is versions, settings and files."""
+"""The section "Inputs and settings": what is needed to repeat a study."""
 
 import json
 import platform
@@ -8,7 +8,7 @@ from typing import Any
 
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.measure.records import RunRecord
-from pedfd_jax.report.section import PageTable, Section
+from pedfd_jax.report.section import PageTable, Section, always
 from pedfd_jax.words import clip, number
 
 _PACKAGES = ("pedfd-jax", "jax", "jaxlib", "jaxopt", "numpy", "scipy", "polars", "shapely")
@@ -35,6 +35,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     sets = list(dict.fromkeys(_setting_lines(run) for run in analysis.measured.runs))
     fit = analysis.models.paper_fit
     return {
+        "choices": analysis.choices,
         "versions": _versions(),
         "bootstrap": fit.bootstrap if fit else None,
         "settings": _shown_settings(sets),
@@ -103,4 +104,4 @@ def _file_table(analysis: StudyAnalysis, sets: list[SettingLines]) -> PageTable:
     return PageTable(head, rows, text_columns=(0, 1, 2, 3), more=len(runs) - len(rows))
 
 
-SECTION = Section(title="Inputs", position=80, content=content)
+SECTION = Section(title="Inputs and settings", position=80, content=content, folded=always)

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
+from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.lines import BACKWARD, FORWARD, SWAY_SECONDS, LineCount
+from pedfd_jax.analysis.places.time_series import TimeSeries
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.plot import style
 from pedfd_jax.plot.door_figures import count_in_time, throughput_by_width, time_gaps
@@ -14,15 +19,16 @@ from pedfd_jax.report.section import FigurePlan, PageTable, Section
 from pedfd_jax.words import NO_BREAK, NO_VALUE, clip, length_of_time, number
 
 _MOST_LISTED = 100
-_MOST_DRAWN = 6
+MOST_DRAWN = 6
 
 
 def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     if not analysis.lines:
         return None
     return {
+        "sentences": opening_findings(analysis).lines,
         "line_table": line_table(analysis.lines),
-        "not_drawn": max(0, len(analysis.lines) - _MOST_DRAWN),
+        "not_drawn": max(0, len(analysis.lines) - MOST_DRAWN),
         "sway_seconds": SWAY_SECONDS,
     }
 
@@ -55,22 +61,33 @@ def _going(line: LineCount, people: int, direction: int) -> str:
     return f"{people:,}{NO_BREAK}{line.arrows[direction]}"
 
 
-def count_figure(line: LineCount, position: int, simulated: bool) -> FigurePlan:
+def _used(series: list[TimeSeries]) -> list[TimeSeries]:
+    """Without a direction in which nobody went, unless nobody went in either."""
+    used = {curve.name for curve in series if np.nansum(curve.value) > 0}
+    return [curve for curve in series if curve.name in used or not used]
+
+
+def _count_figure(line: LineCount, position: int, title: str, simulated: bool) -> FigurePlan:
     """The N–t curve of the line with this number."""
-    curves = (line.people_so_far(), line.steady_stretches())
+    curves = (_used(line.people_so_far()), line.steady_stretches())
     axis = clock_axis(line.clock)
     return FigurePlan(
         kind="count",
         suffix=str(position),
         about=f"People who have crossed {clip(line.label)}",
         size=style.WIDE,
-        draw=partial(count_in_time, *curves, axis, shorten(line.label), simulated=simulated),
+        draw=partial(count_in_time, *curves, axis, title, simulated=simulated),
     )
+
+
+def full_doors(analysis: StudyAnalysis) -> list[PlaceCapacity]:
+    """The doors that were at capacity."""
+    return [each for each in analysis.place_capacities if each.kind == "door" and each.reached]
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
     simulated = analysis.measured.simulated
-    doors = [each for each in analysis.place_capacities if each.kind == "door" and each.reached]
+    doors = full_doors(analysis)
     if len(doors) > 1:
         yield FigurePlan(
             kind="throughput",
@@ -79,10 +96,10 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
             draw=partial(throughput_by_width, doors, simulated=simulated),
         )
     in_time = partial(series_in_time, simulated=simulated)
-    for position, line in enumerate(analysis.lines[:_MOST_DRAWN], 1):
+    for position, line in enumerate(analysis.lines[:MOST_DRAWN], 1):
         axis = clock_axis(line.clock)
-        title = shorten(line.label)
-        yield count_figure(line, position, simulated)
+        title = shorten(line.label, among=[other.label for other in analysis.lines])
+        yield _count_figure(line, position, title, simulated)
         if line.throughput.reached:
             yield FigurePlan(
                 kind="gaps",
@@ -97,7 +114,7 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
             suffix=str(position),
             about=f"Flow over {clip(line.label)}",
             size=style.WIDE,
-            draw=partial(in_time, line.flow_in_periods(), axis, style.FLOW, title),
+            draw=partial(in_time, _used(line.flow_in_periods()), axis, style.FLOW, title),
         )
 
 

@@ -1,10 +1,10 @@
-"""The section "Models": every built-in model that is not of the paper's kind."""
+"""The section "Further models": every built-in model that is not of the paper's kind."""
 
 from typing import Any
 
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.report.model_tables import shown_models
-from pedfd_jax.report.section import Section
+from pedfd_jax.report.section import Section, always
 
 
 def content(analysis: StudyAnalysis) -> dict[str, Any]:
@@ -14,4 +14,4 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     }
 
 
-SECTION = Section(title="Models", position=50, content=content)
+SECTION = Section(title="Further models", position=65, content=content, folded=always)

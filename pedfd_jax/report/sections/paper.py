@@ -33,8 +33,12 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
         "main_model": main_model,
         "other_models": others,
         "groups_not_shown": max(0, len(groups) - _MOST_GROUPS),
-        "any_reached": analysis.capacities.any_reached,
     }
+
+
+def _has_one_group(analysis: StudyAnalysis) -> bool:
+    """The paper's question is how kinds of flow differ, which takes several."""
+    return len({run.group for run in analysis.measured.runs}) <= 1
 
 
 def _largest_groups(analysis: StudyAnalysis) -> list[str]:
@@ -123,6 +127,7 @@ SECTION = Section(
     title="The paper's models",
     position=60,
     content=content,
+    folded=_has_one_group,
     figures=figures,
     figures_of_fits=figures_of_fits,
     figures_of_bootstraps=figures_of_bootstraps,

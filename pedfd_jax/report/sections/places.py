@@ -1,32 +1,29 @@
 """The section "When and where": busiest times, directions, areas, maps and levels of service."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-import polars as pl
-
 from pedfd_jax import plot
 from pedfd_jax.analysis.answer_tables import areas_with_capacities
-from pedfd_jax.analysis.capacity.of_study import StudyCapacities
+from pedfd_jax.analysis.findings.answer import find_answer
 from pedfd_jax.analysis.findings.places import place_sentences, recording_sentence
 from pedfd_jax.analysis.places import time_series
 from pedfd_jax.analysis.places.place import Place
 from pedfd_jax.analysis.places.service_levels import LEVELS, LIMITS
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.fit.fit import Fit
+from pedfd_jax.analysis.weidmann import WEIDMANN_CAPACITY
+from pedfd_jax.measure.records import MeasuredStudy
 from pedfd_jax.plot import style
-from pedfd_jax.plot.floor_maps import QUANTITIES
+from pedfd_jax.plot.floor_maps import QUANTITIES, load_map
+from pedfd_jax.plot.floor_plan import with_marks
 from pedfd_jax.plot.time_courses import calendar, clock_axis, series_in_time, time_of_day
-from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
 from pedfd_jax.words import NO_VALUE, arrow, clip, length_of_time, number, percent
 
 _MOST_PLACES = 4
 _MOST_NAMED_AREAS = 50
-_MOST_CELLS = {"walkway": 8, "queuing": 4}
 _MOST_STREAMS_BESIDE_AN_AREA = 4
 _WIDE_FLOOR = 1.3
 """A floor gets a wide map if its width is more than this many times its height."""
@@ -42,6 +39,8 @@ class ShownPlace:
     place: Place
     recording: str
     sentences: list[str]
+    capacity: float | None
+    """What its map of loads rests on. Without one, that map is not shown."""
     listed_areas: list[Row]
     area_table: PageTable
     busiest_table: PageTable
@@ -49,32 +48,44 @@ class ShownPlace:
 
 
 def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
-    places = _shown_places(analysis)
+    places = shown_places(analysis)
     if not places:
         return None
     return {
-        "places": [show_place(place, analysis.capacities) for place in places],
-        "more_places": len(analysis.places_with_findings) - len(places),
+        "places": {position: show_place(place, analysis) for position, place in places.items()},
+        "more_places": len(analysis.busy_places) - len(places),
         "most_timelines": time_series.MOST_TIMELINES,
-        "capacities": analysis.capacities,
         "levels": LEVELS,
         "limits": LIMITS,
+        "scales": {scale for place in places.values() for scale in place.spots["scale"]},
     }
 
 
-def _shown_places(analysis: StudyAnalysis) -> list[Place]:
-    return analysis.places_with_findings[:_MOST_PLACES]
+def _drawn_places(analysis: StudyAnalysis) -> dict[int, Place]:
+    """The places that get figures, by the numbers of those."""
+    return dict(enumerate(analysis.places_with_findings[:_MOST_PLACES], 1))
 
 
-def show_place(place: Place, capacities: StudyCapacities) -> ShownPlace:
+def shown_places(analysis: StudyAnalysis) -> dict[int, Place]:
+    """Those of them that the page shows. The others' figures are only in files."""
+    busy = analysis.busy_places
+    return {position: place for position, place in _drawn_places(analysis).items() if place in busy}
+
+
+def show_place(place: Place, analysis: StudyAnalysis) -> ShownPlace:
     """A place's sentences and tables."""
+    capacities = analysis.capacities
     areas = areas_with_capacities(place, capacities)
-    listed = _listed_areas(place).join(areas, "area", maintain_order="left").to_dicts()
-    with_capacities = capacities.by_area is not None and areas["capacity"].is_not_null().any()
+    labels = place.spots.select("area", "label").head(_MOST_NAMED_AREAS)
+    listed = labels.join(areas, "area", maintain_order="left").to_dicts()
+    has_own_capacities = capacities.by_area is not None and place.sketch.grid is None
+    with_capacities = has_own_capacities and areas["capacity"].is_not_null().any()
+    in_answer = find_answer(analysis).further
     return ShownPlace(
         place=place,
         recording=recording_sentence(place),
-        sentences=place_sentences(place),
+        sentences=[sentence for sentence in place_sentences(place) if sentence not in in_answer],
+        capacity=_capacity_for_loads(place, analysis),
         listed_areas=listed,
         area_table=_area_table(place, listed, with_capacities=with_capacities),
         busiest_table=_busiest_table(place),
@@ -82,23 +93,23 @@ def show_place(place: Place, capacities: StudyCapacities) -> ShownPlace:
     )
 
 
-def _listed_areas(place: Place) -> pl.DataFrame:
-    """The names of all areas. Of a large grid, those of the densest cells on each scale."""
-    areas = place.areas_by_density
-    if place.sketch.grid is None or place.areas.height <= sum(_MOST_CELLS.values()):
-        return areas.head(_MOST_NAMED_AREAS).select("area")
-    rank_on_its_scale = pl.int_range(pl.len()).over("scale")
-    is_listed = rank_on_its_scale < pl.col("scale").replace_strict(_MOST_CELLS)
-    return areas.filter(pl.col("density") > 0).filter(is_listed).select("area")
+def _capacity_for_loads(place: Place, analysis: StudyAnalysis) -> float | None:
+    """That which the place's group has reached, or else its estimate."""
+    for lead in analysis.place_capacities:
+        if lead.group == place.group:
+            return lead.capacity if lead.reached else lead.estimate
+    return None
 
 
 def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> PageTable:
-    streams = list(place.streams) if len(place.streams) <= _MOST_STREAMS_BESIDE_AN_AREA else []
+    is_grid = place.sketch.grid is not None
+    has_few_streams = len(place.streams) <= _MOST_STREAMS_BESIDE_AN_AREA
+    streams = list(place.streams) if has_few_streams and not is_grid else []
     head = [
-        "Cell" if place.sketch.grid else "Area",
+        "Spot" if is_grid else "Area",
         "Size (m²)",
         "Mean density",
-        "Highest density",
+        "Peak density",
         "Mean speed (m/s)",
         "Standing",
         "Mean flow",
@@ -106,10 +117,12 @@ def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> Pa
     ]
     if with_capacities:
         head.append("Capacity")
+    if is_grid:
+        head.append("Its name in the saved tables")
     rows = []
     for area in listed:
         row = [
-            clip(area["area"]),
+            clip(area["label"]),
             number(area["size"], 1),
             number(area["density"]),
             number(area["highest_density"], 2),
@@ -121,22 +134,24 @@ def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> Pa
         if with_capacities:
             at_least = "at least " if area["reached"] is False else ""
             row.append(at_least + number(area["capacity"], 2))
+        if is_grid:
+            row.append(area["area"])
         rows.append(row)
-    return PageTable(head, rows, more=place.areas.height - len(rows))
+    return PageTable(head, rows, more=place.spots.height - len(rows))
 
 
 def _busiest_table(place: Place) -> PageTable:
-    has_several_areas = place.areas.height > 1
+    has_named_areas = place.areas.height > 1 and place.sketch.grid is None
     head = ["When", _PEOPLE, "Mean speed (m/s)"]
-    head += ["Densest area", "Its mean density"] if has_several_areas else ["Mean density"]
+    head += ["Densest area", "Its mean density"] if has_named_areas else ["Highest mean density"]
     rows = []
     for period in place.busiest.to_dicts():
         row = [_when(place, period), number(period["people"], 1), number(period["speed"], 2)]
-        if has_several_areas:
+        if has_named_areas:
             row.append(clip(period["area"]))
         row.append(number(period["density"], 2))
         rows.append(row)
-    return PageTable(head, rows, text_columns=(0, 3) if has_several_areas else (0,))
+    return PageTable(head, rows, text_columns=(0, 3) if has_named_areas else (0,))
 
 
 def _when(place: Place, period: Row) -> str:
@@ -171,25 +186,10 @@ def _side_table(place: Place) -> PageTable | None:
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
-    for position, place in enumerate(_shown_places(analysis), 1):
+    for position, place in _drawn_places(analysis).items():
         yield from figures_in_time(place, str(position), analysis.measured.simulated)
-    yield from maps(analysis, "density")
-
-
-def figures_of_fits(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
-    fit = analysis.fitted.paper_fit
-    if fit is None:
-        return
-    congested = analysis.fitted.headline_fit
-    if congested is not None and _has_peak(congested):
-        fit = congested
-    yield from maps(analysis, "load", fit)
-
-
-def _has_peak(fit: Fit) -> bool:
-    """Whether the curve has a peak at both ends of the conditions that it was fitted to."""
-    ends = {name: np.array(fit.ranges[name]) for name in fit.columns}
-    return bool(np.isfinite(fit.capacity(**ends, warn=False)).all())
+    for quantity in ("density", "peak", "load"):
+        yield from maps(analysis, quantity)
 
 
 def figures_in_time(place: Place, suffix: str, simulated: bool) -> Iterator[FigurePlan]:
@@ -224,27 +224,30 @@ def figures_in_time(place: Place, suffix: str, simulated: bool) -> Iterator[Figu
         yield FigurePlan(kind="directions", suffix=suffix, about=about, size=style.WIDE, draw=draw)
 
 
-def maps(analysis: StudyAnalysis, quantity: str, fit: Fit | None = None) -> Iterator[FigurePlan]:
+def has_map(place: Place) -> bool:
+    return place.sketch.grid is not None or len(place.sketch.areas) > 1
+
+
+def maps(analysis: StudyAnalysis, quantity: str) -> Iterator[FigurePlan]:
     """A map of this quantity for each place that has a grid, or several areas."""
-    for position, place in enumerate(_shown_places(analysis), 1):
-        if place.sketch.grid is None and len(place.sketch.areas) == 1:
+    measured = analysis.measured
+    shown = shown_places(analysis)
+    for position, place in (shown if quantity == "peak" else _drawn_places(analysis)).items():
+        if not has_map(place):
             continue
+        study = MeasuredStudy("", measured.simulated, measured.windows, place.runs, failures={})
+        draw = partial(plot.floor_map, study, quantity=quantity)
+        if quantity == "load":
+            capacity = _capacity_for_loads(place, analysis) or WEIDMANN_CAPACITY
+            draw = partial(load_map, study, capacity)
         x0, y0, x1, y1 = place.runs[0].summary["extent"]
-        is_wide = x1 - x0 > _WIDE_FLOOR * (y1 - y0)
-        study = replace(sampled_study(analysis, place.runs), windows=analysis.measured.windows)
         yield FigurePlan(
             kind="map",
             suffix=f"{position}-{quantity}",
             about=f"{QUANTITIES[quantity]} in {clip(place.group)}",
-            size=style.WIDE if is_wide else style.SIZE,
-            draw=partial(plot.floor_map, study, quantity=quantity, fit=fit),
+            size=style.WIDE if x1 - x0 > _WIDE_FLOOR * (y1 - y0) else style.SIZE,
+            draw=partial(with_marks, draw, place.marks if position in shown else {}),
         )
 
 
-SECTION = Section(
-    title="When and where",
-    position=20,
-    content=content,
-    figures=figures,
-    figures_of_fits=figures_of_fits,
-)
+SECTION = Section(title="When and where", position=20, content=content, figures=figures)
