@@ -8,6 +8,10 @@ PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "ft": 1 / 0.3048}
 """The units of length that can be converted, and how many of each make a metre."""
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 """The units of time that can be converted, and how many of each make a second."""
+EARLIEST_UNIX_TIME = 3e8
+"""In seconds; it fell in 1979. A later time is taken for Unix time, which says its day."""
+LATEST_UNIX_TIME = 1e11
+"""Unix time in seconds reaches this in the year 5138, and in ms it passed it in 1973."""
 
 UNIT_PATTERNS = {
     "m": r"m|met(er|re)s?",
@@ -34,6 +38,14 @@ def unit_of(text: str) -> str | None:
         if re.fullmatch(pattern, word):
             return unit
     return None
+
+
+def unit_by_size(time: float) -> str:
+    """The unit that Unix time of this size has. Any smaller time is taken for seconds."""
+    for unit in ("s", "ms", "us"):
+        if time <= LATEST_UNIX_TIME * PER_SECOND[unit]:
+            return unit
+    return "ns"
 
 
 def pixels_hint() -> str:

@@ -12,12 +12,8 @@ from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.read_options import MAX_FPS
 from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.tables.table import RowBlock
-from pedfd_jax.read.units import PER_SECOND
+from pedfd_jax.read.units import EARLIEST_UNIX_TIME, LATEST_UNIX_TIME, PER_SECOND, unit_by_size
 
-EARLIEST_UNIX_TIME = 3e8
-"""In seconds; it fell in 1979. A later time is taken for Unix time, which says its day."""
-_LATEST_UNIX_TIME = 1e11
-"""Unix time in seconds reaches this in the year 5138, and in ms it passed it in 1973."""
 _SAMPLE_RATE_TOLERANCE = 0.03
 """The share by which the typical step between samples may differ from 1 / fps."""
 _MAX_SPREAD_IN_FRAME = 2.0
@@ -29,14 +25,6 @@ _FEW_ROWS = 0.1
 def latest(times: NDArray[np.float64]) -> float:
     """The largest of the times that are not missing, and at least 0."""
     return float(np.nanmax(np.append(times, 0)))
-
-
-def unit_by_size(time: float) -> str:
-    """The unit that Unix time of this size has. Any smaller time is taken for seconds."""
-    for unit in ("s", "ms", "us"):
-        if time <= _LATEST_UNIX_TIME * PER_SECOND[unit]:
-            return unit
-    return "ns"
 
 
 def stated_time_unit(rows: RowReader, block: RowBlock, times: NDArray[np.float64]) -> str | None:
@@ -60,7 +48,7 @@ def stated_time_unit(rows: RowReader, block: RowBlock, times: NDArray[np.float64
     if unix_unit == unit or latest_time / PER_SECOND[unix_unit] < EARLIEST_UNIX_TIME:
         return unit
     too_often = _typical_step(block, times) / PER_SECOND[unit] <= 1 / MAX_FPS
-    too_late = latest_time / PER_SECOND[unit] > _LATEST_UNIX_TIME
+    too_late = latest_time / PER_SECOND[unit] > LATEST_UNIX_TIME
     if too_often or too_late:
         rows.note(f"its header gives times in {unit}, but they are Unix time in {unix_unit}.")
         return unix_unit

@@ -28,12 +28,10 @@ from pedfd_jax.read.clock.file_calendar import (
 )
 from pedfd_jax.read.clock.frame_grid import fit_rate, is_same_rate
 from pedfd_jax.read.clock.time_columns import (
-    EARLIEST_UNIX_TIME,
     clock_of_each_person,
     is_rate_of_samples,
     latest,
     stated_time_unit,
-    unit_by_size,
 )
 from pedfd_jax.read.columns import ids_and_frames
 from pedfd_jax.read.columns.roles import columns_hint
@@ -41,7 +39,7 @@ from pedfd_jax.read.read_options import require_fps
 from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.times import DateReader, holds_dates_or_times, seconds
-from pedfd_jax.read.units import PER_SECOND
+from pedfd_jax.read.units import EARLIEST_UNIX_TIME, PER_SECOND, unit_by_size
 
 _STATED_RATE_TOLERANCE = 1e-4
 """The user is told if their frame rate differs from the file's by more than this share."""
