@@ -4,6 +4,7 @@ A file is written under a hidden name, its draft, and takes its own name only on
 the disk. An output never replaces an input, or a file that pedfd did not write.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -20,6 +21,7 @@ from pedfd_jax.errors import InputError, OutputError
 _DRAFT = re.compile(r"\.(?P<tag>[0-9a-f]{8})[0-9a-f]{8}\.unfinished")
 """Eight digits stand for the file's name, and eight are random."""
 _FOLDER_LOCK = ".pedfd-lock"
+_OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -42,8 +44,10 @@ def whole_file(path: Path, *, wait_for_disk: bool = True) -> Iterator[BinaryIO]:
                 file.flush()
                 os.fsync(file.fileno())
         draft.replace(target)
+    except OutputError:
+        raise  # it is about another file
     except OSError as error:
-        message = f"Cannot write {path}: {error.strerror or error}. Earlier results are untouched."
+        message = cannot_write(path, error)
         if isinstance(error, PermissionError) and target.is_file():
             message += " If it is open in another program, close it."
         raise OutputError(message) from error
@@ -56,6 +60,40 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text, whole or not at all."""
     with whole_file(path) as file:
         file.write(text.encode(errors="backslashreplace"))
+
+
+@contextmanager
+def writing_temporary_files() -> Iterator[None]:
+    """A write that fails within becomes an `OutputError`, which says how to get more room."""
+    try:
+        yield
+    except OutputError:
+        raise
+    except OSError as error:
+        # If every folder is full, Python has found none for temporary files.
+        folder = f" in {tempfile.tempdir}" if tempfile.tempdir else ""
+        raise OutputError(
+            f"Cannot write a temporary file{folder}: {error.strerror or error}. Set TMPDIR to a "
+            "folder with more room."
+        ) from error
+
+
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    """A folder that is removed afterwards, with all that it holds."""
+    with writing_temporary_files():
+        # Windows deletes no file that Polars still has mapped, and that should not stop the work.
+        folder = tempfile.TemporaryDirectory(prefix="pedfd-", ignore_cleanup_errors=True)
+    with folder as name:
+        yield Path(name)
+
+
+def cannot_write(path: Path, error: OSError) -> str:
+    """The message for a result that could not be written."""
+    message = f"Cannot write {path}: {error.strerror or error}. Earlier results are untouched."
+    if error.errno in _OUT_OF_ROOM:
+        message += " Make room, or write the result elsewhere."
+    return message
 
 
 def as_json(value: Any) -> str:

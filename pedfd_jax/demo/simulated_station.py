@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from pedfd_jax.runtime.long_table import write_table
 from pedfd_jax.whole_files import require_replaceable, whole_file
 
 ZONE = "Europe/Berlin"
@@ -203,7 +204,7 @@ def write_station(folder: Path, days: int = 1) -> list[Path]:
         table = simulate_day(number)
         require_replaceable(path, partial(_holds, table))
         with whole_file(path) as file:
-            table.write_parquet(file)
+            write_table(table.lazy(), file)
         paths.append(path)
     return paths
 

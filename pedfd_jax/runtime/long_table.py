@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -16,6 +17,7 @@ from pedfd_jax.errors import OutputError
 
 PART_ROWS = 2**18
 """The number of rows in a part."""
+_PROBE_BYTES = 2**16
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,34 @@ def stacked(tables: Sequence[LongTable]) -> LongTable:
             yield from table.parts()
 
     return LongTable(tables[0].schema, height, all_parts)
+
+
+def write_table(
+    table: pl.LazyFrame,
+    file: IO[bytes],
+    *,
+    as_csv: bool = False,
+    metadata: dict[str, str] | None = None,
+) -> None:
+    """Write a table to an open file, as Parquet with this `metadata` or as CSV.
+
+    Raises:
+        OSError: A write failed.
+    """
+    try:
+        if as_csv:
+            table.sink_csv(file)
+        else:
+            table.sink_parquet(file, metadata=metadata)
+    except OutputError:
+        raise  # it came from making the rows
+    except (OSError, pl.exceptions.ComputeError) as error:
+        # Polars loses the cause of a failed write: in Parquet's headers, a full disk becomes
+        # "Invalid thrift". Another write to the ruined file has the system name the cause.
+        if file.seekable():  # and so is no pipe that somebody reads
+            file.write(bytes(_PROBE_BYTES))
+            file.flush()
+        raise OSError(str(error)) from error
 
 
 def scan_parquet(file: Path | bytes) -> pl.LazyFrame:

@@ -15,7 +15,7 @@ from typing import IO, Any
 import zstandard
 from numpy.typing import NDArray
 
-from pedfd_jax.errors import OutputError
+from pedfd_jax.whole_files import writing_temporary_files
 
 MEMORY_BYTES = 2**26
 """When the arrays in memory take more than this, they all move to the file."""
@@ -91,18 +91,13 @@ class Spill:
         self._bytes_in_memory = 0
 
     def _write(self, key: Hashable, compressed: bytes) -> None:
-        try:
+        with writing_temporary_files():
             if self._file is None:
                 self._file = tempfile.TemporaryFile(prefix="pedfd-")  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             offset = self._file.seek(0, os.SEEK_END)
             self._file.write(len(compressed).to_bytes(_LENGTH_BYTES) + compressed)
             self._file.flush()
-        except OSError as error:
-            raise OutputError(
-                f"Cannot write a temporary file in {tempfile.gettempdir()}: "
-                f"{error.strerror or error}. Set TMPDIR to a folder with more room."
-            ) from error
         # An `array` of 64-bit integers takes far less memory than a list.
         self._offsets.setdefault(key, array("q")).append(offset)
 

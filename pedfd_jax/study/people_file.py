@@ -1,6 +1,5 @@
 """The table of `measure_people` for some files, written a part at a time."""
 
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,10 +11,11 @@ from pedfd_jax.measure.cells.people import PEOPLE_SCHEMA, people_table
 from pedfd_jax.measure.several_runs import labelled
 from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.devices import find_devices
-from pedfd_jax.runtime.long_table import stacked
+from pedfd_jax.runtime.long_table import stacked, write_table
 from pedfd_jax.study.settings import shape_of
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.summary import reading_warnings
+from pedfd_jax.whole_files import temporary_folder, writing_temporary_files
 
 COLUMNS = ["run", *PEOPLE_SCHEMA]
 
@@ -26,22 +26,24 @@ def write_people(
     """Write the file whole or not at all, and return its number of rows."""
     find_devices(device)
     tables = []
-    warnings = []
-    with tempfile.TemporaryDirectory(prefix="pedfd-") as folder:
+    told = set()
+    with temporary_folder() as folder:
         for number, job in enumerate(study.jobs):
             reader = job.open()
             walkable = shape_of(job.settings.get("walkable"), study.start, "walkable area")
             table, notes = people_table(reader, walkable, job.options.cutoff, device, to_disk=True)
+            for warning in [*reading_warnings(reader), *notes]:
+                if warning not in told:
+                    told.add(warning)
+                    warn(warning)
             table = table.map(partial(_with_run, run=job.run))
             if len(study.jobs) > 1:  # then only one run at a time takes memory
-                path = Path(folder) / f"{number}.parquet"
-                write_windows(table.lazy(), path)
+                path = folder / f"{number}.parquet"
+                with writing_temporary_files(), path.open("wb") as file:
+                    write_table(table.lazy(), file)
                 table = table.moved_to(path)
             tables.append(table)
-            warnings += [*reading_warnings(reader), *notes]
             progress(number + 1, len(study.jobs))
-        for warning in dict.fromkeys(warnings):
-            warn(warning)
         everybody = stacked(tables)
         write_windows(everybody.lazy(), out)
     return everybody.height

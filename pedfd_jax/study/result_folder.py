@@ -27,7 +27,9 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.errors import InputError, OutputError, warn
+from pedfd_jax.runtime.long_table import write_table
 from pedfd_jax.whole_files import (
+    cannot_write,
     claimed_folder,
     clear_drafts,
     not_ours,
@@ -79,7 +81,7 @@ class NewResult:
     def add_table(self, name: str, table: pl.LazyFrame) -> Path:
         """Write a table of the result. Returns where it can be read until `finish`."""
         with self._new_file(name) as file:
-            table.sink_parquet(file)
+            write_table(table, file)
         path = self.folder / _UNFINISHED / name
         self._hashes[name] = _hash_of(path)
         return path
@@ -104,11 +106,8 @@ class NewResult:
                 os.fsync(file.fileno())
         except OutputError:
             raise
-        except (OSError, pl.exceptions.ComputeError) as error:  # the second is Polars' full disk
-            reason = getattr(error, "strerror", None) or error
-            raise OutputError(
-                f"Cannot write {self.folder / name}: {reason}. Earlier results are untouched."
-            ) from error
+        except OSError as error:
+            raise OutputError(cannot_write(self.folder / name, error)) from error
 
 
 @contextmanager

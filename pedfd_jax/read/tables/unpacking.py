@@ -8,7 +8,6 @@ import bz2
 import gzip
 import lzma
 import re
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from typing import IO, Any
 import zstandard
 
 from pedfd_jax.errors import InputError, OutputError
+from pedfd_jax.whole_files import temporary_folder, writing_temporary_files
 
 MAX_UNPACKED_RATIO = 1000
 """A file may unpack to so many times its size. Real trajectories unpack to 3 to 20 times theirs."""
@@ -110,16 +110,16 @@ def unpacked_path(path: Path) -> Iterator[Path]:
     if not is_compressed:
         yield path
         return
-    # Windows deletes no file that Polars still has mapped, and that should not stop the reading.
-    with tempfile.TemporaryDirectory(prefix="pedfd-", ignore_cleanup_errors=True) as folder:
-        copy = Path(folder) / "unpacked"
-        with open_unpacked(path) as content, copy.open("wb") as file:
-            while True:
-                data = content.read(_COPY_BYTES)
-                if not data:
-                    break
-                file.write(data)
+    with temporary_folder() as folder:
+        copy = folder / "unpacked"
+        with writing_temporary_files(), copy.open("wb") as file:
+            file.writelines(_unpacked_pieces(path))
         yield copy
+
+
+def _unpacked_pieces(path: Path) -> Iterator[bytes]:
+    with open_unpacked(path) as content:
+        yield from iter(lambda: content.read(_COPY_BYTES), b"")
 
 
 class UnpackedFile:

@@ -17,6 +17,7 @@ from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 from pedfd_jax.read.tables.times import MICROSECONDS_PER_SECOND, holds_dates_or_times, seconds
 from pedfd_jax.read.tables.values import numbers, text
+from pedfd_jax.runtime.long_table import write_table
 from pedfd_jax.whole_files import whole_file
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
@@ -266,14 +267,10 @@ def write_windows(
 ) -> None:
     """Write a table as Parquet or CSV, whole or not at all. Only Parquet keeps the `metadata`."""
     check_suffix(path)
+    as_csv = path.suffix.lower() == ".csv"
+    table = escape_formulas(windows.lazy()) if as_csv else windows.lazy()
     with whole_file(path) as file:
-        try:
-            if path.suffix.lower() == ".csv":
-                escape_formulas(windows.lazy()).sink_csv(file)
-            else:
-                windows.lazy().sink_parquet(file, metadata=metadata)
-        except pl.exceptions.ComputeError as error:  # this is how Polars reports a full disk
-            raise OSError(str(error)) from error
+        write_table(table, file, as_csv=as_csv, metadata=metadata)
 
 
 def begins_with_columns(path: Path, columns: list[str]) -> bool:

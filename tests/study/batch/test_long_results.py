@@ -22,6 +22,7 @@ def little_memory(monkeypatch):
     monkeypatch.setattr(spill, "MEMORY_BYTES", 10_000)
     monkeypatch.setattr(sums, "_DEVICE_BYTES", 0)
     monkeypatch.setattr(long_table, "PART_ROWS", 500)
+    monkeypatch.setattr("pedfd_jax.study.batch.cache._FEW_ROWS", 0)
 
 
 @pytest.mark.parametrize("skip_empty", [False, True])

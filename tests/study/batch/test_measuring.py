@@ -115,6 +115,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_earlier_results_whole(study, co
     assert command(*arguments).status == 0
     before = {path: path.read_bytes() for path in out.parent.rglob("*") if path.is_file()}
     monkeypatch.setattr(os, "fsync", full)
+    monkeypatch.setattr("pedfd_jax.study.batch.cache._FEW_ROWS", 0)  # or it waits for no disk
     result = command(*arguments, "--stride", 2)
     assert result.status == 2 and "No space left on device" in result.err
     assert {path: path.read_bytes() for path in out.parent.rglob("*") if path.is_file()} == before
