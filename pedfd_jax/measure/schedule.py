@@ -8,6 +8,8 @@ from typing import Any
 
 import polars as pl
 
+from pedfd_jax.read.tables.zones import bare_offset
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -24,7 +26,13 @@ class Schedule:
 
 
 def as_dates(seconds: Any, timezone: str | None) -> pl.Series:
-    """Unix times as dates in a zone, to the millisecond. With no zone they are those of UTC."""
+    """Unix times as dates in a zone, to the millisecond. With no zone they are those of UTC.
+
+    At an offset that Polars has no zone for, they are local times with no zone.
+    """
     milliseconds = (pl.Series("time", seconds, pl.Float64) * 1000).round().cast(pl.Int64)
     dates = milliseconds.cast(pl.Datetime("ms")).dt.cast_time_unit("us")
-    return dates if timezone is None else dates.dt.convert_time_zone(timezone)
+    if timezone is None:
+        return dates
+    offset = bare_offset(timezone)
+    return dates.dt.convert_time_zone(timezone) if offset is None else dates + offset

@@ -6,6 +6,7 @@ different orders, streams and time zones, so their tables must be brought to the
 
 import polars as pl
 
+from pedfd_jax.measure.schedule import as_dates
 from pedfd_jax.options import ForRuns
 from pedfd_jax.read.tables.windows_file import MAP_ONLY, VORONOI_COLUMNS
 
@@ -64,7 +65,9 @@ def in_schema(table: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
         return table
     columns = []
     for name, dtype in schema.items():
-        if name in table:
+        if name == "time" and name in table and table[name].dtype != dtype:
+            columns.append(as_dates(table["start"], "UTC"))
+        elif name in table:
             columns.append(table[name].cast(dtype))
         else:
             columns.append(pl.repeat(None, table.height, dtype=dtype, eager=True).alias(name))

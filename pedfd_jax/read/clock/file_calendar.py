@@ -8,7 +8,6 @@ from contextlib import closing
 
 import polars as pl
 
-from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.names import recording_columns
 from pedfd_jax.read.rows.reader import RowReader
@@ -16,14 +15,15 @@ from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.times import (
     DATE_ORDERS,
     DAY_FIRST,
-    MONTH_FIRST,
     DateReader,
+    ambiguous_order_error,
     days_written,
+    is_same_either_way,
     needs_order,
+    order_shown_by,
     possible_orders,
 )
 from pedfd_jax.read.tables.values import text
-from pedfd_jax.read.tables.zones import zone_of_offset
 
 _SEARCH_BLOCK_ROWS = 2**18
 
@@ -67,14 +67,11 @@ def date_order(rows: RowReader, first: RowBlock, *, search: bool) -> str | None:
     if not any(needs_order(day) for day in days):
         return None
 
-    order = _order_shown_by(days)
+    order = order_shown_by(days)
     if order is None and search:
         order = _search_for_order(rows, days)
     if order is None:
-        raise InputError(
-            f"{rows.name}: in dates such as {days[0][:40]!r}, the day or the month could come "
-            f"first. Pass {hint('time_unit', DAY_FIRST)}, or {hint('time_unit', MONTH_FIRST)}."
-        )
+        raise ambiguous_order_error(rows.name, days[0])
     return order
 
 
@@ -83,32 +80,13 @@ def _search_for_order(rows: RowReader, first_days: list[str]) -> str | None:
     with closing(rows.blocks(_SEARCH_BLOCK_ROWS, {})) as blocks:  # type: ignore[type-var]
         for block in blocks:
             days = days_written(block, "time")
-            order = _order_shown_by(days)
+            order = order_shown_by(days)
             if order is not None:
                 return order
             all_days += days
-    if all(_is_same_either_way(day) for day in all_days):
+    if all(is_same_either_way(day) for day in all_days):
         return DAY_FIRST
     return None
-
-
-def _order_shown_by(days: list[str]) -> str | None:
-    """The order that a day after the 12th shows.
-
-    A date with a short year shows nothing, since in 24/03/25 the year may come first too.
-    """
-    for day in days:
-        orders = possible_orders(day)
-        ends_in_full_year = day[-4:].isdigit()
-        if len(orders) == 1 and ends_in_full_year:
-            return orders.pop()
-    return None
-
-
-def _is_same_either_way(day: str) -> bool:
-    """Whether the day and the month are the same number, as in 03/03/2024."""
-    day_and_month = day.replace("-", "/").split("/")[:2]
-    return len(set(day_and_month)) == 1
 
 
 def stated_zone(first: RowBlock, date_reader: DateReader) -> str | None:
@@ -116,7 +94,7 @@ def stated_zone(first: RowBlock, date_reader: DateReader) -> str | None:
     dtype = first.data["time"].dtype
     if isinstance(dtype, pl.Datetime):
         return dtype.time_zone
-    return zone_of_offset(date_reader.offsets[0]) if date_reader.offsets else None
+    return date_reader.stated_zone
 
 
 def zone_notes(date_reader: DateReader) -> list[str]:

@@ -6,6 +6,7 @@ same way: the first rows of cells are joined into lines, and given to `sniff_dia
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,8 +25,9 @@ _HEAD_ROWS = 300
 
 _ROW_NUMBER = "pedfd row"
 """A column that is added to a sheet, with the number that the spreadsheet shows for each row."""
-_DAY_ZERO = r"^1899-12-3[01] "
-"""A workbook gives a time of day, or a duration, as a date on the day before its first."""
+_DURATION_AS_DATE = r"^(?P<day>(?:1899|1900|1904)-\d\d-\d\d) (?P<hour>\d\d)(?P<rest>:\d\d:[\d.]+)$"
+"""A workbook keeps a time of day or a duration as a count of days, which fastexcel gives as a date
+near the workbook's day zero. So 25 hours come as 1900-01-01 01:00:00, or as 1904-01-02 01:00:00."""
 
 # Text is taken as transposed if it has few lines, of which the first has very many numbers.
 _TRANSPOSED_MAX_LINES = 16
@@ -162,7 +164,7 @@ def _as_sheet(name: str, cells: pl.DataFrame) -> _Sheet | None:
     """The table in these cells, or None if they hold no table of numbers."""
     if cells.is_empty():
         return None
-    cells = cells.select(pl.all().str.replace(_DAY_ZERO, ""))
+    cells = pl.DataFrame([_with_durations(column) for column in cells])
     try:
         dialect = _dialect_of_cells(cells, name)
     except InputError:
@@ -174,6 +176,32 @@ def _as_sheet(name: str, cells: pl.DataFrame) -> _Sheet | None:
     numbered = cells.with_columns(pl.int_range(1, pl.len() + 1).alias(_ROW_NUMBER))
     rows = numbered[dialect.lines_above : stop]
     return _Sheet(name=name, dialect=dialect, rows=rows, had_totals=had_totals)
+
+
+def _with_durations(cells: pl.Series) -> pl.Series:
+    """A column in which each `_DURATION_AS_DATE` is written as a duration, such as 25:00:00."""
+    if not cells.str.contains(_DURATION_AS_DATE).any():
+        return cells
+    parts = cells.str.extract_groups(_DURATION_AS_DATE).struct.unnest()
+    whole_days = {day: _days_since_day_zero(day) for day in parts["day"].drop_nulls().unique()}
+    days = parts["day"].replace_strict(whole_days, default=None, return_dtype=pl.Int64)
+    hours = 24 * days + parts["hour"].cast(pl.Int64)
+    durations = hours.cast(pl.String).str.zfill(2) + parts["rest"]
+    return durations.fill_null(cells).alias(cells.name)
+
+
+def _days_since_day_zero(written: str) -> int | None:
+    """None for what is no day of a duration."""
+    try:
+        day = date.fromisoformat(written)
+    except ValueError:
+        return None
+    if day.year == 1904:
+        return (day - date(1904, 1, 1)).days
+    if day.year == 1900:
+        # Excel counts a 29 February 1900, which there never was.
+        return (day - date(1899, 12, 31)).days + (1 if day.month > 2 else 0)
+    return 0 if day in (date(1899, 12, 30), date(1899, 12, 31)) else None
 
 
 def _ends_in_totals(cells: pl.DataFrame) -> bool:

@@ -1,5 +1,6 @@
 """Tables whose columns already have types: Parquet and Arrow files, and data frames in memory."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.errors import InputError
+from pedfd_jax.errors import InputError, OutputError
 from pedfd_jax.read.tables.table import (
     ColumnRequest,
     FileRange,
@@ -19,7 +20,7 @@ from pedfd_jax.read.tables.table import (
     select_requested,
 )
 from pedfd_jax.read.tables.unpacking import open_unpacked, unpacked_path
-from pedfd_jax.read.tables.zones import zone_of_offset
+from pedfd_jax.read.tables.zones import polars_knows, zone_of_offset
 from pedfd_jax.runtime.threads import map_ahead
 
 _BLOCKS_PER_READ = 3
@@ -53,7 +54,10 @@ class ColumnarTable(InputTable):
                     yield pl.scan_ipc(path, glob=False, hive_partitioning=False)
                 else:
                     yield pl.read_ipc_stream(path.read_bytes()).lazy()
+        except OutputError:
+            raise  # it is an OSError too, but no fault of the input
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            _refuse_unknown_zone(self.name, error)
             cause = str(error).partition("\n")[0]
             raise InputError(f"{self.name} is a damaged {self.format} file: {cause}") from error
 
@@ -85,6 +89,16 @@ class ColumnarTable(InputTable):
                     share = (rows_before + data.height) / height
                     block = RowBlock(data, self, places=rows_before + 1, share=share)
                     yield block.without_empty_rows()
+
+
+def _refuse_unknown_zone(table: str, error: BaseException) -> None:
+    """Polars opens no table with a zone that it lacks, such as the offset +10:30."""
+    zone = re.search(r"unable to parse time zone: ('.*?')", str(error))
+    if zone is not None:
+        raise InputError(
+            f"{table} has dates in the time zone {zone[1]}, which Polars cannot read. Save them in "
+            "a zone that is named for a city, or as text with their offset."
+        ) from error
 
 
 def _parts_to_read(column: pl.LazyFrame, wanted: FileRange, most: int) -> Iterator[tuple[int, int]]:
@@ -145,6 +159,7 @@ def _as_polars(source: Any) -> pl.DataFrame:
             source = {name: _array_as_numpy(column) for name, column in source.items()}
         return pl.DataFrame(source, strict=False)
     except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
+        _refuse_unknown_zone("The table", error)
         raise InputError(f"These columns make no table: {error}") from error
 
 
@@ -181,7 +196,11 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
 def _pandas_dates_with_zone(name: str, column: Any) -> pl.Series:
     in_utc = column.dt.tz_convert(None).to_numpy().astype("datetime64[ns]")
     dates = pl.Series(name, in_utc).dt.replace_time_zone("UTC")
-    return dates.dt.convert_time_zone(_zone_name(column.dtype.tz))
+    first_time = dates.dt.epoch("s").drop_nulls().first() or 0
+    zone = _zone_name(column.dtype.tz, first_time)  # type: ignore[arg-type]
+    if zone is None or not polars_knows(zone):
+        return _pandas_values_as_text(name, column)  # in which each date states its offset
+    return dates.dt.convert_time_zone(zone)
 
 
 def _pandas_numpy_values(name: str, column: Any) -> pl.Series:
@@ -201,11 +220,10 @@ def _pandas_values_as_text(name: str, column: Any) -> pl.Series:
     return pl.Series(name, texts, dtype=pl.String)
 
 
-def _zone_name(zone: tzinfo) -> str:
-    """The name of a zone of zoneinfo or pytz, or of a fixed offset from UTC."""
+def _zone_name(zone: tzinfo, unix_time: float) -> str | None:
+    """The name of a zone of zoneinfo or pytz, or of a fixed offset from UTC. None for any other."""
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     if name:
         return str(name)
     offset = zone.utcoffset(None)
-    seconds_east = offset.total_seconds() if offset else 0
-    return zone_of_offset(seconds_east) or "UTC"
+    return None if offset is None else zone_of_offset(offset.total_seconds(), unix_time)

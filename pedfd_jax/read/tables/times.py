@@ -19,11 +19,17 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.tables.table import RowBlock
 from pedfd_jax.read.tables.values import numbers, text
-from pedfd_jax.read.tables.zones import LocalTimes
+from pedfd_jax.read.tables.zones import LocalTimes, zone_of_offset
 
 DAY_FIRST = "day-first"
 MONTH_FIRST = "month-first"
 DATE_ORDERS = (DAY_FIRST, MONTH_FIRST)
+
+UNREADABLE_TIME = (
+    "{value} is no time that pedfd can read. Write it in ISO 8601, such as "
+    "2024-05-31T08:15:00.040Z."
+)
+"""The cause for `RowBlock.refuse`."""
 
 MICROSECONDS_PER_SECOND = 10**6
 _TICKS_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -36,7 +42,8 @@ _ISO_8601 = re.compile(r"\d{4}-\d\d-\d\d(?P<between>[T ])\d\d:\d\d:\d\d(\.\d+)?(
 _ISO_ZONE = re.compile(r"Z|[-+]\d\d:?\d\d|")
 _ANY_TIME = (
     r"(?i)^(?P<day>.*?)[T_\s,]*"  # the date is whatever stands before the time
-    r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])"
+    r"(?P<hour>^[0-9]{3,5}|[0-9]{1,2})"  # a duration may have hundreds of hours
+    r":(?P<minute>[0-5][0-9])"
     r"(?::(?P<second>(?:[0-5][0-9]|60)(?:[.,][0-9]+)?))?"
     r"\s*(?:(?P<am_or_pm>[ap])\.?m\.?)?"
     r"\s*(?P<zone>(?:Z|UTC|GMT)?\s*(?:[-+][0-9]{2}(?::?[0-9]{2})?)?)"
@@ -96,8 +103,12 @@ def holds_dates_or_times(block: RowBlock, column: str) -> bool:
 
 def days_written(block: RowBlock, column: str) -> list[str]:
     """The different days in a column of times, as they are written, such as "31.05.2024"."""
-    parts = _split_into_parts(_times_as_text(block, column))
-    return parts["day"].drop_nulls().unique(maintain_order=True).to_list()
+    return days_in(_times_as_text(block, column))
+
+
+def days_in(cells: pl.Series) -> list[str]:
+    """As `days_written`, for times that are text already. A time of day has the day ""."""
+    return _split_into_parts(cells)["day"].drop_nulls().unique(maintain_order=True).to_list()
 
 
 class DateReader:
@@ -113,6 +124,8 @@ class DateReader:
         self.local_times = LocalTimes(zone) if zone else None
         self.offsets: list[int] = []
         """The different offsets that the dates so far have stated, in seconds east of UTC."""
+        self.stated_zone: str | None = None
+        """The zone that stands for the first of those offsets."""
 
     def seconds(self, block: RowBlock, column: str) -> NDArray[np.float64]:
         """Unix time for dates. For times of day and durations, the seconds since 0:00."""
@@ -131,22 +144,19 @@ class DateReader:
     def _from_text(self, block: RowBlock, column: str) -> pl.Series:
         """The Unix times, in microseconds, of a column that has to be parsed."""
         cells = _times_as_text(block, column)
-        parsed = _parse_iso_8601(cells)
-        if parsed is None:
-            parsed = _parse_any_spelling(cells, self._order)
+        parsed = parse_times(cells, self._order)
         local = parsed["local"]
         offset = parsed["offset"]
-        cause = (
-            "{value} is no time that pedfd can read. Write it in ISO 8601, such as "
-            "2024-05-31T08:15:00.040Z."
-        )
-        block.refuse(local.is_null() & cells.is_not_null(), column, cause)
+        block.refuse(local.is_null() & cells.is_not_null(), column, UNREADABLE_TIME)
 
         for stated in offset.drop_nulls().unique(maintain_order=True):
             if stated not in self.offsets:
                 self.offsets.append(stated)
 
         times = local - offset * MICROSECONDS_PER_SECOND
+        if self.offsets and self.stated_zone is None:
+            first_time = times.drop_nulls()[0] / MICROSECONDS_PER_SECOND
+            self.stated_zone = zone_of_offset(self.offsets[0], first_time)
         all_state_an_offset = times.null_count() == local.null_count()
         if all_state_an_offset:
             return times
@@ -183,6 +193,18 @@ def _times_as_text(block: RowBlock, column: str) -> pl.Series:
     return cells
 
 
+def parse_times(cells: pl.Series, order: str | None) -> pl.DataFrame:
+    """Parse dates with times, times of day, or durations such as 25:00:00.
+
+    Returns:
+        The columns `local`, which is the time as written, in microseconds since 1970, and
+        `offset`, in seconds east of UTC. `local` is null for a cell that cannot be read, and
+        `offset` for one that states no zone.
+    """
+    parsed = _parse_iso_8601(cells)
+    return _parse_any_spelling(cells, order) if parsed is None else parsed
+
+
 def _parse_iso_8601(cells: pl.Series) -> pl.DataFrame | None:
     """As `_parse_any_spelling`, but several times as fast.
 
@@ -203,13 +225,6 @@ def _parse_iso_8601(cells: pl.Series) -> pl.DataFrame | None:
 
 
 def _parse_any_spelling(cells: pl.Series, order: str | None) -> pl.DataFrame:
-    """Parse dates with times, or times of day.
-
-    Returns:
-        The columns `local`, which is the time as written, in microseconds since 1970, and
-        `offset`, in seconds east of UTC. `local` is null for a cell that cannot be read, and
-        `offset` for one that states no zone.
-    """
     parts = _split_into_parts(cells)
 
     # A block has few different days and zones, so Python reads each of them once.
@@ -223,8 +238,9 @@ def _parse_any_spelling(cells: pl.Series, order: str | None) -> pl.DataFrame:
 
     written_hour = pl.col("hour").cast(pl.Int64)
     am_or_pm = pl.col("am_or_pm").str.to_lowercase()
+    may_be_duration = (pl.col("day") == "") & pl.col("second").is_not_null()
     hour = (
-        pl.when(am_or_pm.is_null() & (written_hour < 24))
+        pl.when(am_or_pm.is_null() & ((written_hour < 24) | may_be_duration))
         .then(written_hour)
         .when(written_hour <= 12)
         .then(written_hour % 12 + pl.when(am_or_pm == "p").then(12).otherwise(0))
@@ -284,6 +300,33 @@ def possible_orders(written: str) -> set[str]:
 def needs_order(written: str) -> bool:
     """Whether this is a date, but one that can be read only with an order."""
     return day_number(written, None) is None and bool(possible_orders(written))
+
+
+def order_shown_by(days: list[str]) -> str | None:
+    """The order that a day after the 12th shows.
+
+    A date with a short year shows nothing, since in 24/03/25 the year may come first too.
+    """
+    for day in days:
+        orders = possible_orders(day)
+        ends_in_full_year = day[-4:].isdigit()
+        if len(orders) == 1 and ends_in_full_year:
+            return orders.pop()
+    return None
+
+
+def is_same_either_way(day: str) -> bool:
+    """Whether the day and the month are the same number, as in 03/03/2024."""
+    day_and_month = day.replace("-", "/").split("/")[:2]
+    return len(set(day_and_month)) == 1
+
+
+def ambiguous_order_error(file: str, day: str) -> InputError:
+    """The error for a file in which no date shows the order."""
+    return InputError(
+        f"{file}: in dates such as {day[:40]!r}, the day or the month could come first. Pass "
+        f"{hint('time_unit', DAY_FIRST)}, or {hint('time_unit', MONTH_FIRST)}."
+    )
 
 
 def _split_date(written: str, order: str | None) -> _WrittenDate | None:

@@ -1,6 +1,10 @@
 """Time zones: their names, and local times in the hours in which the clocks change."""
 
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
@@ -10,27 +14,66 @@ that the clocks went back. This is in microseconds."""
 
 _WHOLE_HOUR_OFFSETS = range(-12, 15)
 """The offsets from UTC, in hours, that have zones named after them."""
-_ZONE_OF_OTHER_OFFSETS = {
-    -9.5: "Pacific/Marquesas",
-    3.5: "Asia/Tehran",
-    4.5: "Asia/Kabul",
-    5.5: "Asia/Kolkata",
-    5.75: "Asia/Kathmandu",
-    6.5: "Asia/Yangon",
-    8.75: "Australia/Eucla",
-    9.5: "Australia/Darwin",
-}
-"""Hours east of UTC, and a place that keeps this offset all year."""
+_ZONES_OF_OTHER_OFFSETS = (
+    "Pacific/Marquesas",
+    "Asia/Kabul",
+    "Asia/Kolkata",
+    "Asia/Kathmandu",
+    "Asia/Yangon",
+    "Australia/Eucla",
+    "Australia/Darwin",
+    "Asia/Tehran",
+    "America/St_Johns",
+    "Australia/Adelaide",
+    "Australia/Lord_Howe",
+    "Pacific/Chatham",
+)
+"""Polars knows an offset such as +10:30 only by a place. Those that keep theirs all year come
+first."""
+_BARE_OFFSET = re.compile(r"UTC(?P<sign>[-+])(?P<hours>\d\d):(?P<minutes>\d\d)")
 
 
-def zone_of_offset(seconds: float) -> str | None:
-    """The name of a zone that is always so many seconds east of UTC, if there is one."""
+def zone_of_offset(seconds: float, unix_time: float) -> str:
+    """The name of a zone that is so many seconds east of UTC at a moment.
+
+    If no place has that offset then, it is a name such as "UTC-03:30", which Polars does not know.
+    """
     hours = seconds / 3600
     if hours == 0:
         return "UTC"
     if hours in _WHOLE_HOUR_OFFSETS:
         return f"Etc/GMT{-int(hours):+d}"  # these names count westwards
-    return _ZONE_OF_OTHER_OFFSETS.get(hours)
+    offset = timedelta(seconds=seconds)
+    for name in _ZONES_OF_OTHER_OFFSETS:
+        with suppress(ZoneInfoNotFoundError, OverflowError, ValueError, OSError):
+            if datetime.fromtimestamp(unix_time, ZoneInfo(name)).utcoffset() == offset:
+                return name
+    whole_hours, minutes = divmod(round(abs(seconds) / 60), 60)
+    return f"UTC{'-' if seconds < 0 else '+'}{whole_hours:02}:{minutes:02}"
+
+
+def bare_offset(zone: str) -> timedelta | None:
+    """The offset in a name such as "UTC-03:30". None for a zone with a name of its own."""
+    parts = _BARE_OFFSET.fullmatch(zone)
+    if parts is None:
+        return None
+    offset = timedelta(hours=int(parts["hours"]), minutes=int(parts["minutes"]))
+    return -offset if parts["sign"] == "-" else offset
+
+
+def as_tzinfo(zone: str) -> tzinfo:
+    """A run's zone as Python's own dates take it."""
+    offset = bare_offset(zone)
+    return ZoneInfo(zone) if offset is None else timezone(offset)
+
+
+def polars_knows(zone: str) -> bool:
+    """Polars has its own list of zones, which may lack some that the system has."""
+    try:
+        pl.Series([0], dtype=pl.Datetime("us", "UTC")).dt.convert_time_zone(zone)
+    except pl.exceptions.PolarsError:
+        return False
+    return True
 
 
 class LocalTimes:

@@ -4,6 +4,7 @@ import json
 import sqlite3
 import zipfile
 from contextlib import closing
+from datetime import timedelta
 from pathlib import PurePosixPath, PureWindowsPath
 
 import h5py
@@ -132,8 +133,10 @@ def test_json_records(write):
         recognise(write(["{}", "{}", "{oops", "{}"]))
 
 
-def workbook(path, **sheets):
+def workbook(path, from_1904=False, **sheets):
     def cell(value):
+        if isinstance(value, timedelta):
+            return f'<c s="1"><v>{value / timedelta(days=1)}</v></c>'
         if isinstance(value, str):
             return f'<c t="inlineStr"><is><t>{value}</t></is></c>'
         return f"<c><v>{value}</v></c>"
@@ -148,9 +151,10 @@ def workbook(path, **sheets):
     with zipfile.ZipFile(path, "w") as book:
         book.writestr("[Content_Types].xml", "<Types/>")
         book.writestr("_rels/.rels", links("officeDocument", {"book": "xl/workbook.xml"}))
-        book.writestr(
-            "xl/workbook.xml", f'<workbook xmlns:r="{OFFICE}"><sheets>{names}</sheets></workbook>'
-        )
+        content = f'<workbookPr date1904="{from_1904:d}"/><sheets>{names}</sheets>'
+        book.writestr("xl/workbook.xml", f'<workbook xmlns:r="{OFFICE}">{content}</workbook>')
+        plain_and_duration = '<cellXfs><xf numFmtId="0"/><xf numFmtId="46"/></cellXfs>'
+        book.writestr("xl/styles.xml", f"<styleSheet>{plain_and_duration}</styleSheet>")
         book.writestr("xl/_rels/workbook.xml.rels", links("worksheet", files))
         for name, rows in sheets.items():
             data = "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
@@ -173,6 +177,17 @@ def test_workbooks(tmp_path):
     path = workbook(tmp_path / "d.xlsx", run=[*head, *rows, [1, 500, "oops", 1]])
     with pytest.raises(pedfd.InputError, match=f"row {len(rows) + 4}: 'oops'"):
         assert_read(path)
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize("start", [8 * 3600, 24 * 3600 - 1, 125 * 3600, 2000 * 3600])
+def test_a_workbook_s_times_of_day_and_durations_are_no_dates(tmp_path, start, from_1904):
+    rows = [(i, timedelta(seconds=start + frame / 10), x, y) for i, frame, x, y in TABLE.rows()]
+    path = workbook(tmp_path / "a.xlsx", from_1904, run=[["id", "time", "x", "y"], *rows])
+    summary = pedfd.read_trajectories(path, timezone="Europe/Berlin").summary
+    first, last = TABLE["frame"].min() / 10, TABLE["frame"].max() / 10
+    assert (summary["start"], summary["duration"]) == pytest.approx((start + first, last - first))
+    assert not summary["dated"]
 
 
 def boxes(*last):
