@@ -9,8 +9,9 @@ Start with `source.py`, which puts these steps together:
 4. `rows/` reads those columns, and leaves out the rows that are not wanted.
 5. `clock/` gives each row its frame or its time, and `positions.py` its position in metres.
 
-What the user says about a file is checked in `read_options.py`. Two options take more work, and
-have a file each: `where` in `row_filter.py`, and `homography` in `homography.py`.
+What the user says about a file is checked in `read_options.py`. Two options take more work:
+`where` in `row_filter.py`, `where_syntax.py` and `where_times.py`, and `homography` in
+`homography.py`.
 
 `walkable/` reads something else: the walls, from files of geometry.
 

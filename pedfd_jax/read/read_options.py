@@ -15,9 +15,10 @@ from pedfd_jax.options import ForReading, hint
 from pedfd_jax.read.columns.boxes import BOX_ROLES
 from pedfd_jax.read.columns.roles import ROLES
 from pedfd_jax.read.homography import as_homography
-from pedfd_jax.read.row_filter import parse_where
 from pedfd_jax.read.tables.times import DATE_ORDERS
+from pedfd_jax.read.tables.zones import polars_knows
 from pedfd_jax.read.units import PER_METRE, PER_SECOND, pixels_hint, unit_of
+from pedfd_jax.read.where_syntax import check_where
 
 MAX_FPS = 1000
 
@@ -55,7 +56,7 @@ class ReadOptions(ForReading):
         if self.columns is not None:
             self._set("columns", _parse_columns(self.columns))
         if self.where is not None:
-            parse_where(self.where)
+            check_where(self.where)
         if self.split_by is not None and not isinstance(self.split_by, str):
             raise InputError(f"split_by takes the name of a column, not {self.split_by!r}.")
         self._require_one_way_to_metres()
@@ -99,8 +100,13 @@ def _require_timezone(zone: object) -> str:
     known = {name.lower(): name for name in zoneinfo.available_timezones()}
     known["utc"] = "UTC"
     name = known.get(str(zone).strip().lower())
-    if name is not None:
+    if name is not None and polars_knows(name):
         return name
+    if name is not None:
+        raise InputError(
+            f"Polars, which reads the dates, has no time zone {name!r}. Name a large city with the "
+            f"same clocks, as in {hint('timezone', 'Europe/Berlin')}."
+        )
 
     by_city = {_city(lower): spelt for lower, spelt in sorted(known.items())}
     similar = difflib.get_close_matches(_city(str(zone).lower()), by_city, n=1)

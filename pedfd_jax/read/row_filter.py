@@ -1,52 +1,53 @@
 """The option `where`: a SQL condition that says which rows of a file are read.
 
 For example, "kind = 'pedestrian' AND z < 2". Polars evaluates the condition. This file makes sure
-that it can do nothing but judge each row by that row's own values, and that it means the same for
-a text file, whose columns have no types, as for Parquet.
+that it means the same for a text file, whose columns have no types, as for Parquet.
+`where_syntax.py` checks how it is written, and `where_times.py` compares times and dates.
 """
 
 import itertools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing
 from typing import Any
 
 import polars as pl
 
 from pedfd_jax.errors import InputError, suggestion
-from pedfd_jax.options import hint
+from pedfd_jax.options import ForReading, hint
+from pedfd_jax.read.columns.names import parse_name
+from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.values import MISSING, numbers, text
+from pedfd_jax.read.units import PER_METRE, PER_SECOND, unit_of
+from pedfd_jax.read.where_syntax import (
+    COMPARISONS,
+    POLARS_ERRORS,
+    column_named_by,
+    example,
+    first_line,
+    tokens_of,
+    unit_positions,
+    without_units,
+    word,
+)
+from pedfd_jax.read.where_times import CountedColumn, TimeColumn, TimeComparisons, time_column
 
-_MAX_LENGTH = 4000
+_ROWS_TO_CHOOSE_TYPES = 5_000
+_SEARCH_BLOCK_ROWS = 2**18
 _MAX_TYPE_COMBINATIONS = 256
 _LARGEST_EXACT_FLOAT = 2**53
-_POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
-_TOKEN = re.compile(
-    r"\s+"
-    r"|(?<![\w'])'(?:[^']|'')*'"  # text, in single quotes
-    r'|(?<![\w"])"(?:[^"]|"")+"'  # a column's name, in double quotes
-    r"|\w+"  # a word or digits
-    r"|(?!--|/\*|//)[-+*/%<>=!~|:(),.]"  # a sign that does not begin a comment
-)
-"""All that a condition may be made of. There are no comments and no other kinds of quotes, so that
-Polars cannot take for code what we take for text."""
-_QUERY = re.compile(
-    r"\bselect\b"
-    r"|\( (from|with|values|table) (?![=<>!]|i[ns] )"  # unless the word is a column's name
-    r'|\bread_\w*"? \('  # a function that opens a file
-)
-_FUNCTION_OF_MANY_ROWS = re.compile(
-    r"\b(avg|count|sum|min|max|median|first\w*|last\w*|(stdd?ev|var|covar|quantile)\w*|corr|\w+_agg"
-    r"|over|columns) \("
-)
 _KEYWORDS = {"and", "or", "not", "in", "is", "as", "case", "end", "null", "true", "false", "from"}
 _KEYWORDS |= {"select", "table", "with", "values", "user", "interval", "like", "between"}
 
 _NUMBER = r"^[-+−]?[\d.,]*\d(e[-+]?\d+)?( ?[a-z]{1,2})?$"
 """A number in lower case, perhaps with a unit after it."""
-_ISO_DAY = r"\d{4}-\d\d-\d\d"
-_DAY_WITH_YEAR_LAST = re.compile(r"\d\d?([-/. ])(\d\d?|[^\W\d]{3,})\1(\d{4}|\d\d)\b")
+_NOT_A_NUMBER = ("NaN", "nan", "NAN")
+_BESIDE_TIMES = {"<", "<=", ">", ">=", "between", "+", "-", ":", "as", "from"}
+"""Beside one of these, a column of times is wanted as times, and not as its text."""
+_CONVERSIONS = (PER_METRE | {"km": 1e-3, "inch": 1 / 0.0254}, PER_SECOND | {"min": 1 / 60})
+"""Of lengths and of times: how many of each unit make a metre, or a second."""
 
 
 def sql_name(name: str) -> str:
@@ -59,57 +60,6 @@ def sql_name(name: str) -> str:
 def sql_text(value: str) -> str:
     """Text as a condition must spell it, in single quotes."""
     return "'" + value.replace("'", "''") + "'"
-
-
-def parse_where(where: object) -> pl.Expr:
-    """Check a condition, and give it as an expression of Polars.
-
-    Polars opens the files of a subquery while it parses, so queries are refused before that.
-    """
-    if not isinstance(where, str) or not where.strip() or len(where) > _MAX_LENGTH:
-        raise InputError(
-            f"where takes a condition of up to {_MAX_LENGTH:,} letters, as in {_example()}."
-        )
-    not_allowed = _TOKEN.sub("", where)
-    if not_allowed:
-        raise InputError(
-            f"{hint('where', where)} cannot have {not_allowed[0]!r} there. Put text in straight "
-            "single quotes and a column's name, if it has signs or spaces, in double quotes, "
-            f"as in {_example()}."
-        )
-    code = _without_quoted_text(where)
-    if _QUERY.search(code) or _FUNCTION_OF_MANY_ROWS.search(code):
-        raise InputError(
-            f"{hint('where', where)} must decide each row by that row alone. It takes no query, no "
-            f"other file and no sum over rows. Give a condition, as in {_example()}."
-        )
-    try:
-        return pl.sql_expr(where)
-    except _POLARS_ERRORS as error:
-        raise InputError(
-            f"{hint('where', where)} is no SQL condition: {_first_line(error)}. "
-            f"Write it as {_example()}."
-        ) from error
-
-
-def _without_quoted_text(where: str) -> str:
-    """The tokens in lower case, one space apart, and with "_" for all that is in quotes."""
-    tokens = []
-    for token in _TOKEN.findall(where.lower()):
-        if token.isspace():
-            continue
-        # A quoted name such as "read_csv" still calls that function, so it is not replaced.
-        is_harmless = token.startswith(("'", '"')) and not token.startswith('"read_')
-        tokens.append("_" if is_harmless else token)
-    return " ".join(tokens)
-
-
-def _example() -> str:
-    return hint("where", "kind = 'pedestrian' AND z < 2")
-
-
-def _first_line(error: BaseException) -> str:
-    return str(error).partition("\n")[0].rstrip(".")
 
 
 def position_of(name: str, names: Mapping[str, int], file: str, option: str) -> int:
@@ -140,79 +90,112 @@ class RowFilter:
     Each column's type is settled once, from the first rows, so that all blocks are judged alike.
 
     Args:
-        where: The condition.
+        description: The file.
+        options: The user's, with a `where` that `check_where` has passed.
         names: The position of each name by which the condition may call a column.
-        file: The file's name, for messages.
-        first_block: Reads the given columns in the table's first rows, if it has any.
 
     Attributes:
         columns: The columns that `keeps` needs in a block.
     """
 
     def __init__(
-        self,
-        where: str,
-        names: Mapping[str, int],
-        file: str,
-        first_block: Callable[[Mapping[str, ColumnRequest]], RowBlock | None],
+        self, description: FileDescription, options: ForReading, names: Mapping[str, int]
     ) -> None:
-        self._where = where
-        self._file = file
-        self._condition = parse_where(where)
+        assert options.where is not None
+        self._where = options.where
+        self._options = options
+        self._description = description
+        self._file = description.table.name
+
+        tokens = tokens_of(self._where)
+        self._condition = pl.sql_expr("".join(without_units(tokens)))
         self._types: dict[str, Any] = dict.fromkeys(self._condition.meta.root_names(), pl.String)
-        """For each column that the condition names, the type as which it is compared."""
+        """For each column that the condition names, the type or the `TimeColumn` as which it is
+        compared."""
+        self._counted: dict[str, CountedColumn] = {}
         if not self._types:
-            raise InputError(f"{hint('where', where)} names no column. Write it as {_example()}.")
+            raise InputError(
+                f"{hint('where', self._where)} names no column. Write it as {example()}."
+            )
 
         self.columns: dict[str, ColumnRequest] = {}
         for name in self._types:
             try:
-                position = position_of(name, names, file, "where")
+                position = position_of(name, names, self._file, "where")
             except InputError as error:
-                advice = f"Text goes in single quotes, as in {_example()}."
+                advice = f"Text goes in single quotes, as in {example()}."
                 raise InputError(f"{error} {advice}") from error
             self.columns[_key(name)] = ColumnRequest(position, "text", optional=True)
+        if unit_positions(tokens):
+            raise self._units_error(tokens)
 
-        block = first_block(self.columns)
+        with closing(self._blocks(_ROWS_TO_CHOOSE_TYPES)) as blocks:  # type: ignore[type-var]
+            block = next(blocks, None)
         if block is None:
             return
-        self._choose_types(block)
+        self._choose_types(block, self._rewrite_times(tokens, block))
         for name, dtype in self._types.items():
             key = _key(name)
-            if dtype == pl.String:
-                self._adapt_to_dates(name, text(block, key).drop_nulls().first())
-            elif dtype == pl.Float64 and _as_type(block, key, dtype).dtype == pl.Float64:
+            if dtype == pl.Float64 and self._as_type(block, name).dtype == pl.Float64:
                 self.columns[key] = self.columns[key]._replace(expect="number")
 
     def keeps(self, block: RowBlock) -> pl.Series:
         """Which rows of a block meet the condition.
 
-        As in SQL, a row is not kept if a missing value leaves the condition open.
+        As in SQL, a row is not kept if a missing value leaves the condition open. NaN is missing.
         """
-        data = pl.DataFrame(
-            {name: _as_type(block, _key(name), dtype) for name, dtype in self._types.items()}
-        )
+        columns = {name: self._as_type(block, name) for name in self._types}
+        for name, counted in self._counted.items():
+            columns[name] = counted.column.counted(block, counted.scale)
+        data = pl.DataFrame(columns)
         try:
             kept = data.select(self._condition).to_series()
-        except _POLARS_ERRORS as error:
+        except POLARS_ERRORS as error:
             raise InputError(
                 f"{self._file}: {hint('where', self._where)} does not fit its columns: "
-                f"{_first_line(error)}. Text goes in single quotes, and numbers in none."
+                f"{first_line(error)}. Text goes in single quotes, and numbers in none."
             ) from error
         if kept.dtype != pl.Boolean or len(kept) != data.height:
             raise InputError(
                 f"{self._file}: {hint('where', self._where)} is not true or false of each row. "
-                f"Compare with something, as in {_example()}."
+                f"Compare with something, as in {example()}."
             )
         return kept.fill_null(False)
 
-    def _choose_types(self, block: RowBlock) -> None:
+    def _blocks(self, rows: int) -> Iterator[RowBlock]:
+        """The file's blocks that have rows, in the condition's columns."""
+        blocks = self._description.table.blocks(self.columns, [], rows)
+        with closing(blocks):  # type: ignore[type-var]
+            yield from (block for block in blocks if block.data.height)
+
+    # The columns' types.
+
+    def _rewrite_times(self, tokens: list[str], block: RowBlock) -> dict[str, list[Any]]:
+        """Have times compared as times. Returns the types to try for each column still named."""
+        to_try = {name: _types_to_try(block, _key(name)) for name in self._types}
+        found = (time_column(name, _key(name), block, self._options) for name in self._types)
+        times = {column.name: column for column in found if column is not None}
+        of_numbers = [name for name, types in to_try.items() if types[0].is_numeric()]
+        comparisons = TimeComparisons(times, self._file, lambda: self._blocks(_SEARCH_BLOCK_ROWS))
+        rewritten = comparisons.rewritten(tokens, of_numbers)
+        self._condition = pl.sql_expr(rewritten)
+        self._counted = comparisons.counted
+
+        still_named = self._condition.meta.root_names()
+        to_try = {name: types for name, types in to_try.items() if name in still_named}
+        for name in to_try.keys() & times.keys():
+            has_zone = getattr(block.data[_key(name)].dtype, "time_zone", None) is not None
+            is_text = times[name].first_text is not None
+            if has_zone or (is_text and _is_wanted_as_times(name, tokens_of(rewritten))):
+                to_try[name] = [comparisons.with_order(name, must_be_known=True), pl.String]
+        return to_try
+
+    def _choose_types(self, block: RowBlock, to_try: Mapping[str, list[Any]]) -> None:
         """Take the first types with which the condition works: `id = 7` and `id = '7'` both do."""
-        names = list(self._types)
-        combinations = itertools.product(*(_types_to_try(block, _key(name)) for name in names))
+        combinations = itertools.product(*to_try.values())
         errors = []
         for types in itertools.islice(combinations, _MAX_TYPE_COMBINATIONS):
-            self._types = dict(zip(names, types, strict=True))
+            self._types = dict(zip(to_try, types, strict=True))
             try:
                 self.keeps(block)
             except InputError as error:
@@ -221,27 +204,104 @@ class RowFilter:
                 return
         raise errors[0]
 
-    def _adapt_to_dates(self, name: str, first_value: Any) -> None:
-        """Dates in a column of text are compared letter by letter, which takes some care."""
-        first_value = first_value or ""
-        iso_date = re.match(rf"{_ISO_DAY}(?P<separator>[T ])\d", first_value)
-        if iso_date:
-            # Both sides must have the same letter, a T or a space, between the day and the time.
-            respelt = re.sub(
-                rf"('{_ISO_DAY})[T ](?=\d)", rf"\1{iso_date['separator']}", self._where
-            )
-            self._condition = parse_where(respelt)
-            return
+    def _as_type(self, block: RowBlock, name: str) -> pl.Series:
+        """A column's values as the type that it is compared as, with null for NaN."""
+        key = _key(name)
+        dtype = self._types[name]
+        stored = block.data[key]
+        if isinstance(dtype, TimeColumn):
+            return dtype.typed(block)
+        if dtype == pl.String:
+            cells = text(block, key)
+            # A condition such as `kind <> 'NaN'` asks for the word itself.
+            missing = [each for each in _NOT_A_NUMBER if sql_text(each) not in self._where]
+            return cells.set(cells.is_in(missing).fill_null(False), None)
+        if stored.dtype != pl.String:
+            return stored.fill_nan(None) if stored.dtype.is_float() else stored
+        if dtype == pl.Boolean:
+            words = text(block, key).str.to_lowercase()
+            return (words == "true").set(words.is_in(list(MISSING)).fill_null(False), None)
+        whole = text(block, key).cast(pl.Int64, strict=False)
+        if (whole.abs() > _LARGEST_EXACT_FLOAT).any():  # a long id, which a float would round
+            return whole
+        return numbers(block, key).fill_nan(None)
 
-        day = _DAY_WITH_YEAR_LAST.match(first_value)
-        compared_by_order = rf'(?<!\w){re.escape(name)}"?\s*(<(?!>)|>|(not\s+)?between\b)'
-        if day and re.search(compared_by_order, self._where, re.IGNORECASE):
-            one_day = f"{sql_name(name)} LIKE {sql_text(day[0] + '%')}"
-            raise InputError(
-                f"{self._file}: {hint('where')} compares dates such as {first_value[:40]!r} as "
-                "text, which is not their order in time. Pick a day by its spelling, as in "
-                f"{hint('where', one_day)}."
+    # Numbers with a unit.
+
+    def _units_error(self, tokens: list[str]) -> InputError:
+        """For `y < 250 cm` and a file in metres, it shows `y < 2.5`."""
+        opening = (
+            f"{self._file}: {hint('where', self._where)} has a unit after a number, but a column "
+            "is compared in the file's own unit"
+        )
+        mended = list(tokens)
+        own_units = {}
+        for position in unit_positions(tokens):
+            name = self._column_compared_with(tokens, position)
+            typed = unit_of(word(tokens[position]))
+            own = self._unit_of_column(name)
+            factor = _conversion_factor(typed, own)
+            if factor is None:
+                return InputError(f"{opening}. Write the number as the column {name} has it.")
+            number = tokens[position - 1].strip()
+            mended[position - 1] = tokens[position - 1].replace(
+                number, f"{float(number) * factor:.15g}"
             )
+            mended[position] = ""
+            own_units[name] = own
+        units = " and ".join(f"{unit} for {name}" for name, unit in own_units.items())
+        return InputError(f"{opening}: {units}. Write {hint('where', ''.join(mended))}.")
+
+    def _column_compared_with(self, tokens: list[str], unit_position: int) -> str:
+        """The column before a number's unit, or after it, as in `2 m > y`."""
+        names = [column_named_by(token) for token in tokens]
+        before = names[: unit_position - 1][::-1]
+        after = names[unit_position + 1 :]
+        number_comes_first = bool(after) and word(tokens[unit_position + 1]) in COMPARISONS
+        nearest_first = [*after, *before] if number_comes_first else [*before, *after]
+        return next(name for name in [*nearest_first, *self._types] if name in self._types)
+
+    def _unit_of_column(self, name: str) -> str | None:
+        """None unless the column states one, or holds positions or times."""
+        options = self._options
+        parsed = parse_name(name)
+        units_row = self._description.table.units
+        position = self.columns[_key(name)].position
+        stated = parsed.unit
+        if stated is None and position < len(units_row):
+            stated = unit_of(units_row[position])
+
+        chosen = options.columns if isinstance(options.columns, Mapping) else {}
+
+        def has_role(role: str) -> bool:
+            return chosen.get(role) == name or parsed.rank(role) is not None
+
+        if has_role("time"):
+            return options.time_unit if options.time_unit in PER_SECOND else stated or "s"
+        if not (has_role("x") or has_role("y") or parsed.bare == "z"):
+            return stated
+        if options.scale is not None or options.homography is not None:
+            return "px"
+        return options.unit or stated or self._description.unit or "m"
+
+
+def _conversion_factor(unit: str | None, to_unit: str | None) -> float | None:
+    """None if the two are not both lengths or both times."""
+    if unit == to_unit:
+        return 1
+    for per_base_unit in _CONVERSIONS:
+        if unit in per_base_unit and to_unit in per_base_unit:
+            return per_base_unit[to_unit] / per_base_unit[unit]
+    return None
+
+
+def _is_wanted_as_times(name: str, tokens: list[str]) -> bool:
+    """As in `leaves > enters` or `EXTRACT(hour FROM time)`, and not in `time LIKE '2024%'`."""
+    for first, second in itertools.pairwise(tokens):
+        for column, beside in ((first, second), (second, first)):
+            if column_named_by(column) == name and word(beside) in _BESIDE_TIMES:
+                return True
+    return False
 
 
 def _key(name: str) -> str:
@@ -263,17 +323,3 @@ def _types_to_try(block: RowBlock, key: str) -> list[Any]:
     if words.str.contains(_NUMBER).all():
         return [pl.Float64, pl.String]
     return [pl.String]
-
-
-def _as_type(block: RowBlock, key: str, dtype: Any) -> pl.Series:
-    """A column's values, as one of the types from `_types_to_try`."""
-    if dtype == pl.String:
-        return text(block, key)
-    if block.data[key].dtype != pl.String:
-        return block.data[key]
-    if dtype == pl.Boolean:
-        return text(block, key).str.to_lowercase() == "true"
-    whole = text(block, key).cast(pl.Int64, strict=False)
-    if (whole.abs() > _LARGEST_EXACT_FLOAT).any():  # a long id, which a float would round
-        return whole
-    return numbers(block, key).fill_nan(None)

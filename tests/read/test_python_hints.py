@@ -67,10 +67,9 @@ def test_a_misspelt_time_zone():
     assert pedfd.read_trajectories(table, **options).summary["timezone"] == "Asia/Tokyo"
 
 
-def test_a_condition_on_dates_that_are_text():
-    table = stamped(datetime(2024, 3, 25, 8), "%d.%m.%Y %T%.3f")
-    message = refusal(table, where="time >= '2024-03-26'")
-    assert reads_as_scene(table, **as_shown("where", message))
+def test_a_condition_with_a_slip():
+    message = refusal(SCENE, fps=5, where="0 < y < 4")
+    assert reads_as_scene(SCENE, fps=5, **as_shown("where", message.partition("Write")[2]))
 
 
 def test_pixels_need_a_scale_or_a_homography():

@@ -103,3 +103,63 @@ def test_detections_with_no_track_are_dropped_and_counted(nobody):
     loose = SCENE.head(30).with_columns(pl.col("y") + 0.4, id=pl.lit(nobody))
     with pytest.warns(pedfd.PedfdWarning, match=r"no track \(id -1 or empty\): 30"):
         assert reads_as_scene(pl.concat([loose, SCENE], how="vertical_relaxed"), fps=5)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        "score > 0.5",
+        "score <> 0.1",
+        "NOT (score < 0.5)",
+        "score NOT IN (0.1, 0.2)",
+        "score NOT BETWEEN 0 AND 0.5",
+        "score IS NOT NULL",
+        "NOT score IS NULL",
+        "kind <> 'car'",
+        "NOT lost",
+    ],
+)
+@pytest.mark.parametrize("form", ["csv", "parquet", "table"])
+def test_nan_is_missing_and_meets_no_comparison(tmp_path, where, form):
+    people = SCENE.with_columns(score=0.9, kind=pl.lit("person"), lost=pl.lit("false"))
+    unsure = people.with_columns(
+        pl.col("id") + 100, score=float("nan"), kind=pl.lit("NaN"), lost=pl.lit("NaN")
+    )
+    source = pl.concat([people, unsure]).sort("frame")
+    if form != "table":
+        path = tmp_path / f"run.{form}"
+        getattr(source, f"write_{form}")(path)
+        source = path
+    assert reads_as_scene(source, fps=5, where=where)
+
+
+@pytest.mark.parametrize(
+    ("where", "options", "right"),
+    [
+        ("1 < y < 3", {}, "1 < y AND y < 3"),
+        ("NOT 1<y<=3 OR (0 < abs(x) < 2)", {}, "NOT (1<y AND y<=3) OR (0 < abs(x) AND abs(x) < 2)"),
+        ("y < 250 cm", {}, "y < 2.5"),
+        ("250cm > y AND x < 3m", {}, "2.5 > y AND x < 3"),
+        ("y BETWEEN 1 m AND 2.5 metres", {"unit": "cm"}, "y BETWEEN 100 AND 250"),
+        ("y < 2,5", {}, "y < 2.5"),
+        ("x > 0, y < 3", {}, "x > 0 AND y < 3"),
+        ("x > 0 y < 3", {}, "x > 0 AND y < 3"),
+        ("y < 3 as wanted OR x > 0", {}, "y < 3 OR x > 0"),
+        ("made < 2024-01-02", {}, "made < '2024-01-02'"),
+        ("made < 09:30", {}, "made < '09:30'"),
+    ],
+)
+def test_a_slip_is_refused_and_its_right_spelling_works(where, options, right):
+    table = SCENE.with_columns(made=datetime(2024, 1, 1))
+    if options:
+        table = table.with_columns(pl.col("x", "y") * 100)
+    with pytest.raises(pedfd.InputError) as caught:
+        pedfd.read_trajectories(table, fps=5, where=where, **options)
+    assert str(caught.value).endswith(f'Write --where "{right}".')
+    assert pedfd.read_trajectories(table, fps=5, where=right, **options).summary["rows"] > 0
+
+
+@pytest.mark.parametrize("where", ["y < 2 s", "level < 150 cm", "y < 2 m/s"])
+def test_a_unit_that_cannot_be_converted_gets_no_guess(where):
+    with pytest.raises(pedfd.InputError, match="--where"):
+        pedfd.read_trajectories(MIXED, fps=5, where=where)

@@ -110,13 +110,6 @@ def test_where_compares_iso_dates_however_they_are_parted(written, typed):
     assert run.summary["duration"] == pytest.approx(20)
 
 
-def test_where_does_not_order_other_dates_as_text():
-    rows = stamped("%d.%m.%Y %H:%M:%S%.3f")
-    with pytest.raises(pedfd.InputError, match="as text") as caught:
-        pedfd.read_trajectories(rows, where="time >= '2024-03-26'")
-    assert is_quietly_the_scene(rows, fps=None, where=shown("as in --where", str(caught.value)))
-
-
 def test_an_hour_with_nobody_does_not_stop_a_join(tmp_path):
     paths = [tmp_path / f"{hour}.csv" for hour in range(2)]
     SCENE.clear().write_csv(paths[0])
