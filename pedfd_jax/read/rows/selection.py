@@ -11,8 +11,6 @@ All but the first kind are counted by their reason, so that the user can be told
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import replace
 
 import polars as pl
@@ -33,7 +31,6 @@ _UNTRACKED = "detections with no track (id -1 or empty)"
 _UNTRACKED_IDS = ["-1", "-1.0", "-1,0", "NaN", "nan", "NA", "N/A", "#N/A", "None", "null", "NULL"]
 _PART_KEY = "split-by"
 """What the column that `split_by` names is called in a block."""
-_ROWS_TO_CHOOSE_TYPES = 5_000
 _SPLIT_BLOCK_ROWS = 2**19
 
 
@@ -56,13 +53,8 @@ class RowSelection:
             position = position_of(options.split_by, names, file, "split_by")
             self.columns[_PART_KEY] = ColumnRequest(position, "text")
         if options.where is not None:
-            self._filter = RowFilter(options.where, names, file, self._first_block)
+            self._filter = RowFilter(description, options, names)
             self.columns |= self._filter.columns
-
-    def _first_block(self, columns: Mapping[str, ColumnRequest]) -> RowBlock | None:
-        blocks = self._description.table.blocks(columns, [], _ROWS_TO_CHOOSE_TYPES)
-        with closing(blocks):  # type: ignore[type-var]
-            return next((block for block in blocks if block.data.height), None)
 
     def wanted(self, block: RowBlock, left_out: Counter[str]) -> RowBlock:
         """The wanted rows of a block. The others are counted in `left_out`."""
