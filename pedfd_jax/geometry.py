@@ -41,7 +41,7 @@ class Area:
     Args:
         shape: A box `(x0, y0, x1, y1)`, WKT, a Shapely polygon, PedPy's `MeasurementArea`, or the
             name or `Path` of a file. It is in metres, whatever the unit of the trajectories, and
-            may have holes.
+            may have holes, which may touch or overlap its outline.
         wall_ratio: The wall ratio, from 0 to 1. If it is not given, it follows from `walkable`,
             or else from a walkable area in the trajectory file.
         walkable: The walkable area, whose boundary is the walls. It takes the same forms as
@@ -201,15 +201,24 @@ def as_shape(given: Any, what: str) -> Shape:
     # The members of a collection may touch each other, so each is checked by itself.
     is_collection = geometry.geom_type == "GeometryCollection"
     members = list(geometry.geoms) if is_collection else [geometry]
-    for member in members:
-        if not member.is_valid:
-            raise InputError(f"The {what} is no valid polygon: {shapely.is_valid_reason(member)}.")
-    if len(members) > 1:
-        geometry = shapely.union_all(members)
+    members = [_valid(member, what) for member in members]
+    geometry = members[0] if len(members) == 1 else shapely.union_all(members)
     shape = polygons_of(geometry)
     if not shape.area > 0:
         raise InputError(f"The {what} has no area. It must be {_SHAPE_FORMS}.")
     return shapely.force_2d(shape)
+
+
+def _valid(geometry: Any, what: str) -> Any:
+    """Obstacles may touch or overlap the outline. Any other fault is refused."""
+    if geometry.is_valid:
+        return geometry
+    from pedfd_jax.read.walkable.shapes import with_obstacles_cut_out
+
+    mended = with_obstacles_cut_out(geometry)
+    if not mended.is_valid:
+        raise InputError(f"The {what} is no valid polygon: {shapely.is_valid_reason(geometry)}.")
+    return mended
 
 
 def as_line(given: Any, what: str = "line") -> Line:

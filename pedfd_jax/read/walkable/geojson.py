@@ -14,7 +14,13 @@ from shapely.geometry.base import BaseGeometry
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.read.walkable.documents import Point, as_number, is_true
-from pedfd_jax.read.walkable.shapes import PRECISION, overlaps, segments, walkable_area
+from pedfd_jax.read.walkable.shapes import (
+    PRECISION,
+    overlaps,
+    segments,
+    walkable_area,
+    with_obstacles_cut_out,
+)
 
 _TYPES = (
     *("FeatureCollection", "Feature", "GeometryCollection"),
@@ -132,7 +138,7 @@ def _shapes(geometry: dict[str, Any] | None, role: _Role, place: str) -> list[Ba
     members = coordinates if kind.startswith("Multi") else [coordinates]
     for member in filter(None, members):
         if kind.endswith("Polygon"):
-            shapes.append(_polygon(member, place))
+            shapes.extend(shapely.get_parts(_polygon(member, place)))  # obstacles may split it
         elif kind.endswith("LineString") and role == "obstacle":
             shapes += segments(_points(member, place))
     return shapes
@@ -149,11 +155,11 @@ def _points(positions: list[Any], place: str) -> list[Point]:
     return points
 
 
-def _polygon(rings: list[Any], place: str) -> Polygon:
+def _polygon(rings: list[Any], place: str) -> BaseGeometry:
     outline, *holes = (_points(ring, place) for ring in rings)
     if any(len(ring) < 3 for ring in [outline, *holes]):
         raise InputError(f"{place} has a ring of fewer than three corners. Complete or remove it.")
-    polygon = Polygon(outline, holes)
+    polygon = with_obstacles_cut_out(Polygon(outline, holes))
     if not polygon.is_valid:
         reason = shapely.is_valid_reason(polygon)
         raise InputError(f"{place} is no valid polygon: {reason}. Mend its outline there.")

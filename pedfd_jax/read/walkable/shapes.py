@@ -56,6 +56,26 @@ def walkable_area(
     return _polygons(shapely.difference(floor, slits, grid_size=PRECISION))
 
 
+def with_obstacles_cut_out(geometry: BaseGeometry) -> BaseGeometry:
+    """Polygons whose holes touch or cross their outlines, or each other, as one valid shape.
+
+    Drawings often have a shelf against a wall, which is no valid hole. Any other fault is left for
+    the caller to refuse: a ring that crosses itself, or a hole that lies apart from its outline.
+    """
+    if geometry.is_valid or not isinstance(geometry, Polygon | MultiPolygon):
+        return geometry
+    floors = []
+    for polygon in shapely.get_parts(geometry):
+        outline = Polygon(polygon.exterior)
+        obstacles = [Polygon(ring) for ring in polygon.interiors]
+        if not shapely.is_valid([outline, *obstacles]).all():
+            return geometry
+        if not all(outline.intersects(obstacle) for obstacle in obstacles):
+            return geometry
+        floors.append(walkable_area([outline], obstacles))
+    return walkable_area(floors)
+
+
 def overlaps(shapes: Sequence[BaseGeometry]) -> Iterator[tuple[int, int, BaseGeometry]]:
     """Each two shapes that overlap: their indices, and what they share."""
     if not shapes:
