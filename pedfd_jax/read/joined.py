@@ -171,5 +171,5 @@ def _joint_walkable_area(files: Sequence[FileDescription]) -> str | None:
         return None
     if len(areas) == 1:
         return areas[0]
-    shapes = shapely.make_valid(shapely.from_wkt(areas, on_invalid="ignore"))
+    shapes = shapely.make_valid(shapely.from_wkt(areas, on_invalid="ignore"), method="structure")
     return str(shapely.union_all(shapes).wkt)

@@ -57,7 +57,8 @@ def ever_walkable(geometries: list[str], path: Path) -> str | None:
         return None
     try:
         polygons = shapely.get_parts(shapely.from_wkt(geometries))
-        return str(shapely.union_all(polygons).wkt)
+        # An obstacle may touch or overlap its outline.
+        return str(shapely.union_all(shapely.make_valid(polygons, method="structure")).wkt)
     except (shapely.errors.ShapelyError, TypeError) as error:
         raise InputError(f"{path} has a damaged geometry: {error}") from error
 
