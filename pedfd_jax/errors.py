@@ -6,9 +6,14 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class InputError(ValueError):
@@ -101,6 +106,40 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, PedfdWarning, stacklevel=level)
+
+
+@contextmanager
+def explained_by(get_warnings: Callable[[], Iterable[str]]) -> Iterator[None]:
+    """An error that is raised within takes along these warnings, which have not been issued yet.
+
+    They may name its cause, so whoever shows the error shows `warnings_with` it first.
+    """
+    try:
+        yield
+    except Exception as error:
+        together = [*get_warnings(), *warnings_with(error)]
+        vars(error)["_warnings"] = list(dict.fromkeys(together))
+        raise
+
+
+def warnings_with(error: BaseException) -> list[str]:
+    """The warnings that `explained_by` has given an error."""
+    return list(vars(error).get("_warnings", []))
+
+
+def warns_before_errors(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """For a public function: issue the warnings that come with an error, and then raise it."""
+
+    @wraps(function)
+    def with_warnings(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        try:
+            return function(*arguments, **keywords)
+        except Exception as error:
+            for message in vars(error).pop("_warnings", []):
+                warn(message)
+            raise
+
+    return with_warnings
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

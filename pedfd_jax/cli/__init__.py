@@ -25,6 +25,7 @@ from pedfd_jax.errors import (
     InputError,
     OutputError,
     PedfdWarning,
+    warns_before_errors,
 )
 from pedfd_jax.options import Spelling, spelt_for
 from pedfd_jax.runtime.cluster import WorkerLostError
@@ -80,7 +81,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = _show_warning
         replace_damaged_entries()
         try:
-            app(arguments, prog_name="pedfd")
+            warns_before_errors(app)(arguments, prog_name="pedfd")
         except BatchError as error:
             _tell_first_causes(list(error.failures.values()))
             sys.exit(_BAD_INPUT)
