@@ -31,6 +31,7 @@ from pedfd_jax.checks.clock import require_frame_rate
 from pedfd_jax.checks.facts import FileStart, RunFacts
 from pedfd_jax.checks.rules import check_file_start, check_while_reading, check_whole_run
 from pedfd_jax.checks.run_statistics import RunStatistics
+from pedfd_jax.errors import explained_by
 from pedfd_jax.read.samples import Samples, by_person, join
 from pedfd_jax.read.source import Source
 from pedfd_jax.runtime.threads import read_ahead
@@ -82,9 +83,10 @@ class RunReader:
         self._warnings: list[str] = []
         self._chunks_in_memory: list[tuple[GroupedSamples, float]] | None = None
 
-        require_frame_rate(source)
-        start, in_order = self._open_in_order()
-        check_file_start(FileStart(source, start.head))
+        with explained_by(lambda: source.notes):
+            require_frame_rate(source)
+            start, in_order = self._open_in_order()
+            check_file_start(FileStart(source, start.head))
         self.head = start.head
         """The first samples that have a position. Of a small file, these are all its samples."""
         self.plan = guess_plan(source, start.head, in_order)
@@ -126,16 +128,18 @@ class RunReader:
             chunks: Gives the chunks, in place of `self.chunks`.
         """
         read_chunks = chunks or self.chunks
-        while True:
-            a_pass = ReadingPass(self, read_chunks(), progress)
-            try:
-                result = work(a_pass)
-            except WrongPlanError as error:
-                self.mend_plan(error.field)
-                continue
-            if self.known_statistics is None:
-                self.finish(a_pass.statistics)
-            return result
+        is_first_pass = self.known_statistics is None
+        with explained_by(lambda: self.notes if is_first_pass else []):
+            while True:
+                a_pass = ReadingPass(self, read_chunks(), progress)
+                try:
+                    result = work(a_pass)
+                except WrongPlanError as error:
+                    self.mend_plan(error.field)
+                    continue
+                if self.known_statistics is None:
+                    self.finish(a_pass.statistics)
+                return result
 
     def statistics(self) -> RunStatistics:
         """The statistics of the whole run. If there has been no whole pass, one is made now."""

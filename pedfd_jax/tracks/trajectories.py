@@ -11,7 +11,7 @@ from typing import Any, overload
 
 import polars as pl
 
-from pedfd_jax.errors import InputError, warn
+from pedfd_jax.errors import InputError, warn, warns_before_errors
 from pedfd_jax.options import ForReading, hint, options_of, require_known, takes_options
 from pedfd_jax.read.joined import recognise_all
 from pedfd_jax.read.read_options import ReadOptions
@@ -91,6 +91,7 @@ class Trajectories:
         """
         return summarise(self._reader)
 
+    @warns_before_errors
     def to_polars(self) -> pl.DataFrame:
         """Give the clean tracks as one table in memory, with their short gaps filled.
 
@@ -172,6 +173,7 @@ def read_trajectories(source: Any, *, split_by: None = None, **options: Any) -> 
 @overload
 def read_trajectories(source: Any, *, split_by: str, **options: Any) -> list[Trajectories]: ...
 @takes_options(ForReading)
+@warns_before_errors
 def read_trajectories(
     source: Any, *, name: str | None = None, **options: Any
 ) -> Trajectories | list[Trajectories]:
