@@ -8,6 +8,7 @@
     sketch.py          a few of the tracks, for drawing
     window_options.py  the checks of the options, such as `window` and `stride`
     areas.py           the measurement areas, from what the user gave
+    off_floor.py       whether the walls fit the tracks
     point_in_area.py   which of them a point is in
     schedule.py        when the windows start
     several_runs.py    how the tables of several runs are put into one

@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 import shapely
 
-from pedfd_jax.errors import InputError, warn
+from pedfd_jax.errors import InputError, explained_by, warn, warns_before_errors
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
 from pedfd_jax.measure.cells.cell_sums import CellAccumulator, Terms
@@ -25,6 +25,7 @@ from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.fine_map import FineMap
 from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.counts.counting import Counts, PassCounter
+from pedfd_jax.measure.off_floor import warnings_of_walls
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
 from pedfd_jax.measure.sketch import SKETCH_TRACKS, TrackSample
@@ -49,6 +50,7 @@ _MOST_AREAS_NAMED = 10
 """A warning lists no more areas than this."""
 
 
+@warns_before_errors
 def measure_windows(
     run: Trajectories,
     area: Any,
@@ -157,7 +159,10 @@ def measure_windows(
     find_devices(device)  # this refuses a device that is not there, before any file is read
     run = as_run(run)
     reader = reader_of(run)
-    measurement = Measurement.of(reader, area, options, device, sketch=False)
+    try:
+        measurement = Measurement.of(reader, area, options, device, sketch=False)
+    finally:
+        warn_once(run)  # a grid may have taken a pass, whose warnings explain why it is refused
     measured = reader.make_pass(measurement.measure_pass)
     warn_once(run)
     table, warnings = measurement.windows(measured)
@@ -317,16 +322,20 @@ class Measurement:
 
         The table does not yet have the columns `run` and `group`. The cells for maps come last.
         """
-        table, entered = self._table(measured.sums, self.areas)
-        if not entered:
-            raise self._nobody_inside()
+        if self.floor is None:
+            of_floor = warnings_of_walls(self.reader, self.areas.walkable)
+        else:
+            of_floor = self.floor.warnings(self.reader)
+        with explained_by(lambda: of_floor):
+            table, entered = self._table(measured.sums, self.areas)
+            if not entered:
+                raise self._nobody_inside()
         if self.map_cells is not None and measured.map_sums is not None:
             cells, _ = self._table(measured.map_sums, self.map_cells)
             table = stacked([table, cells])
         source = self.reader.source
         if source.dated:
             table = table.map(partial(_with_dates, timezone=source.timezone))
-        of_floor = [] if self.floor is None else self.floor.warnings()
         return table, self._warnings_about_areas(entered) + of_floor
 
     def _table(self, sums: RunSums, areas: MeasurementAreas) -> tuple[LongTable, set[str]]:

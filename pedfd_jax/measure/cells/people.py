@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pedfd_jax.errors import warn
+from pedfd_jax.errors import warn, warns_before_errors
 from pedfd_jax.geometry import Shape, as_shape
 from pedfd_jax.measure.cells.by_time import RowsByTime
 from pedfd_jax.measure.cells.cells import CellFinder
@@ -34,6 +34,7 @@ _BATCH_TILES = 1024
 """So many tiles fit into a CPU's cache."""
 
 
+@warns_before_errors
 def measure_people(
     run: Trajectories,
     walkable: Any = None,
@@ -121,7 +122,7 @@ def people_table(
         for _, part in map_ahead(with_cells, by_time.in_order(), threads=threads, ahead=threads):
             yield part
 
-    return LongTable(PEOPLE_SCHEMA, height, parts), floor.warnings()
+    return LongTable(PEOPLE_SCHEMA, height, parts), floor.warnings(reader)
 
 
 def _motion(batch: TileBatch, fps: float) -> NDArray[np.float64]:

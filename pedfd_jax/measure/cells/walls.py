@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Shape
 from pedfd_jax.measure.areas import segments_of, walkable_of_file
+from pedfd_jax.measure.off_floor import LONGEST_LEAN, warnings_of_walls
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.tracks.reading import RunReader
@@ -19,12 +20,8 @@ SLOTS = 4
 
 _CLEARANCE = 0.001
 """In metres. Whoever is on a wall is put this far from it, so that it is clear on which side."""
-LONGEST_LEAN = 0.5
-"""In metres. A head that is seen so far beyond a wall may still belong to somebody before it."""
 _SQUARE = 1.0
 """In metres. The walls are looked up once for all who stand in a square of this side."""
-_CHECKED_POSITIONS = 1000
-_MOST_BEYOND = 0.01
 _FURTHEST_SQUARE = 2**30
 
 Coordinates = NDArray[np.float64]
@@ -38,18 +35,13 @@ class CellFloor:
     """None if no floor is known, and the tracks are too few to show one."""
     is_known: bool
     """Whether it is a walkable area that was given. Otherwise it is read from the tracks."""
-    share_beyond: float = 0.0
-    """The share of the run's first positions that lie too far beyond a known wall for a cell."""
 
     @classmethod
     def of(cls, reader: RunReader, walkable: Shape | None) -> "CellFloor":
         """The given walkable area, or else the file's, or else that of `find_floor`."""
         walkable = walkable or walkable_of_file(reader.source.description.walkable)
         if walkable is not None:
-            every = 1 + reader.head.size // _CHECKED_POSITIONS
-            points = shapely.points(reader.head.x[::every], reader.head.y[::every])
-            is_near = shapely.dwithin(walkable, points, LONGEST_LEAN)
-            return cls(walkable, is_known=True, share_beyond=1 - float(np.mean(is_near)))
+            return cls(walkable, is_known=True)
         # Late, since these load much of SciPy.
         from pedfd_jax.measure.floor.outline import ground_of
         from pedfd_jax.measure.floor.paths import Paths
@@ -61,16 +53,10 @@ class CellFloor:
         """A copy for a worker prepares the shapes anew."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def warnings(self) -> list[str]:
+    def warnings(self, reader: RunReader) -> list[str]:
         """That the floor was read from the tracks, or that it misses many of them."""
-        if self.share_beyond > _MOST_BEYOND:
-            return [
-                f"About {self.share_beyond:.0%} of the positions lie over {LONGEST_LEAN} m outside "
-                "the walkable area, and have no Voronoi cell. It must be in metres, and have the "
-                "origin of the tracks."
-            ]
         if self.is_known:
-            return []
+            return warnings_of_walls(reader, self.shape, for_cells=True)
         spelling = current_spelling()
         advice = f"Give the walls with {hint('walkable')}."
         if not (spelling.command or spelling.study_file):

@@ -15,6 +15,7 @@ import polars as pl
 import shapely
 from numpy.typing import NDArray
 
+from pedfd_jax.errors import warns_before_errors
 from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.measure.counts.queueing import SECONDS_AFTER, measure_approaches, ticks_around
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
@@ -29,6 +30,7 @@ _LONGEST_MOVE = 1.0
 _APPROACH_TICKS = ticks_around(_APPROACH_TICK_SECONDS)
 
 
+@warns_before_errors
 def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
     """Find each time that somebody crosses a line, such as one across a door.
 

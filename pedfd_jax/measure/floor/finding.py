@@ -8,10 +8,12 @@ import numpy as np
 import shapely
 from scipy.optimize import linear_sum_assignment
 
+from pedfd_jax.errors import warn, warns_before_errors
 from pedfd_jax.geometry import Area, Line, Shape, as_line, as_shape
 from pedfd_jax.measure.floor.paths import Paths, as_xy
 from pedfd_jax.measure.floor.places import Places, find_places
 from pedfd_jax.measure.floor.sharing import with_shared_places
+from pedfd_jax.measure.off_floor import warnings_of_walls
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
@@ -51,6 +53,7 @@ class Floor:
     doubt: str | None
 
 
+@warns_before_errors
 def find_floor(run: Trajectories, *, walkable: Any = None) -> Floor:
     """Find a run's floor and its walls, and its passages, junctions and doors.
 
@@ -78,11 +81,23 @@ def find_floor(run: Trajectories, *, walkable: Any = None) -> Floor:
         (4, 0.5)
     """
     run = as_run(run)
-    given = run.walkable if walkable is None else walkable
-    known = None if given is None else as_shape(given, "walkable area")
+    known = _known_walkable(run, walkable)
+    floor = floor_of(run, known)
+    for warning in warnings_of_walls(reader_of(run), known):
+        warn(warning)
+    return floor
+
+
+def floor_of(run: Trajectories, walkable: Any) -> Floor:
+    """`find_floor`, for a caller that has checked the walls against the tracks itself."""
     paths = Paths.of(sample_tracks(reader_of(run), FLOOR_TRACKS))
     warn_once(run)
-    return find_floors([(paths, known)])[0]
+    return find_floors([(paths, _known_walkable(run, walkable))])[0]
+
+
+def _known_walkable(run: Trajectories, walkable: Any) -> Shape | None:
+    given = run.walkable if walkable is None else walkable
+    return None if given is None else as_shape(given, "walkable area")
 
 
 def find_floors(runs: Sequence[tuple[Paths, Shape | None]]) -> list[Floor]:

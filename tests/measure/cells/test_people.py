@@ -153,6 +153,6 @@ def test_no_size_of_crowd_compiles_it_again():
 
 def test_walls_that_miss_the_people_get_a_warning():
     with pytest.warns(
-        pedfd.PedfdWarning, match="About 50% of the positions lie over 0.5 m outside"
+        pedfd.PedfdWarning, match="about 50% of the positions lie over 0.5 m outside"
     ):
         pedfd.measure_people(standing([(0, 0), (70, 0)]), HALL)
