@@ -14,7 +14,7 @@ from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.solver_warm_up import warming_up_solver
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.words import with_plain_spaces
-from pedfd_jax.errors import InputError, OutputError, require_count, warn
+from pedfd_jax.errors import InputError, require_count, warn, warns_before_errors
 from pedfd_jax.options import (
     STUDY_KEYS,
     ForAreas,
@@ -30,7 +30,7 @@ from pedfd_jax.options import (
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.runtime.cluster import open_pool
 from pedfd_jax.runtime.devices import find_devices
-from pedfd_jax.runtime.long_table import LongTable
+from pedfd_jax.runtime.long_table import LongTable, write_table
 from pedfd_jax.study.batch.cache import JobCache
 from pedfd_jax.study.batch.measuring import MeasuredBatch, measure_and_tell
 from pedfd_jax.study.given_runs import study_of, study_of_groups
@@ -40,9 +40,11 @@ from pedfd_jax.study.results import MOST_WINDOWS_IN_MEMORY, Results, hold_window
 from pedfd_jax.study.settings import as_settings
 from pedfd_jax.study.study_file import Study, load_study
 from pedfd_jax.tracks.trajectories import Trajectories
+from pedfd_jax.whole_files import writing_temporary_files
 
 
 @takes_options(ForReading, ForRuns, ForAreas, ForWindows, ForResampling, ForComputing)
+@warns_before_errors
 def analyse(
     source: Any,
     *,
@@ -247,13 +249,7 @@ def _analysis_of(batch: MeasuredBatch, study: Study, options: Mapping[str, Any])
 
 def _in_temporary_file(windows: LongTable) -> pl.DataFrame | pl.LazyFrame:
     """The file has no name, and goes when the table does."""
-    try:
-        with tempfile.TemporaryFile(prefix="pedfd-") as file:
-            windows.lazy().sink_parquet(file)
-            file.seek(0)
-            return hold_windows(file)
-    except (OSError, pl.exceptions.ComputeError) as error:  # the second is Polars' full disk
-        raise OutputError(
-            f"Cannot write a temporary file in {tempfile.gettempdir()}: {error}. Set TMPDIR to a "
-            "folder with more room."
-        ) from error
+    with writing_temporary_files(), tempfile.TemporaryFile(prefix="pedfd-") as file:
+        write_table(windows.lazy(), file)
+        file.seek(0)
+        return hold_windows(file)

@@ -217,17 +217,19 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
     """The jobs' outcomes as one result, in the study's order. Their warnings are issued."""
     runs: dict[int, MeasuredRun] = {}
     failures = {}
+    notes_of_failed: list[str] = []
     for number, job in enumerate(study.jobs):
         outcome = outcomes[number]
         if isinstance(outcome, MeasuredRun):
             runs[number] = outcome
         else:
-            failures[job.file] = outcome
+            failures[job.file] = outcome.cause
+            notes_of_failed += outcome.warnings
 
     notes = join_warnings(study, {number: run.record.summary for number, run in runs.items()})
     for run in runs.values():
         notes += run.record.notes
-    for note in dict.fromkeys(notes):
+    for note in dict.fromkeys(notes + notes_of_failed):
         warn(note)
     if not runs:
         raise BatchError(failures)

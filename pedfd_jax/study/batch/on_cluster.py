@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pedfd_jax.runtime.cluster import Pool, WorkerLostError
 from pedfd_jax.runtime.long_table import LongTable
-from pedfd_jax.study.batch.one_job import Outcome, measure_job
+from pedfd_jax.study.batch.one_job import Failure, Outcome, measure_job
 from pedfd_jax.study.batch.shared_files import SeenFile, look_at, require_same_files
 from pedfd_jax.study.batch.slices import count_slices, measure_in_slices
 from pedfd_jax.study.jobs import Job
@@ -54,15 +54,15 @@ def _jobs_to_slice(jobs: dict[int, Job], workers: int) -> list[int]:
 def _measure_on_worker(task: _Task, device: str | None, sketch: bool) -> Outcome:
     require_same_files(task.files)
     outcome = measure_job(task.job, device, sketch)
-    if isinstance(outcome, str):
+    if isinstance(outcome, Failure):
         return outcome
     packed = io.BytesIO()
     outcome.windows.lazy().sink_parquet(packed)
     return replace(outcome, windows=LongTable.in_parquet(packed.getvalue()))
 
 
-def _lost(task: _Task) -> str:
-    return f"{task.job.path}: {WorkerLostError.__doc__}"
+def _lost(task: _Task) -> Failure:
+    return Failure(f"{task.job.path}: {WorkerLostError.__doc__}")
 
 
 def _with_given_names(outcome: Outcome, job: Job) -> Outcome:
@@ -73,7 +73,7 @@ def _with_given_names(outcome: Outcome, job: Job) -> Outcome:
             text = text.replace(str(path.absolute()), str(path))
         return text
 
-    if isinstance(outcome, str):
-        return renamed(outcome)
+    if isinstance(outcome, Failure):
+        return Failure(renamed(outcome.cause), tuple(map(renamed, outcome.warnings)))
     notes = [renamed(note) for note in outcome.record.notes]
     return replace(outcome, record=replace(outcome.record, notes=notes))

@@ -1,11 +1,12 @@
 """Measuring one job, here or on a worker."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 import shapely
 
-from pedfd_jax.errors import InputError, OutputError
+from pedfd_jax.errors import InputError, OutputError, explained_by, warnings_with
 from pedfd_jax.geometry import Shape, describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.cells.fine_map import FineMap
@@ -32,8 +33,16 @@ class MeasuredRun:
     """Those of `SIDE_TABLES` that were asked for, by name."""
 
 
-Outcome = MeasuredRun | str
-"""The measured run, or why there is none."""
+class Failure(NamedTuple):
+    """Why a job gave no run."""
+
+    cause: str
+    """A sentence that names its file."""
+    warnings: tuple[str, ...] = ()
+    """Those of the reading, which may explain it."""
+
+
+Outcome = MeasuredRun | Failure
 
 
 def measure_job(
@@ -49,18 +58,20 @@ def measure_job(
     """
     try:
         measurement = begin(job, device, sketch)
-        return conclude(
-            job, measurement, measurement.reader.make_pass(measurement.measure_pass, progress)
-        )
+        reader = measurement.reader
+        with explained_by(lambda: reader.notes):
+            measured = reader.make_pass(measurement.measure_pass, progress)
+        return conclude(job, measurement, measured)
     except Exception as error:
-        return cause(job, error)
+        return failure(job, error)
 
 
 def begin(job: Job, device: str | None, sketch: bool) -> Measurement:
     """Everything before the pass over the rows."""
     reader = job.open()
-    measurement = Measurement.of(reader, job.areas, job.options, device, sketch)
-    map_cells = None if job.map_grid is None else areas_in_run(job.map_grid, reader)
+    with explained_by(lambda: reader.notes):
+        measurement = Measurement.of(reader, job.areas, job.options, device, sketch)
+        map_cells = None if job.map_grid is None else areas_in_run(job.map_grid, reader)
     fine_map = None
     if sketch and measurement.floor is not None:
         areas = [measurement.areas] if map_cells is None else [measurement.areas, map_cells]
@@ -78,7 +89,8 @@ def begin(job: Job, device: str | None, sketch: bool) -> Measurement:
 def conclude(job: Job, measurement: Measurement, measured: PassResult) -> MeasuredRun:
     """Everything after the pass over the rows."""
     reader = measurement.reader
-    windows, notes = measurement.windows(measured)
+    with explained_by(lambda: reading_warnings(reader)):
+        windows, notes = measurement.windows(measured)
     tables = measured.counts.tables(reader)
     if "crossings" in tables:
         approaches = pl.concat(measured.counts.approaches)
@@ -154,9 +166,10 @@ def _survey(areas: MeasurementAreas, walkable: Shape | None, measured: PassResul
     return survey_floor(Paths.of(measured.sample), walkable, named)
 
 
-def cause(job: Job, error: Exception) -> str:
-    """Why a job failed, in a sentence that names its file."""
+def failure(job: Job, error: Exception) -> Failure:
+    """The outcome of a job that an error has ended."""
     message = str(error)
     if not isinstance(error, InputError | OutputError):
         message = f"unexpected {type(error).__name__}: {error}"
-    return message if str(job.path) in message else f"{job.path}: {message}"
+    cause = message if str(job.path) in message else f"{job.path}: {message}"
+    return Failure(cause, tuple(warnings_with(error)))

@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pedfd_jax.checks.run_statistics import RunStatistics
-from pedfd_jax.errors import OutputError, warn
+from pedfd_jax.errors import OutputError, explained_by, warn
 from pedfd_jax.measure.counts.queueing import SECONDS_BEFORE
 from pedfd_jax.measure.measurement import Measurement, PassResult
 from pedfd_jax.read.clock.frame_grid import step_frames
@@ -34,7 +34,14 @@ from pedfd_jax.read.source import PassRecord
 from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.table import FileRange, InputTable
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
-from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, begin, cause, conclude, measure_job
+from pedfd_jax.study.batch.one_job import (
+    MeasuredRun,
+    Outcome,
+    begin,
+    conclude,
+    failure,
+    measure_job,
+)
 from pedfd_jax.study.batch.shared_files import SeenFile, look_at, require_same_files
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.tracks.cleanup import ALL_FRAMES
@@ -132,11 +139,7 @@ def _slice_count(table: InputTable) -> int:
 def measure_in_slices(
     job: Job, device: str | None, sketch: bool, pool: Pool, progress: Progress
 ) -> Outcome:
-    """Measure a job's file on the workers. The result and the messages are those of `measure_job`.
-
-    Returns:
-        The outcome, or a sentence that says why there is none.
-    """
+    """Measure a job's file on the workers. The outcome is that of `measure_job`."""
     local_device = "cpu" if device == "cpu" else None  # only the workers need to have a GPU
     total = None
     why_not_in_slices = "its rows are in order neither of time nor of people's arrival."
@@ -146,11 +149,11 @@ def measure_in_slices(
     except ClusterError:
         raise
     except (OutputError, WorkerLostError) as error:
-        return cause(job, error)
+        return failure(job, error)
     except Exception as error:
         # A slice knows neither the numbers of its lines, nor whether the file has an earlier
         # fault. So it is left to the single pass below to say what is wrong, if anything is.
-        why_not_in_slices = f"a part of it cannot be read by itself ({cause(job, error)})"
+        why_not_in_slices = f"a part of it cannot be read by itself ({failure(job, error).cause})"
 
     if total is None:
         outcome = measure_job(job, local_device, sketch, progress)
@@ -159,10 +162,11 @@ def measure_in_slices(
         return outcome
 
     try:
-        measurement.reader.finish(total.statistics)
+        with explained_by(lambda: measurement.reader.notes):
+            measurement.reader.finish(total.statistics)
         return conclude(job, replace(measurement, device=local_device), total.measured)
     except Exception as error:
-        return cause(job, error)
+        return failure(job, error)
 
 
 # What runs in the user's own process.

@@ -122,7 +122,7 @@ def test_a_fault_has_the_message_of_the_whole_file(tmp_path, both, monkeypatch, 
     monkeypatch.setattr("pedfd_jax.read.rows.reader._FIRST_BLOCK_ROWS", 500)
     (tmp_path / "long.csv").write_text("".join([*LINES[:3500], fault, *LINES[3500:]]))
     whole, sliced, _ = both(tmp_path / "long.csv")
-    assert sliced == whole and ("line 3501" in whole or "line 3502" in whole)
+    assert sliced == whole and ("line 3501" in whole.cause or "line 3502" in whole.cause)
 
 
 def test_a_line_break_within_quotes_is_no_place_to_cut(tmp_path, both):
