@@ -16,7 +16,7 @@ A rule refuses a run by raising `InputError`. Its message names the file, the ca
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pedfd_jax.checks import clock, columns, continuity, crowding, speeds, unwanted_rows
+from pedfd_jax.checks import clock, columns, continuity, crowding, homography, speeds, unwanted_rows
 from pedfd_jax.checks.facts import FileStart, RunFacts
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import InputError
@@ -49,6 +49,7 @@ RULES = [
     AfterReading(crowding.check_shared_point),
     AfterReading(clock.check_rate_of_samples),
     AfterReading(clock.check_whole_seconds),
+    AfterReading(homography.check_homography),
     AfterReading(speeds.check_speeds),
     AfterReading(continuity.check_ids),
     AfterReading(continuity.check_gaps),

@@ -4,6 +4,8 @@ A homography is a 3 × 3 matrix H. The pixel (u, v) shows the point (x, y) of th
 
     (x · depth, y · depth, depth) = H (u, v, 1).
 
+u is the file's x, which in an image is the column, and v is its y, the row.
+
 The user gives either the matrix or marks. A mark is a spot on the floor whose pixel and whose
 position are both known. Four marks fix the matrix, and more also show how well it fits.
 """
@@ -22,6 +24,7 @@ from pedfd_jax.read.columns.names import ColumnName, parse_name
 from pedfd_jax.read.tables.columnar import memory_table
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable
 from pedfd_jax.read.tables.text.encoding import read_text
+from pedfd_jax.read.tables.text.fields import is_number
 from pedfd_jax.read.tables.text.text_table import TextTable
 from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import PER_METRE
@@ -70,20 +73,26 @@ class Homography:
     from_marks: bool = False
     """Whether it was fitted to marks. Its sign is then known: depth is positive on the floor."""
 
-    def note(self) -> str | None:
-        """What to tell the user about how well it fits its marks, if that is known."""
+    def describe_fit(self) -> str | None:
+        """How well it fits its marks, if that is known."""
         if not self.residuals:
             return None
         residuals = np.array(self.residuals)
         root_mean_square = np.sqrt(np.mean(residuals**2))
-        note = (
-            f"the homography fits its {len(residuals)} marks with a residual of "
-            f"{100 * root_mean_square:.1f} cm (root mean square); mark "
-            f"{residuals.argmax() + 1} is furthest off, by {100 * residuals.max():.1f} cm."
+        return (
+            f"fits its {len(residuals)} marks with a residual of {100 * root_mean_square:.1f} cm "
+            f"(root mean square); mark {residuals.argmax() + 1} is furthest off, by "
+            f"{100 * residuals.max():.1f} cm"
         )
-        if residuals.max() > _LARGE_RESIDUAL:
-            return f"{note} That is a lot: check the marks, and the lens for distortion."
-        return note
+
+    def note(self) -> str | None:
+        """A warning, if it fits its marks badly."""
+        if max(self.residuals, default=0) <= _LARGE_RESIDUAL:
+            return None
+        return (
+            f"the homography {self.describe_fit()}. That is a lot: check the marks, and the lens "
+            "for distortion."
+        )
 
 
 def project(matrix: Floats, u: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
@@ -93,15 +102,24 @@ def project(matrix: Floats, u: Floats, v: Floats) -> tuple[Floats, Floats, Float
         return x / depth, y / depth, depth
 
 
+def is_typed_matrix(given: str) -> bool:
+    """Whether text is nine numbers with commas between them, and so names no file."""
+    entries = given.split(",")
+    return len(entries) == 9 and all(is_number(entry.strip()) for entry in entries)
+
+
 def as_homography(given: Any) -> Homography:
     """Check what the user has given as `homography`.
 
-    It may be a file, a table of marks, or an array: 3 × 3, or a row u, v, x, y for each mark.
+    It may be a file, a table of marks, or an array: 3 × 3, or a row u, v, x, y for each mark. Text
+    may also be the nine numbers of a matrix.
     """
     if isinstance(given, Homography):
         return given
     name = "The homography"
-    if isinstance(given, str | os.PathLike):
+    if isinstance(given, str) and is_typed_matrix(given):
+        given = given.split(",")
+    elif isinstance(given, str | os.PathLike):
         name = str(given)
         given = _numbers_in_file(Path(given))
     elif hasattr(given, "columns") or isinstance(given, dict):

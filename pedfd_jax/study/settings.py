@@ -17,7 +17,7 @@ from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.geometry import Area, Grid, as_line, as_shape, is_wkt
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.options import STUDY_KEYS, ForReading, ForRuns, ForWindows, values_for
-from pedfd_jax.read.homography import as_homography
+from pedfd_jax.read.homography import as_homography, is_typed_matrix
 from pedfd_jax.read.read_options import ReadOptions
 
 Settings = dict[str, Any]
@@ -35,8 +35,9 @@ def says_where(settings: Settings) -> bool:
 def read_options(settings: Settings, folder: Path) -> ReadOptions:
     """The settings that say how to read. A homography's file is looked for from `folder`."""
     given = values_for(ForReading, settings)
-    if isinstance(given.get("homography"), str):
-        given["homography"] = _named_file(given["homography"], folder)
+    homography = given.get("homography")
+    if isinstance(homography, str) and not is_typed_matrix(homography):
+        given["homography"] = _named_file(homography, folder)
     return ReadOptions(**given)
 
 

@@ -51,9 +51,9 @@ def test_marks_may_be_far_from_the_origin():
     assert extent[1::2] == pytest.approx([5_600_000.7, 5_600_003.3], abs=1e-4, rel=0)
 
 
-def test_more_than_four_marks_give_a_residual():
-    with pytest.warns(pedfd.PedfdWarning, match="6 marks with a residual of 0.0 cm"):
-        assert reads_as_scene(FILMED, fps=5, homography=SIX)
+@pytest.mark.filterwarnings("error")
+def test_only_a_large_residual_is_a_warning():
+    assert reads_as_scene(FILMED, fps=5, homography=SIX)
     moved = SIX.with_columns(pl.col("x") + pl.Series([0.0, 0, 0, 0, 0.8, 0]))
     with pytest.warns(pedfd.PedfdWarning, match=r"mark 5 is furthest off, by \d\d.* check the"):
         pedfd.read_trajectories(FILMED, fps=5, homography=moved)
