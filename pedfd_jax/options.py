@@ -98,8 +98,8 @@ class ForReading:
         None,
         str,
         "FILE",
-        "For pixels in perspective: a 3 × 3 matrix from pixels to metres, or four or more marks "
-        "u,v,x,y on the floor.",
+        "For pixels in perspective: a 3 × 3 matrix from pixels (column, row, 1) to metres "
+        "(x, y, 1), or four or more marks u,v,x,y on the floor.",
         may_name_a_file=True,
     )
     where: str | None = option(
