@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from pedfd_jax.geometry import describe_bounds
+from pedfd_jax.read.tables.zones import as_tzinfo
 
 Facts = Mapping[str, Any]
 """What `pedfd inspect --json` prints. A value that could not be found is None."""
@@ -43,6 +43,8 @@ def _facts_as_text(facts: Facts) -> dict[str, str | None]:
         "split": formatted("split", "{:,} times, at a gap or a jump"),
         "dropped": formatted("dropped", dropped),
     }
+    if "homography" in facts:
+        lines["homography"] = facts["homography"]
     left_out = facts.get("left_out")
     if left_out:
         lines["left out"] = ", ".join(f"{rows:,} rows as {what}" for what, rows in left_out.items())
@@ -73,7 +75,7 @@ def _times(facts: Facts) -> dict[str, str | None]:
 def _date(seconds: float, timezone: str | None) -> str:
     """Dates that have no zone are shown as the file has them."""
     try:
-        moment = datetime.fromtimestamp(round(seconds, 2), ZoneInfo(timezone) if timezone else UTC)
+        moment = datetime.fromtimestamp(round(seconds, 2), as_tzinfo(timezone) if timezone else UTC)
     except (OverflowError, ValueError, OSError):
         return f"{seconds:.2f} s"
     text = f"{moment:%Y-%m-%d %H:%M:%S}"

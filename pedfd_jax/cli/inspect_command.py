@@ -60,15 +60,15 @@ def inspect(files: Files, given: Given, plot: Picture = None, as_json: AsJson = 
     joined = recordings(paths, given.get("join", False))
     walkable = shape_of(given.get("walkable"), Path(), "walkable area")
     areas = areas_of(given, Path()) if says_where(given) else None
-    if plot is None and (areas is not None or walkable is not None):
-        raise InputError("--area and --walkable are for the picture. Add --plot OUT.png.")
+    if plot is None and areas is not None:
+        raise InputError("--area is for the picture. Add --plot OUT.png.")
     if plot is not None and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot takes a name that ends in {', '.join(_PICTURES)}; not {plot}.")
 
     inputs = [*paths.values(), *files_in_settings(given, Path())]
     with nullcontext() if plot is None else claimed_file(plot, inputs, _is_plot):
         most_to_draw = 0 if plot is None else _MOST_PANELS
-        inspected = _inspect_all(joined.values(), options, most_to_draw, quietly=as_json)
+        inspected = _inspect_all(joined.values(), options, walkable, most_to_draw, quietly=as_json)
         if as_json and inspected.facts:
             is_one_run = len(joined) == 1 and options.split_by is None
             show_json(inspected.facts[0] if is_one_run else inspected.facts)
@@ -82,7 +82,11 @@ def inspect(files: Files, given: Given, plot: Picture = None, as_json: AsJson = 
 
 
 def _inspect_all(
-    recordings: Iterable[Sequence[Path]], options: "ReadOptions", most_to_draw: int, quietly: bool
+    recordings: Iterable[Sequence[Path]],
+    options: "ReadOptions",
+    walkable: Any,
+    most_to_draw: int,
+    quietly: bool,
 ) -> _Inspected:
     """Unless `quietly`, each run's facts are printed as soon as they are known."""
     from pedfd_jax.cli.fact_sheet import fact_sheet
@@ -98,7 +102,12 @@ def _inspect_all(
             tell(f"error: {error}")
             any_failed = True
             continue
-        for facts, run in runs:
+        for own_facts, run in runs:
+            facts: dict[str, Any] = dict(own_facts)
+            if options.homography is not None and options.homography.residuals:
+                facts["homography"] = options.homography.describe_fit()
+            if run is not None:
+                _check_walls(facts, run, walkable)
             if not quietly:
                 show(f"\n{fact_sheet(facts)}" if all_facts else fact_sheet(facts))
             all_facts.append(facts)
@@ -107,11 +116,25 @@ def _inspect_all(
     return _Inspected(all_facts, to_draw, any_failed)
 
 
+def _check_walls(facts: dict[str, Any], run: "Trajectories", walkable: Any) -> None:
+    """Add what is wrong with the given walkable area, or else with the file's, to the facts."""
+    from pedfd_jax.geometry import as_shape
+    from pedfd_jax.measure.off_floor import warnings_of_walls
+    from pedfd_jax.tracks.trajectories import reader_of
+
+    try:
+        if walkable is None and run.walkable is not None:
+            walkable = as_shape(run.walkable, f"walkable area in {facts['file']}")
+    except InputError as error:
+        facts["problems"].append(str(error))
+    facts["warnings"] += warnings_of_walls(reader_of(run), walkable)
+
+
 def _draw(inspected: _Inspected, path: Path, areas: Any, walkable: Any) -> None:
     from matplotlib.figure import Figure
 
     from pedfd_jax import plot
-    from pedfd_jax.measure.floor.finding import find_floor
+    from pedfd_jax.measure.floor.finding import floor_of
     from pedfd_jax.plot.floor_plan import draw_floor
 
     runs = inspected.to_draw
@@ -124,7 +147,7 @@ def _draw(inspected: _Inspected, path: Path, areas: Any, walkable: Any) -> None:
         ax = figure.add_subplot(rows, columns, number)
         plot.tracks(run, area=areas, walkable=walkable, ax=ax)
         if areas is None:
-            floor = find_floor(run, walkable=walkable)
+            floor = floor_of(run, walkable)
             draw_floor(ax, floor, with_walls=walkable is None and run.walkable is None)
             if floor.doubt is not None:
                 tell(f"warning: The floor of {run.name} is not clear: {floor.doubt}.")
