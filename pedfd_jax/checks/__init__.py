@@ -9,6 +9,7 @@ The rules, by what they look at:
     crowding.py        whether people stand closer together than their bodies allow
     unwanted_rows.py   whether all rows are people on foot, on one floor, in one recording
     recordings.py      whether people walk through each other, or the clock starts again
+    homography.py      whether a matrix has its axes swapped, or is the inverse
     tracker.py         whether positions are noisy, or lost tracks are kept
 
 What the rules work with:
