@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 SKETCH_TRACKS = 48
 """How many tracks a study keeps of each run, for the small sketches in its report."""
+MAP_TRACKS = 240
+"""How many it keeps of a run on a large grid, whose maps are drawn over them."""
 SKETCH_POINTS = 24
 """How many points it keeps of each of those tracks."""
 FLOOR_TRACKS = 800

@@ -163,7 +163,7 @@ def _draw_name(ax: Axes, name: str, x: float, y: float, alignment: str) -> None:
 
 
 def with_marks(
-    draw: Callable[..., Axes], marks: Mapping[str, tuple[float, float]], *, ax: Axes
+    draw: Callable[..., object], marks: Mapping[str, tuple[float, float]], *, ax: Axes
 ) -> Axes:
     """Draw a figure of the floor, and then each of these letters in a circle at its point."""
     draw(ax=ax)

@@ -38,6 +38,9 @@ def _of_waiting(analysis: StudyAnalysis) -> list[str]:
     if not names:
         return []
     all_grids = all(run.sketch.grid for run in analysis.measured.runs if run.sketch)
+    spots = {area for place in analysis.busy_places for area in place.spots["area"]}
+    if all_grids and spots.isdisjoint(names):
+        return []  # such as a corner in which one person stood for a while
     where = f"{count(len(names), 'cell')} of the grid" if all_grids else listing(names)
     return [f"Most people stand in {where}. The capacity and its diagram leave them out."]
 

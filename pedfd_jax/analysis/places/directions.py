@@ -57,7 +57,7 @@ def main_directions(tracks: list[np.ndarray]) -> Arrows:
 def _directions_of(moves: np.ndarray) -> list[complex]:
     """The commonest direction of these moves, then that of the rest, and so on, as unit vectors."""
     least = _LEAST_SHARE * np.abs(moves).sum()
-    directions = []
+    directions: list[complex] = []
     while True:
         along = (moves[None] * _CANDIDATES[:, None].conj()).real
         goes_that_way = along > _SAME_WAY * np.abs(moves)[None]

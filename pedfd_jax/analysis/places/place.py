@@ -151,7 +151,8 @@ class Place:
                 is_apart = shapely.distance(cells, cells[0]) > self.sketch.grid / 2
                 names, cells = names[is_apart], cells[is_apart]
         spots = ranked.filter(pl.col("area").is_in(chosen))
-        return spots.with_columns(label=pl.Series(list(ascii_uppercase[: spots.height]), dtype=str))
+        letters = list(ascii_uppercase[: spots.height])
+        return spots.with_columns(label=pl.Series(letters, dtype=pl.String))
 
     @property
     def marks(self) -> dict[str, tuple[float, float]]:

@@ -1,4 +1,4 @@
-"""The section "Speed and flow": the diagram, the room to spare, and how the groups differ."""
+"""The section "Speed and flow": the diagram, and how the groups differ."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +13,7 @@ from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
 from pedfd_jax.plot.points import MOST_POINTS
+from pedfd_jax.report import first_screen
 from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
 from pedfd_jax.words import NO_VALUE, YES_OR_NO, between, clip, number
@@ -91,4 +92,11 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
     )
 
 
-SECTION = Section(title="Speed and flow", position=12, content=content, figures=figures)
+def _adds_little(analysis: StudyAnalysis) -> bool:
+    """So it does where another figure shows the answer, and there are no groups to compare."""
+    return analysis.diagrams is None and "capacity" not in first_screen.lead_names(analysis)
+
+
+SECTION = Section(
+    title="Speed and flow", position=30, content=content, folded=_adds_little, figures=figures
+)

@@ -19,6 +19,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     places = analysis.place_capacities
     return {
         "answer": opening.answer,
+        "room": opening.room,
         "any_observed": any(place.capacity is not None for place in places),
         "any_unreached": analysis.capacities.any_unreached,
         "has_only_doors": {place.kind for place in places} == {"door"},

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import polars as pl
+
 from pedfd_jax import plot
 from pedfd_jax.analysis.answer_tables import areas_with_capacities
 from pedfd_jax.analysis.findings.answer import find_answer
@@ -77,6 +79,8 @@ def show_place(place: Place, analysis: StudyAnalysis) -> ShownPlace:
     capacities = analysis.capacities
     areas = areas_with_capacities(place, capacities)
     labels = place.spots.select("area", "label").head(_MOST_NAMED_AREAS)
+    if place.sketch.grid is not None:  # or the letters would look like levels of service
+        labels = labels.with_columns(label="Spot " + pl.col("label"))
     listed = labels.join(areas, "area", maintain_order="left").to_dicts()
     has_own_capacities = capacities.by_area is not None and place.sketch.grid is None
     with_capacities = has_own_capacities and areas["capacity"].is_not_null().any()

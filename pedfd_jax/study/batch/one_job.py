@@ -12,12 +12,14 @@ from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.cells.fine_map import FineMap
 from pedfd_jax.measure.measurement import Measurement, PassResult, areas_in_run
 from pedfd_jax.measure.records import RunRecord, Sketch, Survey
-from pedfd_jax.measure.sketch import FLOOR_TRACKS, SKETCH_POINTS, SKETCH_TRACKS
+from pedfd_jax.measure.sketch import FLOOR_TRACKS, MAP_TRACKS, SKETCH_POINTS, SKETCH_TRACKS
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.tracks.reading import Progress, RunReader
 from pedfd_jax.tracks.summary import reading_warnings, summarise
 
+_LARGE_GRID = 50
+"""In cells."""
 _FEW_TRACKS = 10
 _MOST_LOST_SHARE = 0.05
 """It is worth a warning if more tracks than both of these end just before a line."""
@@ -82,8 +84,14 @@ def begin(job: Job, device: str | None, sketch: bool) -> Measurement:
         map_cells=map_cells,
         fine_map=fine_map,
         visits=sketch and job.has_visits,
-        sample_size=FLOOR_TRACKS if job.surveyed else SKETCH_TRACKS,
+        sample_size=FLOOR_TRACKS
+        if job.surveyed
+        else _tracks_to_keep(map_cells or measurement.areas),
     )
+
+
+def _tracks_to_keep(areas: MeasurementAreas) -> int:
+    return MAP_TRACKS if len(areas.names) >= _LARGE_GRID else SKETCH_TRACKS
 
 
 def conclude(job: Job, measurement: Measurement, measured: PassResult) -> MeasuredRun:
@@ -140,7 +148,7 @@ def _sketch(job: Job, measurement: Measurement, measured: PassResult) -> Sketch:
     walkable = areas.walkable
     if walkable is None and cells is not None:
         walkable = cells.walkable
-    tracks = measured.sample.thinned(SKETCH_TRACKS).tracks(SKETCH_POINTS)
+    tracks = measured.sample.thinned(_tracks_to_keep(cells or areas)).tracks(SKETCH_POINTS)
     return Sketch(
         rose=measured.sums.rose.astype(int).tolist(),
         tracks=[points.round(2).tolist() for points in tracks],

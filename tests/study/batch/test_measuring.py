@@ -90,10 +90,14 @@ def test_a_broken_file_costs_only_itself(study, command):
 def test_after_a_kill_the_next_run_finishes_with_the_same_table(study, command, measured, writes):
     # Killed with a file written but not yet in its place: a run's part, or the table itself.
     script = f"""
-import itertools, os, signal
+import itertools, os, signal, sys
 from pedfd_jax.cli import main
 count = itertools.count(1)
-os.fsync = lambda _: next(count) == {writes} and os.kill(os.getpid(), signal.SIGKILL)
+def kill(event, arguments):
+    is_ours = event == "os.rename" and str(arguments[1]).endswith(".parquet")
+    if is_ours and next(count) == {writes}:
+        os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(kill)
 main()
 """
     out = study.parent / "w.parquet"
