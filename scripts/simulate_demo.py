@@ -6,6 +6,8 @@
 Each run keeps a set number of people in its scene: whoever leaves is replaced at an entrance.
 That number fixes the density, so a flow type can be taken to its capacity without the ever
 growing queue, and then the gridlock, that a fixed inflow ends in.
+
+The bottleneck is no part of that study. In it, one crowd leaves a room through a door.
 """
 
 import argparse
@@ -39,6 +41,17 @@ FLOORS = {
     "corridor": CORRIDOR,
     "junction": CORRIDOR | shapely.box(-HALF_WIDTH, -HALF_LENGTH, HALF_WIDTH, HALF_LENGTH),
 }
+
+DOOR_WIDTH = 1.2
+DOOR_CROWD = 150
+DOOR_TIME_GAP = 0.7  # seconds; chosen for a throughput like that of real doors
+ROOM = shapely.box(-10, -3, -0.5, 3)
+DOORWAY = shapely.box(-0.5, -DOOR_WIDTH / 2, 0.5, DOOR_WIDTH / 2)
+OUTSIDE = shapely.box(0.5, -3, 6, 3)
+WAITING_AREA = shapely.box(-10, -3, -2, 3)
+# Behind the door people fan out, as real ones do. With one exit, their stream looks like a passage.
+EXITS = [shapely.box(5.5, y, 6, y + 0.5) for y in np.arange(-3, 3, 0.5)]
+DOOR_VIEW = (-5, 4)  # the least and the greatest x that are recorded
 
 
 @dataclass(frozen=True)
@@ -157,6 +170,56 @@ def simulate(scene: Scene, size: int, random: np.random.Generator) -> pl.DataFra
     )
 
 
+def simulate_bottleneck() -> pl.DataFrame:
+    """A crowd that queues at a door. The columns state their units, so no option is needed."""
+    random = np.random.default_rng(SEED)
+    simulation = jps.Simulation(
+        model=jps.CollisionFreeSpeedModel(), geometry=ROOM | DOORWAY | OUTSIDE, dt=0.01
+    )
+    exits = [simulation.add_exit_stage(shape) for shape in EXITS]
+    journeys = [simulation.add_journey(jps.JourneyDescription([stage])) for stage in exits]
+    positions = jps.distribute_by_number(
+        polygon=WAITING_AREA,
+        number_of_agents=DOOR_CROWD,
+        distance_to_agents=0.4,
+        distance_to_polygon=0.2,
+        seed=SEED,
+    )
+    for position in positions:
+        chosen = random.integers(len(exits))
+        person = jps.CollisionFreeSpeedModelAgentParameters(
+            position=position,
+            desired_speed=float(np.clip(random.normal(*DESIRED_SPEED), 0.9, 1.8)),
+            radius=RADIUS,
+            time_gap=DOOR_TIME_GAP,
+            journey_id=journeys[chosen],
+            stage_id=exits[chosen],
+        )
+        simulation.add_agent(person)
+
+    rows = []
+    for frame in range(2 * DURATION * FPS):
+        rows += [(agent.id, frame / FPS, *agent.position) for agent in simulation.agents()]
+        simulation.iterate(round(1 / FPS / simulation.delta_time()))
+    if simulation.agent_count():
+        raise RuntimeError("The crowd is stuck in the door.")
+    return (
+        pl.DataFrame(rows, schema=["id", "time_s", "x", "y"], orient="row")
+        .filter(pl.col("x").is_between(*DOOR_VIEW))
+        .select(
+            pl.col("id").rank("dense").cast(pl.Int16),
+            "time_s",
+            (pl.col("x", "y") * 100).round().cast(pl.Int16).name.suffix("_cm"),
+        )
+        .sort("id", "time_s")
+    )
+
+
+def write_run(run: pl.DataFrame, path: Path) -> None:
+    run.write_parquet(path, compression="zstd", compression_level=19, statistics=False)
+    print(f"{path.name}: {run.height:,} rows, {path.stat().st_size:,} bytes")
+
+
 def study_entry(scene: Scene) -> str:
     """The [[runs]] entry of one scene."""
     return f"""
@@ -193,9 +256,8 @@ def main() -> None:
     for number, scene in enumerate(SCENES):
         for size in scene.crowds:
             run = simulate(scene, size, np.random.default_rng([SEED, number, size]))
-            path = folder / f"{scene.name}-{size:03}.parquet"
-            run.write_parquet(path, compression="zstd", compression_level=19, statistics=False)
-            print(f"{path.name}: {run.height:,} rows, {path.stat().st_size:,} bytes")
+            write_run(run, folder / f"{scene.name}-{size:03}.parquet")
+    write_run(simulate_bottleneck(), folder / "bottleneck.parquet")
     (folder / "study.toml").write_text(STUDY_HEAD + "".join(map(study_entry, SCENES)))
 
 

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import matplotlib
+import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
@@ -47,6 +48,22 @@ def test_the_demo_is_small_simulated_and_fits_every_model(demo):
     assert pedfd.open_results(demo).simulated and "imulated" in (demo / "report.html").read_text()
     for model in ("base", "nu1", "full", "triangular", "sharp"):
         assert pedfd.load_fit(demo / "fits.json", model=model).bootstrap.replicates == 2000
+
+
+@pytest.mark.slow
+def test_the_demo_has_a_bottleneck_with_the_throughput_of_a_plain_count(demo):
+    tracks = pl.read_parquet(ROOT / "pedfd_jax/demo/bottleneck.parquet")
+    first_beyond = tracks.filter(pl.col("x_cm") >= 0).group_by("id").agg(pl.min("time_s"))
+    steady = first_beyond["time_s"].sort().to_numpy()[15:-15]  # of 150 people
+    counted = (len(steady) - 1) / (steady[-1] - steady[0])
+
+    results = pedfd.open_results(demo / "bottleneck")
+    (door,) = results.capacities.to_dicts()
+    assert door["kind"] == "door" and door["reached"]
+    assert door["throughput"] == pytest.approx(counted, rel=0.01)
+    assert door["width"] == pytest.approx(1.2, rel=0.05)
+    assert results.simulated and "imulated" in (demo / "bottleneck/report.html").read_text()
+    assert 'href="bottleneck/report.html"' in (demo / "report.html").read_text()
 
 
 @pytest.mark.slow

@@ -86,17 +86,28 @@ def report(out: Out, given: Given, files: MaybeFiles = None, group: Groups = Non
 
 @takes_flags("device")
 def demo(given: Given, out: Out = Path("pedfd-demo")) -> None:
-    """Report on simulated experiments, and on a simulated day in a station."""
+    """Report on simulated data: experiments, a bottleneck, and a day in a station."""
     with Drawing() as drawing:
         from pedfd_jax.demo import simulated_station
         from pedfd_jax.study.given_runs import study_of
         from pedfd_jax.study.study_file import load_study
 
-        study = load_study(Path(simulated_station.__file__).with_name("study.toml"))
-        links = {"the report of a simulated day in a station": "station/report.html"}
+        data = Path(simulated_station.__file__).parent
+        study = load_study(data / "study.toml")
+        links = {
+            "the report of a simulated bottleneck": "bottleneck/report.html",
+            "the report of a simulated day in a station": "station/report.html",
+        }
         experiments = _analyse(study, out, given, drawing, links)
         _show_title(experiments)
         _show_findings(experiments, out)
+        show()
+
+        bottleneck = out / "bottleneck"
+        study = study_of([str(data / "bottleneck.parquet")], {})
+        door = _analyse(replace(study, simulated=True), bottleneck, given, drawing)
+        _show_title(door)
+        _show_findings(door, bottleneck)
         show()
 
         station = out / "station"
@@ -106,7 +117,12 @@ def demo(given: Given, out: Out = Path("pedfd-demo")) -> None:
         day = _analyse(replace(study, simulated=True), station, given, drawing)
     _show_title(day)
     _show_findings(day, station)
-    if experiments.failures or _failures_of_paper_models(experiments) or day.failures:
+    if (
+        experiments.failures
+        or _failures_of_paper_models(experiments)
+        or door.failures
+        or day.failures
+    ):
         raise Exit(1)
 
 
