@@ -1,0 +1,43 @@
+"""Draws the README's picture: the demo's simulated bottleneck, beside its N–t curve.
+
+python scripts/draw_bottleneck.py
+"""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import pedfd_jax as pedfd
+
+ROOT = Path(__file__).parents[1]
+
+
+def main() -> None:
+    run = pedfd.read_trajectories(ROOT / "pedfd_jax/demo/bottleneck.parquet")
+    results = pedfd.analyse(run, bootstrap=0)
+    throughput = results.capacities["throughput"][0]
+    door = pedfd.find_floor(run).doors["door"]
+    crossings = pedfd.count_crossings(run, door)
+
+    figure, (floor, curve) = plt.subplots(
+        1, 2, figsize=(8, 2.8), width_ratios=[1.4, 1], layout="constrained"
+    )
+    for track in run.to_polars().partition_by("id"):
+        floor.plot(track["x"], track["y"], color="#0072B2", linewidth=0.5, alpha=0.35)
+    floor.plot(*np.transpose(door), color="#D55E00", linewidth=3)
+    floor.annotate("Door", door[1], xytext=(0, 8), textcoords="offset points", ha="center")
+    floor.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    floor.set_title("Simulated tracks, and the door found in them", loc="left", fontsize=10)
+
+    people = crossings["direction"].cum_sum().abs()
+    curve.step(crossings["time"], people, where="post", color="#D55E00")
+    curve.set(xlabel="Time (s)", ylabel="People who have passed")
+    curve.set_title(f"N–t curve: {throughput:.2f} people a second", loc="left", fontsize=10)
+    for ax in (floor, curve):
+        ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(ROOT / "docs/bottleneck.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()
