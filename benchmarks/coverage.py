@@ -5,6 +5,12 @@ the `full` model. The observed capacity comes from the `congested` model, whose 
 its true value is the peak of the local means of 3,000 runs a group. Two diagrams are compared in
 two data sets of the same group, so their true difference is 0.
 
+Flow has a noise of 0.07 people/(m s), and runs differ by a factor with a standard deviation of 6%.
+Unequal runs pass through all densities, and the longest is four times the shortest. A run that
+fills and drains has nine more windows at each end, which are empty for a growing share of their
+time. In the designs of one run, flow drifts by 4% over about a minute, and the cells of the grid
+share 70% of their noise. Each design has 400 data sets, which give 1,600 intervals of a capacity.
+
     python -m benchmarks.coverage [DESIGN...]
 """
 
