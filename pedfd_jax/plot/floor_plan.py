@@ -7,6 +7,8 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from shapely.plotting import patch_from_polygon
 
@@ -14,7 +16,14 @@ from pedfd_jax.analysis.places.directions import Arrows
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.plot import style
-from pedfd_jax.plot.labels import LONGEST_NAME, draw_literally, shorten, unbroken
+from pedfd_jax.plot.labels import (
+    LONGEST_NAME,
+    POINTS_PER_INCH,
+    draw_literally,
+    shorten,
+    size_in_points,
+    unbroken,
+)
 
 if TYPE_CHECKING:  # it loads Numba
     from pedfd_jax.measure.floor.finding import Floor
@@ -35,7 +44,7 @@ _FINEST_WALL_DETAIL = 2000
 """Details of a wall are dropped if they are this many times smaller than the floor."""
 _OUTLINE_WIDTH = 1.6
 _MOST_NAMES = 8
-_NAME_LETTERS = 16
+_NAME_LETTERS = 20
 _ROUND_METRES = (0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)
 _MOST_VECTOR_AREAS = 100
 """More outlines than this are saved as pixels, to keep the file small."""
@@ -149,17 +158,39 @@ def draw_lines(ax: Axes, lines: Mapping[str, Line]) -> None:
 
 
 def _draw_name(ax: Axes, name: str, x: float, y: float, alignment: str) -> None:
-    label = ax.text(
-        x,
-        y,
+    """A thin line leads from the name to its place, if `_separate_names` has to move it."""
+    label = ax.annotate(
         name,
+        (x, y),
+        xytext=(0, 0),
+        textcoords="offset points",
         horizontalalignment=alignment,
         verticalalignment="center",
         bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+        arrowprops={"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0},
         zorder=_NAME_LAYER,
     )
     label.set_fontsize("small")  # set afterwards, so that the box's padding shrinks with it
     draw_literally(label)
+
+
+def _separate_names(ax: Axes) -> None:
+    """Move each name up or down by whole lines, until it covers none of those before it."""
+    labels = [text for text in ax.texts if isinstance(text, Annotation)]
+    if len(labels) < 2:
+        return
+    ax.apply_aspect()
+    taken: list[Bbox] = []
+    for label in labels:
+        width, height = size_in_points(label)
+        x, y = ax.transData.transform(label.xy) * POINTS_PER_INCH / ax.figure.dpi
+        left = x if label.get_horizontalalignment() == "left" else x - width / 2
+        for lines in (0, -2, 2, -4, 4, -6, 6):
+            box = Bbox.from_bounds(left, y + (lines - 0.5) * height, width, height)
+            if not any(box.overlaps(other) for other in taken):
+                break
+        label.xyann = (0, lines * height)
+        taken.append(box)
 
 
 def with_marks(
@@ -224,4 +255,5 @@ def finish_floor_axes(ax: Axes, *title: str, simulated: bool) -> Axes:
     ax.ticklabel_format(style="plain", useOffset=False)
     if has_map_coordinates(ax):
         ax.locator_params("x", nbins=3)
+    _separate_names(ax)
     return ax

@@ -91,6 +91,12 @@ def _width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
+def size_in_points(label: Text) -> tuple[float, float]:
+    """About the width and the height of a label of one line, without drawing it."""
+    font_size = float(label.get_fontsize())
+    return _LETTER_WIDTH * font_size * _width(label.get_text()), 1.2 * font_size
+
+
 def draw_literally(label: Text) -> None:
     """Keep `$` in this label from starting a formula, and add fonts for other scripts."""
     label.set_parse_math(False)

@@ -3,27 +3,13 @@
 Each is drawn for the section that it belongs to, which then leaves it out.
 """
 
-from pedfd_jax.analysis.findings.answer import find_answer
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.report.sections import floor, lines, places
 
-_MOST_FLOORS = 4
-_MOST_FLOORS_OF_ONE_PLACE = 2
-
 
 def floor_names(analysis: StudyAnalysis) -> list[str]:
-    """For each place that the answer names, the sketch that shows most of its runs."""
-    layouts = [{run.run for run in runs} for runs in floor.shown_layouts(analysis)]
-    named = find_answer(analysis).places
-    most_of_each = _MOST_FLOORS_OF_ONE_PLACE if len(named) == 1 else 1
-    chosen = []
-    for place in named:
-        shared = [len(runs.intersection(place.runs)) for runs in layouts]
-        by_size = sorted(range(len(layouts)), key=lambda position: -shared[position])
-        chosen += [position for position in by_size[:most_of_each] if shared[position]]
-    if layouts and not chosen:
-        chosen = [0]
-    return [f"areas-{position + 1}" for position in list(dict.fromkeys(chosen))[:_MOST_FLOORS]]
+    """The sketches of the places that the answer names."""
+    return [f"areas-{position}" for position in floor.named_layouts(analysis)]
 
 
 def lead_names(analysis: StudyAnalysis) -> list[str]:
@@ -37,10 +23,8 @@ def lead_names(analysis: StudyAnalysis) -> list[str]:
         by_width = ["throughput"] if len(lines.full_doors(analysis)) > 1 else []
         return [*by_width, f"count-{position + 1}"]
 
-    is_only_group = all(place.group == lead.group for place in analysis.place_capacities)
-    for position, place in places.shown_places(analysis).items():
-        is_station = lead.kind == "area" and (place.has_busy_times or not lead.reached)
-        if is_only_group and is_station:
-            its_map = [f"map-{position}-density"] if places.has_map(place) else []
-            return [f"profile-{position}", *its_map]
+    position = places.leading_station(analysis)
+    if position is not None:
+        has_map = places.has_map(places.shown_places(analysis)[position])
+        return [f"profile-{position}", *([f"map-{position}-density"] if has_map else [])]
     return [] if analysis.capacities.by_group.is_empty() else ["capacity"]

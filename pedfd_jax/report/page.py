@@ -91,7 +91,7 @@ def finish_report(
         "any_diagram": analysis.capacities.any_observed,
         **_by_kind_and_name(_within_the_limit(pictures)),
     }
-    shown = []
+    shown: list[dict[str, Any]] = []
     for name, content in contents.items():
         if content is not None:
             html = templates.get_template(f"{name}.html").render(**shared, **content)
@@ -100,6 +100,7 @@ def finish_report(
             shown.append(
                 {"id": name, "title": section.title, "folded": folded, "html": Markup(html)}
             )
+    shown.sort(key=lambda section: section["folded"])  # What is folded away comes last.
     page = templates.get_template("page.html").render(**shared, sections=shown, links=links or {})
 
     figures = {}

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from pedfd_jax.words import NO_VALUE
+
 if TYPE_CHECKING:  # this module must load quickly, for `drawing`
     from pedfd_jax.analysis.study_analysis import StudyAnalysis
 
@@ -43,6 +45,20 @@ class PageTable:
     """The positions of the columns that are aligned left. The others hold numbers."""
     more: int = 0
     """How many rows are left out."""
+
+    def without_empty_columns(self) -> "PageTable":
+        """The same table without the columns that have no value in any row."""
+        kept = [
+            position
+            for position in range(len(self.head))
+            if any(row[position] != NO_VALUE for row in self.rows)
+        ]
+        return PageTable(
+            head=[self.head[position] for position in kept],
+            rows=[[row[position] for position in kept] for row in self.rows],
+            text_columns=tuple(kept.index(each) for each in self.text_columns if each in kept),
+            more=self.more,
+        )
 
 
 Figures = Callable[["StudyAnalysis"], Iterable[FigurePlan]]

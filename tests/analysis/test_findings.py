@@ -158,7 +158,7 @@ def test_every_kind_of_warning_reaches_the_reader(study, analysis):
         "full: Singular.",
         "show the sharp model",
         "Few runs.",
-        f"{first.run} (80%)",
+        f"In {first.run}, 20% of the people",
         f"Nobody is in any window of 1 run: {second.run}",
         "a.txt ends in a cut line.",
     ):

@@ -31,7 +31,7 @@ def run_on_grid(command, folder, settings):
 def test_a_cell_that_a_wall_cuts_to_a_strip_does_not_make_the_capacity(command, walkers, tmp_path):
     done = run_on_grid(command, tmp_path, f'stride = 1\nwalkable = "{WALLS}"')
     assert open_results(tmp_path).windows["flow"].max() > 10  # the table keeps every cell
-    carried = float(done.out.split("It carried ")[1].split()[0])
+    carried = float(done.out.split("it carried ")[1].split()[0])
     assert carried == 8 / 10 / 2  # at most 8 in a window of 10 s, through a cell 2 m wide
     results = open_results(tmp_path)
     assert results.capacities["capacity"].to_list() == pytest.approx([carried])
@@ -50,5 +50,11 @@ def test_a_users_grid_gives_no_headline_where_there_is_a_passage(command, walker
 
 
 def test_the_busiest_time_says_what_the_trim_hides(command, walkers, tmp_path):
+    crowd = pl.read_csv(tmp_path / "hall.csv")
+    crowd.filter((pl.col("id") % 2 == 0) | (pl.col("id") > 150)).write_csv(tmp_path / "hall.csv")
     assert "leaves out 10 seconds at each end" in run_on_grid(command, tmp_path, "").out
     assert "leaves out" not in run_on_grid(command, tmp_path, "trim = 0").out
+
+
+def test_even_traffic_has_no_busiest_time(command, walkers, tmp_path):
+    assert "busiest time was" not in run_on_grid(command, tmp_path, "").out

@@ -1,6 +1,5 @@
 """The page as a whole, for ordinary studies and awkward ones."""
 
-import shutil
 from dataclasses import replace
 from html.parser import HTMLParser
 from urllib.parse import unquote
@@ -17,10 +16,11 @@ from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.page import begin_report, finish_report
 from tests.analysed import analysed
 from tests.plot.studies import changed, make_study
+from tests.report.browser import shown_in_browser
 
 pytestmark = pytest.mark.slow
 NAMES = ("<script>alert(1)</script>", "$5 & $\\x 改札口\u202e\x1b מסדרון")
-SECTIONS = ["findings", "places", "floor", "models", "paper", "compared", "inputs"]
+FOLDED = ["models", "compared", "inputs"]
 
 
 class Page(HTMLParser):
@@ -96,19 +96,19 @@ def page(analysis, tmp_path_factory):
     return Page(path)
 
 
-def test_every_figure_is_on_the_page_and_in_both_formats(page):
+def test_every_figure_is_in_both_formats_and_at_most_once_on_the_page(page):
     names = ["flow-density", "fitted-diagram", "flow-types", "capacity", "speed-density"]
     names += [
         f"{kind}-{number}" for kind in ("rose", "curve", "areas", "profile") for number in (1, 2)
     ]
     names += [f"predicted-by-{by}-{model}" for by in ("nu1", "nu2") for model in DEFAULT_MODELS]
     names += ["residuals-by-density", "residuals-by-run"]
-    names += [
-        f"map-{n}-{quantity}" for n in (1, 2) for quantity in ("density", "nu1", "nu2", "load")
-    ]
+    quantities = ("density", "peak", "nu1", "nu2", "load")
+    names += [f"map-{n}-{quantity}" for n in (1, 2) for quantity in quantities]
     assert page.files == {f"{name}.{kind}" for name in names for kind in ("svg", "pdf")}
+    assert len({ElementTree.tostring(image) for image in page.images}) == len(page.images)
     assert len(page.images) == len(names)
-    assert page.sections == SECTIONS
+    assert page.sections == ["findings", "places", "capacity", "paper", *FOLDED]
 
 
 def test_estimates_are_those_of_the_fits(page, analysis):
@@ -159,21 +159,9 @@ def test_simulated_data_are_called_so_everywhere(page):
 
 @pytest.mark.parametrize("width", [1280, 360])
 def test_a_browser_shows_it_without_errors_or_requests(page, width):
-    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    if (chromium := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not on the PATH")
-    problems, requests = [], []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium)
-        tab = browser.new_page(viewport={"width": width, "height": 800})
-        tab.on("console", lambda message: problems.append(message.text))
-        tab.on("pageerror", problems.append)
-        tab.on("dialog", problems.append)
-        tab.on("request", lambda request: requests.append(request.url))
-        tab.goto(page.path.as_uri())
+    with shown_in_browser(page.path, width) as (tab, problems, requests):
         drawn = tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
         page_width = tab.evaluate("document.documentElement.scrollWidth")
-        browser.close()
     assert problems == []
     assert [url for url in requests if not url.startswith("data:")] == [page.path.as_uri()]
     assert drawn == [True] * len(page.images)
@@ -182,7 +170,7 @@ def test_a_browser_shows_it_without_errors_or_requests(page, width):
 
 def test_without_any_fit_the_measurements_are_still_shown(tmp_path):
     page = report(tmp_path, changed(make_study(["hall"], runs=1, cells=2), flow=1.0))
-    assert page.sections == SECTIONS
+    assert page.sections == ["findings", "places", "capacity", "paper", *FOLDED]
     assert "No model could be fitted" in page.text
     assert "Flow is the same in every window" in page.text
     assert {"rose-1.svg", "flow-density.svg", "areas-1.svg", "map-1-density.svg"} <= page.files
@@ -197,8 +185,8 @@ def test_one_run_without_walls_second_order_bootstrap_or_sketch(tmp_path):
     page = report(tmp_path, study, replicates=0)
     assert page.table("Estimates of the base model")["gamma_wall"]["Estimate"] == "0 (held)"
     assert "needs two runs or more" in page.text
-    assert "No tracks were recorded" in page.text
-    assert "simulat" not in page.text.partition("Its highest mean")[2].lower()
+    assert "floor" not in page.sections
+    assert "simulat" not in page.text.partition("The fundamental diagram")[2].lower()
     assert {"fitted-diagram.svg", "curve-1.svg", "predicted-by-nu1-base.svg"} <= page.files
 
 

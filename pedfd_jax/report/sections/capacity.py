@@ -13,9 +13,9 @@ from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.plot import style
 from pedfd_jax.plot.capacity_curves import flow_with_peaks, speed_density
 from pedfd_jax.plot.points import MOST_POINTS
-from pedfd_jax.report import first_screen
 from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.section import FigurePlan, PageTable, Section
+from pedfd_jax.report.sections.places import leading_station
 from pedfd_jax.words import NO_VALUE, YES_OR_NO, between, clip, number
 
 _MOST_LISTED = 200
@@ -94,9 +94,10 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
 
 def _adds_little(analysis: StudyAnalysis) -> bool:
     """So it does where another figure shows the answer, and there are no groups to compare."""
-    return analysis.diagrams is None and "capacity" not in first_screen.lead_names(analysis)
+    door_leads = analysis.place_capacities[0].kind == "door"
+    return analysis.diagrams is None and (door_leads or leading_station(analysis) is not None)
 
 
 SECTION = Section(
-    title="Speed and flow", position=30, content=content, folded=_adds_little, figures=figures
+    title="Speed and flow", position=25, content=content, folded=_adds_little, figures=figures
 )

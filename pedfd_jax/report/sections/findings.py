@@ -17,12 +17,18 @@ _MOST_LISTED = 200
 def content(analysis: StudyAnalysis) -> dict[str, Any]:
     opening = opening_findings(analysis)
     places = analysis.place_capacities
+    runs = analysis.measured.runs
+    sketches = [run.sketch for run in runs if run.sketch]
+    has_unknown_walls = any(sketch.walkable is None for sketch in sketches)
+    has_only_doors = {place.kind for place in places} == {"door"}
     return {
+        "has_only_grids": all(sketch.grid for sketch in sketches),
+        "has_found_walls": any(run.found for run in runs) and has_unknown_walls,
         "answer": opening.answer,
         "room": opening.room,
         "any_observed": any(place.capacity is not None for place in places),
         "any_unreached": analysis.capacities.any_unreached,
-        "has_only_doors": {place.kind for place in places} == {"door"},
+        "has_only_doors": has_only_doors,
         "capacity_table": _capacity_table(places),
         "several_stated": len(opening.capacities) > 1,
         "doubts": doubts_of_places(analysis),
@@ -41,7 +47,7 @@ def _capacity_table(places: list[PlaceCapacity]) -> PageTable | None:
         "Place": [_place_with_runs(place, places) for place in listed],
         "Width (m)": [number(place.width, 2) for place in listed],
         "People a second": [number(place.throughput, 2) for place in listed],
-        "Highest mean flow": [number(place.capacity, 2) for place in listed],
+        "Flow per metre": [number(place.capacity, 2) for place in listed],
         "95% interval": [between(place.low, place.high, 2) for place in listed],
         "At density": [number(place.stated_density, 2) for place in listed],
         "Capacity reached": [_reached(place) for place in listed],
@@ -53,14 +59,14 @@ def _capacity_table(places: list[PlaceCapacity]) -> PageTable | None:
         del columns["Group"]
     elif all(place.is_whole_group for place in listed):
         del columns["Place"]
-    columns = {head: cells for head, cells in columns.items() if set(cells) != {NO_VALUE}}
     text_columns = [
         position
         for position, head in enumerate(columns)
         if head in ("Group", "Place", "Capacity reached")
     ]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return PageTable(list(columns), rows, tuple(text_columns), more=len(places) - len(rows))
+    table = PageTable(list(columns), rows, tuple(text_columns), more=len(places) - len(rows))
+    return table.without_empty_columns()
 
 
 def _place_with_runs(place: PlaceCapacity, places: list[PlaceCapacity]) -> str:

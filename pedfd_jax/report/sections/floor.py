@@ -1,4 +1,4 @@
-"""The section "The floor plans": a sketch of each layout of areas, over some of its tracks."""
+"""The section "More floor plans": a sketch of each layout of areas, over some of its tracks."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax import plot
+from pedfd_jax.analysis.findings.answer import find_answer
 from pedfd_jax.analysis.places.floors import plans
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
@@ -20,19 +21,20 @@ from pedfd_jax.report.section import FigurePlan, Section, always
 from pedfd_jax.words import clip, count
 
 _MOST_SKETCHES = 16
+_MOST_OF_ONE_PLACE = 2
+"""So many open the page, where the runs of its only place differ in their floors."""
 
 
-def content(analysis: StudyAnalysis) -> dict[str, Any]:
-    return {
-        "not_shown": max(0, len(plans(analysis.measured.runs)) - _MOST_SKETCHES),
-        "has_found_places": any(run.found for run in analysis.measured.runs),
-        "has_lines": bool(analysis.lines),
-    }
+def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
+    layouts = len(plans(analysis.measured.runs))
+    if layouts == len(named_layouts(analysis)):  # then the page opens with them all
+        return None
+    return {"not_shown": max(0, layouts - _MOST_SKETCHES)}
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
     place_of_run = {run.run: place for place in analysis.busy_places for run in place.runs}
-    for position, runs in enumerate(shown_layouts(analysis), 1):
+    for position, runs in enumerate(_shown_layouts(analysis), 1):
         plan = _sketch(runs, position, analysis.measured.simulated)
         marks = place_of_run[runs[0].run].marks if runs[0].run in place_of_run else {}
         if marks:
@@ -40,9 +42,24 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
         yield plan
 
 
-def shown_layouts(analysis: StudyAnalysis) -> list[list[RunRecord]]:
+def _shown_layouts(analysis: StudyAnalysis) -> list[list[RunRecord]]:
     """The runs of each sketch, in the order of the sketches' numbers."""
     return _every_group_first(plans(analysis.measured.runs))
+
+
+def named_layouts(analysis: StudyAnalysis) -> list[int]:
+    """For each place that the answer names, the number of the sketch that has most of its runs."""
+    layouts = [{run.run for run in runs} for runs in _shown_layouts(analysis)]
+    named = find_answer(analysis).places
+    most_of_each = _MOST_OF_ONE_PLACE if len(named) == 1 else 1
+    chosen = []
+    for place in named:
+        shared = [len(runs.intersection(place.runs)) for runs in layouts]
+        by_size = sorted(range(len(layouts)), key=lambda index: -shared[index])
+        chosen += [index + 1 for index in by_size[:most_of_each] if shared[index]]
+    if layouts and not chosen:
+        return [1]
+    return list(dict.fromkeys(chosen))
 
 
 def _every_group_first(layouts: list[list[RunRecord]]) -> list[list[RunRecord]]:
@@ -98,5 +115,5 @@ class EarlySketches:
 
 
 SECTION = Section(
-    title="The floor plans", position=40, content=content, folded=always, figures=figures
+    title="More floor plans", position=40, content=content, folded=always, figures=figures
 )

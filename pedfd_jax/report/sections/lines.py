@@ -35,26 +35,30 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
 
 def line_table(lines: list[LineCount]) -> PageTable:
     """Counts by direction, and the flow of both directions together."""
-    head = ["Line", "Length (m)", "One way", "The other way", "Net"]
+    any_two_way = any(line.forward and line.backward for line in lines)
+    head = ["Line", "Length (m)"]
+    head += ["One way", "The other way", "Net"] if any_two_way else ["People"]
     head += ["Mean flow", "Highest flow", "When", "Throughput", "Median gap (s)"]
+    runs = {run.run for line in lines for run in line.runs}
     rows = []
     for line in lines[:_MOST_LISTED]:
+        row = [clip(line.label), number(line.width, 2)]
+        if len(line.runs) == 1 < len(runs):
+            row[0] += f" ({clip(line.runs[0].run)})"
+        if any_two_way:
+            row += [_going(line, line.forward, FORWARD), _going(line, line.backward, BACKWARD)]
         net = _going(line, abs(line.net), FORWARD if line.net > 0 else BACKWARD)
-        rows.append(
-            [
-                clip(line.label),
-                number(line.width, 2),
-                _going(line, line.forward, FORWARD),
-                _going(line, line.backward, BACKWARD),
-                net if line.net else "0",
-                number(line.mean_flow),
-                number(line.busiest.flow, 2),
-                line.busiest.in_words or NO_VALUE,
-                number(line.throughput.people_a_second, 2),
-                number(line.throughput.median_gap, 2),
-            ]
-        )
-    return PageTable(head, rows, text_columns=(0, 7), more=len(lines) - len(rows))
+        row += [
+            net if line.net else "0",
+            number(line.mean_flow, 2),
+            number(line.busiest.flow, 2),
+            line.busiest.in_words or NO_VALUE,
+            number(line.throughput.people_a_second, 2),
+            number(line.throughput.median_gap, 2),
+        ]
+        rows.append(row)
+    table = PageTable(head, rows, (0, head.index("When")), more=len(lines) - len(rows))
+    return table.without_empty_columns()
 
 
 def _going(line: LineCount, people: int, direction: int) -> str:
@@ -118,4 +122,17 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
         )
 
 
-SECTION = Section(title="Doors and lines", position=15, content=content, figures=figures)
+def _was_not_asked_for(analysis: StudyAnalysis) -> bool:
+    """As with the exit of a corridor: the doors were only found, and another place leads."""
+    are_found = all(line.name in line.runs[0].found for line in analysis.lines)
+    leads = analysis.place_capacities[:1]
+    return are_found and not any(place.kind == "door" for place in leads)
+
+
+SECTION = Section(
+    title="Doors and lines",
+    position=15,
+    content=content,
+    folded=_was_not_asked_for,
+    figures=figures,
+)

@@ -74,6 +74,21 @@ def shown_places(analysis: StudyAnalysis) -> dict[int, Place]:
     return {position: place for position, place in _drawn_places(analysis).items() if place in busy}
 
 
+def leading_station(analysis: StudyAnalysis) -> int | None:
+    """The number of the place whose day and map show the answer better than a diagram, if any.
+
+    That is an open floor, or a user's areas, that never filled or was recorded for long.
+    """
+    capacities = analysis.place_capacities
+    if not capacities or len({each.group for each in capacities}) > 1:
+        return None
+    lead = capacities[0]
+    for position, place in shown_places(analysis).items():
+        if lead.kind == "area" and (place.has_busy_times or not lead.reached):
+            return position
+    return None
+
+
 def show_place(place: Place, analysis: StudyAnalysis) -> ShownPlace:
     """A place's sentences and tables."""
     capacities = analysis.capacities

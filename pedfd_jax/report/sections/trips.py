@@ -9,6 +9,7 @@ from pedfd_jax.analysis.trips import find_stays, share_that_breaks_off
 from pedfd_jax.report.section import PageTable, Section
 from pedfd_jax.words import clip, number, percent
 
+_MOST_IN_VIEW = 5
 _MOST_LISTED = 60
 _MANY_BREAK_OFF = 0.2
 
@@ -24,15 +25,16 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     several_groups = len({run.group for run in runs}) > 1
     broken = share_that_breaks_off(analysis.measured)
     return {
-        "trip_table": _trip_table(trips, several_groups) if trips.height else None,
+        "main_trips": _trip_table(trips, several_groups, _MOST_IN_VIEW),
+        "all_trips": _trip_table(trips, several_groups, _MOST_LISTED),
         "stay_table": _stay_table(stays, several_groups) if stays.height else None,
         "broken": broken,
         "many_break_off": broken is not None and broken >= _MANY_BREAK_OFF,
     }
 
 
-def _trip_table(trips: pl.DataFrame, several_groups: bool) -> PageTable:
-    most_travelled = trips.sort("people", descending=True, maintain_order=True).head(_MOST_LISTED)
+def _trip_table(trips: pl.DataFrame, several_groups: bool, most: int) -> PageTable:
+    most_travelled = trips.sort("people", descending=True, maintain_order=True).head(most)
     rows = [
         [
             _place(trip["origin"], trip["group"], several_groups),
@@ -66,4 +68,4 @@ def _place(name: str, group: str, several_groups: bool) -> str:
     return f"{clip(name)} ({clip(group)})" if several_groups else clip(name)
 
 
-SECTION = Section(title="Who goes where", position=25, content=content)
+SECTION = Section(title="Who goes where", position=22, content=content)

@@ -71,4 +71,4 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
             )
 
 
-SECTION = Section(title="By Voronoi cells", position=28, content=content, figures=figures)
+SECTION = Section(title="By Voronoi cells", position=30, content=content, figures=figures)
