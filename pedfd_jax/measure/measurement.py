@@ -272,19 +272,21 @@ class Measurement:
         box = _box_around(all_areas)
         tilings = [
             steps_tiling if cells is not None else steps_tiling._replace(within=box),
-            headings_tiling if self.sketch else headings_tiling._replace(within=box),
+            headings_tiling._replace(within=box),
             *counter.tilings,
         ]
+        if self.sketch:
+            tilings.append(headings_tiling)
         batch_size = tiles_per_batch(devices[0].platform)
-        for steps, headings, *for_counting in a_pass.batches(tilings, batch_size):
+        for steps, headings, *others in a_pass.batches(tilings, batch_size):
             for accumulator in accumulators:
                 accumulator.add(STEPS, steps)
                 accumulator.add(HEADINGS, headings)
             if self.sketch:
-                sample.add(headings)
+                sample.add(others.pop())
             if cells is not None:
                 cells.add(steps)
-            counter.add(for_counting)
+            counter.add(others)
 
         all_sums = [accumulator.finish() for accumulator in accumulators]
         fine_map_sums = None

@@ -1,6 +1,6 @@
-"""Draws the README's picture: the demo's simulated bottleneck, beside its N–t curve.
+"""Draws the manual's pictures of the demo's simulated data.
 
-python scripts/draw_bottleneck.py
+python scripts/draw_pictures.py
 """
 
 from pathlib import Path
@@ -13,7 +13,8 @@ import pedfd_jax as pedfd
 ROOT = Path(__file__).parents[1]
 
 
-def main() -> None:
+def draw_bottleneck() -> None:
+    """The tracks through the door, beside its N–t curve."""
     run = pedfd.read_trajectories(ROOT / "pedfd_jax/demo/bottleneck.parquet")
     results = pedfd.analyse(run, bootstrap=0)
     throughput = results.capacities["throughput"][0]
@@ -39,5 +40,23 @@ def main() -> None:
     figure.savefig(ROOT / "docs/bottleneck.png", dpi=90)
 
 
+def draw_diagram() -> None:
+    """The headings of four kinds of flow, beside their diagrams."""
+    study = pedfd.analyse(ROOT / "pedfd_jax/demo/study.toml", bootstrap=0)
+    spread = pedfd.bootstrap_fit(study.windows, model="congested")
+
+    figure, axes = plt.subplot_mosaic(
+        [["unidirectional", "bidirectional", "curves"], ["crossing-A", "crossing-B", "curves"]],
+        width_ratios=[1, 1, 2.4],
+        figsize=(9.5, 4.8),
+        layout="constrained",
+    )
+    pedfd.plot.group_curves(study, spread, ax=axes.pop("curves"))
+    for group, ax in axes.items():
+        pedfd.plot.heading_rose(study, group=group, ax=ax)
+    figure.savefig(ROOT / "docs/diagram.png", dpi=100)
+
+
 if __name__ == "__main__":
-    main()
+    draw_bottleneck()
+    draw_diagram()
