@@ -28,6 +28,7 @@ from pedfd_jax.read.where_syntax import (
     first_line,
     tokens_of,
     unit_positions,
+    with_nan_as_missing,
     without_units,
     word,
 )
@@ -178,7 +179,7 @@ class RowFilter:
         of_numbers = [name for name, types in to_try.items() if types[0].is_numeric()]
         comparisons = TimeComparisons(times, self._file, lambda: self._blocks(_SEARCH_BLOCK_ROWS))
         rewritten = comparisons.rewritten(tokens, of_numbers)
-        self._condition = pl.sql_expr(rewritten)
+        self._condition = pl.sql_expr(with_nan_as_missing(tokens_of(rewritten)))
         self._counted = comparisons.counted
 
         still_named = self._condition.meta.root_names()

@@ -22,6 +22,9 @@ CONNECTIVES = {"and", "or", "not", "case", "when", "then", "else", "end", ","}
 """What may stand between one comparison and the next."""
 
 _TESTS = COMPARISONS | {"between", "in", "is", "like", "ilike"}
+_ENDS_OF_OPERAND = (_TESTS | CONNECTIVES | {"as", "from", "for", ""}) - {"case", "end"}
+_MAY_GIVE_NAN = {"sqrt", "ln", "log", "log2", "log10", "log1p", "pow", "power", "mod"}
+_MAY_GIVE_NAN |= {"acos", "acosd", "asin", "asind"}
 _MAX_LENGTH = 4000
 _MOST_SLIPS = 10
 """The right spelling is looked for only in a condition with up to so many slips."""
@@ -95,6 +98,47 @@ def without_units(tokens: list[str]) -> list[str]:
     """The tokens, but for those of `unit_positions`."""
     units = unit_positions(tokens)
     return [token for position, token in enumerate(tokens) if position not in units]
+
+
+def with_nan_as_missing(tokens: list[str]) -> str:
+    """The condition, with NULL in place of a NaN that it computes, as in `a / b` or `sqrt(a)`.
+
+    Polars would take that NaN for the largest of all numbers.
+    """
+    words = [word(token) for token in tokens]
+    # A column may be called "case" or "end".
+    has_case = "when" in words and words.count("case") == words.count("end")
+    openings, closings = (("(", "case"), (")", "end")) if has_case else (("(",), (")",))
+
+    # For each open bracket or CASE: the finished text within it, and the operand being read.
+    texts = [""]
+    operands: list[list[str]] = [[]]
+    for token in [*tokens, ""]:
+        if word(token) in openings:
+            texts.append(token)
+            operands.append([])
+        elif word(token) in closings and len(texts) > 1:
+            bracket = texts.pop() + _guarded(operands.pop()) + token
+            operands[-1].append(bracket)
+        elif word(token) in _ENDS_OF_OPERAND:
+            texts[-1] += _guarded(operands[-1]) + token
+            operands[-1] = []
+        else:
+            operands[-1].append(token)
+    return texts[0]
+
+
+def _guarded(operand: list[str]) -> str:
+    """An operand's text, within NULLIF if it may give NaN. Each bracket is one of its items."""
+    words = [word(item) for item in operand]
+    divides = "/" in words[1:-1] or "%" in words[1:-1]
+    calls = any(name in _MAY_GIVE_NAN and after.startswith("(") for name, after in pairwise(words))
+    text = "".join(operand)
+    ends_in_cast = ":" in words[-2:]  # perhaps to text
+    # Polars takes a column called "end" only outside a function.
+    if (divides or calls) and not ends_in_cast and not {"|", "end"} & set(words):
+        return f" NULLIF({text}, CAST('NaN' AS DOUBLE))"
+    return text
 
 
 def check_where(where: object) -> None:

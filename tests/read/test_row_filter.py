@@ -163,3 +163,18 @@ def test_a_slip_is_refused_and_its_right_spelling_works(where, options, right):
 def test_a_unit_that_cannot_be_converted_gets_no_guess(where):
     with pytest.raises(pedfd.InputError, match="--where"):
         pedfd.read_trajectories(MIXED, fps=5, where=where)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        "(z - 3.5) / (z - 3.5) > 0.5",
+        "sqrt(1 - z) >= 0",
+        "abs(ln(1 - z)) + 1 > 0",
+        "z / z > 2 OR level = 0",
+        "z / z IS NULL",
+        "CASE WHEN z / z > 0 THEN 8 ELSE 2 END / 2 = 1",
+    ],
+)
+def test_a_nan_that_a_condition_computes_is_missing(where):
+    assert reads_as_scene(MIXED, fps=5, where=where)
