@@ -25,6 +25,10 @@ NEIGHBOURS = 6
 """For each person, the distances to so many others are measured."""
 
 _LEAST_MOVES_FOR_FRAME_STEP = 10
+_GOLDEN_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+"""2^64 over the golden ratio. Its multiples spread evenly over all 64-bit numbers."""
+_SHUFFLED_SHARE = 0.25
+"""Rows are in no order if more than this share of them go back in time."""
 _SNAPSHOTS = 3
 _MOST_PEOPLE_A_SNAPSHOT = 32
 
@@ -66,9 +70,19 @@ class Moves(NamedTuple):
         return int(shortest) if most_are_shortest else 1
 
 
+def often_goes_back(samples: Samples) -> bool:
+    """Whether the first rows seem to be in no order. A quick look, which does not heed the ids."""
+    steps = np.diff(samples.when[:ROWS_FOR_MOVES])
+    return bool(np.count_nonzero(steps < 0) > _SHUFFLED_SHARE * len(steps))
+
+
 def first_moves(samples: Samples, ahead: int = 1) -> Moves:
     """The moves from each of the first samples to the one that is `ahead` later in its track."""
-    person, when, x, y = sort_samples(samples.take(slice(ROWS_FOR_MOVES))).samples
+    first = samples.take(slice(ROWS_FOR_MOVES))
+    if samples.size > first.size and often_goes_back(first):
+        # The first rows have only some of each person's samples. The earliest have all.
+        first = samples.take(np.argpartition(samples.when, ROWS_FOR_MOVES)[:ROWS_FOR_MOVES])
+    person, when, x, y = sort_samples(first).samples
     same_person = person[ahead:] == person[:-ahead]
     durations = when[ahead:] - when[:-ahead]
     lengths = np.hypot(x[ahead:] - x[:-ahead], y[ahead:] - y[:-ahead])
@@ -129,7 +143,9 @@ class RunFacts(FileStart):
         """All that `head` has of some people, by person and time: a few thousand samples."""
         head = self.head
         one_in = 2 ** (head.size // ROWS_FOR_MOVES).bit_length()
-        is_chosen = (head.person - head.person[0]) & (one_in - 1) == 0
+        # Ids are hashed, since they may all be multiples of a round number.
+        hashes = (head.person - head.person[0]).view(np.uint64) * _GOLDEN_MULTIPLIER
+        is_chosen = hashes <= np.uint64(2**64 // one_in - 1)
         return sort_samples(head.take(np.flatnonzero(is_chosen)[: 2 * ROWS_FOR_MOVES])).samples
 
     def people_at(self, when: float) -> Samples:

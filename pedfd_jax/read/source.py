@@ -111,14 +111,7 @@ class Source:
         """
         auxiliary = self.auxiliary_columns
         record = self._empty_record()
-        for block, samples in self.blocks(rows, columns_to_read(auxiliary)):
-            if self.time_span is not None:
-                is_kept = ~self.time_span.excludes(samples)
-                record.left_out.update({STRAYS: samples.size - int(is_kept.sum())})
-                block = block.filter(pl.Series(is_kept))
-                samples = samples.take(is_kept)
-                if samples.size == 0:
-                    continue
+        for block, samples in self.blocks(rows, columns_to_read(auxiliary), record.left_out):
             if auxiliary:
                 picked = pick_rows(block, samples, auxiliary, self.table.rows_guess)
                 record.auxiliary_rows.append(picked)
@@ -129,14 +122,26 @@ class Source:
         self.last_pass = record
 
     def blocks(
-        self, rows: int, more: Mapping[str, ColumnRequest]
+        self, rows: int, more: Mapping[str, ColumnRequest], left_out: Counter[str] | None = None
     ) -> Iterator[tuple[RowBlock, Samples]]:
-        """Each block that has rows, with its samples. The blocks also hold the columns `more`."""
+        """Each block that has rows, with its samples. The blocks also hold the columns `more`.
+
+        Strays are passed over, and counted in `left_out`.
+        """
         read_when = self.timing.start_pass()
         for block in self.rows.blocks(rows, more):
-            if block.data.height:
-                x, y = self.positions.metres(block)
-                yield block, Samples(ids_and_frames.people(block), read_when(block), x, y)
+            if block.data.height == 0:
+                continue
+            x, y = self.positions.metres(block)
+            samples = Samples(ids_and_frames.people(block), read_when(block), x, y)
+            if self.time_span is not None:
+                is_stray = self.time_span.excludes(samples)
+                if left_out is not None:
+                    left_out[STRAYS] += int(is_stray.sum())
+                block = block.filter(pl.Series(~is_stray))
+                samples = samples.take(~is_stray)
+            if samples.size:
+                yield block, samples
 
     def find(self, match: Callable[[Samples], Any]) -> Iterator[tuple[str, str, Samples]]:
         """Search the file for the rows that a message is about.

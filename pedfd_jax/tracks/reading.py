@@ -23,6 +23,7 @@ people walking.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
@@ -30,17 +31,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pedfd_jax.checks.clock import require_frame_rate
-from pedfd_jax.checks.facts import FileStart, RunFacts
+from pedfd_jax.checks.facts import FileStart, RunFacts, often_goes_back
 from pedfd_jax.checks.rules import check_file_start, check_while_reading, check_whole_run
 from pedfd_jax.checks.run_statistics import RunStatistics
-from pedfd_jax.errors import explained_by
-from pedfd_jax.read.clock.strays import TimeSpan
+from pedfd_jax.errors import InputError, explained_by
+from pedfd_jax.read.clock.strays import MOST_STRAYS, TimeEnds, TimeSpan
 from pedfd_jax.read.samples import Samples, by_person, join
 from pedfd_jax.read.source import Source
 from pedfd_jax.runtime.threads import read_ahead
 from pedfd_jax.tracks import row_errors, row_loop
 from pedfd_jax.tracks.cleanup import ALL_FRAMES, BATCH_TILES, RowError, TrackCleaner
 from pedfd_jax.tracks.disk_sort import Chunks, in_time_order
+from pedfd_jax.tracks.far_positions import without_far_positions
 from pedfd_jax.tracks.grouping import GroupedSamples, group_by_person
 from pedfd_jax.tracks.plan import (
     MAX_RUN_FRAMES,
@@ -174,8 +176,11 @@ class RunReader:
     def finish(self, statistics: RunStatistics) -> None:
         """Record the statistics of a whole pass, and have the rules judge the run."""
         self.known_statistics = statistics
+        statistics.extent, of_far_rows = without_far_positions(self.source, statistics.extent)
         warnings = check_whole_run(self.facts()) if self.checked else []
-        self._warnings = warnings + warnings_of_unused_rate(self.source, self.plan.clock)
+        self._warnings = (
+            of_far_rows + warnings + warnings_of_unused_rate(self.source, self.plan.clock)
+        )
 
     def facts(self) -> RunFacts:
         """What the rules need to know of the whole run."""
@@ -196,10 +201,10 @@ class RunReader:
         if source.options.smooth is not None:
             return _open(source, self._raw_chunks(in_order=False)), False
         opened = _open(source, self._raw_chunks(in_order=True))
-        # The order of the columns and the rate of times are guessed from the first tracks. The
-        # start of a shuffled file says little about those, and the start of a sorted one does.
-        guesses_from_tracks = source.guessed or not source.by_frames
-        if opened.goes_on and guesses_from_tracks and _is_shuffled(opened.head):
+        # The columns, the rate and the longest gap are guessed from the first tracks. The start of
+        # a shuffled file says little about those, and the start of a sorted one does.
+        is_worth_a_look = source.guessed or not source.by_frames or often_goes_back(opened.head)
+        if opened.goes_on and is_worth_a_look and _is_shuffled(opened.head):
             return _open(source, self._raw_chunks(in_order=False)), False
         return opened, True
 
@@ -208,12 +213,23 @@ class RunReader:
         if self._span_without_strays() is not None:
             raise WrongPlanError("span")
 
+    def search_for_strays(self) -> TimeSpan | None:
+        """Read the whole file, and give the span of its other rows if it has strays."""
+        for _ in self.source.chunks(CHUNK_ROWS):
+            pass
+        return self._span_without_strays()
+
     def _span_without_strays(self) -> TimeSpan | None:
         """None if the last whole pass has met no strays. They are looked for only once."""
         source = self.source
         if source.time_span is not None:
             return None
-        return source.last_pass.time_ends.span_without_strays(self.plan.max_gap * source.per_second)
+        ends = source.last_pass.time_ends
+        if ends.rows and ends.may_all_be_strays(join(source.last_pass.outline)):
+            ends = TimeEnds(kept=MOST_STRAYS)
+            for samples, _ in source.chunks(CHUNK_ROWS):
+                ends.add(samples)
+        return ends.span_without_strays(self.plan.max_gap * source.per_second)
 
     def mend_plan(self, wrong_field: PlanField) -> None:
         """Correct what a `WrongPlanError` names, or leave out the strays that have caused it."""
@@ -226,9 +242,7 @@ class RunReader:
             return
 
         source = self.source
-        for _ in source.chunks(CHUNK_ROWS):  # Only the whole file shows the ends of its time.
-            pass
-        span = self._span_without_strays()
+        span = self.search_for_strays()
         if span is not None:
             source.notes.append(row_errors.warning_of_strays(source, span))
             source.time_span = span
@@ -357,6 +371,11 @@ class ReadingPass:
         if error.reason == row_loop.TOO_LATE:
             return WrongPlanError("span")
         if error.reason == row_loop.TWO_POSITIONS:
+            # Two rows of a person may have the same wrong stamp. A fault further on in the file
+            # must not hide the one at hand.
+            with suppress(InputError):
+                if self._owned == ALL_FRAMES and self._reader.search_for_strays() is not None:
+                    return WrongPlanError("span")
             return row_errors.two_positions(source, plan.clock, error.person, error.frame)
         return row_errors.too_many_filled_frames(source, plan.clock)
 

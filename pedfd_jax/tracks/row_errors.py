@@ -4,6 +4,7 @@ A pass works on bare arrays, and does not know the line that a row came from. So
 again here, to tell the user where the row is and what may have caused it.
 """
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from pedfd_jax.tracks.row_loop import MAX_FRAMES_A_CHUNK
 from pedfd_jax.words import length_of_time, with_plain_spaces
 
 _STRAYS_NAMED = 3
+_BLOCK_ROWS = 2**18
 
 
 def no_positions(source: Source) -> InputError:
@@ -65,7 +67,7 @@ def warning_of_strays(source: Source, span: TimeSpan) -> str:
     def is_stray(samples: Samples) -> NDArray[np.bool_]:
         return span.excludes(samples) & np.isfinite(samples.x + samples.y)
 
-    strays = list(source.find(is_stray))
+    strays = list(islice(source.find(is_stray), 1 + _STRAYS_NAMED))
     place, _, sample = strays[0]
     when = sample.when[0]
     pause = max(span.first - when, when - span.last) / source.per_second
@@ -77,8 +79,9 @@ def warning_of_strays(source: Source, span: TimeSpan) -> str:
     )
     others = [place.removeprefix(f"{source.table.name}, ") for place, _, _ in strays[1:]]
     if others:
-        named = ", ".join(others[:_STRAYS_NAMED]) + (", …" if len(others) > _STRAYS_NAMED else "")
-        warning += f" Further rows left out as strays: {len(others):,} ({named})."
+        count = sum(is_stray(samples).sum() for _, samples in source.blocks(_BLOCK_ROWS, {})) - 1
+        named = ", ".join(others) + (", …" if count > len(others) else "")
+        warning += f" Further rows left out as strays: {count:,} ({named})."
     return with_plain_spaces(warning)
 
 

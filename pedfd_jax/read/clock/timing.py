@@ -233,7 +233,8 @@ class Timing:
         else:
             del columns["frame"]
             self.has_frames = personal_clock != "frame"
-            self.frames_disagree = self.has_frames and fitted is None
+            if self.has_frames and fitted is None:
+                self.frames_disagree = not _all_but_few_keep_step(frames.astype(float), times)
 
     # Reading.
 
@@ -271,3 +272,15 @@ class Timing:
             )
             block.refuse(pl.Series(out_of_step), "time", cause)
         return frames
+
+
+def _all_but_few_keep_step(frames: NDArray[np.float64], times: NDArray[np.float64]) -> bool:
+    """Whether frames and times give a rate once the few rows that fit worst are left out."""
+    first_frame, last_frame = np.quantile(frames, [0.25, 0.75])
+    first_time, last_time = np.quantile(times, [0.25, 0.75])
+    if first_frame == last_frame:
+        return False
+    origins = times - frames * (last_time - first_time) / (last_frame - first_frame)
+    few = max(_FEW_ROWS, int(_FEW_SHARE * len(frames)))
+    best = np.argsort(np.abs(origins - np.median(origins)))[:-few]
+    return fit_rate(frames[best], times[best]) is not None

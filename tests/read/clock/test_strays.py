@@ -90,3 +90,24 @@ def test_a_report_chooses_no_setting_from_a_stray(tmp_path):
         stray = pedfd.analyse(tmp_path / "stray.csv", area=BOX, bootstrap=0)
     assert stray.runs[0].settings == clean.runs[0].settings
     assert stray.windows["flow"].to_list() == pytest.approx(clean.windows["flow"].to_list())
+
+
+def test_a_few_frames_with_wrong_stamps_are_strays():
+    table = scene(fps=25).select("id", (START + FRAME / 25).alias("t"), "x", "y")
+    is_wrong = pl.col("t").is_between(START + 20, START + 20.1)
+    _, windows, told = read(table.with_columns(pl.col("t") - 600 * is_wrong))
+    assert is_scene(windows) and windows.height == 2 and "strays" in told
+
+
+@pytest.mark.parametrize("stamp", [0, START + 86_400])
+def test_hundreds_of_strays_are_left_out_too(stamp):
+    table = scene(fps=50).select("id", (START + FRAME / 50).alias("t"), "x", "y")
+    run, windows, told = read(with_stamp(table, range(100, 15_100, 50), stamp))
+    assert is_scene(windows) and windows.height == 2
+    assert run.summary["left_out"] == {"strays in time": 300} and "strays: 299 (" in told
+
+
+def test_two_rows_of_one_person_may_have_the_same_wrong_stamp():
+    rows = (SCENE["id"] == 10).arg_true().gather([3, 20])
+    _, windows, told = read(with_stamp(CLOCKS["frames"], rows, 0), fps=5)
+    assert is_scene(windows) and windows.height == 2 and "strays: 1 (" in told
