@@ -22,6 +22,7 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.formats import vadere
+from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.source import Source
 
 # All of these are walking speeds, in m/s.
@@ -41,6 +42,7 @@ _LONGEST_FRAME_STEP = 30
 _HERMES_COLUMNS = 5
 """Jülich's files of those experiments have id, frame, x, y and z, and no header."""
 _LEAST_PEOPLE_FOR_COUNTER = 5
+_LEAST_SHARED_BY_CHANCE = 50
 
 
 # A file that has frames, and no frame rate.
@@ -228,24 +230,46 @@ def check_counter_of_rows(run: RunFacts) -> list[str]:
     The more people there were, the slower each would seem, which is a false fundamental diagram.
     """
     source = run.source
+    if not source.by_frames and source.timing.time_stated:
+        return []
     start = run.head.take(slice(ROWS_FOR_MOVES))
     steps = np.diff(start.when)
     counts_rows = len(steps) > 0 and steps.min() >= 1 and np.mean(steps == 1) > 0.5
-    if not counts_rows or (not source.by_frames and source.timing.time_stated):
+    if not (counts_rows or _counted_rows_in_another_order(run, start)):
         return []
     people = len(np.unique(start.person))
     if people < _LEAST_PEOPLE_FOR_COUNTER:
         return []
     role = "frame" if source.by_frames else "time"
     message = (
-        f"{source.name}: no two people ever share a {role}, since {source.column_name(role)} goes "
-        "up with every row. It seems to count rows. Density needs one clock for all: name such a "
-        f"column with {hint('columns', 'frame=NAME')} or {hint('columns', 'time=NAME')}."
+        f"{source.name}: no two people ever share a {role}, so {source.column_name(role)} seems to "
+        "count rows. Density needs one clock for all: name such a column with "
+        f"{hint('columns', 'frame=NAME')} or {hint('columns', 'time=NAME')}."
     )
-    take_turns = np.count_nonzero(np.diff(start.person)) >= 2 * people
+    if not counts_rows:
+        return [message]
+    is_other_person = np.diff(start.person) != 0
+    take_turns = is_other_person.sum() >= 2 * people
     if take_turns:
         raise InputError(message)
-    return [message]  # They may have walked one at a time.
+    # They may have walked one at a time. A pause between them shows that they did.
+    return [] if np.median(steps[is_other_person]) > 1 else [message]
+
+
+def _counted_rows_in_another_order(run: RunFacts, start: Samples) -> bool:
+    """Whether frames seem to be the numbers of rows that have since been sorted or filtered.
+
+    A person's frames then go in steps that grow with the crowd. And none comes twice, though many
+    would by chance.
+    """
+    if not run.source.by_frames or not run.moves.usual_duration > 1:
+        return False
+    if len(np.unique(start.when)) < start.size or run.moves.frame_step > 1:
+        return False
+    in_time = start.person[np.argsort(start.when)]
+    take_turns = np.count_nonzero(np.diff(in_time)) > start.size / 2
+    shared_by_chance = start.size**2 / (2 * float(np.ptp(start.when)))
+    return bool(take_turns and shared_by_chance > _LEAST_SHARED_BY_CHANCE)
 
 
 def check_frames_set_aside(run: RunFacts) -> list[str]:

@@ -4,12 +4,14 @@ Two cameras, or two runs of an experiment, in one table double the density. `unw
 the columns that are named for that. The rules here need no name. They notice
 
 - people who walk through each other, while those with the same value in some column never do; and
-- a clock that falls back and starts again.
+- a clock that falls back and starts again, unless the table is one crowd that is sorted by
+  something such as a direction or a sensor, and then by time.
 
 Both first look for a sign in samples that are at hand. Only then is the file read again, with all
 its other columns, to find the one that tells the recordings apart.
 """
 
+import math
 import re
 from itertools import pairwise
 from typing import NamedTuple
@@ -22,6 +24,7 @@ from pedfd_jax.checks.labels import one_recording_advice
 from pedfd_jax.checks.spare_columns import blocks_with_labels, first_rows_with_labels
 from pedfd_jax.checks.unwanted_rows import check_other_columns
 from pedfd_jax.options import hint
+from pedfd_jax.read.clock.strays import TimeSpan
 from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.rows.auxiliary_columns import columns_with_topics, unexplained_columns
 from pedfd_jax.read.samples import Samples, join, thinned
@@ -29,8 +32,7 @@ from pedfd_jax.read.source import Source
 from pedfd_jax.words import clip
 
 _CAMERA_NAME = re.compile(
-    r"(cam(era)?|kamera|sensor|device|lidar|source|view|stream)"
-    r"(id|idx|index|n[or]|num(ber)?|name|serial)?"
+    r"(cam(era)?|kamera|sensor|device|lidar|view)(id|idx|index|n[or]|num(ber)?|name|serial)?"
 )
 
 # These three are distances from head to head, in metres.
@@ -41,6 +43,8 @@ _FAR = 1.5
 """People from `_NEAR` to `_FAR` apart show how often the values meet by chance."""
 
 _MOMENTS = 100
+_MOMENTS_OF_PART = 500
+"""The first rows of a large file in no order have only some of the people at each moment."""
 _MOST_PEOPLE_A_MOMENT = 200
 _LEAST_PAIRS = 5
 _LEAST_PEOPLE_A_VALUE = 3
@@ -50,6 +54,9 @@ _CELL = 1.0
 _LEAST_SAMPLES_A_STRETCH = 8
 _ROWS_AROUND_FALL = 50
 _HOUR = 3600
+_ROWS_TO_COMPARE = 2**18
+_LARGEST_WRITTEN_ID = 2**53
+"""Larger ones are hashes of text, which have no order."""
 
 
 # A column whose values each have their own people, over the same time.
@@ -71,7 +78,7 @@ def check_pooled_recordings(run: RunFacts) -> list[str]:
         key = str(position)
         if key not in rows or not _has_own_people(rows, key):
             continue
-        if _only_others_walk_through(pairs, rows[key]):
+        if _others_walk_through(pairs, rows[key]) and _own_people_give_way(pairs, rows[key]):
             sign = "and they walk through each other"
         elif position in cameras and _cover_the_same_ground(rows, key):
             sign = "on the same ground"
@@ -120,7 +127,8 @@ def _pairs_of_neighbours(run: RunFacts, rows: pl.DataFrame) -> _Pairs:
     by_time = np.argsort(when, kind="stable")
     times = when[by_time]
     parts = []
-    for moment in np.unique(times[thinned(len(times), _MOMENTS)]):
+    moments = _MOMENTS_OF_PART if 2 * len(times) < run.statistics.rows else _MOMENTS
+    for moment in np.unique(times[thinned(len(times), moments)]):
         start, stop = np.searchsorted(times, [moment - run.half_step, moment + run.half_step])
         present = by_time[start:stop]
         chosen = present[thinned(len(present), _MOST_PEOPLE_A_MOMENT), None]
@@ -131,24 +139,33 @@ def _pairs_of_neighbours(run: RunFacts, rows: pl.DataFrame) -> _Pairs:
     return _Pairs(row, other_row, distance, person[row])
 
 
-def _only_others_walk_through(pairs: _Pairs, labels: pl.Series) -> bool:
-    """Whether people give way to those with their own label, and not to those with another."""
-    is_same = (labels.gather(pairs.row) == labels.gather(pairs.other_row)).to_numpy()
-    is_through = pairs.distance < _THROUGH
-    is_apart = pairs.distance > _NEAR
-    through_others = np.sum(is_through & ~is_same)
-    if len(set(pairs.person[is_through & ~is_same])) < _LEAST_PAIRS:
-        return False
+def _have_same_label(pairs: _Pairs, labels: pl.Series) -> np.ndarray:
+    return (labels.gather(pairs.row) == labels.gather(pairs.other_row)).to_numpy()
 
+
+def _others_walk_through(pairs: _Pairs, labels: pl.Series) -> bool:
+    """Whether people take no notice of those with another label."""
+    are_others = ~_have_same_label(pairs, labels)
+    is_through = are_others & (pairs.distance < _THROUGH)
+    is_apart = are_others & (pairs.distance > _NEAR)
+    if len(set(pairs.person[is_through])) < _LEAST_PAIRS:
+        return False
     # People who take no notice of each other are spread evenly over the ground around them.
     ratio_of_areas = _THROUGH**2 / (_FAR**2 - _NEAR**2)
-    take_no_notice = through_others > 0.5 * ratio_of_areas * np.sum(is_apart & ~is_same)
+    return bool(is_through.sum() > 0.5 * ratio_of_areas * is_apart.sum())
+
+
+def _own_people_give_way(pairs: _Pairs, labels: pl.Series) -> bool:
+    """Whether those who walk through each other hardly ever have the same label."""
+    is_same = _have_same_label(pairs, labels)
+    is_through = pairs.distance < _THROUGH
+    is_apart = pairs.distance > _NEAR
     # If the label meant nothing, so many of the pairs would have the same one.
     same_by_chance = is_through.sum() * np.mean(is_same[is_apart]) if is_apart.any() else 0
     if labels.n_unique() == 2:
         same_by_chance = max(same_by_chance, is_through.sum() / 2)
-    give_way = same_by_chance >= _LEAST_PAIRS and np.sum(is_through & is_same) < same_by_chance / 5
-    return bool(take_no_notice and give_way)
+    same_pairs = np.sum(is_through & is_same)
+    return bool(same_by_chance >= _LEAST_PAIRS and same_pairs < same_by_chance / 5)
 
 
 def _cover_the_same_ground(rows: pl.DataFrame, key: str) -> bool:
@@ -166,61 +183,89 @@ def _cover_the_same_ground(rows: pl.DataFrame, key: str) -> bool:
 # A clock that falls back.
 
 
+class _Restart(NamedTuple):
+    """Two stretches of a file's outline that follow each other, and go through the same time."""
+
+    before: Samples
+    after: Samples
+    is_by_time: bool
+    """Whether their rows are in order of time. Otherwise one person follows the other."""
+
+    @property
+    def fall(self) -> float:
+        """By how much the clock falls back between them."""
+        return float(self.before.when[-1] - self.after.when[0])
+
+    @property
+    def shared_time(self) -> TimeSpan:
+        first = max(self.before.when[0], self.after.when[0])
+        return TimeSpan(first, min(self.before.when.max(), self.after.when.max()))
+
+
 def check_clock_restart(run: RunFacts) -> list[str]:
     """Warn if the rows go through the same time twice, as when two files are put end to end."""
     source = run.source
     if source.description.joined or source.description.convert is not None:
         return []  # The rows are not in the order of one file's lines.
-    fall = _size_of_restart(run)
-    if fall is None or check_other_columns(run) or check_pooled_recordings(run):
+    restart = _find_restart(run)
+    if restart is None or check_other_columns(run) or check_pooled_recordings(run):
         return []
-    positions = source.rows.spare_columns()
-    place, changing = _find_fall(source, fall / 2, positions)
+    has_seen_all = run.head.size >= run.statistics.samples
+    if not restart.is_by_time and has_seen_all and not _some_walk_through_each_other(run):
+        return []
+    fall = _find_fall(source, restart)
     explained = {column.position for column in columns_with_topics(source.rows)}
-    if place is None or explained & set(changing):
+    if fall is None or explained & set(fall.changing):
         return []  # The table is sorted by something such as a class, and then by time.
 
-    word = "frames" if source.by_frames else "times"
-    warning = (
-        f"{place}: the {word} fall back here and start again. So the file seems to hold several "
-        "recordings, whose people are counted together."
-    )
-    if changing:
-        position, label = next(iter(changing.items()))
-        advice = one_recording_advice(source, source.rows.option_name(position), label)
-    elif source.dated and source.timezone is None and abs(fall / _HOUR - 1) < 0.5:
+    may_be_autumn = source.dated and abs(restart.fall / _HOUR - 1) < 0.5
+    if may_be_autumn and source.timezone is None and not fall.changing:
         advice = f"If the clocks went back that night, pass {hint('timezone', ...)}."
+    elif _is_one_crowd(run, restart, fall):
+        return []
+    elif fall.changing:
+        position, label = next(iter(fall.changing.items()))
+        advice = one_recording_advice(source, source.rows.option_name(position), label)
     else:
         advice = "If so, save each as a file of its own."
-    return [f"{warning} {advice}"]
+    word = "frames" if source.by_frames else "times"
+    return [
+        f"{fall.place}: the {word} fall back here and start again. So the file seems to hold "
+        f"several recordings, whose people are counted together. {advice}"
+    ]
 
 
-def _size_of_restart(run: RunFacts) -> float | None:
-    """By how much the clock falls back, if the rows are otherwise in order of time."""
-    outline = join(run.source.last_pass.outline)
+def _find_restart(run: RunFacts) -> _Restart | None:
+    """Where the outline of the file first shows the clock to start again."""
+    outline = join(run.source.last_pass.outline).finite()
+    least_fall = 10 * run.max_gap * run.source.per_second
     falls = -np.diff(outline.when)
-    # People follow each other in a file that is ordered by person, and each takes the clock back.
-    is_fall = falls > 10 * run.max_gap * run.source.per_second
-    if not is_fall.any():
+    if not (falls > least_fall).any():
         return None
     is_by_time = np.mean(falls > 0) < 1 / _LEAST_SAMPLES_A_STRETCH and _people_take_turns(outline)
     if not is_by_time:
-        is_fall &= falls > 0.8 * np.ptp(outline.when)
-        if not _many_walk_through_each_other(run):
+        # Each person takes the clock back. But people mostly come in the order of their arrival,
+        # so the times of their first samples rise until another recording begins.
+        least_fall = max(least_fall, np.ptp(outline.when) / 5)
+        outline = outline.take(np.sort(np.unique(outline.person, return_index=True)[1]))
+        falls = -np.diff(outline.when)
+        if outline.size < 2 * _LEAST_SAMPLES_A_STRETCH:
             return None
+        least_fall = max(least_fall, 5 * np.median(np.abs(falls)))
 
-    starts = [0, *(np.flatnonzero(is_fall) + 1), outline.size]
+    starts = [0, *(np.flatnonzero(falls > least_fall) + 1), outline.size]
     stretches = [outline.take(slice(start, stop)) for start, stop in pairwise(starts)]
-    if any(len(set(stretch.person)) < _LEAST_PEOPLE_A_VALUE for stretch in stretches):
-        return None
     for before, after in pairwise(stretches):
-        fall = float(before.when[-1] - after.when[0])
-        shared = min(before.when.max(), after.when.max()) - max(before.when[0], after.when[0])
+        if min(before.size, after.size) < _LEAST_SAMPLES_A_STRETCH:
+            continue
+        if min(len(set(before.person)), len(set(after.person))) < _LEAST_PEOPLE_A_VALUE:
+            continue
+        restart = _Restart(before, after, bool(is_by_time))
+        shared = restart.shared_time.last - restart.shared_time.first
         shorter = min(np.ptp(before.when), np.ptp(after.when))
         is_an_hour = run.source.dated and abs(shared / _HOUR - 1) < 0.5
-        is_long = min(before.size, after.size) >= _LEAST_SAMPLES_A_STRETCH
-        if is_long and (shared > shorter / 2 or is_an_hour):
-            return fall
+        if shared > shorter / 2 or is_an_hour:
+            return restart
     return None
 
 
@@ -230,32 +275,92 @@ def _people_take_turns(outline: Samples) -> bool:
     return bool(changes > 1.5 * len(np.unique(outline.person)) or changes > outline.size / 2)
 
 
-def _many_walk_through_each_other(run: RunFacts) -> bool:
-    nearest = np.concatenate([neighbour_distances(people)[:, 0] for people in run.snapshots])
-    return bool(np.mean(nearest < _THROUGH) > 0.05)
+class _Fall(NamedTuple):
+    """The row at which the clock falls back."""
+
+    place: str
+    """Its file and line."""
+    rows_before: int
+    changing: dict[int, str]
+    """For the position of each column that changes at this row, its value before."""
 
 
-def _find_fall(
-    source: Source, least: float, positions: list[int]
-) -> tuple[str | None, dict[int, str]]:
-    """Where the clock first falls back by more than `least`, and the columns that change there.
-
-    Returns:
-        The file and the line, and for each such column's position its value before that line.
-    """
+def _find_fall(source: Source, restart: _Restart) -> _Fall | None:
+    """The first deep fall of the clock after the last sample of the earlier stretch."""
+    person, when = restart.before.person[-1], restart.before.when[-1]
+    is_that_sample = (pl.col("person") == person) & (pl.col("when") == when)
     earlier = pl.DataFrame()
-    for block, rows in blocks_with_labels(source, positions):
-        rows = pl.concat([earlier, rows], how="diagonal")
-        falls = (rows["when"].diff() < -least).arg_true()
-        if len(falls) == 0:
-            earlier = rows.tail(_ROWS_AROUND_FALL)
-            continue
-        before = rows.head(falls[0]).tail(_ROWS_AROUND_FALL)
-        after = rows.slice(falls[0], _ROWS_AROUND_FALL)
-        changing = {}
-        for key in rows.drop(Samples._fields).columns:
-            is_steady = before[key].n_unique() == after[key].n_unique() == 1
-            if is_steady and before[key][0] != after[key][0]:
-                changing[int(key)] = before[key][0]
-        return block.place(falls[0] - earlier.height), changing
-    return None, {}
+    rows_passed = 0
+    has_passed_sample = False
+    for block, own_rows in blocks_with_labels(source, source.rows.spare_columns()):
+        rows = pl.concat([earlier, own_rows], how="diagonal")
+        is_later = is_that_sample.cum_max().shift(fill_value=False) | has_passed_sample
+        is_fall = is_later & (pl.col("when").diff() < -restart.fall / 2)
+        falls = rows.select(is_fall).to_series().arg_true()
+        falls = falls.filter(falls >= earlier.height)
+        if len(falls) > 0:
+            row = falls[0] - earlier.height
+            return _Fall(block.place(row), rows_passed + row, _changing_columns(rows, falls[0]))
+        has_passed_sample |= own_rows.select(is_that_sample.any()).item()
+        rows_passed += own_rows.height
+        earlier = rows.tail(_ROWS_AROUND_FALL)
+    return None
+
+
+def _changing_columns(rows: pl.DataFrame, row: int) -> dict[int, str]:
+    before = rows.head(row).tail(_ROWS_AROUND_FALL)
+    after = rows.slice(row, _ROWS_AROUND_FALL)
+    changing = {}
+    for key in rows.drop(Samples._fields).columns:
+        is_steady = before[key].n_unique() == after[key].n_unique() == 1
+        if is_steady and before[key][0] != after[key][0]:
+            changing[int(key)] = before[key][0]
+    return changing
+
+
+def _is_one_crowd(run: RunFacts, restart: _Restart, fall: _Fall) -> bool:
+    """Whether the rows before and after the fall are parts of one recording."""
+    rows = _rows_at_shared_time(run.source, restart.shared_time, fall)
+    pairs = _pairs_of_neighbours(run, rows)
+    is_after = rows["is_after"]
+    if _others_walk_through(pairs, is_after) and _earlier_people_give_way(pairs, is_after):
+        return False
+    if not restart.is_by_time:
+        return True  # People may be listed in any order, so the fall alone shows nothing.
+
+    # A further recording has a range of ids of its own. In a sorted table the ranges mingle.
+    before, after = restart.before.person, restart.after.person
+    ids_mingle = before.min() < after.max() and after.min() < before.max()
+    if not fall.changing:
+        return bool(ids_mingle and np.abs(before).max() <= _LARGEST_WRITTEN_ID)
+    return bool(ids_mingle) or not _cover_the_same_ground(rows, "is_after")
+
+
+def _earlier_people_give_way(pairs: _Pairs, is_after: pl.Series) -> bool:
+    """Whether those before the fall walk through each other far less than through later ones.
+
+    In a dense crowd with noisy positions, all seem to walk through each other.
+    """
+    is_earlier = ~is_after.gather(pairs.row).to_numpy()
+    is_through = pairs.distance[is_earlier] < _THROUGH
+    is_own = _have_same_label(pairs, is_after)[is_earlier]
+    own_share = is_through[is_own].sum() / max(1, is_own.sum())
+    other_share = is_through[~is_own].sum() / max(1, (~is_own).sum())
+    return bool(own_share < other_share / 2)
+
+
+def _rows_at_shared_time(source: Source, span: TimeSpan, fall: _Fall) -> pl.DataFrame:
+    """Samples from the start of a span of time, with a column `is_after` for the fall."""
+    times = join(source.last_pass.outline).when
+    share = min(1, _ROWS_TO_COMPARE / source.last_pass.time_ends.rows)
+    times = np.sort(times[times >= span.first])[: math.ceil(share * len(times))]
+    is_wanted = pl.col("when").is_between(span.first, times[-1])
+    has_position = (pl.col("x") + pl.col("y")).is_finite()
+
+    parts = []
+    rows_passed = 0
+    for _, rows in blocks_with_labels(source, []):
+        is_after = pl.int_range(pl.len()) >= fall.rows_before - rows_passed
+        parts.append(rows.with_columns(is_after=is_after).filter(is_wanted, has_position))
+        rows_passed += rows.height
+    return pl.concat(parts)

@@ -32,6 +32,8 @@ _LEAST_STILL_SECONDS = 0.5
 _LEAST_STILL_TRACKS = 3
 _LEAST_STILL_SHARE = 0.02
 """Of all rows."""
+_SIMULATORS = ("JuPedSim", "jpscore", "SUMO", "Vadere", "Viswalk", "Pathfinder", "crowd:it")
+"""They lose nobody. Their people do stand exactly still, for example until they board a train."""
 
 
 # Noise.
@@ -102,9 +104,11 @@ def _noise(tracks: Samples, ahead: int) -> float:
 def check_still_ends(run: RunFacts) -> list[str]:
     """Warn if many tracks stand exactly still just before they end, and hardly ever before."""
     source = run.source
+    if source.description.events or source.description.format.startswith(_SIMULATORS):
+        return []
     tracks = run.some_tracks
     is_still = _is_still(tracks)
-    if source.description.events or is_still.mean() < _LEAST_STILL_SHARE:
+    if is_still.mean() < _LEAST_STILL_SHARE:
         return []
     is_lost = _is_lost(tracks, run)
     lost_people = len(np.unique(tracks.person[is_lost]))

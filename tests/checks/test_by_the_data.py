@@ -9,6 +9,8 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
+from pedfd_jax.checks import spare_columns
+from pedfd_jax.tracks import reading
 from tests.checks.told import told
 from tests.scene import BOX, is_scene, reads_as_scene, scene
 
@@ -53,8 +55,9 @@ def test_two_crowds_that_take_no_notice_of_each_other_are_two_recordings():
         SCENE.with_columns(cam_id=X > 2),
         SCENE.with_columns(direction=Y > 3),
         SCENE.with_columns(camera=1),
+        SCENE.with_columns(source_id=ID % 2),
     ],
-    ids=["two kinds of people", "sensors side by side", "handed over", "directions", "one camera"],
+    ids=["two kinds", "side by side", "handed over", "directions", "one camera", "origins"],
 )
 def test_one_crowd_is_no_two_recordings(table):
     assert told(table.sort("frame")) == ""
@@ -70,6 +73,38 @@ def test_a_clock_that_starts_again_is_named_by_its_line(tmp_path):
         for part in (by_person.filter(ID < 100), by_person.filter(ID > 100))
     )
     assert "fall back here" in told(in_arrival)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        SCENE.with_columns(gender=ID % 2).sort("gender", "frame"),
+        SCENE.sort(ID % 2, "frame"),
+        SCENE.with_columns(sensor=X > 2).sort("sensor", "frame"),
+        pooled("sensor", 20, 0),
+    ],
+    ids=["by gender", "by a column that is gone", "handed over", "sensors side by side"],
+)
+def test_one_crowd_may_be_sorted_by_something_else_than_time(table):
+    assert told(table) == ""
+
+
+def test_a_second_recording_is_found_beyond_the_start_of_a_file_by_person(tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "CHUNK_ROWS", 1000)
+    monkeypatch.setattr(reading, "_HEAD_ROWS", 1000)
+    monkeypatch.setattr(spare_columns, "_BLOCK_ROWS", 500)
+    monkeypatch.setattr(spare_columns, "_FIRST_ROWS", 1000)
+    table = pooled("k", 0.08, 0.05).sort("k", FRAME.min().over("id"), "id", "frame")
+    table.write_csv(path := tmp_path / "run.csv")
+    message = told(path)
+    assert f"line {SCENE.height + 2}: the frames fall back" in message and "--split-by k" in message
+
+
+def test_a_stray_row_is_not_where_the_clock_starts_again(tmp_path):
+    table = pooled("k", 0.9, 0.3).drop("k").with_columns(FRAME + 10**6)
+    table[500, "frame"] = 0
+    table.write_csv(path := tmp_path / "run.csv")
+    assert f"line {SCENE.height + 2}: the frames fall back" in told(path)
 
 
 def test_values_that_are_the_same_number_make_one_run(tmp_path):
@@ -116,11 +151,36 @@ def test_people_who_arrive_and_wait_to_the_end_are_not_lost():
     assert told(pl.DataFrame({"id": person, "frame": frame, "x": walked, "y": person * 1.0})) == ""
 
 
+def test_a_simulator_loses_nobody(tmp_path):
+    table = coasting(0, 0).select(time=FRAME / 5, pedID=ID, posX=X, posY=Y)
+    table.write_csv(path := tmp_path / "run.csv")
+    assert pedfd.read_trajectories(path).summary["format"] == "crowd:it"
+    assert told(path) == ""
+
+
 def test_frames_that_count_rows_are_refused():
     with pytest.raises(pedfd.InputError, match="no two people ever share a frame"):
         pedfd.read_trajectories(SCENE.with_columns(frame=pl.int_range(pl.len())), fps=30)
     by_person = SCENE.sort("id", "frame").with_columns(frame=pl.int_range(pl.len()))
     assert "no two people ever share a frame" in told(by_person)
+
+
+def test_frames_that_counted_rows_are_noticed_after_sorting_and_filtering():
+    counted = SCENE.filter((ID % 7 > 1) | (FRAME > 100)).with_columns(frame=pl.int_range(pl.len()))
+    for table in (counted.sort("id", "frame"), counted.filter(ID % 3 == 0)):
+        assert "no two people ever share a frame" in told(table, fps=60)
+
+
+def test_people_may_walk_one_at_a_time():
+    by_person = SCENE.sort("id", "frame").with_columns(frame=pl.int_range(pl.len()) + 10 * ID)
+    assert told(by_person) == ""
+
+
+def test_one_wrong_stamp_does_not_set_the_frames_aside():
+    table = SCENE.with_columns(timestamp=1.7e9 + FRAME / 5)
+    table[500, "timestamp"] = 0
+    message = told(table, fps=None)
+    assert "was left out" in message and "set aside" not in message
 
 
 def test_frames_that_were_set_aside_are_mentioned():
@@ -150,6 +210,12 @@ def test_noise_in_a_queue_is_estimated_and_the_hint_takes_it_out(metres, fps):
         warnings.simplefilter("error")
         run = pedfd.read_trajectories(table, fps=fps, smooth=float(hinted("--smooth", message)))
     assert pedfd.measure_windows(run, BOX)["speed"].mean() == pytest.approx(0.15, rel=0.1)
+
+
+def test_noise_is_judged_over_the_whole_time_whatever_the_ids():
+    later = noisy(0.1, 0.15, fps=25).with_columns(ID + 60, FRAME + 200)
+    early = noisy(0, 0.15, fps=25).filter(FRAME < 200)
+    assert "cm of noise" in told(pl.concat([early, later]).with_columns(ID * 1024), fps=25)
 
 
 @pytest.mark.parametrize(("metres", "speed"), [(0.1, 1.2), (0.01, 0.15)])
