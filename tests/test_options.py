@@ -73,7 +73,7 @@ def test_a_new_option_model_and_section_each_take_one_declaration(tmp_path):
     )
     insert(package / "fit/models/built_in.py", "DEFAULT_MODELS = ", NEW_MODEL)
     (package / "report/sections/extra.py").write_text(NEW_SECTION)
-    (package / "report/sections/extra.html").write_text("<section>{{ runs }} runs in all</section>")
+    (package / "report/sections/extra.html").write_text("<p>{{ runs }} runs in all</p>")
 
     def python(code, *arguments):
         command = [sys.executable, "-c", code, *arguments]
@@ -92,7 +92,12 @@ def test_a_new_option_model_and_section_each_take_one_declaration(tmp_path):
     )
     assert "storey = 2" in (tmp_path / "out/study.toml").read_text()
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    for part in ("Greenshields", "Estimates of the linear model", "3 runs in all", "#extra"):
+    for part in (
+        "Greenshields",
+        "Estimates of the linear model",
+        "3 runs in all",
+        "<h2>Extra",
+    ):
         assert part in page
     printed = python(
         "import pedfd_jax as pedfd\n"

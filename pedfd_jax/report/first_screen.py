@@ -23,8 +23,8 @@ def lead_names(analysis: StudyAnalysis) -> list[str]:
         by_width = ["throughput"] if len(lines.full_doors(analysis)) > 1 else []
         return [*by_width, f"count-{position + 1}"]
 
-    position = places.leading_station(analysis)
-    if position is not None:
-        has_map = places.has_map(places.shown_places(analysis)[position])
-        return [f"profile-{position}", *([f"map-{position}-density"] if has_map else [])]
+    station = places.leading_station(analysis)
+    if station is not None:
+        has_map = places.has_map(places.shown_places(analysis)[station])
+        return [f"profile-{station}", *([f"map-{station}-density"] if has_map else [])]
     return [] if analysis.capacities.by_group.is_empty() else ["capacity"]

@@ -139,7 +139,7 @@ def test_real_estimates_stand_beside_the_papers(analysis):
 
 def test_every_kind_of_warning_reaches_the_reader(study, analysis):
     first, second, *others = study.runs
-    study = changed(study, coverage=pl.when(run=first.run).then(0.805).otherwise(1.0))
+    study = changed(study, coverage=pl.when(run=first.run).then(0.8).otherwise(1.0))
     study = replace(
         study,
         windows=study.windows.filter(pl.col("run") != second.run),

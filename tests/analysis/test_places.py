@@ -58,8 +58,8 @@ def test_means_and_shares_count_the_empty_windows(days, skip_empty):
     assert areas["busiest_start"][0] == START + 31 * 3600
 
     (place,) = analysis.places
-    assert show_place(place, analysis.capacities).busiest_table.rows == [
-        ["Sun 25 Oct 2026, 08:00\xa0to\xa008:15", "8.0", "0.60", "0,0", "1.00"]
+    assert show_place(place, analysis).busiest_table.rows == [
+        ["Sun 25 Oct 2026, 08:00\xa0to\xa008:15", "8.0", "0.60", "1.00"]
     ]
     _, calendar = people_by_day(place)
     assert calendar[1, 8 * 4] == 8 and calendar[1].sum() == 8
@@ -115,7 +115,7 @@ def test_a_way_in_which_a_crowd_stops_once_is_still_graded_as_a_way(days):
     study = changed(days, density=density, standing=stopped.cast(float))
     (place,) = analysed(study).places
     assert set(place.areas["scale"]) == {"walkway"}
-    assert "was crowded most often" in place_sentences(place)[1]
+    assert "It was crowded, with over 0.72, for 0.5% of the time" in place_sentences(place)[1]
 
 
 def test_the_hour_that_comes_twice_is_told_apart(days):

@@ -55,6 +55,11 @@ def clouds(ax):
     return [item for item in ax.collections if isinstance(item, PathCollection)]
 
 
+def coloured_cells(ax):
+    (cells,) = (item for item in ax.collections if item.get_array() is not None)
+    return cells
+
+
 def points(ax):
     return np.concatenate([cloud.get_offsets() for cloud in clouds(ax)])
 
@@ -335,7 +340,7 @@ def test_a_map_colours_each_cell_by_its_own_windows_even_if_the_empty_are_skippe
     )
     skipping = replace(study, windows=study.windows.filter(pl.col("density") > 0))
     plot.floor_map(skipping, quantity=quantity, fit=bootstrap.fit, ax=ax)
-    (cells,) = (item for item in ax.collections if isinstance(item, PolyCollection))
+    cells = coloured_cells(ax)
     assert len(cells.get_paths()) == 4
     for path, value in zip(cells.get_paths(), cells.get_array(), strict=True):
         i, j = (path.vertices.min(axis=0) / 2).astype(int)
@@ -354,7 +359,7 @@ def test_a_cell_of_unknown_load_is_not_drawn_as_idle(study, bootstrap, ax):
     flow = pl.when(empty).then(0.0).when(pl.col("area") != "0,1").then("flow")
     study = changed(study, flow=flow, density=pl.when(empty).then(0.0).otherwise("density"))
     plot.floor_map(study, quantity="load", fit=bootstrap, ax=ax)
-    assert len(ax.collections[-1].get_paths()) == 3
+    assert len(coloured_cells(ax).get_paths()) == 3
     with pytest.raises(InputError, match="depends on the wall ratio"):
         plot.floor_map(
             changed(study, wall_ratio=pl.lit(None, float)), quantity="load", fit=bootstrap

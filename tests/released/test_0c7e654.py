@@ -82,7 +82,7 @@ def test_the_result_folders_can_be_run_into_again(study, folder, command):
 def test_an_opened_folder_gives_the_findings_of_its_page():
     opened = pedfd.open_results("results")
     assert opened.findings[0] == (
-        "one way did not reach its capacity. It carried 1.62 people per metre per second "
+        "one way did not reach its capacity: it carried 1.62 people per metre per second "
         "(95% interval 1.25 to 1.99), at 2.05 people per m²."
     )
     assert opened.lines.select("forward", "backward").row(0) == (19, 21)

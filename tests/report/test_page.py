@@ -147,7 +147,7 @@ def test_names_stay_text_in_the_page_and_its_figures(page):
     assert page.text.count("<i>Hall</i>") == 2
     html = page.path.read_text(encoding="utf-8")
     assert "\u202e" not in html and "\x1b" not in html
-    assert "改札口�� מסדרון</bdi>" in html
+    assert "改札口�� <bdi>מסדרון</bdi>" in html
     legend = ElementTree.parse(page.path.parent / "figures/flow-density.svg").getroot()
     assert NAMES[0] in set(legend.itertext())
 

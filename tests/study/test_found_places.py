@@ -59,7 +59,8 @@ def test_the_cells_of_the_maps_count_for_nothing_else(tmp_path):
     windows = found.windows
     assert windows.columns[-1] == "map_only"
     assert set(windows.filter(~pl.col("map_only"))["area"]) == {"passage"}
-    assert pedfd.plot.floor_map(found).collections[-1].get_array().size > 5
+    (cells,) = (c for c in pedfd.plot.floor_map(found).collections if c.get_array() is not None)
+    assert cells.get_array().size > 5
     windows.write_csv(tmp_path / "windows.csv")
     for table in (windows, tmp_path / "windows.csv"):
         capacity = pedfd.observed_capacity(table, replicates=0)["capacity"][0]

@@ -61,7 +61,7 @@ def test_the_tables_have_the_scenes_known_values(hall):
     (line,) = found.lines.to_dicts()
     assert (line["width"], line["forward"], line["backward"], line["net"]) == (4, 48, 24, 24)
     assert line["mean_flow"] == pytest.approx(MEASURES["flow"])
-    assert found.findings[0].startswith("This place did not reach its capacity. It carried 0.45")
+    assert found.findings[0].startswith("This place did not reach its capacity: it carried 0.45")
 
 
 @pytest.mark.slow

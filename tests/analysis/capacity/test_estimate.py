@@ -40,8 +40,8 @@ def test_estimate_and_load_are_as_defined(stride):
 
     assert "did not reach its capacity" in results.findings[0]
     assert f"an estimated capacity of {estimate:.2f}" in results.findings[1]
-    assert f"take {0.8 * estimate / minute:.1f} times that traffic" in results.findings[1]
-    assert "not observed" in results.findings[2]
+    assert f"take {0.8 * estimate / minute:.1f} times the traffic" in results.findings[2]
+    assert "not observed" in results.findings[3]
 
 
 def test_a_reference_with_too_few_windows_for_a_capacity_stays_the_reference():

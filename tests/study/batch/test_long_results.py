@@ -56,7 +56,7 @@ def test_a_batch_keeps_its_windows_in_the_store_and_not_in_memory(study, little_
 def test_the_limit_on_windows_is_for_memory_and_for_stray_frames(tmp_path, command, monkeypatch):
     monkeypatch.setattr(windows_table, "MAX_WINDOWS", 1000)
     WALKERS.write_csv(tmp_path / "run.csv")
-    stray = WALKERS.tail(1).with_columns(pl.col("frame") + 10**7)
+    stray = WALKERS.with_columns(pl.col("frame") + 10**7)  # too many rows to be left out
     pl.concat([WALKERS, stray]).write_csv(tmp_path / "stray.csv")
     assert command("measure", tmp_path / "run.csv", *GRID, "-o", tmp_path / "w.csv").status == 0
     assert "stray frame" in command("measure", tmp_path / "stray.csv", *GRID).err
