@@ -61,9 +61,20 @@ def shorten(name: str, room: int = 26, among: Iterable[str] = ()) -> str:
     stop = max(len(name) - _shared_letters([each[::-1] for each in names]), start)
     # What differs is shown with as much of its surroundings as there is room for.
     around = max(room - 2 - (stop - start), 0) // 2
-    start, stop = max(start - around, 0), stop + around
+    start, stop = _to_whole_words(name, start, stop, around)
     part = f"{'…' if start > 0 else ''}{name[start:stop]}{'…' if stop < len(name) else ''}"
     return _without_middle(part, room)
+
+
+def _to_whole_words(name: str, start: int, stop: int, around: int) -> tuple[int, int]:
+    """Widen a part of a name by up to `around` letters each way, and if possible cut no word."""
+    earliest, latest = max(start - around, 0), stop + around
+    first_space = name.find(" ", earliest - 1, start) if earliest > 0 else -1
+    last_space = name.rfind(" ", stop, latest + 1) if latest < len(name) else -1
+    return (
+        earliest if first_space < 0 else first_space + 1,
+        latest if last_space < 0 else last_space,
+    )
 
 
 def _shared_letters(names: list[str]) -> int:

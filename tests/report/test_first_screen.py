@@ -125,5 +125,6 @@ def test_arrows_show_each_main_direction():
 def test_shortened_names_keep_the_part_that_differs(room):
     names = [f"Hauptbahnhof Gleis {number} Treppe Nordseite" for number in range(7, 14)]
     short = [shorten(name, room, names) for name in names]
-    assert all(f" {number} " in each for number, each in zip(range(7, 14), short, strict=True))
+    assert [int(re.search(r"\d+", each)[0]) for each in short] == list(range(7, 14))
+    assert all(set(each.strip("…").split()) <= set(" ".join(names).split()) for each in short)
     assert max(map(len, short)) <= room

@@ -39,7 +39,11 @@ def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
     """The main findings of a study. None of them needs a fitted model."""
     answer = find_answer(analysis)
     places = analysis.place_capacities
-    has_estimate = bool(places) and estimate_sentence("It", places[0]) in answer.further
+    has_estimate = any(
+        estimate_sentence("It", place) in answer.further
+        for place in places[:1]
+        if place.estimate is not None
+    )
     users_lines = [line for line in analysis.lines if line.name not in line.runs[0].found]
     diagrams = analysis.diagrams
     return OpeningFindings(

@@ -26,7 +26,7 @@ def when_and_where(place: Place) -> str | None:
         where += ", marked on the map,"
     if busiest is None:
         return f"{_capitalised(where)} was the most crowded."
-    return f"{busiest}, and {where} was the most crowded."
+    return f"{busiest}, and {where} was the most crowded overall."
 
 
 def place_sentences(place: Place) -> list[str]:

@@ -38,8 +38,10 @@ def estimate_range(place: PlaceCapacity) -> tuple[float | None, float | None]:
 
 def estimate_sentence(subject: str, place: PlaceCapacity) -> str:
     """One sentence with a place's estimated capacity and its load."""
+    assert place.estimate is not None
+    has = "has already exceeded its" if (place.capacity or 0) > place.estimate else "has an"
     sentence = (
-        f"{subject} has an estimated capacity of {number(place.estimate, 2)}, with a range of "
+        f"{subject} {has} estimated capacity of {number(place.estimate, 2)}, with a range of "
         f"{between(*estimate_range(place), 2)}"
     )
     if not place.highest_minute:
