@@ -72,7 +72,7 @@ def parquet(folder: Path) -> Iterator[Row]:
             f"Parquet by {by} to windows, {data.write(path, PARQUET_ROWS, order) / 1e6:.0f} M rows"
         )
         read = partial(pl.read_parquet, path, columns=data.COLUMNS)
-        grid = pedfd.Grid(0.25, walkable=(-2.5, -0.5, 2.5, 4.5))
+        grid = pedfd.Grid(0.25, within=(-2.5, -0.5, 2.5, 4.5), wall_ratio=0)
         works = {"ours": partial(from_file, path), "polars": read}
         times = side_by_side(works | {"grid": partial(from_file, path, area=grid)}, 5)
         yield name, "Polars reading", times["ours"], times["polars"]

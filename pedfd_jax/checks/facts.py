@@ -4,9 +4,10 @@ Before the file is read, a rule gets a `FileStart`. Afterwards it gets `RunFacts
 statistics of the whole run. What several rules need is worked out here, once, and from few samples.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,8 @@ _SNAPSHOTS = 3
 _MOST_PEOPLE_A_SNAPSHOT = 32
 
 
-class Moves(NamedTuple):
+@dataclass(frozen=True)
+class Moves:
     """The moves from one sample of a person to a later sample of the same person."""
 
     durations: NDArray[Any]
@@ -41,11 +43,11 @@ class Moves(NamedTuple):
     lengths: NDArray[np.float64]
     """In metres."""
 
-    @property
+    @cached_property
     def positive_durations(self) -> NDArray[Any]:
         return self.durations[self.durations > 0]
 
-    @property
+    @cached_property
     def usual_duration(self) -> float:
         """The median time from one sample to the next. NaN if nobody has two."""
         durations = self.positive_durations
@@ -114,11 +116,8 @@ class FileStart:
     """The file, with its columns, its units and the user's options."""
     head: Samples
     """The first samples that have a position. Of a small file, these are all its samples."""
-
-    @cached_property
-    def moves(self) -> Moves:
-        """The moves from each of the first samples to the same person's next."""
-        return first_moves(self.head)
+    moves: Moves
+    """The `first_moves` of `head`."""
 
 
 @dataclass
@@ -151,7 +150,10 @@ class RunFacts(FileStart):
     def people_at(self, when: float) -> Samples:
         """One sample from `head` for each person who is there at this frame or time."""
         head = self.head
-        is_now = (head.when > when - self.half_step) & (head.when < when + self.half_step)
+        after, before = when - self.half_step, when + self.half_step
+        if head.when.dtype.kind == "i":  # Whole bounds spare turning every frame into a float.
+            after, before = math.floor(after), math.ceil(before)
+        is_now = (head.when > after) & (head.when < before)
         present = head.take(np.flatnonzero(is_now))
         _, first_rows = np.unique(present.person, return_index=True)
         return present.take(first_rows)
@@ -167,8 +169,12 @@ class RunFacts(FileStart):
         return snapshots
 
     @cached_property
+    def distances_in_snapshots(self) -> NDArray[np.float64]:
+        """The `neighbour_distances` of all the snapshots."""
+        return np.vstack([neighbour_distances(people) for people in self.snapshots])
+
+    @cached_property
     def median_neighbour_distances(self) -> NDArray[np.float64]:
         """The median distance in the snapshots to the nearest person, to the second, and so on."""
-        distances = np.vstack([neighbour_distances(people) for people in self.snapshots])
-        distances = np.sort(distances, axis=0)
+        distances = np.sort(self.distances_in_snapshots, axis=0)
         return np.asarray(distances[len(distances) // 2])

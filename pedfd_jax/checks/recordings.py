@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pedfd_jax.checks.facts import RunFacts, neighbour_distances
+from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.checks.labels import one_recording_advice
 from pedfd_jax.checks.spare_columns import blocks_with_labels, first_rows_with_labels
 from pedfd_jax.checks.unwanted_rows import check_other_columns
@@ -100,7 +100,7 @@ def _is_named_like_camera(source: Source, position: int) -> bool:
 
 
 def _some_walk_through_each_other(run: RunFacts) -> bool:
-    return any((neighbour_distances(people)[:, 0] < _THROUGH).any() for people in run.snapshots)
+    return bool((run.distances_in_snapshots[:, 0] < _THROUGH).any())
 
 
 def _has_own_people(rows: pl.DataFrame, key: str) -> bool:

@@ -112,18 +112,21 @@ class TrackCleaner:
 
     def _people_for(self, chunk: GroupedSamples) -> NDArray[Any]:
         """A `PERSON` record for everybody who is in this chunk or was carried over to it."""
-        present = np.zeros(len(chunk.ids), row_loop.PERSON)
+        carried = self._carried_over
+        _, index_in_chunk, index_in_carried = np.intersect1d(
+            chunk.ids, carried["id"], assume_unique=True, return_indices=True
+        )
+        # `take`, `put` and `compress` copy whole records. Indexing copies them field by field.
+        absent = carried.take(np.delete(np.arange(len(carried)), index_in_carried))
+        people = np.zeros(len(chunk.ids) + len(absent), row_loop.PERSON)
+        people.put(np.arange(len(chunk.ids), len(people)), absent)
+        present = people[: len(chunk.ids)]
         present["id"] = chunk.ids
         present["frame"] = -np.inf
-        _, index_in_chunk, index_in_carried = np.intersect1d(
-            chunk.ids, self._carried_over["id"], assume_unique=True, return_indices=True
-        )
-        present[index_in_chunk] = self._carried_over[index_in_carried]
+        present.put(index_in_chunk, carried.take(index_in_carried))
         present["next_row"] = chunk.starts
         present["stop_row"] = chunk.stops
         present["last_segment"] = chunk.last_segments
-        absent = np.delete(self._carried_over, index_in_carried)
-        people = np.concatenate([present, absent])
 
         # Whether the file is ordered by time or by person, a track can go on only if its latest
         # frame is near that of the chunk's last row.
@@ -163,10 +166,10 @@ class TrackCleaner:
 
         has_track = people["frame"] > -np.inf
         may_go_on = people["may_go_on"].astype(bool)
-        self._carried_over = people[has_track & may_go_on]
+        self._carried_over = people.compress(has_track & may_go_on)
         if self._rules.only_tiles:
             return
-        self._record_departures(people[has_track & ~may_go_on])
+        self._record_departures(people.compress(has_track & ~may_go_on))
         self.statistics.add_speeds(squared_speeds[: counters["chunk_speeds"]], self._rules.fps)
         self._copy_counters_to_statistics()
 
@@ -220,7 +223,7 @@ class TrackCleaner:
         """For those who left before the loop measured a speed, measure it over their whole stay."""
         stay = people["frame"] - people["first_frame"]
         is_brief = (stay > FRAME_TOLERANCE) & (stay < self._rules.speed_frames)
-        brief = people[is_brief]
+        brief = people.compress(is_brief)
         with np.errstate(over="ignore"):
             dx = brief["x"] - brief["speed_x"]
             dy = brief["y"] - brief["speed_y"]

@@ -31,7 +31,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pedfd_jax.checks.clock import require_frame_rate
-from pedfd_jax.checks.facts import FileStart, RunFacts, often_goes_back
+from pedfd_jax.checks.facts import FileStart, RunFacts, first_moves, often_goes_back
 from pedfd_jax.checks.rules import check_file_start, check_while_reading, check_whole_run
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import InputError, explained_by
@@ -95,10 +95,11 @@ class RunReader:
     def _begin(self) -> None:
         """Read the start of the file, and guess the plan from it."""
         opened, in_order = self._open_in_order()
-        start = FileStart(self.source, opened.head)
+        start = FileStart(self.source, opened.head, first_moves(opened.head))
         check_file_start(start)
         self.head = opened.head
         """The first samples that have a position. Of a small file, these are all its samples."""
+        self.moves = start.moves
         self.plan = guess_plan(start, in_order)
         self._opened_chunks: Chunks | None = opened.chunks
         """The first pass goes on with these, so that the start of the file is read only once."""
@@ -188,6 +189,7 @@ class RunReader:
         return RunFacts(
             source=self.source,
             head=self.head,
+            moves=self.moves,
             clock=self.plan.clock,
             max_gap=self.plan.max_gap,
             statistics=statistics,

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NotRequired, TypedDict
 
-from pedfd_jax.checks.facts import first_moves
 from pedfd_jax.options import Spelling, current_spelling, hint, spelt_for
 from pedfd_jax.read.clock.strays import STRAYS
 from pedfd_jax.read.rows.selection import FILTERED
@@ -161,7 +160,7 @@ def _missing_frames(reader: "RunReader") -> int:
     if statistics.missing >= filled:
         return filled  # The file has rows for those frames, but no positions in them.
     moves = statistics.samples - statistics.tracks
-    skipped_in_each_move = first_moves(reader.head).frame_step - 1
+    skipped_in_each_move = reader.moves.frame_step - 1
     return max(0, filled - moves * skipped_in_each_move)
 
 

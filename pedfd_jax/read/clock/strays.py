@@ -115,16 +115,22 @@ class TimeEnds:
 def _outermost(known: Samples | None, samples: Samples, kept: int, *, at_start: bool) -> Samples:
     """The samples at one end of the time, of those that are `known` and these."""
     sign = 1 if at_start else -1
-    parts = [] if known is None else [known]
+    if known is not None and known.size == kept:
+        furthest_out = samples.when.min() if at_start else samples.when.max()
+        if sign * furthest_out >= sign * known.when[-1]:
+            return known
+
     # The rows at one end of a chunk mostly set a bound that leaves few others to be sorted.
-    near_end = slice(4 * kept) if at_start else slice(-4 * kept, None)
-    some_times = sign * join([*parts, samples.take(near_end).finite()]).when
+    near_end = samples.take(slice(4 * kept) if at_start else slice(-4 * kept, None))
+    some_times = sign * near_end.finite().when
     if len(some_times) > kept:
         bound = sign * np.partition(some_times, kept)[kept]
         is_beyond = samples.when <= bound if at_start else samples.when >= bound
         samples = samples.take(np.flatnonzero(is_beyond))
-    candidates = join([*parts, samples.finite()])
-    return candidates.take(np.argsort(sign * candidates.when)[:kept])
+    candidates = samples.finite() if known is None else join([known, samples.finite()])
+    times = sign * candidates.when
+    rows = np.argpartition(times, kept)[:kept] if len(times) > kept else np.arange(len(times))
+    return candidates.take(rows[np.argsort(times[rows])])
 
 
 def _count_strays(end: Samples, length: float, max_gap: float) -> int:
