@@ -298,6 +298,8 @@ class Fit(FitValues):
         for key in _OPTIONAL_KEYS:
             if saved[key] is None:
                 del saved[key]
+        if self.bootstrap is not None and self.bootstrap.condensed_to is None:
+            del saved["bootstrap"]["condensed_to"]
         return _for_strict_json(saved)
 
     def save(self, path: str | os.PathLike[str]) -> None:
