@@ -1,7 +1,8 @@
 """What each release wrote and offered. Never write those files again.
 
-`format_1/` is from release 6a2e292. `0c7e654/` has what that release added, and uses the data of
-`format_1/` too.
+`format_1/` is from release 6a2e292. Each other folder has what the release of its name added, and
+uses the data of `format_1/` too. The tests hold a release only to what its manual shows: names,
+options, columns and stored values, and not the wording of a sentence or a private attribute.
 """
 
 import shutil
@@ -33,4 +34,11 @@ def stored(tmp_path, monkeypatch):
 def stored_by_0c7e654(tmp_path, monkeypatch):
     """The files of 0c7e654, as the working folder."""
     monkeypatch.chdir(unpack("0c7e654", tmp_path))
+    return Path.cwd()
+
+
+@pytest.fixture
+def stored_by_3e1cac0(tmp_path, monkeypatch):
+    """The files of 3e1cac0, as the working folder."""
+    monkeypatch.chdir(unpack("3e1cac0", tmp_path))
     return Path.cwd()

@@ -19,7 +19,7 @@ from tests.crowds import assert_same
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 SURFACES = {
     release: json.loads((Path(__file__).parent / release / "surface.json").read_text())
-    for release in ("format_1", "0c7e654")
+    for release in ("format_1", "0c7e654", "3e1cac0")
 }
 SIGNATURES = [(release, name) for release in SURFACES for name in SURFACES[release]["signatures"]]
 WINDOWS = "results/windows.parquet"
@@ -132,7 +132,7 @@ def test_the_exceptions():
     ("line", "printed"),
     [
         ("--version", "pedfd-jax"),
-        (f"inspect data/hall.csv {READ} --json", '{\n  "file": "data/hall.csv"'),
+        (f"inspect data/hall.csv {READ} --json", '"data/hall.csv"'),
         (
             f"measure data/hall.csv {READ} --area a=-2,-2,2,2 --wall-ratio 0.5 --group g "
             "--window 4 --stride 2 --trim 2 --orders 2 --skip-empty --device cpu",

@@ -37,9 +37,11 @@ def test_the_windows_table_gives_the_saved_fit_and_its_errors():
     spread = pedfd.bootstrap_fit("results/windows.parquet", replicates=200)
     assert spread.fit.n == saved["n"]
     for name, values in saved["parameters"].items():
-        assert vars(spread.fit.parameters[name]) == pytest.approx(values, rel=1e-4, abs=1e-6)
-        interval = saved["bootstrap"]["parameters"][name]
-        assert vars(spread.parameters[name]) == pytest.approx(interval, rel=1e-2)
+        found = spread.fit.parameters[name]
+        assert found.estimate == pytest.approx(values["estimate"], rel=1e-4, abs=1e-6)
+        assert found.std_error == pytest.approx(values["std_error"], rel=1e-4)
+        for key, value in saved["bootstrap"]["parameters"][name].items():
+            assert getattr(spread.parameters[name], key) == pytest.approx(value, rel=1e-2)
 
 
 def test_the_windows_table_opens_as_csv():
