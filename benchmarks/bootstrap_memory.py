@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.process import run_command
-from pedfd_jax.bench.simulated_windows import simulate_windows
+from benchmarks.simulated_windows import simulate_windows
 
 CASES = (  # windows, replicates, unit
     (160, 1_000_000, "window"),

@@ -30,10 +30,10 @@ from pedfd_jax.analysis.bootstrap.fit_bootstrap import (
     plan_replicates,
 )
 from pedfd_jax.analysis.bootstrap.replicates import ReplicatePlan, solve_task
+from pedfd_jax.engine.models.built_in import MODELS
+from pedfd_jax.engine.models.model import Model
 from pedfd_jax.errors import PedfdWarning
 from pedfd_jax.fit.least_squares import fit_windows
-from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.models.model import Model
 from pedfd_jax.fit.usable_windows import read_usable_windows
 
 EXPECTED = Path(__file__).resolve().parents[2] / "shared" / "expected"
@@ -56,7 +56,7 @@ TIMED = {"full": MODELS["full"], "congested": MODELS["congested"], "bell": OWN}
 
 def drawn_counts(plan: ReplicatePlan, replicates: int) -> np.ndarray:
     """How often each of the plan's first replicates draws each window."""
-    batches = plan.solver("float32")
+    batches = plan.solver("float32", replicates)
     draw, size = plan.weights_function(batches), batches.shape.fits
     parts = [range(first, first + size) for first in range(0, replicates, size)]
     drawn = [batches.weights_by_fit(draw(batches.devices[0], part), size) for part in parts]

@@ -22,11 +22,11 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
+from benchmarks.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.capacity.observed import observed_capacity
 from pedfd_jax.analysis.comparison.diagrams import compare_diagrams
-from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.errors import FitError, PedfdWarning
 
 DATA_SETS = 400

@@ -12,7 +12,7 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks import data
-from pedfd_jax.runtime.devices import XLA_PASSES_OFF_ON_CPU
+from pedfd_jax.engine.devices import XLA_PASSES_OFF_ON_CPU
 
 ROWS = 50_000_000
 TURNS = 3
@@ -20,7 +20,7 @@ SCRIPT = """
 import timeit
 import polars as pl
 import pedfd_jax as pedfd
-from pedfd_jax.runtime import devices
+from pedfd_jax.engine import devices
 from pedfd_jax.tracks import reading
 
 {undo}

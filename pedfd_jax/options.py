@@ -182,6 +182,10 @@ class ForFoundPlaces:
     unsure: bool = option(False, bool, "", "The places are doubtful, so state no capacity.")
 
 
+MOST_ORDERS = 16
+"""The highest order of the angular variance that can be asked for."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class ForWindows:
     """What to measure, and over which times."""
@@ -191,6 +195,13 @@ class ForWindows:
         None, float, "S", "The seconds from one window's start to the next. Default: its length."
     )
     trim: float = option(10.0, float, "S", "The seconds that are left out at each end of a run.")
+    step: float = option(
+        1.0,
+        float,
+        "S",
+        "The seconds between two counts of density, and of a move that gives a speed.",
+    )
+    lag: float = option(0.2, float, "S", "The seconds of a move that gives a heading, for nu.")
     align: bool = option(
         False, bool, "", "Start windows at whole multiples of the stride on the clock."
     )
@@ -217,6 +228,9 @@ class ForWindows:
     cutoff: float = option(
         1.0, float, "METRES", "The furthest that a Voronoi cell reaches from its person."
     )
+
+
+MOST_REPLICATES = 10_000_000
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -53,6 +53,9 @@ def command(capsys, monkeypatch):
     # Or a slow machine would add a line of progress to what the command says.
     monkeypatch.setattr(terminal, "monotonic", lambda: 0.0)
 
+    # `--device cpu` sets this for its process, and here it must end with the test.
+    monkeypatch.setenv("JAX_PLATFORMS", os.environ.get("JAX_PLATFORMS", ""))
+
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])

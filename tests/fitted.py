@@ -6,10 +6,10 @@ Tables here have 320 windows where they can, so that the tests share compiled ke
 import polars as pl
 import pytest
 
+from benchmarks.simulated_windows import simulate_windows
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
-from pedfd_jax.bench.simulated_windows import simulate_windows
+from pedfd_jax.engine.models.built_in import MODELS
 from pedfd_jax.fit.least_squares import fit_diagram
-from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.usable_windows import read_usable_windows
 
 

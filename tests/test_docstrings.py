@@ -28,6 +28,7 @@ def methods_of(name):
 NAMES = [
     *pedfd.__all__,
     *(method for name in pedfd.__all__ for method in methods_of(name)),
+    *(f"engine.{name}" for name in pedfd.engine.__all__),
     *(f"plot.{name}" for name in pedfd.plot.__all__),
 ]
 

@@ -11,9 +11,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from pedfd_jax.analysis.bootstrap.replicates import ReplicatePlan, solve_task
-from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.models.model import Formula
-from pedfd_jax.runtime.devices import find_devices
+from pedfd_jax.engine.devices import find_devices
+from pedfd_jax.engine.models.built_in import MODELS
+from pedfd_jax.engine.models.model import Formula
+from pedfd_jax.engine.solver.residuals import slopes_of_table
 from pedfd_jax.runtime.threads import usable_cores
 
 
@@ -45,6 +46,7 @@ def _plan_of_one_window(formula: Formula, device: str | None) -> ReplicatePlan:
         unit_of_window=np.zeros(1, int),
         weight_of_window=np.ones(1),
         group_of_unit=np.zeros(1, int),
+        replicates=1,
         seed=0,
         device=device,
         batch_size=None,
@@ -52,4 +54,6 @@ def _plan_of_one_window(formula: Formula, device: str | None) -> ReplicatePlan:
 
 
 def _solve_in_float64(plan: ReplicatePlan) -> None:
-    plan.solver("float64").curvature(plan.start)
+    solver = plan.solver("float64", fits=1)
+    solver.curvature(plan.start, plan.weight_of_window)
+    slopes_of_table(plan.formula, plan.start, plan.columns, solver.devices)

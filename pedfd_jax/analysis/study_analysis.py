@@ -29,7 +29,7 @@ from pedfd_jax.runtime.cluster import Pool
 
 if TYPE_CHECKING:
     from pedfd_jax.analysis.study_models import StudyModels
-    from pedfd_jax.fit.solver.batches import Progress
+    from pedfd_jax.engine.solver.batches import Progress
 
 
 class StudySize(NamedTuple):
@@ -48,6 +48,8 @@ class StudyAnalysis:
     resampling: ForResampling = field(default_factory=ForResampling)
     every_model: bool = True
     """If not, only the models that the windows can support are resampled and compared."""
+    bootstrap_asked: bool = True
+    """If not, the fits to a long table have only their clustered errors."""
     device: str | None = None
     choices: list[str] = field(default_factory=list)
     """Sentences on the settings that were chosen for the user."""
@@ -202,10 +204,11 @@ class StudyAnalysis:
         support = study_models.Support()
         if not self.every_model:
             support = study_models.find_support(self.capacities)
+        is_left_out = self.fitted.is_long and not self.bootstrap_asked
         return study_models.resample_models(
             self.fitted,
             support,
-            replicates=self.resampling.bootstrap,
+            replicates=0 if is_left_out else self.resampling.bootstrap,
             seed=self.resampling.seed,
             device=self.device,
             pool=pool,

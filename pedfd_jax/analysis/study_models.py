@@ -13,11 +13,10 @@ from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings, bootst
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
 from pedfd_jax.analysis.comparison.compare import ComparedModels, fit_all
+from pedfd_jax.engine.models.built_in import MODELS
+from pedfd_jax.engine.solver.batches import Progress
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.least_squares import with_overlap_warning
-from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.solver.batches import Progress
 from pedfd_jax.fit.usable_windows import CheckedWindows, read_checked_windows
 from pedfd_jax.options import OPTIONS, hint
 from pedfd_jax.runtime.cluster import ClusterError, Pool, WorkerLostError
@@ -25,6 +24,8 @@ from pedfd_jax.words import listing
 
 MOST_FITTED = 100_000
 """If there are more windows, the models are fitted to a random sample of about this many."""
+_LONG_TABLE = 10_000
+"""With more windows, a bootstrap takes seconds a model, and is made only if it is asked for."""
 _LEAST_HEADLINE_R2 = 0.5
 _PAPER_PREFERENCE = ("full", "sharp", "nu1", "base", "triangular")
 """The paper's figures show the first of these that has a fit."""
@@ -62,6 +63,11 @@ class StudyModels:
         """The fits' warnings and the notes, each once. None of them has been issued."""
         of_fits = [sentence for fit in self.fits.values() for sentence in fit.warnings]
         return list(dict.fromkeys([*of_fits, *self.notes]))
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the windows are so many that their clustered errors stand in for a bootstrap."""
+        return self.windows is not None and self.windows.table.height > _LONG_TABLE
 
     @property
     def paper_fit(self) -> Fit | None:
@@ -180,18 +186,15 @@ def resample_models(
         return replace(fitted, no_comparison="No model could be fitted.")
     supported = [name for name in fitted.fits if name in support.models]
     stages = len(supported) + 1 if replicates else 1
-    fits = {}
+    fits = dict(fitted.fits)
     bootstraps = {}
     notes = list(fitted.notes)
-    for name, fit in fitted.fits.items():
+    for name in supported if replicates else ():
         usable = fitted.windows.usable_by(MODELS[name])
-        fits[name] = with_overlap_warning(fit, usable)
-        if not replicates or name not in supported:
-            continue
-        settings = BootstrapSettings(replicates, seed=seed, device=device, condense=True)
+        settings = BootstrapSettings(replicates, seed=seed, device=device)
         of_stage = _of_stage(progress, supported.index(name), stages)
         try:
-            bootstrap = bootstrap_windows(usable, fit, settings, pool, of_stage)
+            bootstrap = bootstrap_windows(usable, fits[name], settings, pool, of_stage)
         except ClusterError:
             raise
         except (InputError, FitError, WorkerLostError) as error:

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pedfd_jax.analysis.intervals import student_quantile
+from pedfd_jax.fit.intervals import student_quantile
 from pedfd_jax.measure.counts.queueing import SECONDS_BEFORE, SPAN_SECONDS, walk_away_freely
 
 _NEIGHBOURS = 15

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pedfd_jax.fit.models.built_in import WEIDMANN_PUBLISHED
+from pedfd_jax.engine.models.built_in import WEIDMANN_PUBLISHED
 
 WEIDMANN_CAPACITY = 1.225
 """The peak of his curve, in people per metre per second."""

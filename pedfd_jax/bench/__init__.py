@@ -1,7 +1,8 @@
-"""What `pedfd bench` times, and the simulated data for it.
+"""`pedfd bench`: how fast the public calls are on each device, beside the CPU.
 
-device_timing.py      times each kernel on a device, and checks its results against the CPU's
-measure_workload.py   the work of measuring windows, ready to be timed
-solver_workload.py    the work of the bootstrap, ready to be timed
-simulated_windows.py  windows from a known diagram, which the tests of the statistics use too
+simulated.py   the crowds and the tables that it simulates
+cases.py       the calls that it times
+timing.py      timing each on each device, and checking its result against the CPU's
+table.py       the figures as text
+__main__.py    `python -m pedfd_jax.bench`, for a machine with only the engine's libraries
 """

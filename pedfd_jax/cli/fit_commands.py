@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 from typer.core import TyperCommand
 
-from pedfd_jax.cli.flags import AsJson, Given, takes_flags
+from pedfd_jax.cli.flags import AsJson, Data, Given, takes_flags
 from pedfd_jax.cli.terminal import progress, show, show_json
 from pedfd_jax.errors import FitError, InputError
 from pedfd_jax.options import ForComputing, hint
@@ -28,7 +28,7 @@ class CommandWithModels(TyperCommand):
     """A command whose help names the built-in models. They are loaded only when it is shown."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        from pedfd_jax.fit.models.built_in import MODELS
+        from pedfd_jax.engine.models.built_in import MODELS
 
         flags: list[Any] = self.params
         for flag in flags:
@@ -41,6 +41,9 @@ def fit(
     windows: Windows,
     given: Given,
     model: Annotated[str, Option(metavar="NAME", help=f"One of {_MODELS}.")] = "full",
+    weights: Annotated[
+        str | None, Option(metavar="COLUMN", help="Weight the windows by this column.")
+    ] = None,
     bootstrap: Annotated[
         int, Option(metavar="N", help="Add errors from N bootstrap replicates, such as 2000.")
     ] = 0,
@@ -69,7 +72,7 @@ def fit(
     if bootstrap:
         with progress("Bootstrap") as update:
             result = bootstrap_fit(
-                windows, model, replicates=bootstrap, progress=update, **given
+                windows, model, weights=weights, replicates=bootstrap, progress=update, **given
             ).fit
     else:
         for name in ("resample", "interval", "workers", "scheduler"):
@@ -77,7 +80,7 @@ def fit(
                 raise InputError(
                     f"{hint(name)} applies to the bootstrap only. Add --bootstrap 2000."
                 )
-        result = fit_diagram(windows, model, device=given.get("device"))
+        result = fit_diagram(windows, model, weights=weights, device=given.get("device"))
     if as_json:
         show_json(result.to_dict())
     elif result.converged:
@@ -87,7 +90,9 @@ def fit(
 
 @takes_flags("seed", "device")
 def compare(
-    windows: Windows,
+    windows: Annotated[
+        Path, Argument(metavar="WINDOWS|STUDY.toml", help="A table of windows, or a study file.")
+    ],
     given: Given,
     protocol: Annotated[
         str,
@@ -107,21 +112,24 @@ def compare(
     splits: Annotated[
         int, Option(metavar="N", help="How often to repeat the paper's split.")
     ] = 200,
+    data: Data = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare models on windows that they were not fitted to."""
-    from pedfd_jax.analysis.comparison.compare import LEFT_OUT_COLUMN, compare_models
+    from pedfd_jax.analysis.comparison.compare import LEFT_OUT_COLUMN
     from pedfd_jax.fit.printing import comparison_text
+    from pedfd_jax.fit.published import ESTIMATES
+    from pedfd_jax.study.comparing import compare_models
 
     names = [name.strip() for name in ",".join(models).split(",")] if models else None
     with progress("Comparing") as update:
         table = compare_models(
-            windows, protocol, models=names, splits=splits, progress=update, **given
+            windows, protocol, models=names, data=data, splits=splits, progress=update, **given
         )
     if as_json:
         show_json({row.pop("model"): row for row in table.to_dicts()})
     else:
-        show(comparison_text(table, LEFT_OUT_COLUMN.get(protocol, "run")))
+        show(comparison_text(table, LEFT_OUT_COLUMN.get(protocol, "run"), ESTIMATES))
     failed = table.drop_nulls("failure")["model"].to_list()
     if failed:
         raise FitError(f"These models have no test R²: {', '.join(failed)}.")
@@ -165,7 +173,7 @@ def predict(
     as_json: AsJson = False,
 ) -> None:
     """Predict flow and capacity from a saved fit, or from published estimates."""
-    from pedfd_jax.fit.models.conditions import variances_of_mix
+    from pedfd_jax.fit.predicting.conditions import variances_of_mix
     from pedfd_jax.fit.saved_fit import load_fit
     from pedfd_jax.fit.what_if import what_if
 

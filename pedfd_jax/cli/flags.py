@@ -3,12 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import OPTIONS, Option, full_help, options_of
+from pedfd_jax.runtime.processes import open_only
 
 Command = Callable[..., None]
 Given = dict[str, Any]
@@ -42,6 +44,10 @@ def flag_of(name: str, *, by_group: bool = False) -> Any:
 Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Trajectories: files, patterns or folders.")
 ]
+Data = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", help="Where the study's files are. Default: beside it."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -70,6 +76,7 @@ def takes_flags(
         @functools.wraps(command)
         def with_flags(**arguments: Any) -> None:
             typed = {name: arguments.pop(name) for name in names}
+            open_only(typed.get("device"))
             command(given=_given_options(typed), **arguments)
 
         parameters = []

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from pedfd_jax.cli.flags import Given, takes_flags
+from pedfd_jax.cli.flags import Data, Given, takes_flags
 from pedfd_jax.cli.groups import Groups, MaybeFiles, advice_for_groups, study_of_flags
 from pedfd_jax.cli.terminal import TerminalListener, show, tell
 from pedfd_jax.errors import InputError
@@ -21,6 +21,7 @@ from pedfd_jax.options import (
     ForComputing,
     ForReading,
     ForResampling,
+    ForRuns,
     ForWindows,
     shell_word,
 )
@@ -31,23 +32,21 @@ if TYPE_CHECKING:
     from pedfd_jax.study.study_file import Study
 
 Out = Annotated[Path, Option("--out", "-o", metavar="DIR", help="The folder for the results.")]
-Data = Annotated[
-    Path | None, Option(metavar="FOLDER", help="Where the study's files are. Default: beside it.")
-]
 
 
-@takes_flags(ForResampling, ForComputing)
+@takes_flags(ForResampling, ForComputing, ForAreas, ForWindows, ForRuns, ForReading)
 def run(
     study: Annotated[Path, Argument(metavar="STUDY.toml", help="The study file.")],
     out: Out,
     given: Given,
     data: Data = None,
 ) -> None:
-    """Measure a study, fit every model, and write the report."""
+    """Measure a study, fit every model, and write the report. A flag overrides the study file."""
     with Drawing() as drawing:
         from pedfd_jax.study.study_file import load_study
 
-        results = _analyse(load_study(study, data), out, given, drawing)
+        overrides = {key: value for key, value in given.items() if key in STUDY_KEYS}
+        results = _analyse(load_study(study, data, overrides), out, given, drawing)
     _show_title(results)
     _show_fits(results)
     _show_findings(results, out)
@@ -140,7 +139,7 @@ def _analyse(
 
 def _failures_of_paper_models(results: "Results") -> dict[str, str]:
     """These make the exit status 1. The other models may fail with a warning."""
-    from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
+    from pedfd_jax.engine.models.built_in import DEFAULT_MODELS
 
     failures = results.analysis.models.failures
     return {name: why for name, why in failures.items() if name in DEFAULT_MODELS}

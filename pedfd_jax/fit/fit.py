@@ -5,30 +5,36 @@ import math
 import os
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pedfd_jax import errors
+from pedfd_jax.engine.arrays import float_or_array, is_traced
+from pedfd_jax.engine.models.curve import Peak
+from pedfd_jax.engine.models.model import Model, fitted_columns
 from pedfd_jax.fit import printing
 from pedfd_jax.fit.fit_values import FitValues
-from pedfd_jax.fit.models.arrays import float_or_array, is_traced
-from pedfd_jax.fit.models.curve import Peak
-from pedfd_jax.fit.models.model import Model, fitted_columns
+from pedfd_jax.fit.intervals import intervals_of
 from pedfd_jax.fit.predicting import prediction
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.whole_files import as_json, write_text
+
+if TYPE_CHECKING:
+    import polars as pl
 
 FORMAT = 1
 """The version of the layout of a saved fit."""
 LARGEST_SAVED_BYTES = 16 * 2**20
 """A larger file is not a saved fit, and is not read to its end."""
 
-_OPTIONAL_KEYS = ("bootstrap", "occupied", "mixes", "new_place", "own_model")
+_OPTIONAL_KEYS = ("clusters", "weights", "bootstrap", "occupied", "mixes", "new_place", "own_model")
 """A saved fit leaves these out where they are None."""
 _IDENTIFYING_KEYS = {"format", "model", "n", "converged"}
 """Every saved fit has these."""
+_TEXT_COLUMNS = ("model", "parameter", "unit")
+_NUMBER_COLUMNS = ("estimate", "std_error", "t", "p", "low", "high", "classical_std_error")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,8 +54,14 @@ class Fit(FitValues):
         left_out: How many windows were empty, or lacked a value.
         converged: Whether the fit succeeded.
         failure: Why it failed, or None.
-        parameters: For each free parameter, its `estimate`, `std_error`, `t` and `p`. These errors
-            assume independent windows.
+        parameters: For each free parameter, its `estimate`, `std_error`, `t` and `p`, and the
+            paper's `classical_std_error`, which assumes independent windows.
+        errors: What `std_error`, `t` and `p` are. "clustered" ones allow for the windows of a run
+            being alike. With too few runs or blocks of time for that, there are "none", and they
+            are NaN. Published fits, and those saved by older releases, have "classical" ones.
+        clusters: For clustered errors: the `unit`, "run" or "block", their `count`, the
+            `degrees_of_freedom` of t, and the clustered `covariance`. Else None.
+        weights: The column that weighted the windows, or None.
         units: The unit of each parameter that has one.
         held: The parameters that the windows could not show and that are held at 0, with why.
         r2, adjusted_r2: The share of the variation in flow that the fit explains.
@@ -278,6 +290,42 @@ class Fit(FitValues):
         given = {"nu1": nu1, "nu2": nu2, "wall_ratio": wall_ratio, **columns}
         conditions = prediction.checked_conditions(self, given, needed, warn)
         return float_or_array(curve.penalty(conditions))
+
+    def to_polars(self) -> "pl.DataFrame":
+        """Give the estimates as a table.
+
+        Returns:
+            A row for each free parameter, in the model's order, with these columns:
+
+            - `model`, `parameter`: Their names. `unit`: That of the parameter, if it has one.
+            - `estimate`, `std_error`, `t`, `p`: As in `parameters`.
+            - `low`, `high`: The 95% interval: the bootstrap's if there is one, and else that of the
+              clustered error.
+            - `classical_std_error`: The paper's, which assumes independent windows.
+
+            What the fit lacks is null.
+
+        Raises:
+            FitError: If the fit failed.
+
+        Example:
+            >>> table = pedfd.fit_diagram("windows.parquet", "weidmann").to_polars()
+            >>> table.select("parameter", "unit", pl.col("estimate").round(1)).row(0)
+            ('u', 'm/s', 1.2)
+        """
+        import polars as pl  # late, so that predicting does without it
+
+        prediction.require_converged(self)
+        intervals = intervals_of(self)
+        rows = []
+        for name, estimate in self.parameters.items():
+            labels = {"model": self.model, "parameter": name, "unit": self.units.get(name)}
+            ends = vars(intervals[name]) if name in intervals else {}
+            rows.append(ends | vars(estimate) | labels)
+        schema = dict.fromkeys(_TEXT_COLUMNS, pl.String) | dict.fromkeys(
+            _NUMBER_COLUMNS, pl.Float64
+        )
+        return pl.DataFrame(rows, schema=schema).fill_nan(None)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the fit as plain data for strict JSON, which `load_fit` takes back.

@@ -3,40 +3,57 @@
 The names of the fields are the keys of a saved fit, so renaming one changes the stored format.
 """
 
+import math
 from dataclasses import dataclass, field
 
-from pedfd_jax.fit.models.model import Model
+from pedfd_jax.engine.models.model import Model
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fitted parameter with its classical error, which assumes independent windows."""
+    """A fitted parameter with its errors. Those that it lacks are NaN."""
 
     estimate: float
     """The fitted value."""
-    std_error: float
-    """Its standard error."""
-    t: float
-    """The estimate divided by its standard error."""
-    p: float
+    std_error: float = math.nan
+    """Its standard error, of the kind that the fit's `errors` names."""
+    t: float = math.nan
+    """The estimate divided by that error."""
+    p: float = math.nan
     """The two-sided p value of the test that the parameter is 0."""
+    classical_std_error: float = math.nan
+    """The paper's standard error, which assumes independent windows."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clusters:
+    """What a fit's clustered errors rest on."""
+
+    unit: str
+    """What is taken to be independent: each "run", or each "block" of time."""
+    count: int
+    """How many of those there are."""
+    degrees_of_freedom: int
+    """Their number, less that of the groups."""
+    covariance: list[list[float]]
+    """The clustered covariance of the estimates, in the order of `parameters`."""
 
 
 @dataclass(frozen=True)
 class Interval:
-    """What the bootstrap says of a parameter."""
+    """A parameter's 95% interval."""
 
     std_error: float
-    """The standard deviation of the replicates."""
+    """In a bootstrap, the standard deviation of the replicates."""
     low: float
-    """The lower end of the 95% interval."""
+    """The lower end."""
     high: float
-    """Its upper end."""
+    """The upper end."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class BootstrapSummary:
-    """What a saved fit keeps of its bootstrap."""
+class Resamples:
+    """What a bootstrap drew, and what it says of the parameters."""
 
     replicates: int
     """How many replicates were drawn, the failed ones included."""
@@ -48,16 +65,22 @@ class BootstrapSummary:
     """The seed of the random draws."""
     parameters: dict[str, Interval]
     """The error and the interval of each free parameter."""
-    interval: str = "percentile"
-    """The kind of interval: "widened" or "percentile"."""
     widening: float = 1.0
-    """How many times as wide as the percentile interval it is."""
+    """How many times as wide as the percentile intervals these are."""
     units: int | None = None
     """How many runs, blocks or windows there are to draw from."""
     block_length: int | None = None
     """The least number of windows that a block spans, in a run that is long enough."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BootstrapSummary(Resamples):
+    """What a saved fit keeps of its bootstrap."""
+
+    interval: str = "percentile"
+    """The kind of interval: "widened" or "percentile"."""
     condensed_to: int | None = None
-    """How many windows stood for a long table in the replicates. None if all were used."""
+    """Only in fits from release 3e1cac0: how many windows stood for a long table."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +133,12 @@ class FitValues:
     """Whether the fit succeeded. If it did not, it holds no estimates."""
     parameters: dict[str, Estimate] = field(default_factory=dict)
     """The free parameters."""
+    errors: str = "none"
+    """The kind of their `std_error`, `t` and `p`: "clustered", "classical" or "none"."""
+    clusters: Clusters | None = None
+    """What clustered errors rest on."""
+    weights: str | None = None
+    """The column that gave each window its weight, if one did."""
     held: dict[str, str] = field(default_factory=dict)
     """The parameters that are held at 0, and why."""
     r2: float | None = None

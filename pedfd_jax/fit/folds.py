@@ -5,18 +5,18 @@ one to leave out. So all folds share one table, and the solver takes them in bat
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pedfd_jax.engine.devices import find_devices
+from pedfd_jax.engine.models.curve import Curve
+from pedfd_jax.engine.solver.batches import BatchSolver, Progress, Solutions, SolverSettings
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.fit_values import NewPlaceErrors
-from pedfd_jax.fit.models.curve import Curve
+from pedfd_jax.fit.optimum import find_optimum, free_mask
 from pedfd_jax.fit.predicting.prediction import curve_of
-from pedfd_jax.fit.solver.batches import BatchSolver, Progress, Solutions, SolverSettings
-from pedfd_jax.fit.solver.optimum import find_optimum, free_mask
 from pedfd_jax.fit.usable_windows import UsableWindows
-from pedfd_jax.runtime.devices import find_devices
 
 FoldWeights = Callable[[range], np.ndarray]
 """A function from the numbers of some folds to a row of weights for each of them."""
@@ -29,6 +29,16 @@ _MOST_GROUPS = 32
 _FEWEST_IN_BAND = 10
 
 
+class Folds(NamedTuple):
+    """One model's fits to all the folds, with a row for each. A fold that failed has NaN."""
+
+    parameters: np.ndarray
+    """All those of the formula."""
+    normal_matrices: np.ndarray
+    """`JᵀWJ`, as in `Optimum`."""
+    rss: np.ndarray
+
+
 def fit_folds(
     usable: UsableWindows,
     fits: Mapping[str, Fit],
@@ -36,50 +46,48 @@ def fit_folds(
     weights_of: FoldWeights,
     device: str | None,
     progress: Progress | None,
-) -> dict[str, np.ndarray]:
-    """Fit every model in every fold, starting from its fit to all windows.
-
-    Returns:
-        For each model, a row of all its parameters for each fold. The row is NaN if the fit failed.
-    """
-    parameters_of_model = {}
+) -> dict[str, Folds]:
+    """Fit every model in every fold, starting from its fit to all windows."""
+    of_model = {}
     for models_done, (name, fit) in enumerate(fits.items()):
-        parameters = np.empty((folds, len(curve_of(fit).parameters)))
+        batches = []
         for numbers, of_batch in _fit_folds_of_model(usable, fit, folds, weights_of, device):
-            parameters[numbers] = of_batch
+            batches.append(of_batch)
             if progress is not None:
                 progress(models_done * folds + numbers.stop, len(fits) * folds)
-        parameters_of_model[name] = parameters
-    return parameters_of_model
+        of_model[name] = Folds(*map(np.concatenate, zip(*batches, strict=True)))
+    return of_model
 
 
 def _fit_folds_of_model(
     usable: UsableWindows, fit: Fit, folds: int, weights_of: FoldWeights, device: str | None
-) -> Iterator[tuple[range, np.ndarray]]:
-    """Yield the numbers of each batch of folds, with their parameters."""
+) -> Iterator[tuple[range, Folds]]:
+    """Yield the numbers of each batch of folds, with their fits."""
     curve = curve_of(fit)
     model = curve.model
     start = np.array(list(curve.parameters.values()))
-    solver = BatchSolver(model.formula, usable.solver_columns(model), find_devices(device))
+    devices = find_devices(device)
+    solver = BatchSolver(model.formula, usable.solver_columns(model), devices, fits=folds)
     settings = SolverSettings(free_mask(model, fit.held))
 
     def solve_batch(device: Any, numbers: range) -> Solutions:
         starts = np.tile(start, (len(numbers), 1))
-        return solver.solve(device, starts, weights_of(numbers), settings)
-
-    def fit_from_scratch(fold: int) -> np.ndarray | float:
-        # The fold gets what a fit of its own would: its own starting points, and its own held
-        # parameters. It may, for example, lack the only run that has other walls.
-        (weights,) = weights_of(range(fold, fold + 1))
-        free = free_mask(model, usable.held_parameters(model, weights > 0))
-        optimum = find_optimum(solver, usable, weights, model, free)
-        return np.nan if optimum.failure else optimum.parameters
+        return solver.solve(device, starts, usable.weights * weights_of(numbers), settings)
 
     for numbers, solutions in solver.map_batches(range(folds), solve_batch):
-        parameters = solutions.parameters.copy()
+        fitted = Folds(
+            *map(np.array, (solutions.parameters, solutions.normal_matrix, solutions.rss))
+        )
         for row in np.flatnonzero(~solutions.converged):
-            parameters[row] = fit_from_scratch(numbers[row])
-        yield numbers, parameters
+            # The fold gets what a fit of its own would: its own starting points, and its own held
+            # parameters. It may, for example, lack the only run that has other walls.
+            weights = usable.weights * weights_of(numbers[row : row + 1])[0]
+            free = free_mask(model, usable.held_parameters(model, weights > 0))
+            optimum = find_optimum(usable, weights, model, free, devices)
+            found = (optimum.parameters, optimum.normal_matrix, optimum.rss)
+            for of_folds, value in zip(fitted, found, strict=True):
+                of_folds[row] = np.nan if optimum.failure else value
+        yield numbers, fitted
 
 
 def predict_folds(fit: Fit, parameters: np.ndarray, usable: UsableWindows, rows: Any) -> np.ndarray:
@@ -108,7 +116,8 @@ def new_place_errors(usable: UsableWindows, fit: Fit, device: str | None) -> New
     def weights_of(numbers: range) -> np.ndarray:
         return fold_of_window != np.array(numbers)[:, None]
 
-    parameters = fit_folds(usable, {fit.model: fit}, groups, weights_of, device, None)[fit.model]
+    folds = fit_folds(usable, {fit.model: fit}, groups, weights_of, device, None)
+    parameters = folds[fit.model].parameters
     rows = np.flatnonzero(fold_of_window < groups)
     group_of_window = fold_of_window[rows]
     residuals = usable.flow[rows] - predict_folds(fit, parameters[group_of_window], usable, rows)

@@ -1,7 +1,7 @@
 """Fitting one model to a windows table: `fit_diagram`, and the steps that it takes.
 
 It chooses the usable windows, holds at 0 the effects that they cannot show, finds the optimum, and
-adds the classical errors and the warnings.
+adds the errors and the warnings.
 """
 
 from dataclasses import replace
@@ -9,29 +9,32 @@ from typing import Any
 
 import numpy as np
 
+from pedfd_jax.engine.devices import find_devices
+from pedfd_jax.engine.models.built_in import MODELS, find_model
+from pedfd_jax.engine.models.formula_checks import check_formula
+from pedfd_jax.engine.models.model import Model, fitted_columns
+from pedfd_jax.engine.solver.starts import SPARE_WINDOWS
 from pedfd_jax.errors import InputError, warn
-from pedfd_jax.fit import classical_errors
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.fit_values import OwnModel
 from pedfd_jax.fit.folds import new_place_errors
-from pedfd_jax.fit.models.built_in import MODELS, find_model
-from pedfd_jax.fit.models.conditions import COURSE_OF
-from pedfd_jax.fit.models.formula_checks import check_formula
-from pedfd_jax.fit.models.model import Model, fitted_columns
+from pedfd_jax.fit.optimum import find_optimum, free_mask
+from pedfd_jax.fit.predicting.conditions import COURSE_OF
 from pedfd_jax.fit.predicting.extrapolation import occupied_cells
 from pedfd_jax.fit.predicting.mixes import COLUMNS_OF_KIND, count_mixes
-from pedfd_jax.fit.solver.batches import BatchSolver
-from pedfd_jax.fit.solver.optimum import Optimum, find_optimum, free_mask
+from pedfd_jax.fit.standard_errors import with_estimates
 from pedfd_jax.fit.sway import sway_warnings
 from pedfd_jax.fit.usable_windows import UsableWindows, read_usable_windows
-from pedfd_jax.options import OPTIONS, current_spelling, hint
-from pedfd_jax.runtime.devices import find_devices
-
-_SPARE_WINDOWS = 2
-"""A fit needs so many more windows than parameters, since adjusted R² divides by n − k − 1."""
+from pedfd_jax.options import hint
 
 
-def fit_diagram(windows: Any, model: str | Model = "full", *, device: str | None = None) -> Fit:
+def fit_diagram(
+    windows: Any,
+    model: str | Model = "full",
+    *,
+    weights: str | None = None,
+    device: str | None = None,
+) -> Fit:
     """Fit a fundamental diagram to windows, by least squares on the flow, in float64.
 
     Args:
@@ -40,12 +43,14 @@ def fit_diagram(windows: Any, model: str | Model = "full", *, device: str | None
             model's other columns. Windows that are empty, or lack one of those, are left out.
         model: The name of a built-in model, such as "congested", "weidmann", "sharp", or the
             paper's "full", "nu1", "base" and "triangular"; or a `Model` of your own.
+        weights: The name of a column that says how much each window counts, from 0. By default all
+            count alike. Only the weights' ratios matter.
         device: "cpu" or "gpu". The default is JAX's.
 
     Returns:
         The `Fit`. If it did not converge or is singular, it says so and holds no estimates. Its
-        standard errors assume independent windows; `bootstrap_fit` gives errors that do not. Each
-        of its `warnings` is also issued as a `PedfdWarning`.
+        standard errors are clustered: by run, or with few runs by blocks of time. With too few of
+        those it has none. Each of its `warnings` is also issued as a `PedfdWarning`.
 
     Raises:
         InputError: If the table cannot be read, lacks a column, has a value out of range or has
@@ -60,39 +65,11 @@ def fit_diagram(windows: Any, model: str | Model = "full", *, device: str | None
         1.0
     """
     model = find_model(model)
-    usable = read_usable_windows(windows, model)
+    usable = read_usable_windows(windows, model, weights)
     fit = fit_windows(usable, model, device)
     for sentence in fit.warnings:
         warn(sentence)
-    if _errors_are_too_small(fit, usable):
-        # The fit stores this warning without the hint, so it is the same however it was made.
-        warn(_overlap_warning(usable, how=_how_to_bootstrap()))
-    return with_overlap_warning(fit, usable)
-
-
-def with_overlap_warning(fit: Fit, windows: UsableWindows) -> Fit:
-    """Add a warning to a fit that has only its classical errors, if its windows overlap."""
-    if not _errors_are_too_small(fit, windows):
-        return fit
-    return replace(fit, warnings=(*fit.warnings, _overlap_warning(windows)))
-
-
-def _errors_are_too_small(fit: Fit, windows: UsableWindows) -> bool:
-    return fit.converged and windows.overlapping
-
-
-def _overlap_warning(windows: UsableWindows, how: str | None = None) -> str:
-    advice = f"Use the bootstrap ({how})." if how else "Use the bootstrap."
-    return (
-        f"The windows overlap in time{windows.duration_caveat}, so the standard errors and p "
-        f"values are too small. {advice}"
-    )
-
-
-def _how_to_bootstrap() -> str:
-    if current_spelling().command:
-        return hint("bootstrap", OPTIONS["bootstrap"].default)
-    return "pedfd.bootstrap_fit"
+    return fit
 
 
 def fit_windows(windows: UsableWindows, model: Model, device: str | None) -> Fit:
@@ -105,17 +82,17 @@ def fit_windows(windows: UsableWindows, model: Model, device: str | None) -> Fit
         check_formula(model, windows.conditions(model), start)
 
     free = free_mask(model, fit.held)
-    solver = BatchSolver(model.formula, windows.solver_columns(model), find_devices(device))
-    optimum = find_optimum(solver, windows, np.ones(len(windows)), model, free)
+    devices = find_devices(device)
+    optimum = find_optimum(windows, windows.weights, model, free, devices)
     if optimum.failure:
         return replace(fit, failure=optimum.failure)
 
-    fit = _with_estimates(fit, optimum, free, free_names, windows.flow)
+    fit = with_estimates(fit, optimum, free, windows, devices)
     conditions = {name: windows.column(name) for name in fit.columns}
     warnings = (
         *fit.warnings,
         *_bound_warnings(model, free_names, optimum.parameters),
-        *sway_warnings(windows, model, free, optimum.parameters, solver.devices),
+        *sway_warnings(windows, model, free, optimum.parameters, devices),
     )
     fit = replace(
         fit,
@@ -152,6 +129,7 @@ def _unsolved_fit(windows: UsableWindows, model: Model) -> Fit:
         n=len(windows),
         converged=False,
         held=held,
+        weights=windows.weight_column,
         ranges=windows.ranges(model),
         left_out=windows.left_out,
         warnings=(*windows.warnings, *held_warnings),
@@ -166,37 +144,13 @@ def _unsolved_fit(windows: UsableWindows, model: Model) -> Fit:
 
 
 def _require_enough_windows(windows: UsableWindows, model: Model, free_parameters: int) -> None:
-    needed = free_parameters + _SPARE_WINDOWS
+    needed = free_parameters + SPARE_WINDOWS
     if len(windows) < needed:
         raise InputError(
             f"The {model.name} model needs at least {needed} complete windows, and there are "
             f"{len(windows)}. Measure more runs, or use a shorter {hint('stride')} or "
             f"{hint('trim')} when you measure."
         )
-
-
-def _with_estimates(
-    fit: Fit, optimum: Optimum, free: np.ndarray, free_names: list[str], flow: np.ndarray
-) -> Fit:
-    """The fit as converged, with its estimates, their classical errors and its R²."""
-    degrees_of_freedom = fit.n - len(free_names)
-    normal_matrix = optimum.normal_matrix[free][:, free]
-    covariance = classical_errors.covariance(normal_matrix, optimum.rss, degrees_of_freedom)
-    std_errors = np.sqrt(np.diag(covariance))
-
-    parameters = {}
-    for name, value, error in zip(free_names, optimum.parameters[free], std_errors, strict=True):
-        parameters[name] = classical_errors.with_t_test(value, error, degrees_of_freedom)
-
-    r2 = float(1 - optimum.rss / (fit.n * flow.var()))
-    return replace(
-        fit,
-        converged=True,
-        parameters=parameters,
-        r2=r2,
-        adjusted_r2=1 - (1 - r2) * (fit.n - 1) / (degrees_of_freedom - 1),
-        covariance=covariance.tolist(),
-    )
 
 
 def _bound_warnings(model: Model, free_names: list[str], values: np.ndarray) -> list[str]:

@@ -1,18 +1,23 @@
 """Fits and comparisons of models as tables, for a terminal or a notebook."""
 
 import math
+from collections.abc import Mapping
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from pedfd_jax.engine.models.built_in import MODELS
+from pedfd_jax.engine.models.model import Model
 from pedfd_jax.fit.fit_values import BootstrapSummary, FitValues, OwnModel
-from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.models.model import Model
+from pedfd_jax.fit.intervals import intervals_of
+from pedfd_jax.words import listing
 
 if TYPE_CHECKING:
     import polars as pl
 
 TextRows = list[list[str]]
 """The cells of a table. The first row holds the headings."""
+Published = Mapping[str, tuple[float, float]]
+"""The paper's estimate and t value for each parameter of a model."""
 
 _LEAST_P = 1e-10
 """A smaller p value is shown only as smaller than this."""
@@ -40,7 +45,7 @@ def _known_of_model(fit: FitValues) -> Model | OwnModel:
 
 
 def fit_text(fit: FitValues, published: FitValues | None = None) -> str:
-    """A fit's table, with both kinds of error if it has them, and the paper's values if given."""
+    """A fit's table, with all the errors that it has, and the paper's values if given."""
     table = _aligned(_rows(fit, published))
     return "\n".join([_title(fit), *table, *_notes(fit)])
 
@@ -54,7 +59,35 @@ def fit_html(fit: FitValues) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{notes}</div>'
 
 
-def describe_bootstrap(bootstrap: BootstrapSummary) -> str:
+def describe_errors(fit: FitValues) -> list[str]:
+    """Sentences on the weights, and on where the errors and intervals come from."""
+    sentences = [] if fit.weights is None else [f"The windows are weighted by {fit.weights}."]
+    if fit.clusters is not None:
+        units = "runs" if fit.clusters.unit == "run" else "blocks of time"
+        doubt = "" if fit.clusters.unit == "run" else " They miss part of how runs differ."
+        sentences.append(
+            f"The std error, t and p are clustered by {fit.clusters.count:,} {units}.{doubt} The "
+            "classical error is the paper's, and takes all windows as independent."
+        )
+        unknown = [name for name, each in fit.parameters.items() if math.isnan(each.std_error)]
+        if unknown:
+            sentences.append(
+                f"There is no such error for {listing(unknown)}, since most of it would come from "
+                f"groups with a single {fit.clusters.unit}. Add runs to those."
+            )
+    elif fit.errors == "classical":
+        sentences.append("The errors are classical: they take all windows as independent.")
+    elif fit.n:
+        sentences.append(
+            "There are too few runs, or blocks of time, for errors that hold. Add runs, or longer "
+            "ones. The classical error takes all windows as independent."
+        )
+    if fit.bootstrap is not None:
+        sentences.append(_describe_bootstrap(fit.bootstrap))
+    return sentences
+
+
+def _describe_bootstrap(bootstrap: BootstrapSummary) -> str:
     """One sentence on what was resampled, and which interval is shown."""
     drawn = f"{bootstrap.resample}s"
     if bootstrap.units:
@@ -75,7 +108,8 @@ def describe_bootstrap(bootstrap: BootstrapSummary) -> str:
 def _title(fit: FitValues) -> str:
     if fit.n == 0:
         return f"Model {fit.model}, published constants"
-    left_out = f" ({fit.left_out:,} empty or incomplete left out)" if fit.left_out else ""
+    why = "empty or incomplete" if fit.weights is None else "empty, incomplete or of no weight"
+    left_out = f" ({fit.left_out:,} {why} left out)" if fit.left_out else ""
     return f"Model {fit.model}, {fit.n:,} windows{left_out}"
 
 
@@ -83,9 +117,7 @@ def _rows(fit: FitValues, published: FitValues | None) -> TextRows:
     """The headings, and a row for each parameter. A fit that failed has no table."""
     if not fit.converged:
         return []
-    own_headings = ["estimate", "std error", "t", "p"]
-    if fit.bootstrap is not None:
-        own_headings += ["boot error", "95% interval"]
+    own_headings = list(_estimate_cells(fit, next(iter(fit.parameters))))
     paper_headings = [] if published is None else ["paper", "paper t"]
     rows = [["parameter", *own_headings, *paper_headings]]
 
@@ -93,7 +125,7 @@ def _rows(fit: FitValues, published: FitValues | None) -> TextRows:
     for name in parameters_of(fit):
         row = [f"{name} [{units[name]}]" if name in units else name]
         if name in fit.parameters:
-            row += _estimate_cells(fit, name)
+            row += _estimate_cells(fit, name).values()
         else:
             blanks = [""] * (len(own_headings) - 1)
             row += ["0 (held)", *blanks]
@@ -104,17 +136,22 @@ def _rows(fit: FitValues, published: FitValues | None) -> TextRows:
     return rows
 
 
-def _estimate_cells(fit: FitValues, name: str) -> list[str]:
-    classical = fit.parameters[name]
-    cells = [
-        _number(classical.estimate),
-        _number(classical.std_error, decimals=4),
-        _number(classical.t, decimals=2),
-        _p_value(classical.p),
-    ]
+def _estimate_cells(fit: FitValues, name: str) -> dict[str, str]:
+    """A free parameter's cells, by their headings."""
+    value = fit.parameters[name]
+    cells = {
+        "estimate": _number(value.estimate),
+        "std error": _number(value.std_error, decimals=4),
+        "t": _number(value.t, decimals=2),
+        "p": _p_value(value.p),
+    }
     if fit.bootstrap is not None:
-        interval = fit.bootstrap.parameters[name]
-        cells += [_number(interval.std_error, decimals=4), _from_to(interval.low, interval.high)]
+        cells["boot error"] = _number(fit.bootstrap.parameters[name].std_error, decimals=4)
+    if intervals := intervals_of(fit):
+        interval = intervals.get(name)
+        cells["95% interval"] = _from_to(interval.low, interval.high) if interval else "-"
+    if fit.errors != "classical" and fit.n:
+        cells["classical error"] = _number(value.classical_std_error, decimals=4)
     return cells
 
 
@@ -127,36 +164,60 @@ def _notes(fit: FitValues) -> list[str]:
         notes.append(f"R² {_number(fit.r2)}, adjusted R² {_number(fit.adjusted_r2)}")
     for name, why in fit.held.items():
         notes.append(f"{name} is held at 0: {why}.")
-    if fit.bootstrap is not None:
-        notes.append(describe_bootstrap(fit.bootstrap))
-    return notes
+    return [*notes, *describe_errors(fit)]
 
 
 # The table of a comparison.
 
 
-def comparison_text(table: "pl.DataFrame", unit: str = "run") -> str:
-    """The table of `compare_models`. `unit` is what a fold leaves out: "run" or "group"."""
+def comparison_text(
+    table: "pl.DataFrame", unit: str = "run", published: Mapping[str, Published] = {}
+) -> str:
+    """The tables of `compare_models`.
+
+    Args:
+        table: What it gave.
+        unit: What a fold leaves out: "run" or "group".
+        published: For each model, what to show beside the estimates of the paper's protocol.
+    """
     by_random_splits = "test_r2_low" in table.columns
     folds = table["folds"][0]
     headings = ["model", "R²", "test R²"]
     if by_random_splits:
         title = f"Models compared by the paper's protocol: means over {folds:,} random splits"
-        headings += ["95% of splits", "best in"]
+        headings += ["95% of splits", "best in", "adjusted R²", "adjusted test R²"]
     else:
         title = f"Models compared by {unit}s: each of {folds:,} {unit}s predicted from the others"
 
     rows = [headings]
     failures = []
+    coefficients = []
     for score in table.iter_rows(named=True):
         row = [score["model"], _number(score["r2"]), _number(score["test_r2"])]
         if by_random_splits and score["test_r2"] is not None:
             row.append(_from_to(score["test_r2_low"], score["test_r2_high"]))
             row.append(f"{score['best_share']:.0%}")
+            row += [_number(score["adjusted_r2"]), _number(score["test_adjusted_r2"])]
+            coefficients += _coefficient_lines(score, published.get(score["model"], {}))
         rows.append(row)
         if score["failure"]:
             failures.append(f"{score['model']}: {score['failure']}")
-    return "\n".join([title, *_aligned(rows), *failures])
+    return "\n".join([title, *_aligned(rows), *failures, *coefficients])
+
+
+def _coefficient_lines(score: dict[str, Any], published: Published) -> list[str]:
+    """A built-in model's table of the paper's protocol, from its row of the comparison."""
+    paper_headings = ["paper", "paper t"] if published else []
+    rows = [["parameter", "estimate", "95% of splits", "classical t", *paper_headings]]
+    for name in MODELS[score["model"]].parameters:
+        estimate = score.get(f"{name}_estimate")
+        if estimate is None:  # it is held
+            continue
+        ends = _from_to(score[f"{name}_low"], score[f"{name}_high"])
+        rows.append([name, _number(estimate), ends, _number(score[f"{name}_t"], decimals=2)])
+        if published:
+            rows[-1] += [_number(published[name][0]), _number(published[name][1], decimals=2)]
+    return ["", f"Model {score['model']}: medians over the splits", *_aligned(rows)]
 
 
 # Numbers and tables as text.

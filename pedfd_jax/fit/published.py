@@ -1,11 +1,9 @@
 """Published estimates: those of Nagasaki, Fujiya and Seo (arXiv:2405.01171), and Weidmann's."""
 
-import math
-
-from pedfd_jax.fit.classical_errors import with_t_test
+from pedfd_jax.engine.models.built_in import WEIDMANN_PUBLISHED
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.fit_values import Estimate
-from pedfd_jax.fit.models.built_in import WEIDMANN_PUBLISHED
+from pedfd_jax.fit.intervals import with_t_test
 
 _WINDOWS = 160
 """How many windows the paper's models were fitted to."""
@@ -57,12 +55,13 @@ def published_fit(model: str) -> Fit | None:
     parameters = {}
     for name, (estimate, t) in ESTIMATES[model].items():
         std_error = estimate / t
-        parameters[name] = with_t_test(estimate, std_error, degrees_of_freedom)
+        parameters[name] = with_t_test(estimate, std_error, degrees_of_freedom, std_error)
     return Fit(
         model=model,
         n=_WINDOWS,
         converged=True,
         parameters=parameters,
+        errors="classical",
         r2=R2[model]["r2"],
         adjusted_r2=R2[model]["adjusted_r2"],
         ranges={"wall_ratio": (0.0, 0.5)},
@@ -75,9 +74,6 @@ def published_weidmann() -> Fit:
         model="weidmann",
         n=0,
         converged=True,
-        parameters={
-            name: Estimate(estimate=value, std_error=math.nan, t=math.nan, p=math.nan)
-            for name, value in WEIDMANN_PUBLISHED.items()
-        },
+        parameters={name: Estimate(value) for name, value in WEIDMANN_PUBLISHED.items()},
         ranges={"density": (0.0, WEIDMANN_PUBLISHED["rho_jam"])},
     )

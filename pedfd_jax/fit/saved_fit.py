@@ -11,10 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pedfd_jax.engine.models.built_in import MODELS, find_model
+from pedfd_jax.engine.models.model import Model, fitted_columns
 from pedfd_jax.errors import InputError, suggestion
 from pedfd_jax.fit.fit import FORMAT, LARGEST_SAVED_BYTES, Fit
-from pedfd_jax.fit.models.built_in import MODELS, find_model
-from pedfd_jax.fit.models.model import Model, fitted_columns
 from pedfd_jax.fit.published import ESTIMATES, published_fit, published_weidmann
 from pedfd_jax.fit.saved_values import BrokenFitError, fit_from, format_of
 from pedfd_jax.options import current_spelling, hint

@@ -10,16 +10,17 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pedfd_jax.engine.models.built_in import MODELS
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.fit_values import (
     BootstrapSummary,
+    Clusters,
     Estimate,
     Interval,
     NewPlaceErrors,
     OccupiedCells,
     OwnModel,
 )
-from pedfd_jax.fit.models.built_in import MODELS
 from pedfd_jax.fit.predicting.mixes import WORD_PATTERN
 
 _KIND_NAMES = {
@@ -53,10 +54,17 @@ def _checked(value: Any, kind: type, name: str) -> Any:
     raise BrokenFitError(f"{name} must be {_KIND_NAMES[kind]}")
 
 
-def _checked_numbers(values: Any, count: int, name: str) -> list[float]:
+def _checked_numbers(
+    values: Any, count: int, name: str, for_null: float | None = None
+) -> list[float]:
     if len(_checked(values, list, name)) != count:
         raise BrokenFitError(f"{name} must have {count} numbers")
-    return [_checked(value, float, f"each number in {name}") for value in values]
+    return [
+        for_null
+        if value is None and for_null is not None
+        else _checked(value, float, f"each number in {name}")
+        for value in values
+    ]
 
 
 @dataclass(frozen=True)
@@ -119,11 +127,19 @@ def fit_from(values: dict[str, Any]) -> Fit:
     if not saved.required("converged", bool):
         return replace(fit, failure=saved.optional("failure", str, "No reason is saved."))
 
-    parameters = _parameters(saved.child("parameters"), fit)
+    # A fit that does not say which errors it has is from before there were clustered ones.
+    errors = saved.optional("errors", str, "classical")
+    if errors not in ("clustered", "classical", "none"):
+        raise BrokenFitError("errors must be clustered, classical or none")
+    parameters = _parameters(saved.child("parameters"), fit, errors)
     return replace(
         fit,
         converged=True,
         parameters=parameters,
+        errors=errors,
+        clusters=_clusters(saved.child("clusters"), len(parameters))
+        if errors == "clustered"
+        else None,
         covariance=_covariance(saved, len(parameters)),
         r2=saved.optional("r2", float),
         adjusted_r2=saved.optional("adjusted_r2", float),
@@ -154,6 +170,7 @@ def _fit_without_estimates(saved: _JsonObject) -> Fit:
         n=saved.required("n", int),
         held={name: _checked(why, str, f"held.{name}") for name, why in held.items()},
         ranges=ranges,
+        weights=saved.optional("weights", str),
         left_out=saved.optional("left_out", int, 0),
         warnings=tuple(_checked(sentence, str, "each warning") for sentence in warnings),
     )
@@ -180,11 +197,12 @@ def _free_parameters(fit: Fit) -> list[str]:
     return [name for name in model.parameters if name not in held_effects]
 
 
-def _parameters(entries: _JsonObject, fit: Fit) -> dict[str, Estimate]:
+def _parameters(entries: _JsonObject, fit: Fit, errors: str) -> dict[str, Estimate]:
     free = _free_parameters(fit)
     if set(entries.values) != set(free):
         raise BrokenFitError(f"its parameters must be {', '.join(free)}")
 
+    classical_key = "std_error" if errors == "classical" else "classical_std_error"
     parameters = {}
     for name in free:
         entry = entries.child(name)
@@ -193,6 +211,7 @@ def _parameters(entries: _JsonObject, fit: Fit) -> dict[str, Estimate]:
             std_error=entry.optional("std_error", float, math.nan),
             t=entry.optional("t", float, math.nan),
             p=entry.optional("p", float, math.nan),
+            classical_std_error=entry.optional(classical_key, float, math.nan),
         )
     if fit.own_model is None:
         for name in MODELS[fit.model].extras.divisors:
@@ -201,13 +220,28 @@ def _parameters(entries: _JsonObject, fit: Fit) -> dict[str, Estimate]:
     return parameters
 
 
-def _covariance(saved: _JsonObject, size: int) -> list[list[float]] | None:
+def _covariance(
+    saved: _JsonObject, size: int, for_null: float | None = None
+) -> list[list[float]] | None:
     rows = saved.optional("covariance", list)
     if rows is None:
         return None
     if len(rows) != size:
         raise BrokenFitError(f"covariance must have {size} rows")
-    return [_checked_numbers(row, size, "a row of covariance") for row in rows]
+    return [_checked_numbers(row, size, "a row of covariance", for_null) for row in rows]
+
+
+def _clusters(saved: _JsonObject, size: int) -> Clusters:
+    covariance = _covariance(saved, size, for_null=math.nan)
+    degrees_of_freedom = saved.required("degrees_of_freedom", int)
+    if covariance is None or degrees_of_freedom < 1:
+        raise BrokenFitError("clusters must have a covariance, and degrees_of_freedom from 1")
+    return Clusters(
+        unit=saved.required("unit", str),
+        count=saved.required("count", int),
+        degrees_of_freedom=degrees_of_freedom,
+        covariance=covariance,
+    )
 
 
 def _bootstrap(saved: _JsonObject, free: list[str]) -> BootstrapSummary | None:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
+from pedfd_jax.engine.models.model import Model
+from pedfd_jax.engine.solver.batches import BatchSolver, SolverSettings
 from pedfd_jax.fit.usable_windows import UsableWindows
 
 _SWAY_EXCESS = 0.1
@@ -51,9 +51,9 @@ def sway_warnings(
     if swaying_share < _LEAST_SWAYING_SHARE:
         return []
 
-    solver = BatchSolver(model.formula, by_courses.solver_columns(model), devices)
-    weights = np.ones((1, len(windows)))
-    refit = solver.solve(devices[0], parameters[None], weights, SolverSettings(free))
+    solver = BatchSolver(model.formula, by_courses.solver_columns(model), devices, fits=1)
+    weights = windows.weights[None]
+    refit = solver.solve(solver.devices[0], parameters[None], weights, SolverSettings(free))
 
     warnings = []
     for name, index in effects_of_nu2.items():

@@ -17,9 +17,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pedfd_jax.engine.models.model import Model
+from pedfd_jax.engine.solver.starts import (
+    WALL_RATIO,
+    can_do_without_walls,
+    keeps_empty_windows,
+    varies,
+)
 from pedfd_jax.errors import InputError, suggestion
-from pedfd_jax.fit.models.conditions import COURSE_OF, LIMITS, ROUNDING
-from pedfd_jax.fit.models.model import Model
+from pedfd_jax.fit.predicting.conditions import COURSE_OF, LIMITS
 from pedfd_jax.read.tables.windows_file import (
     MAP_ONLY,
     check_range,
@@ -37,8 +43,7 @@ _KNOWN_LIMITS = LIMITS | {"flow": (-1e6, 1e6), "duration": (0, 1e9)}
 """Flow may be negative: the paper's curve is, near zero density, and so are samples from it."""
 _OTHER_LIMITS = (-1e30, 1e30)
 """The limits of a column that only a user's model takes."""
-_WALL_RATIO = "wall_ratio"
-"""The one column that a table may lack, or leave empty, if a model has an effect to hold for it."""
+_WEIGHT_LIMITS = (0, 1e15)
 _OVERLAP_SHARE = 0.99
 """A window overlaps an earlier one if it starts within this share of that one's duration. The
 margin lets starts be rounded, as they are in a printed table."""
@@ -55,6 +60,8 @@ class UsableWindows:
     """How many windows of the user's table are not among them."""
     warnings: tuple[str, ...] = ()
     """What the user should know about those that were left out."""
+    weight_column: str | None = None
+    """The column that says how much each window counts, if one does."""
 
     def __len__(self) -> int:
         return self.table.height
@@ -74,12 +81,22 @@ class UsableWindows:
         """
         if name not in self.table.columns:
             return np.zeros(len(self))
-        return self.table[name].fill_null(strategy="max").fill_null(0).to_numpy()
+        values = self.table[name]
+        if values.has_nulls():
+            values = values.fill_null(strategy="max").fill_null(0)
+        return values.to_numpy()
 
     @cached_property
     def flow(self) -> np.ndarray:
         """The observed flow, in people per metre and second."""
         return self.column("flow")
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """How much each window counts."""
+        if self.weight_column is None:
+            return np.ones(len(self))
+        return self.column(self.weight_column)
 
     def conditions(self, model: Model) -> dict[str, np.ndarray]:
         """The columns that the model's formula takes, by name."""
@@ -110,7 +127,7 @@ class UsableWindows:
             values = self.column(name)[among]
             if not self.has_values(name):
                 held[parameter] = "no window has a wall ratio"  # no other column may be empty
-            elif np.ptp(values) <= ROUNDING:
+            elif not varies(values, np.True_):
                 held[parameter] = f"{name} is always {values[0]:.4g}"
         return held
 
@@ -182,6 +199,7 @@ class CheckedWindows:
     """How many windows the user's table has, the empty ones included."""
     known_columns: list[str]
     """The columns to suggest in a message about one that is missing."""
+    weight_column: str | None = None
 
     def usable_by(self, *models: Model) -> UsableWindows:
         """The windows that all of these models can use."""
@@ -189,36 +207,37 @@ class CheckedWindows:
             self._require_columns(model)
         taken = [name for name in _formula_columns(models) if name in self.table.columns]
         needed = list(dict.fromkeys(["density", "flow", *taken]))
-        walls_are_optional = _WALL_RATIO in needed and all(map(_can_do_without_walls, models))
+        walls_are_optional = WALL_RATIO in needed and all(map(can_do_without_walls, models))
         if walls_are_optional:
-            needed.remove(_WALL_RATIO)
+            needed.remove(WALL_RATIO)
         kept = self.table.drop_nulls(needed)
 
-        # An empty window says nothing, and a formula may divide by its density. The paper's method
-        # keeps one that has headings: somebody may cross a corner between two ticks of density.
-        all_need_headings = all("nu1" in model.formula.columns for model in models)
-        if not all_need_headings:
+        if self.weight_column is not None:
+            kept = kept.filter(kept[self.weight_column] > 0)
+        if not all(map(keeps_empty_windows, models)):
             kept = kept.filter((pl.col("density") != 0) | (pl.col("flow") != 0))
         if kept.is_empty():
+            and_weight = "" if self.weight_column is None else ", and a weight above 0"
             raise InputError(
                 f"None of the {self.total:,} windows has somebody inside and all of "
-                f"{', '.join(needed)}. Check that people walk through the measurement area."
+                f"{', '.join(needed)}{and_weight}. Check that people walk through the measurement "
+                "area."
             )
 
         warnings = []
         if walls_are_optional and _walls_vary_and_have_gaps(kept):
             warnings.append(
-                f"{kept[_WALL_RATIO].null_count():,} windows have no wall ratio while others have "
+                f"{kept[WALL_RATIO].null_count():,} windows have no wall ratio while others have "
                 "one, and are left out. Give every area a wall ratio or a walkable polygon."
             )
-            kept = kept.drop_nulls(_WALL_RATIO)
-        return UsableWindows(kept, left_out=self.total - kept.height, warnings=tuple(warnings))
+            kept = kept.drop_nulls(WALL_RATIO)
+        return UsableWindows(kept, self.total - kept.height, tuple(warnings), self.weight_column)
 
     def _require_columns(self, model: Model) -> None:
         for name in model.columns:
             if name in self.table.columns:
                 continue
-            if name == _WALL_RATIO and _can_do_without_walls(model):
+            if name == WALL_RATIO and can_do_without_walls(model):
                 continue
             if name in COURSE_OF.values():
                 way_out = "Measure the trajectories again: older tables lack the course columns."
@@ -240,21 +259,25 @@ def _formula_columns(models: Sequence[Model]) -> list[str]:
     return names
 
 
-def _can_do_without_walls(model: Model) -> bool:
-    """Whether the model has no use for the wall ratio, or can hold its effect at 0."""
-    return _WALL_RATIO not in model.formula.columns or _WALL_RATIO in model.effects.values()
-
-
 def _walls_vary_and_have_gaps(table: pl.DataFrame) -> bool:
     """Whether the effect of walls can be fitted, but not to all windows."""
-    known = table[_WALL_RATIO].drop_nulls().to_numpy()
-    return 0 < len(known) < table.height and np.ptp(known) > ROUNDING
+    known = table[WALL_RATIO].drop_nulls().to_numpy()
+    return 0 < len(known) < table.height and varies(known, np.True_)
 
 
 def read_checked_windows(
-    windows: Any, models: Sequence[Model] = (), also: Collection[str] = ()
+    windows: Any,
+    models: Sequence[Model] = (),
+    also: Collection[str] = (),
+    weights: str | None = None,
 ) -> CheckedWindows:
-    """Read and check the columns of a file or a table that these models use, and `also` others."""
+    """Read and check the columns of a file or a table that these models use, and `also` others.
+
+    `weights` names the column that says how much each window counts.
+    """
+    if weights is not None:
+        _require_weight_column(windows, weights)
+        also = [*also, weights]
     used = _formula_columns(models)
     courses = [COURSE_OF[name] for name in used if name in COURSE_OF]  # for the check of sway
     wanted = [*_SERIES_COLUMNS, "start", "duration", MAP_ONLY, *used, *courses, *also]
@@ -263,6 +286,8 @@ def read_checked_windows(
         if name in _KNOWN_LIMITS or name in used:
             low, high = _KNOWN_LIMITS.get(name, _OTHER_LIMITS)
             check_range(table, name, low, high)
+    if weights is not None:
+        check_range(table, weights, *_WEIGHT_LIMITS)
     table = without_map_only(table)
 
     order = [name for name in (*_SERIES_COLUMNS, "start") if name in table.columns]
@@ -272,9 +297,24 @@ def read_checked_windows(
     # The names of the columns that were not read are looked up only if a message will need them.
     may_be_misspelt = any(name not in table.columns and name not in _KNOWN_LIMITS for name in used)
     known_columns = column_names(windows) if may_be_misspelt else table.columns
-    return CheckedWindows(table, total=table.height, known_columns=known_columns)
+    return CheckedWindows(table, table.height, known_columns, weight_column=weights)
 
 
-def read_usable_windows(windows: Any, model: Model) -> UsableWindows:
+def _require_weight_column(windows: Any, name: Any) -> None:
+    if not isinstance(name, str):
+        raise InputError(
+            f"weights takes the name of a column, not a {type(name).__name__}. Add the weights to "
+            "the table as a column."
+        )
+    known = column_names(windows)
+    if name not in known or name in _SERIES_COLUMNS:
+        numbers = [each for each in known if each not in _SERIES_COLUMNS]
+        raise InputError(
+            f"The windows have no column of numbers called {name}, for the weights. "
+            f"{suggestion(name, numbers)}"
+        )
+
+
+def read_usable_windows(windows: Any, model: Model, weights: str | None = None) -> UsableWindows:
     """The windows of a file or a table that a model can use."""
-    return read_checked_windows(windows, [model]).usable_by(model)
+    return read_checked_windows(windows, [model], weights=weights).usable_by(model)

@@ -6,8 +6,8 @@ from typing import Any
 
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.models.conditions import COURSE_OF
 from pedfd_jax.fit.predicting import prediction
+from pedfd_jax.fit.predicting.conditions import COURSE_OF
 from pedfd_jax.fit.predicting.mixes import unseen_mix
 from pedfd_jax.options import hint
 

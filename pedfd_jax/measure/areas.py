@@ -15,9 +15,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.point_in_area import NO_AREA, GridCells, Outlines, edges_between
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Area, Grid, Shape, as_shape, polygons_of, wall_ratios
-from pedfd_jax.measure.point_in_area import NO_AREA, GridCells, Outlines
 from pedfd_jax.options import current_spelling, hint
 
 MAX_AREAS = 100_000
@@ -268,19 +268,13 @@ def _outlines(shapes: NDArray[Any], cells: GridCells | None = None) -> Outlines:
     is_sloping = segments[:, 1] != segments[:, 3]
     start, end = np.hsplit(segments[is_sloping], 2)
 
-    # Each is described from its lower end, so that two areas round their common edge alike.
-    rises = end[:, 1:] > start[:, 1:]
-    lower_x, lower_y = np.where(rises, start, end).T
-    upper_x, upper_y = np.where(rises, end, start).T
-    slope = (upper_x - lower_x) / (upper_y - lower_y)
-
     area_of_edge = area_of_segment[is_sloping]
     edge_count = np.bincount(area_of_edge, minlength=len(shapes))
     first_edge = np.cumsum(edge_count) - edge_count
 
     # Sizes are rounded up to powers of two, so that the kernel is compiled for only a few.
     edges = np.zeros((max(_LEAST_EDGE_ROWS, _power_of_two_from(len(start) + 1)), 4))
-    edges[: len(start)] = np.stack([lower_y, upper_y, lower_x, slope], axis=1)
+    edges[: len(start)] = edges_between(start, end)
     most_edges = _power_of_two_from(int(edge_count.max())) if edge_count.any() else 0
     return Outlines(
         edges=edges,  # type: ignore[arg-type]

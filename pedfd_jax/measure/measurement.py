@@ -17,6 +17,7 @@ import numpy as np
 import polars as pl
 import shapely
 
+from pedfd_jax.engine.devices import find_devices
 from pedfd_jax.errors import InputError, explained_by, warn, warns_before_errors
 from pedfd_jax.geometry import describe_bounds
 from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
@@ -36,7 +37,6 @@ from pedfd_jax.measure.windows.sums import RunSums, SumsAccumulator, tiles_per_b
 from pedfd_jax.measure.windows.windows_table import windows_table
 from pedfd_jax.options import ForWindows, current_spelling, hint
 from pedfd_jax.read.tables.windows_file import VORONOI_COLUMNS
-from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable, stacked
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
@@ -58,6 +58,8 @@ def measure_windows(
     window: float = ForWindows.window,
     stride: float | None = ForWindows.stride,
     trim: float = ForWindows.trim,
+    step: float = ForWindows.step,
+    lag: float = ForWindows.lag,
     orders: int = ForWindows.orders,
     group: str = DEFAULT_GROUP,
     skip_empty: bool = ForWindows.skip_empty,
@@ -70,8 +72,8 @@ def measure_windows(
     """Measure density, flow, speed and the spread of walking directions, window by window.
 
     A window is a span of time in one area, and gives one point of a fundamental diagram. Once a
-    second it counts the people inside, and measures how far each of them moves in the next second.
-    Every 0.2 s it takes their headings: the directions in which they move in the next 0.2 s.
+    `step` it counts the people inside, and measures how far each of them moves in the next step.
+    Once a `lag` it takes their headings: the directions in which they move in the next lag.
 
     Args:
         run: The trajectories, from `read_trajectories`, or anything that it reads with no options.
@@ -82,6 +84,10 @@ def measure_windows(
         stride: The seconds from one window's start to the next. By default it is `window`, so
             that the windows do not overlap.
         trim: The seconds that are left out at each end of the run, while a place fills and drains.
+        step: The seconds between two counts of the people inside, and of the move that gives a
+            speed. A course lasts two steps. It is rounded to whole frames.
+        lag: The seconds of the move that gives a heading, rounded up to whole frames. The paper's
+            0.2 s follows the sway of heads in a slow crowd, so ν, and a fit's gamma2, depend on it.
         orders: P, the highest order of the angular variance that is measured, from 1 to 16.
         group: The kind of flow, or the place, for the column `group`. Capacities are given by
             group, and the bootstrap resamples within groups.
@@ -107,7 +113,7 @@ def measure_windows(
         - `density`: the mean number of people inside, per m².
         - `flow`: `density` times `speed`, in people per metre per second. It is 0 if nobody is
           inside.
-        - `speed`: the mean speed in m/s, over a second, of those whose track goes on that long.
+        - `speed`: the mean speed in m/s, over a step, of those whose track goes on that long.
           It is null if no track does. Then `flow` is null too, unless nobody is inside.
         - `nu1` to `nuP`: the angular variances `1 − |mean exp(i p θ)|` of the headings θ, from 0
           to 1. `nu1` is 0 if all walk the same way, and `nu2` is 0 if all walk along one line.
@@ -118,7 +124,7 @@ def measure_windows(
         - `coverage`: the share of the people inside whose speed could be measured, from 0 to 1.
           It is null if nobody is inside.
         - `course_nu1`, `course_nu2`: as `nu1` and `nu2`, for the courses of those who walk, or
-          null if nobody does. A course is the way from a second before to a second after, so it
+          null if nobody does. A course is the way from a step before to a step after, so it
           does not follow the sway of the head.
         - `standing`: the share of those with a course who are slower than 0.2 m/s along it, from
           0 to 1. It is null if nobody has a course.
@@ -149,6 +155,8 @@ def measure_windows(
         window=window,
         stride=stride,
         trim=trim,
+        step=step,
+        lag=lag,
         orders=orders,
         skip_empty=skip_empty,
         streams=streams,

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 import polars as pl
 
+from pedfd_jax.engine.measuring.frames import frames_in
 from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.options import ForWindows
-from pedfd_jax.read.clock.frame_grid import frames_in
 
 if TYPE_CHECKING:
     from pedfd_jax.tracks.summary import RunSummary

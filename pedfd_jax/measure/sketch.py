@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.frames import lag_frames
+from pedfd_jax.options import ForWindows
+
 if TYPE_CHECKING:
     from pedfd_jax.tracks.reading import ReadingPass, RunReader
     from pedfd_jax.tracks.tiles import TileBatch
@@ -107,13 +110,11 @@ class TrackSample:
 
 def sample_tracks(reader: "RunReader", most: int) -> TrackSample:
     """Read a run of any size, and take up to `most` tracks from all over it."""
-    # These are imported late, since they load Numba.
-    from pedfd_jax.measure.windows.frames import lag_frames
-    from pedfd_jax.tracks.tiles import Tiling
+    from pedfd_jax.tracks.tiles import Tiling  # late, since it loads Numba
 
     def take_sample(a_pass: "ReadingPass") -> TrackSample:
         fps = reader.plan.clock.fps
-        tiling = Tiling(origin=0, spacing=lag_frames(fps))
+        tiling = Tiling(origin=0, spacing=lag_frames(ForWindows.lag, fps))
         sample = TrackSample(most, tick_seconds=tiling.spacing / fps)
         for (batch,) in a_pass.batches([tiling]):
             sample.add(batch)

@@ -11,11 +11,12 @@ from typing import Any
 
 from pedfd_jax.errors import InputError, require_count, require_positive
 from pedfd_jax.geometry import Line, as_line
-from pedfd_jax.options import ForWindows, current_spelling, hint
+from pedfd_jax.options import MOST_ORDERS, ForWindows, current_spelling, hint
 
-MAX_ORDERS = 16
 MAX_SECONDS = 10**9
 MAX_STREAMS = 16
+_LONGEST_MOVE = 60
+"""In seconds. A tile holds three moves, and few tracks cross an area for longer."""
 _CUTOFFS = (0.1, 20)
 _SAME_DIRECTION = 1e-6
 """Two streams that differ by fewer degrees have the same direction."""
@@ -43,7 +44,9 @@ class WindowOptions(ForWindows):
             "window": _checked_seconds("window", self.window),
             "stride": _checked_seconds("stride", stride),
             "trim": _checked_seconds("trim", self.trim, or_zero=True),
-            "orders": require_count("orders", self.orders, 1, MAX_ORDERS),
+            "step": _checked_move("step", self.step),
+            "lag": _checked_move("lag", self.lag),
+            "orders": require_count("orders", self.orders, 1, MOST_ORDERS),
             "skip_empty": _checked_flag("skip_empty", self.skip_empty),
             "align": _checked_flag("align", self.align),
             "voronoi": _checked_flag("voronoi", self.voronoi),
@@ -69,6 +72,13 @@ def _checked_seconds(option: str, given: object, *, or_zero: bool = False) -> fl
     seconds = require_positive(option, given, or_zero=or_zero)
     if seconds > MAX_SECONDS:
         raise InputError(f"{option} is {seconds:g} s; the limit is {MAX_SECONDS:,}.")
+    return seconds
+
+
+def _checked_move(option: str, given: object) -> float:
+    seconds = require_positive(option, given)
+    if seconds > _LONGEST_MOVE:
+        raise InputError(f"{option} is {seconds:g}. It is in seconds, and at most {_LONGEST_MOVE}.")
     return seconds
 
 

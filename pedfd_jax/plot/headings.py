@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from pedfd_jax.analysis.figure_tables import mean_angular_variances, pooled_rose
 from pedfd_jax.errors import InputError
-from pedfd_jax.fit.models.flow_types import EXAMPLES, nearest_example
+from pedfd_jax.fit.flow_types import EXAMPLES, nearest_example
 from pedfd_jax.plot import style
 from pedfd_jax.plot.arguments import require_name, require_study
 from pedfd_jax.plot.labels import LegendEntry, set_title, shorten

@@ -52,9 +52,9 @@ def _delete_entries(kernel: str) -> bool:
 
     JAX's warning does not say which of them is damaged.
     """
-    import jax
-
-    folder = Path(jax.config.jax_compilation_cache_dir)  # type: ignore[attr-defined]
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        return False
+    folder = Path(os.environ["JAX_COMPILATION_CACHE_DIR"])
     try:
         for entry in folder.glob(f"{glob.escape(kernel)}-*-cache"):
             entry.unlink(missing_ok=True)

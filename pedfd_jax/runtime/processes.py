@@ -31,3 +31,13 @@ def share_gpus() -> None:
     It is too late for this once the process has used JAX.
     """
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
+def open_only(device: str | None) -> None:
+    """With "cpu", keep JAX from opening a GPU, here and in the processes that this one starts.
+
+    JAX starts every device that it may use, even to list those of one kind. It is too late for this
+    once the process has loaded JAX.
+    """
+    if device == "cpu":
+        os.environ["JAX_PLATFORMS"] = "cpu"

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
+from pedfd_jax.engine.devices import find_devices
 from pedfd_jax.errors import warn
 from pedfd_jax.measure.cells.people import PEOPLE_SCHEMA, people_table
 from pedfd_jax.measure.several_runs import labelled
 from pedfd_jax.read.tables.windows_file import write_windows
-from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import stacked, write_table
 from pedfd_jax.study.settings import shape_of
 from pedfd_jax.study.study_file import Study

@@ -13,6 +13,7 @@ from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings as Boot
 from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.solver_warm_up import warming_up_solver
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
+from pedfd_jax.engine.devices import find_devices
 from pedfd_jax.errors import InputError, require_count, warn, warns_before_errors
 from pedfd_jax.options import (
     STUDY_KEYS,
@@ -28,7 +29,6 @@ from pedfd_jax.options import (
 )
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.runtime.cluster import open_pool
-from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable, write_table
 from pedfd_jax.study.batch.cache import JobCache
 from pedfd_jax.study.batch.measuring import MeasuredBatch, measure_and_tell
@@ -37,7 +37,7 @@ from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.result_folder import CACHE, CROSSINGS, WINDOWS, replacing_result
 from pedfd_jax.study.results import MOST_WINDOWS_IN_MEMORY, Results, hold_windows, write_result
 from pedfd_jax.study.settings import as_settings
-from pedfd_jax.study.study_file import Study, load_study
+from pedfd_jax.study.study_file import Study, is_study_file, load_study
 from pedfd_jax.tracks.trajectories import Trajectories
 from pedfd_jax.whole_files import writing_temporary_files
 from pedfd_jax.words import with_plain_spaces
@@ -55,8 +55,8 @@ def analyse(
     """Go from trajectories to capacities, findings and fits, as `pedfd report` and `pedfd run` do.
 
     With no area, it finds the passages, junctions and doors, as `find_floor` does. The windows and
-    the streams that you leave out are chosen to suit the data. A study file has its own settings,
-    so with one only the options from `bootstrap` on apply.
+    the streams that you leave out are chosen to suit the data. A study file is taken as it is,
+    but any option that you pass takes the place of its own, for all its runs.
 
     Every model is fitted. Without a study file, only those whose capacity the data can show are
     also resampled and compared, unless you pass `bootstrap`.
@@ -108,14 +108,8 @@ def analyse(
 
 def _study_of_source(source: Any, data: Any, options: Mapping[str, Any]) -> Study:
     settings = {key: value for key, value in options.items() if key in STUDY_KEYS}
-    is_a_path = isinstance(source, str | os.PathLike)
-    if is_a_path and Path(source).suffix.lower() == ".toml":
-        if settings:
-            raise InputError(
-                f"{source} is a study file, and has its own settings. Write {', '.join(settings)} "
-                "into it, under [measure]."
-            )
-        return load_study(Path(source).expanduser(), data)
+    if is_study_file(source):
+        return load_study(source, data, as_settings(settings))
     if data is not None:
         raise InputError("data= says where a study file's files are. Pass the files' own paths.")
     if _is_groups(source):
@@ -241,6 +235,7 @@ def _analysis_of(batch: MeasuredBatch, study: Study, options: Mapping[str, Any])
         measured=batch.study,
         resampling=ForResampling(bootstrap=int(resampling.bootstrap), seed=int(resampling.seed)),
         every_model=_wants_every_model(study, options),
+        bootstrap_asked="bootstrap" in options,
         device=options.get("device"),
         choices=study.choices,
         spelling=study.spelling,

@@ -208,7 +208,7 @@ class Results:
 
     @property
     def fits(self) -> dict[str, Fit]:
-        """Each built-in model that could be fitted, by name, with its bootstrap's errors."""
+        """Each built-in model that could be fitted, by name, with its errors."""
         if self._saved_fits is not None:
             return self._saved_fits
         return self.analysis.models.fits
@@ -307,6 +307,7 @@ def write_result(
             "failures": measured.failures,
             "bootstrap": analysis.resampling.bootstrap,
             "every_model": analysis.every_model,
+            "bootstrap_asked": analysis.bootstrap_asked,
             "seed": analysis.resampling.seed,
             "choices": analysis.choices,
         }
@@ -371,6 +372,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         measured,
         _resampling(about, fits),
         every_model=about.get("every_model", True),
+        bootstrap_asked=about.get("bootstrap_asked", False),
         choices=about.get("choices", []),
     )
     return Results(analysis, saved_fits=fits)

@@ -167,6 +167,20 @@ def names_a_file(value: Any, folder: Path) -> bool:
     return isinstance(value, str) and len(value) < _LONGEST_PATH and bool(find_files(value, folder))
 
 
+def with_absolute_paths(settings: Settings) -> Settings:
+    """The same settings, in which the files are no longer named from the working folder."""
+
+    def absolute(value: Any) -> Any:
+        if isinstance(value, Mapping):  # named areas
+            return {name: absolute(each) for name, each in value.items()}
+        return str(_named_file(value, Path.cwd())) if names_a_file(value, Path.cwd()) else value
+
+    return {
+        key: absolute(value) if STUDY_KEYS[key].may_name_a_file else value
+        for key, value in settings.items()
+    }
+
+
 def files_in_settings(settings: Settings, folder: Path) -> list[Path]:
     """The files that the settings name, such as a homography or a walkable area."""
     values = [value for key, value in settings.items() if STUDY_KEYS[key].may_name_a_file]

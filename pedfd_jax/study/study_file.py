@@ -12,11 +12,19 @@ from pedfd_jax.errors import InputError, suggestion, warn
 from pedfd_jax.options import STUDY_KEYS, Spelling, current_spelling, spelt_for
 from pedfd_jax.read.tables.text.encoding import read_text
 from pedfd_jax.study.jobs import Job, make_jobs, name_runs
-from pedfd_jax.study.settings import Settings, find_files
+from pedfd_jax.study.settings import (
+    Settings,
+    find_files,
+    read_options,
+    window_options,
+    with_absolute_paths,
+)
 
 _TOP_KEYS = ["title", "simulated", "measure", "runs"]
 _ALTERNATIVES = ({"area", "areas"}, {"areas", "grid"}, {"unit", "scale", "homography"})
 """An entry that has one of a set's keys takes none of that set from [measure]."""
+_PLACE_KEYS = {"area", "areas", "grid", "lines"}
+"""An override of one of these ends what the file says of the places that were found."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,9 +61,29 @@ class Study:
         return replace(self, jobs=[replace(job, kept=None) for job in self.jobs])
 
 
-def load_study(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> Study:
-    """The study in a file. Its `files` are looked for in `data`, by default the file's folder."""
-    path = Path(path)
+def is_study_file(source: Any) -> bool:
+    """Whether a user's source of trajectories, or of windows, is a study file."""
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml"
+
+
+def load_study(
+    path: str | os.PathLike[str],
+    data: str | os.PathLike[str] | None = None,
+    overrides: Settings | None = None,
+) -> Study:
+    """The study in a file.
+
+    Args:
+        path: The study file.
+        data: The folder in which its `files` are looked for. By default it is the file's own.
+        overrides: Settings that take the place of the file's, for all its runs. Their paths start
+            from the working folder.
+    """
+    path = Path(path).expanduser()
+    overrides = with_absolute_paths(overrides or {})
+    # A mistake in these is not the file's.
+    window_options(overrides)
+    read_options(overrides, Path())
     parsed = _parse(path)
     section = ""  # where an error is
     try:
@@ -71,7 +99,9 @@ def load_study(path: str | os.PathLike[str], data: str | os.PathLike[str] | None
         with spelt_for(current_spelling()._replace(study_file=True)):
             for number, entry in enumerate(entries, 1):
                 section = f", [[runs]] number {number}"
-                jobs += _jobs_of_entry(entry, defaults, path.parent, Path(data or path.parent))
+                jobs += _jobs_of_entry(
+                    entry, defaults, overrides, path.parent, Path(data or path.parent)
+                )
 
         section = ""
         if not jobs:
@@ -132,18 +162,27 @@ def _take_flag(table: dict[str, Any], key: str) -> bool:
     return value
 
 
-def _jobs_of_entry(given: Any, defaults: Settings, home: Path, data: Path) -> list[Job]:
+def _jobs_of_entry(
+    given: Any, defaults: Settings, overrides: Settings, home: Path, data: Path
+) -> list[Job]:
     """The jobs of one [[runs]]. Its files start from `data`, and its other paths from `home`."""
     entry = _checked_table(given, ["files", "optional", *STUDY_KEYS])
     optional = _take_flag(entry, "optional")
     files = _matching_files(entry.pop("files", None), data, optional=optional)
 
-    not_inherited = {"wall_ratio"} if "walkable" in entry else set()
+    settings = _laid_over(defaults, entry)
+    if _PLACE_KEYS & overrides.keys():
+        settings = {key: value for key, value in settings.items() if key not in ("found", "unsure")}
+    return make_jobs(files, _laid_over(settings, overrides), home)
+
+
+def _laid_over(general: Settings, special: Settings) -> Settings:
+    """The special settings, with those of the general ones that they do not replace."""
+    replaced = {"wall_ratio"} if "walkable" in special else set()
     for alternatives in _ALTERNATIVES:
-        if alternatives & entry.keys():
-            not_inherited |= alternatives
-    inherited = {key: value for key, value in defaults.items() if key not in not_inherited}
-    return make_jobs(files, inherited | entry, home)
+        if alternatives & special.keys():
+            replaced |= alternatives
+    return {key: value for key, value in general.items() if key not in replaced} | special
 
 
 def _matching_files(patterns: Any, folder: Path, *, optional: bool) -> dict[str, Path]:

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.checks.run_statistics import RunStatistics, distinct_ids
+from pedfd_jax.engine.measuring.tiles import Tiles
 from pedfd_jax.read.clock.frame_grid import Clock
 from pedfd_jax.tracks import row_loop
 from pedfd_jax.tracks.grouping import GroupedSamples
 from pedfd_jax.tracks.plan import MAX_RUN_FRAMES
 from pedfd_jax.tracks.row_loop import FRAME_TOLERANCE, TileBuffers, TrackRows, TrackRules
-from pedfd_jax.tracks.tiles import TileBatch, Tiles, Tiling, blank_tiles
+from pedfd_jax.tracks.tiles import TileBatch, Tiling, blank_tiles
 
 BATCH_TILES = 8192
 """The usual number of tiles in a batch."""

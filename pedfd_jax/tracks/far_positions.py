@@ -7,9 +7,9 @@ would be 10 km long. Somebody who walks that far from the others belongs to the 
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.jumps import JUMP_METRES
 from pedfd_jax.read.samples import Samples, join, sort_samples
 from pedfd_jax.read.source import Source
-from pedfd_jax.tracks.row_loop import JUMP_METRES
 
 Extent = tuple[float, float, float, float]
 

@@ -29,19 +29,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.jumps import FASTEST_WALK, JUMP_METRES, leap_is_jump
 from pedfd_jax.runtime.compiled_loops import compiled, part_of_loop
-
-JUMP_METRES = 2.0
-FASTEST_WALK = 3.0
-"""Only a move that is longer than `JUMP_METRES`, and faster than so many m/s, can be a jump."""
-_FASTEST_RUN = 12.0
-"""In m/s. Any faster move of that length is one."""
-_MOST_CHANGE = 4.0
-"""In m/s. Nobody's velocity changes by more from one move to the next, unless they turn."""
-_MOST_SPEEDING_UP = 4.0
-"""Nor does anybody break into a run at more than so many times their speed before."""
-_SAME_PACE = 1.5
-"""A runner who turns goes at most so many times as fast as before."""
 
 _DOUBLE_METRES = 1.0
 """A second position in one frame that is nearer than this is a double detection."""
@@ -193,6 +182,9 @@ class TileBuffers(NamedTuple):
 # Segments.
 
 
+part_of_loop(leap_is_jump)
+
+
 @part_of_loop
 def _is_leap(rules: TrackRules, step: float, dx: float, dy: float) -> bool:
     """Whether a move that takes `step` frames is both long, and too fast for somebody who walks."""
@@ -202,22 +194,15 @@ def _is_leap(rules: TrackRules, step: float, dx: float, dy: float) -> bool:
 
 @part_of_loop
 def _is_jump(rules: TrackRules, person: Record, step: float, x: float, y: float) -> bool:
-    """Whether a person cannot have come to this position, `step` frames after their latest.
-
-    With a sample a second, a runner leaps from each to the next. An id that is handed on to a
-    newcomer leaps too. What tells them apart is the move before: only the runner was running.
-    """
+    """Whether a person cannot have come to this position, `step` frames after their latest."""
     dx, dy = x - person["x"], y - person["y"]
     if not _is_leap(rules, step, dx, dy):
         return False
     vx, vy = dx * rules.fps / step, dy * rules.fps / step
     speed = math.hypot(vx, vy)
-    # These two are NaN where there is no move before, so that every comparison is false.
     speed_before = math.hypot(person["vx"], person["vy"])
     change = math.hypot(vx - person["vx"], vy - person["vy"])
-    is_sudden = change > _MOST_CHANGE or speed > _MOST_SPEEDING_UP * speed_before
-    is_turning_runner = speed <= _SAME_PACE * speed_before and not person["has_jumped"]
-    return speed > _FASTEST_RUN or (is_sudden and not is_turning_runner)
+    return leap_is_jump(speed, speed_before, change, person["has_jumped"] != 0)
 
 
 @part_of_loop

@@ -10,10 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.jumps import FASTEST_WALK, JUMP_METRES
 from pedfd_jax.read.samples import Samples, join
 from pedfd_jax.runtime.compiled_loops import compiled
 from pedfd_jax.tracks.disk_sort import Chunks
-from pedfd_jax.tracks.row_loop import FASTEST_WALK, JUMP_METRES
 
 _REACH_MARGIN = 1.001
 """So a sample that is just half the time away is taken, however its time is rounded."""

@@ -16,12 +16,12 @@ the neighbouring tiles, so that a move can be measured from any tick within one 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.tiles import Tiles
 from pedfd_jax.runtime.aligned import aligned_array
 
 
@@ -49,27 +49,7 @@ class Tiling(NamedTuple):
         return self.behind + self.ticks + self.ahead
 
 
-class Tiles(NamedTuple):
-    """One tile or many. Ticks are numbered from the tiling's origin."""
-
-    x: Float[Any, "*tile width"]
-    """In metres. Outside the track, the values mean nothing."""
-    y: Float[Any, "*tile width"]
-    """In metres, as `x`."""
-    person: Int[Any, "*tile"]
-    """The person's id."""
-    track_start: Int[Any, "*tile"]
-    """The track's first tick. Together with `person`, it tells the track from all others."""
-    first: Int[Any, "*tile"]
-    """The tile's first tick after the margin `behind`."""
-    begin: Int[Any, "*tile"]
-    """The first tick that this tile counts. No tick is counted by two tiles."""
-    end: Int[Any, "*tile"]
-    """The tick after the last one that it counts."""
-    track_end: Int[Any, "*tile"]
-    """The tick after the last one whose position is known."""
-
-
+EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64)
 _INTEGER_FIELDS = Tiles._fields[Tiles._fields.index("person") :]
 
 

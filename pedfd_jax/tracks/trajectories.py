@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, overload
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError, warn, warns_before_errors
 from pedfd_jax.options import ForReading, hint, options_of, require_known, takes_options
@@ -18,14 +20,14 @@ from pedfd_jax.read.joined import recognise_all
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
+from pedfd_jax.tracks.as_array import positions_of
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
 from pedfd_jax.tracks.summary import RunSummary, reading_warnings, summarise
-from pedfd_jax.tracks.tiles import TileBatch, Tiling
+from pedfd_jax.tracks.tiles import EVERY_FRAME, TileBatch
 
 KEPT_ROWS = 4_000_000
 """A file of up to about so many rows is kept in memory. A larger one is read for each pass."""
-_EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64)
 
 
 class Trajectories:
@@ -115,11 +117,34 @@ class Trajectories:
         """
 
         def collect(a_pass: ReadingPass) -> list[pl.DataFrame]:
-            batches = a_pass.batches([_EVERY_FRAME])
+            batches = a_pass.batches([EVERY_FRAME])
             return [_as_rows(batch, self._reader) for (batch,) in batches]
 
         parts = self._reader.make_pass(collect)
         return pl.concat(parts).sort("id", "frame")
+
+    @warns_before_errors
+    def to_array(self) -> NDArray[np.float64]:
+        """Give the clean tracks as one array, for `engine.windows`.
+
+        Returns:
+            Positions in metres, with the axes (frame, person, x or y), and NaN where a column holds
+            nobody. The frames go from the run's first to its last, at the rate `fps`. A column
+            holds one track after another, with a NaN between them. So there are only about as many
+            columns as there are people at once.
+
+        Raises:
+            InputError: The array would have over a billion positions; or a large file, which had
+                not yet been read to its end, has a fault.
+
+        Example:
+            >>> table = pl.DataFrame({"id": [1, 1, 2], "frame": [0, 1, 3], "x": [0, 25, 0], "y": 9})
+            >>> pedfd.read_trajectories(table, fps=5, unit="cm").to_array()[:, 0, 0].tolist()
+            [0.0, 0.25, nan, 0.0]
+        """
+        positions = positions_of(self._reader)
+        warn_once(self)
+        return positions
 
     def to_pedpy(self) -> Any:
         """Give the clean tracks to PedPy, for its own measures and figures.

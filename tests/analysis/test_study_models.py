@@ -1,11 +1,11 @@
 import polars as pl
 import pytest
 
+from benchmarks.simulated_windows import simulate_windows
 from pedfd_jax.analysis import study_models
 from pedfd_jax.analysis.capacity.of_study import find_capacities
 from pedfd_jax.analysis.study_models import Support, find_support, fit_models, resample_models
-from pedfd_jax.bench.simulated_windows import simulate_windows
-from pedfd_jax.fit.models.built_in import MODELS
+from pedfd_jax.engine.models.built_in import MODELS
 from pedfd_jax.runtime.cluster import Pool
 
 pytestmark = [pytest.mark.filterwarnings("error::pedfd_jax.PedfdWarning"), pytest.mark.slow]

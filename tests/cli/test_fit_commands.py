@@ -3,7 +3,7 @@ import json
 import polars as pl
 import pytest
 
-from pedfd_jax.bench.simulated_windows import simulate_windows
+from benchmarks.simulated_windows import simulate_windows
 from pedfd_jax.fit.saved_fit import load_fit
 
 TWO_WAY = ("--nu1", 0.9, "--nu2", 0.1, "--wall-ratio", 0.5)

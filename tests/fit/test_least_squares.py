@@ -7,11 +7,11 @@ import pytest
 from scipy.optimize import curve_fit
 from scipy.stats import t as student
 
-from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
+from benchmarks.simulated_windows import TRUTH, simulate_windows
+from pedfd_jax.engine.models.built_in import DEFAULT_MODELS, MODELS
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
+from pedfd_jax.fit import optimum
 from pedfd_jax.fit.least_squares import fit_diagram
-from pedfd_jax.fit.models.built_in import DEFAULT_MODELS, MODELS
-from pedfd_jax.fit.solver import optimum
 from pedfd_jax.options import Spelling, spelt_for
 
 GAMMAS = {"gamma1": 0.25, "gamma2": 0.2, "gamma_wall": 0.45}

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from pedfd_jax.bench.simulated_windows import TRUTH, simulate_windows
+from benchmarks.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.fit.least_squares import fit_diagram
 
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.bench.simulated_windows import simulate_windows
+from benchmarks.simulated_windows import simulate_windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 UNSEEN = "the fit has not seen this mix"

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import shapely
 
-from pedfd_jax.fit.models.flow_types import EXAMPLES
+from pedfd_jax.fit.flow_types import EXAMPLES
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord, Sketch
 from pedfd_jax.measure.schedule import Schedule
 

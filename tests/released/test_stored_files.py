@@ -39,7 +39,7 @@ def test_the_windows_table_gives_the_saved_fit_and_its_errors():
     for name, values in saved["parameters"].items():
         found = spread.fit.parameters[name]
         assert found.estimate == pytest.approx(values["estimate"], rel=1e-4, abs=1e-6)
-        assert found.std_error == pytest.approx(values["std_error"], rel=1e-4)
+        assert found.classical_std_error == pytest.approx(values["std_error"], rel=1e-4)
         for key, value in saved["bootstrap"]["parameters"][name].items():
             assert getattr(spread.parameters[name], key) == pytest.approx(value, rel=1e-2)
 

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
-from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
+from pedfd_jax.engine.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot.labels import printable
 from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.report.page import begin_report, finish_report

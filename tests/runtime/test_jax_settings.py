@@ -4,7 +4,7 @@ import sys
 
 DEFAULT_DEVICE = """
 import jax
-from pedfd_jax.runtime.devices import find_devices
+from pedfd_jax.engine.devices import find_devices
 
 first, second = jax.devices()
 assert find_devices(None) == [first, second]

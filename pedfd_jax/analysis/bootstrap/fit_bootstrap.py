@@ -1,8 +1,8 @@
 """The errors and intervals of a fit, for windows that depend on each other.
 
-A fit's classical errors assume that every window is independent, but windows overlap, and those of
-one run hold the same people. The bootstrap assumes less. It draws the runs (or blocks of time) anew
-many times, fits each such *replicate*, and sees how much the parameters vary.
+A fit's own errors take its curve as straight in the parameters, and give symmetric intervals. The
+bootstrap assumes less. It draws the runs (or blocks of time) anew many times, fits each such
+*replicate*, and sees how much the parameters vary, and anything that is computed from them.
 """
 
 from dataclasses import dataclass, replace
@@ -11,27 +11,26 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.bootstrap.condensing import LONG_TABLE, condense
 from pedfd_jax.analysis.bootstrap.replicates import ReplicatePlan
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
-from pedfd_jax.analysis.bootstrap.units import UNIT_KINDS, ResamplingUnits, choose_units
-from pedfd_jax.analysis.intervals import interval_ends, widening
-from pedfd_jax.analysis.resampling import (
+from pedfd_jax.engine.models.built_in import find_model
+from pedfd_jax.engine.models.model import Model
+from pedfd_jax.engine.solver.batches import Progress
+from pedfd_jax.errors import FitError, require_choice, require_count, warn
+from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.fit_values import BootstrapSummary, Interval, Resamples
+from pedfd_jax.fit.intervals import interval_ends, widening
+from pedfd_jax.fit.least_squares import fit_windows
+from pedfd_jax.fit.optimum import free_mask
+from pedfd_jax.fit.predicting import prediction
+from pedfd_jax.fit.resampling import (
     DEFAULT_REPLICATES,
-    MOST_REPLICATES,
     require_replicates,
     require_seed,
 )
-from pedfd_jax.errors import FitError, require_choice, require_count, warn
-from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.fit_values import BootstrapSummary, Interval
-from pedfd_jax.fit.least_squares import fit_windows
-from pedfd_jax.fit.models.built_in import find_model
-from pedfd_jax.fit.models.model import Model
-from pedfd_jax.fit.predicting import prediction
-from pedfd_jax.fit.solver.batches import Progress
-from pedfd_jax.fit.solver.optimum import free_mask
+from pedfd_jax.fit.units import UNIT_KINDS, ResamplingUnits, check_number_of_units, choose_units
 from pedfd_jax.fit.usable_windows import UsableWindows, read_usable_windows
+from pedfd_jax.options import MOST_REPLICATES
 from pedfd_jax.runtime.cluster import Pool, open_pool
 
 _INTERVAL_KINDS = ("widened", "percentile")
@@ -50,8 +49,6 @@ class BootstrapSettings:
     interval: str = "widened"
     device: str | None = None
     batch_size: int | None = None
-    condense: bool = False
-    """Whether the replicates of a long table are fitted to a short one that stands for it."""
 
     def __post_init__(self) -> None:
         require_replicates(self.replicates)
@@ -67,6 +64,7 @@ def bootstrap_fit(
     windows: Any,
     model: str | Model = "full",
     *,
+    weights: str | None = None,
     replicates: int = DEFAULT_REPLICATES,
     resample: str | None = None,
     seed: int = 0,
@@ -86,6 +84,7 @@ def bootstrap_fit(
     Args:
         windows: A table of windows or its file, as for `fit_diagram`.
         model: The name of a built-in model, or your own `Model`.
+        weights: The name of a column that says how much each window counts.
         replicates: How many resamples to fit.
         resample: The unit that is drawn: "run", "block" (a stretch of time in one run) or "window".
             The default is the run if the groups have enough runs, and else the block.
@@ -125,7 +124,7 @@ def bootstrap_fit(
         device=device,
         batch_size=batch_size,
     )
-    usable = read_usable_windows(windows, model)
+    usable = read_usable_windows(windows, model, weights)
     with open_pool(workers, scheduler) as pool:
         fit = fit_windows(usable, model, device)
         result = bootstrap_windows(usable, fit, settings, pool, progress)
@@ -143,31 +142,31 @@ def bootstrap_windows(
 ) -> Bootstrap:
     """The bootstrap of a fit to these windows. Its warnings are kept in its `fit`, not issued."""
     plan, units = plan_replicates(usable, fit, settings)
-    total = int(settings.replicates)
-    draws = _fit_replicates(plan, total, pool, progress)
+    of_units = [*units.warnings, *check_number_of_units(usable, units)]
+    total = plan.replicates
+    draws = _fit_replicates(plan, pool, progress)
     has_converged = ~np.isnan(draws[0])
     draws = draws[:, has_converged]
     failed = total - draws.shape[1]
-    warnings = [*fit.warnings, *units.warnings, *_check_replicates(fit.model, total, failed)]
+    warnings = [*fit.warnings, *of_units, *_check_replicates(fit.model, total, failed)]
 
     factor = 1.0
     if settings.interval == "widened":
         factor = widening(units.count, units.degrees_of_freedom) * units.neighbour_widening
     draws_by_name = dict(zip(fit.parameters, draws, strict=True))
-    summary = BootstrapSummary(
+    resamples = Resamples(
         replicates=total,
         failed=failed,
         resample=units.kind,
         seed=plan.seed,
         parameters={name: _interval(values, factor) for name, values in draws_by_name.items()},
-        interval=settings.interval,
         widening=factor,
         units=units.count,
         block_length=units.block_length,
-        condensed_to=plan.windows if plan.windows < len(usable) else None,
     )
+    summary = BootstrapSummary(**vars(resamples), interval=settings.interval)
     fit = replace(fit, bootstrap=summary, warnings=tuple(warnings))
-    return Bootstrap(**vars(summary), fit=fit, draws=pl.DataFrame(draws_by_name))
+    return Bootstrap(**vars(resamples), fit=fit, draws=pl.DataFrame(draws_by_name))
 
 
 def plan_replicates(
@@ -183,25 +182,20 @@ def plan_replicates(
         start=np.array(list(curve.parameters.values())),
         free=free_mask(curve.model, fit.held),
         unit_of_window=units.unit_of_window,
-        weight_of_window=np.ones(len(usable)),
+        weight_of_window=usable.weights / usable.weights.mean(),
         group_of_unit=units.group_of_unit,
+        replicates=int(settings.replicates),
         seed=int(settings.seed),
         device=settings.device,
         batch_size=settings.batch_size,
     )
-    if settings.condense and len(usable) > LONG_TABLE:
-        plan = condense(plan, curve)
     return plan, units
 
 
-def _fit_replicates(
-    plan: ReplicatePlan, total: int, pool: Pool, progress: Progress | None
-) -> np.ndarray:
+def _fit_replicates(plan: ReplicatePlan, pool: Pool, progress: Progress | None) -> np.ndarray:
     """A row for each free parameter and a column for each replicate, which is NaN if it failed."""
-    if pool.client is None:
-        batches = plan.solve(range(total))
-    else:
-        batches = plan.solve_on_cluster(pool, total)
+    total = plan.replicates
+    batches = plan.solve(range(total)) if pool.client is None else plan.solve_on_cluster(pool)
     draws = np.empty((plan.free.sum(), total))
     done = 0
     for numbers, parameters in batches:

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from pedfd_jax.analysis.bootstrap.draws import DrawWeights, weights_function
-from pedfd_jax.fit.models import built_in
-from pedfd_jax.fit.models.model import Formula
-from pedfd_jax.fit.solver.batches import BatchSolver, SolverSettings
+from pedfd_jax.engine.devices import find_devices
+from pedfd_jax.engine.models import built_in
+from pedfd_jax.engine.models.model import Formula
+from pedfd_jax.engine.solver.batches import BatchSolver, SolverSettings
+from pedfd_jax.engine.solver.draws import DrawWeights, weights_function
 from pedfd_jax.runtime.cluster import Pool
-from pedfd_jax.runtime.devices import find_devices
 
 _TASKS_PER_WORKER = 8
 
@@ -41,6 +41,8 @@ class ReplicatePlan:
     """How much each window counts when its unit is drawn once."""
     group_of_unit: np.ndarray
     """The number of each unit's group."""
+    replicates: int
+    """How many there are in all."""
     seed: int
     """The seed of the draws."""
     device: str | None
@@ -48,15 +50,10 @@ class ReplicatePlan:
     batch_size: int | None
     """The most replicates at a time on one device, or None for the solver's choice."""
 
-    @property
-    def windows(self) -> int:
-        """How many windows a replicate is fitted to."""
-        return self.columns.shape[1]
-
-    def solver(self, precision: str) -> BatchSolver:
-        """Put the table on the devices, as "float32" or "float64"."""
+    def solver(self, precision: str, fits: int) -> BatchSolver:
+        """Put the table on the devices, as "float32" or "float64", for so many fits."""
         devices = find_devices(self.device)
-        return BatchSolver(self.formula, self.columns, devices, precision, self.batch_size)
+        return BatchSolver(self.formula, self.columns, devices, fits, precision, self.batch_size)
 
     def weights_function(self, solver: BatchSolver) -> DrawWeights:
         """A function from a device and the numbers of some replicates to their weights."""
@@ -72,10 +69,14 @@ class ReplicatePlan:
         Yields the numbers of each batch, with a row of free parameters for each replicate. The row
         of a replicate that failed is NaN.
         """
-        in_float32 = self.solver("float32")
-        in_float64 = self.solver("float64")
+        in_float32 = self.solver("float32", self.replicates)
+        in_float64 = self.solver(
+            "float64", fits=len(self.start) + 1
+        )  # it gets only a few at a time
         draw_weights = self.weights_function(in_float32)
-        settings = SolverSettings(self.free, in_float64.curvature(self.start))
+        settings = SolverSettings(
+            self.free, in_float64.curvature(self.start, self.weight_of_window)
+        )
         lower_bounds, upper_bounds = np.transpose(self.formula.bounds)
 
         def solve_batch(device: Any, batch: range) -> np.ndarray:
@@ -91,8 +92,9 @@ class ReplicatePlan:
                 went_astray = first_try.singular | ~np.isfinite(parameters).all(axis=1)
                 new_starts = np.where(went_astray[:, None], starts, parameters)[again]
                 their_weights = in_float32.weights_by_fit(weights, len(batch))[again]
+                its_device = device if device in in_float64.devices else in_float64.devices[0]
                 second_try = in_float64.solve(
-                    device, new_starts, their_weights, SolverSettings(self.free)
+                    its_device, new_starts, their_weights, SolverSettings(self.free)
                 )
                 converged = second_try.converged[:, None]
                 parameters[again] = np.where(converged, second_try.parameters, np.nan)
@@ -101,8 +103,9 @@ class ReplicatePlan:
 
         return in_float32.map_batches(numbers, solve_batch, threads)
 
-    def solve_on_cluster(self, pool: Pool, total: int) -> Iterator[tuple[range, np.ndarray]]:
-        """Like `solve(range(total))`, but as tasks on a cluster, in the order in which they end."""
+    def solve_on_cluster(self, pool: Pool) -> Iterator[tuple[range, np.ndarray]]:
+        """Like `solve` for all, but as tasks on a cluster, in the order in which they end."""
+        total = self.replicates
         task_size = math.ceil(total / (_TASKS_PER_WORKER * pool.size))
         tasks = (
             range(first, min(first + task_size, total)) for first in range(0, total, task_size)

@@ -12,11 +12,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from pedfd_jax.analysis.intervals import interval_ends
+from pedfd_jax.engine.arrays import as_floats, float_or_array
+from pedfd_jax.engine.models.curve import SEARCH_POINTS, Curve, Values
+from pedfd_jax.errors import InputError
 from pedfd_jax.fit.fit import Fit
-from pedfd_jax.fit.fit_values import BootstrapSummary
-from pedfd_jax.fit.models.arrays import float_or_array
-from pedfd_jax.fit.models.curve import SEARCH_POINTS, Curve, Values
+from pedfd_jax.fit.fit_values import Resamples
+from pedfd_jax.fit.intervals import interval_ends
 from pedfd_jax.fit.predicting import prediction
 
 _VALUES_AT_ONCE = 1 << 21
@@ -27,17 +28,15 @@ class Band(NamedTuple):
     """The ends of a 95% confidence interval: floats for one point, and arrays for several."""
 
     low: Any
-    """In people per metre per second."""
     high: Any
-    """In people per metre per second."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Bootstrap(BootstrapSummary):
+class Bootstrap(Resamples):
     """A fit with errors that allow for windows that depend on each other.
 
-    `bootstrap_fit` returns it. It prints as its fit, with the classical and the bootstrap's errors
-    side by side. `band` and `capacity_band` give the intervals of predictions.
+    `bootstrap_fit` returns it. It prints as its fit, with the bootstrap's errors beside the others.
+    `band` and `capacity_band` give the intervals of predictions, and `interval` that of anything.
 
     Attributes:
         fit: The fit to all windows. Its `bootstrap` holds the errors, so they are saved with it.
@@ -50,9 +49,7 @@ class Bootstrap(BootstrapSummary):
         units: How many such units there are to draw from.
         block_length: The least number of windows that a block spans, in a run that is long enough.
             It is None for the other units.
-        condensed_to: In a report on a long table, how many windows stood for it. Else None.
-        interval: The kind of interval: "widened" or "percentile".
-        widening: How many times as wide as the percentile interval it is.
+        widening: How many times as wide as the percentile intervals these are.
         seed: The seed of the draws.
 
     Example:
@@ -65,6 +62,39 @@ class Bootstrap(BootstrapSummary):
 
     fit: Fit
     draws: pl.DataFrame
+
+    def interval(self, function: Callable[[dict[str, float]], ArrayLike]) -> Band:
+        """The 95% confidence interval of any function of the parameters.
+
+        Args:
+            function: It is called for each replicate, with a dict of all the model's parameters, in
+                which the held ones are 0. It gives a number, or an array.
+
+        Returns:
+            `low` and `high`, as floats or arrays. Both are NaN where the function is NaN for over
+            2.5% of the replicates.
+
+        Raises:
+            InputError: `function` is no function, or gives no numbers.
+
+        Example:
+            The capacity of balanced counterflow, with no walls:
+
+            >>> result = pedfd.bootstrap_fit("windows.parquet", replicates=200)
+            >>> low, high = result.interval(lambda p: p["c0"] * (1 - p["gamma1"]))
+            >>> low < result.fit.capacity(nu1=1, nu2=0, wall_ratio=0, warn=False) < high
+            True
+        """
+        if not callable(function):
+            raise InputError(
+                'interval takes a function of the parameters, as in lambda p: p["u"]; not '
+                f"{function!r}."
+            )
+        held = dict.fromkeys(self.fit.held, 0.0)
+        values = [function(held | drawn) for drawn in self.draws.iter_rows(named=True)]
+        by_replicate = as_floats("The function's result", values)
+        low, high = interval_ends(np.moveaxis(by_replicate, 0, -1), self.widening)
+        return Band(low=float_or_array(low), high=float_or_array(high))
 
     def band(
         self,

@@ -10,7 +10,7 @@ last two have under two thirds of that, so those two drain. The same goes for a 
 
 import polars as pl
 
-from pedfd_jax.analysis.resampling import LABELS, with_blocks
+from pedfd_jax.fit.resampling import LABELS, with_blocks
 
 _END_DURATIONS = 3
 """An end of a run lasts as long as so many windows. A slower rise or fall counts as steady."""

@@ -16,14 +16,14 @@ from pedfd_jax.analysis.capacity.peak import PlacePeak, find_peak
 from pedfd_jax.analysis.capacity.peak_interval import with_interval, with_variation_between_runs
 from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows, users_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
-from pedfd_jax.analysis.resampling import (
+from pedfd_jax.errors import InputError, require_choice, warn
+from pedfd_jax.fit.resampling import (
     DEFAULT_REPLICATES,
     LABELS,
     enough_runs,
     require_replicates,
     require_seed,
 )
-from pedfd_jax.errors import InputError, require_choice, warn
 from pedfd_jax.options import hint
 from pedfd_jax.words import listing
 

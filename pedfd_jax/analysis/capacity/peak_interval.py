@@ -19,7 +19,7 @@ import polars as pl
 from pedfd_jax.analysis.capacity.peak import PeakInterval, PlacePeak
 from pedfd_jax.analysis.capacity.scatter import UnitTotals, effective_number, find_scatter
 from pedfd_jax.analysis.capacity.sums import FEWEST_WINDOWS, local_means, total_by_unit_and_step
-from pedfd_jax.analysis.intervals import neighbour_widening, student_quantile
+from pedfd_jax.fit.intervals import neighbour_widening, student_quantile
 
 _COLUMNS_OF_UNIT = {"run": ("group", "run"), "block": ("group", "run", "block")}
 _FEWEST_UNITS = 2

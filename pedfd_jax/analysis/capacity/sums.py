@@ -14,10 +14,10 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.analysis.capacity.filling import with_blocks_and_steadiness
-from pedfd_jax.analysis.resampling import LABELS
 from pedfd_jax.analysis.weidmann import weidmann_speed
 from pedfd_jax.errors import InputError
-from pedfd_jax.fit.models.flow_types import MOST_STAND
+from pedfd_jax.fit.flow_types import MOST_STAND
+from pedfd_jax.fit.resampling import LABELS
 from pedfd_jax.fit.usable_windows import read_checked_windows
 
 STEPS_PER_DENSITY = 20

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.analysis.capacity.sums import FEWEST_WINDOWS, total_by_step
-from pedfd_jax.fit.models.flow_types import MOST_STAND
+from pedfd_jax.fit.flow_types import MOST_STAND
 
 WAITING = "most people stand throughout, as in a jam or a waiting area"
 """The reason that is given for why such a place has no capacity."""

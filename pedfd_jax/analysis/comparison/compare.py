@@ -5,7 +5,7 @@ windows left out, and is scored on those. The *protocol* says which are left out
 each group in turn, or random windows as in the paper.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,90 +13,41 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.analysis.comparison.paper_splits import score_splits
-from pedfd_jax.analysis.resampling import require_seed
-from pedfd_jax.errors import InputError, require_choice, require_count, warn
-from pedfd_jax.fit.classical_errors import r_squared
+from pedfd_jax.engine.devices import find_devices
+from pedfd_jax.engine.models.model import Model
+from pedfd_jax.engine.solver.batches import Progress
+from pedfd_jax.errors import InputError, warn
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.folds import fit_folds, predict_folds
 from pedfd_jax.fit.least_squares import fit_windows
-from pedfd_jax.fit.models.built_in import find_models
-from pedfd_jax.fit.models.model import Model
 from pedfd_jax.fit.predicting.prediction import model_of
-from pedfd_jax.fit.solver.batches import Progress
+from pedfd_jax.fit.standard_errors import r_squared
 from pedfd_jax.fit.usable_windows import CheckedWindows, UsableWindows, read_checked_windows
 from pedfd_jax.options import hint
-from pedfd_jax.runtime.devices import find_devices
 
-DEFAULT_SPLITS = 200
 LEFT_OUT_COLUMN = {"runs": "run", "groups": "group"}
 """For each protocol but the paper's, the column of which a fold leaves out one value."""
 
 FitsOrFailures = dict[str, Fit | str]
 """For each model's name, its converged fit, or a sentence on why it has none."""
 
-_MOST_SPLITS = 10_000
 _SCORE_COLUMNS = {"model": pl.String, "r2": pl.Float64, "test_r2": pl.Float64}
 _SPLIT_COLUMNS = {"test_r2_low": pl.Float64, "test_r2_high": pl.Float64, "best_share": pl.Float64}
 _FOLD_COLUMNS = {"folds": pl.Int64, "failed": pl.Int64, "failure": pl.String}
+_ADJUSTED_COLUMNS = {"adjusted_r2": pl.Float64, "test_adjusted_r2": pl.Float64}
 
 
-def compare_models(
+def compare_on_windows(
     windows: Any,
-    protocol: str = "runs",
+    protocol: str,
+    chosen: Sequence[Model],
     *,
-    models: str | Model | Iterable[str | Model] | None = None,
-    seed: int = 0,
-    splits: int = DEFAULT_SPLITS,
-    device: str | None = None,
-    progress: Progress | None = None,
+    seed: int,
+    splits: int,
+    device: str | None,
+    progress: Progress | None,
 ) -> pl.DataFrame:
-    """How well each model predicts windows that it has not seen.
-
-    Each model is fitted many times, with a part of the windows left out. One such fit is a *fold*.
-    All models are scored on the same windows: those that each of them can use.
-
-    Args:
-        windows: A table of windows or its file, as for `fit_diagram`.
-        protocol: "runs" predicts each run from a fit to all the others. "groups" does so for each
-            group, which is the test for a new kind of place. "paper" draws 70 windows from each
-            group, trains on 40 and tests on 30.
-        models: Names and your own `Model`s, with "all" for the built-in ones. The default is the
-            paper's four and "sharp".
-        seed: The seed of the random splits of the paper's protocol.
-        splits: How many times the paper's protocol is repeated.
-        device: "cpu" or "gpu". The default is JAX's.
-        progress: A function that is called with the number of fits done, and their total.
-
-    Returns:
-        A row for each model, with these columns, none of which has a unit:
-
-        - `model`: Its name.
-        - `r2`: The R² of its fit to all windows.
-        - `test_r2`: The R² of its predictions for the windows that were left out. Higher is better.
-        - `folds`: The number of runs, groups or splits.
-        - `failed`: In how many of them the fit failed.
-        - `failure`: Why the model has no score. It is null if the model has one.
-
-        By the paper's protocol, `r2` and `test_r2` are means over the splits, and there are also:
-
-        - `test_r2_low`, `test_r2_high`: The range of the test R² in 95% of the splits.
-        - `best_share`: The share of the splits in which the model predicts best.
-
-    Raises:
-        InputError: There are too few runs, groups or windows for the protocol, or an option is not
-            valid. A model that cannot be fitted raises nothing, and has a `failure`.
-
-    Example:
-        >>> table = pedfd.compare_models("windows.parquet", models=["base", "full"])
-        >>> for model, score, folds in table.select("model", "test_r2", "folds").rows():
-        ...     print(f"{model}: {score:.2f} over {folds} runs")
-        base: 0.89 over 34 runs
-        full: 0.96 over 34 runs
-    """
-    require_choice("protocol", protocol, (*LEFT_OUT_COLUMN, "paper"))
-    seed = require_seed(seed)
-    splits = require_count("splits", splits, 1, _MOST_SPLITS)
-    chosen = find_models(models)
+    """`compare_models` for a table of windows or its file, with options that have been checked."""
     checked = read_checked_windows(windows, chosen)
     if protocol in LEFT_OUT_COLUMN:
         _require_several(checked.table, LEFT_OUT_COLUMN[protocol])  # before the slow fits
@@ -186,9 +137,9 @@ class ComparedModels:
             return fold_of_window != np.array(numbers)[:, None]
 
         fits = self.fits
-        parameters = fit_folds(self.windows, fits, folds, weights_of, self.device, progress)
+        fitted = fit_folds(self.windows, fits, folds, weights_of, self.device, progress)
         scores = {
-            name: self._score_left_out(fit, parameters[name], fold_of_window, column)
+            name: self._score_left_out(fit, fitted[name].parameters, fold_of_window, column)
             for name, fit in fits.items()
         }
         return self._table(scores, folds, _SCORE_COLUMNS | _FOLD_COLUMNS)
@@ -200,9 +151,10 @@ class ComparedModels:
         scores, warnings = score_splits(
             self.windows, self.fits, seed, splits, self.device, progress
         )
-        return self._table(
-            scores, splits, _SCORE_COLUMNS | _SPLIT_COLUMNS | _FOLD_COLUMNS
-        ), warnings
+        schema = _SCORE_COLUMNS | _SPLIT_COLUMNS | _FOLD_COLUMNS | _ADJUSTED_COLUMNS
+        for score in scores.values():  # those of the parameters come last
+            schema |= {name: pl.Float64 for name in score if name not in schema}
+        return self._table(scores, splits, schema), warnings
 
     def _score_left_out(
         self, fit: Fit, parameters: np.ndarray, fold_of_window: np.ndarray, column: str
@@ -232,7 +184,7 @@ class ComparedModels:
         for name, outcome in self.outcomes.items():
             values = scores.get(name, {"failure": outcome})
             rows.append({"model": name, "folds": folds, **values})
-        return pl.DataFrame(rows, schema=schema)
+        return pl.DataFrame(rows, schema=schema).fill_nan(None)
 
 
 def _require_several(table: pl.DataFrame, column: str) -> None:

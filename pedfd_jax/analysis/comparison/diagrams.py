@@ -13,14 +13,14 @@ import polars as pl
 
 from pedfd_jax.analysis.capacity.filling import with_blocks_and_steadiness
 from pedfd_jax.analysis.capacity.sums import occupied_windows, users_windows
-from pedfd_jax.analysis.intervals import interval_ends, widening
-from pedfd_jax.analysis.resampling import (
+from pedfd_jax.analysis.weidmann import weidmann_speed
+from pedfd_jax.errors import InputError, require_choice, warn
+from pedfd_jax.fit.intervals import interval_ends, widening
+from pedfd_jax.fit.resampling import (
     DEFAULT_REPLICATES,
     require_replicates,
     require_seed,
 )
-from pedfd_jax.analysis.weidmann import weidmann_speed
-from pedfd_jax.errors import InputError, require_choice, warn
 from pedfd_jax.words import clip, listing
 
 BIN_WIDTH = 0.25

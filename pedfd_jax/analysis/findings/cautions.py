@@ -65,7 +65,7 @@ def _of_coverage(analysis: StudyAnalysis) -> list[str]:
     worst_run, coverage = low["run", "coverage"].row(0)
     warning = (
         f"In {clip(worst_run)}, {percent(1 - coverage)} of the people in the area are not tracked "
-        "for another second, so their speed is not measured."
+        "for another step, so their speed is not measured."
     )
     if low.height > 1:
         others = listing(low["run"][1:].to_list())

@@ -4,6 +4,7 @@ import polars as pl
 
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.fit.fit import Fit
+from pedfd_jax.fit.intervals import intervals_of
 from pedfd_jax.fit.predicting.prediction import model_of
 from pedfd_jax.words import between, listing, number
 
@@ -37,8 +38,9 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
     fitted = {name: column for name, column in on_capacity.items() if name in fit.parameters}
     if not fitted:
         return ["These data cannot show an effect of directions or walls on capacity."]
-    if fit.bootstrap is None:
-        return ["Without a bootstrap, no effect can be told from chance."]
+    intervals = intervals_of(fit)
+    if not intervals:
+        return ["With so few runs, no effect can be told from chance."]
 
     is_general, how_far_it_holds = _carries_over(fit.model, analysis.models.by_groups)
     clear = []
@@ -46,7 +48,10 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
     for name, column in fitted.items():
         cause = _CAUSES.get(column, column)
         estimate = fit.parameters[name].estimate
-        interval = fit.bootstrap.parameters[name]
+        interval = intervals.get(name)
+        if interval is None:
+            unclear.append(f"Too few runs show the effect of {cause} to tell it from chance.")
+            continue
         ends = between(interval.low, interval.high, 2)
         figures = f"{name} is {number(estimate, 2)}, interval {ends}"
         if _is_one_kind_of_flow(column, analysis.sample.windows):
@@ -62,8 +67,8 @@ def effects(fit: Fit | None, analysis: StudyAnalysis) -> list[str]:
             clear.append(f"{claim} ({figures}).{doubt}")
     if clear:
         clear.append(how_far_it_holds)
-    if clear and fit.bootstrap.resample != "run":
-        unclear.append("With too few runs to resample, these intervals may be too narrow.")
+    if clear and not (fit.clusters and fit.clusters.unit == "run"):
+        unclear.append("With so few runs, these intervals may be too narrow.")
     return [*clear, *unclear]
 
 
@@ -108,7 +113,7 @@ def _doubt_of_sign(parameter: str, estimate: float, fits: dict[str, Fit]) -> str
     """A sentence on the models whose whole interval lies on the other side of zero, if any."""
     opposed = []
     for model, fit in fits.items():
-        interval = fit.bootstrap.parameters.get(parameter) if fit.bootstrap else None
+        interval = intervals_of(fit).get(parameter)
         if interval and interval.low * estimate < 0 and interval.high * estimate < 0:
             opposed.append(model)
     if not opposed:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax.fit.fit_values import OccupiedCells
-from pedfd_jax.fit.models.conditions import ROUNDING, SHARES
+from pedfd_jax.fit.predicting.conditions import ROUNDING, SHARES
 
 Ranges = Mapping[str, tuple[float, float]]
 """The least and the greatest value of each column in the fitted windows."""

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from pedfd_jax import errors
+from pedfd_jax.engine.arrays import is_traced
+from pedfd_jax.engine.models.built_in import MODELS
+from pedfd_jax.engine.models.curve import Curve, arguments_of
+from pedfd_jax.engine.models.model import Function, Model, fitted_columns
 from pedfd_jax.fit.fit_values import FitValues
-from pedfd_jax.fit.models.arrays import is_traced
-from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.models.conditions import read_conditions
-from pedfd_jax.fit.models.curve import Curve, arguments_of
-from pedfd_jax.fit.models.model import Function, Model, fitted_columns
+from pedfd_jax.fit.predicting.conditions import read_conditions
 from pedfd_jax.fit.predicting.extrapolation import extrapolations
 from pedfd_jax.fit.predicting.mixes import unseen_mix
 

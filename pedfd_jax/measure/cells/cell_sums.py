@@ -10,13 +10,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.quantities import CellSums, cell_terms
 from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.cells.by_time import RowsByTime
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.in_areas import AreaCutter
 from pedfd_jax.measure.cells.walls import LONGEST_LEAN
 from pedfd_jax.measure.windows.layout import CELLS, STEPS
-from pedfd_jax.measure.windows.quantities import CellSums, cell_terms
 from pedfd_jax.measure.windows.sums import RunSums
 from pedfd_jax.tracks.tiles import TileBatch
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
+from jaxtyping import Array
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.cells import kernel
+from pedfd_jax.engine.devices import computing_on, put_on
+from pedfd_jax.engine.measuring import cells as kernel
 from pedfd_jax.measure.cells.neighbours import Neighbours, find_neighbours, sort_crowd
 from pedfd_jax.measure.cells.walls import CellFloor, Coordinates
 
@@ -36,9 +37,9 @@ class Cells(NamedTuple):
     x: Coordinates
     y: Coordinates
     """The centres of the cells."""
-    nearness: jax.Array
-    """By person and ray, as in `kernel.py`. It is padded to the size of a batch."""
-    size: jax.Array
+    nearness: Array
+    """By person and ray, as the engine defines it. It is padded to the size of a batch."""
+    size: Array
     """In m², and padded too."""
     on_point: NDArray[np.float64]
     """How many people stand on each one's point. They share the cell equally."""
@@ -63,10 +64,15 @@ class CellFinder:
     def batch_size(self) -> int:
         return _CPU_BATCH if self.device.platform == "cpu" else _ACCELERATOR_BATCH
 
-    def call(self, function: Callable[..., Any], *arrays: Any) -> jax.Array:
-        """Start a function of `kernel.py` for a batch. This does not wait for its result."""
-        with jax.default_device(self.device):
+    def call(self, function: Callable[..., Any], *arrays: Any) -> Array:
+        """Start one of the engine's functions for a batch. This does not wait for its result."""
+        with computing_on(self.device):
             return kernel.for_all_people(function, self.device.platform)(*arrays)
+
+    def parts_inside(self, nearness: Array, cell: NDArray[np.intp], edges: Any) -> Array:
+        """`part_inside` for a batch of pairs, whose cells stay on the device."""
+        with computing_on(self.device):
+            return kernel.parts_kernel(self.device.platform)(nearness, cell.astype(np.int32), edges)
 
     def surroundings(
         self, tick: NDArray[np.int64], x: Coordinates, y: Coordinates
@@ -85,7 +91,7 @@ class CellFinder:
             padded = np.resize(batch, self.batch_size)
             yield Surroundings(known[order[batch]], neighbours, walls.slabs(padded))
 
-    def cut(self, nearness: Any, neighbours: Iterable[Any], walls: Iterable[Any]) -> jax.Array:
+    def cut(self, nearness: Any, neighbours: Iterable[Any], walls: Iterable[Any]) -> Array:
         """A batch of cells, cut by each slab of its neighbours and of its walls."""
         for slab in neighbours:
             nearness = self.call(kernel.cut_by_neighbours, nearness, slab)
@@ -96,7 +102,7 @@ class CellFinder:
     def cells(self, tick: NDArray[np.int64], x: Coordinates, y: Coordinates) -> Iterator[Cells]:
         """The cells of everybody at some ticks, about the centres from `CellFloor.on_floor`."""
         circles = np.full((self.batch_size, kernel.RAYS), 1 / self.cutoff, np.float32)
-        circles_on_device = jax.device_put(circles, self.device)
+        circles_on_device = put_on(self.device, circles)
         for people, neighbours, walls in self.surroundings(tick, x, y):
             nearness = self.cut(circles_on_device, neighbours.offsets, walls)
             yield Cells(

@@ -11,13 +11,13 @@ import polars as pl
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pedfd_jax.engine.measuring.quantities import CellSums
 from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.areas import MeasurementAreas, resolve_areas
 from pedfd_jax.measure.cells.cell_sums import Terms
 from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.windows.frames import frames_to_last
 from pedfd_jax.measure.windows.layout import STEPS, SumsLayout
-from pedfd_jax.measure.windows.quantities import CellSums
 from pedfd_jax.tracks.reading import RunReader
 
 _FINEST = 0.2

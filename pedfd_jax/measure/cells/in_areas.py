@@ -2,22 +2,19 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.devices import computing_on
+from pedfd_jax.engine.measuring import cells as kernel
+from pedfd_jax.engine.measuring.point_in_area import is_in_area
 from pedfd_jax.measure.areas import MeasurementAreas, segments_of
-from pedfd_jax.measure.cells import kernel
 from pedfd_jax.measure.cells.cells import CellFinder, Cells
 from pedfd_jax.measure.cells.walls import SLOTS, Coordinates
-from pedfd_jax.measure.point_in_area import is_in_area
-from pedfd_jax.runtime.kept_traces import Kernel
 
 _ROUNDING = 1e-5
 """A part of a cell that is no larger a share of it comes from rounding, and counts as none."""
-
-_is_in_area = Kernel(is_in_area)
 
 
 class Overlaps(NamedTuple):
@@ -45,14 +42,13 @@ class AreaCutter:
 
     def overlaps(self, cells: Cells, x: Coordinates, y: Coordinates) -> Overlaps:
         """The pairs whose boxes meet. A cell's box also holds its person, who stands at x and y."""
-        nearness = np.asarray(cells.nearness)[: len(cells.people)]
-        reach_x = kernel.RAY_X / nearness
-        reach_y = kernel.RAY_Y / nearness
+        reach = np.asarray(self._finder.call(kernel.reach_of_cell, cells.nearness))
+        left, bottom, right, top = reach[: len(cells.people)].T
         boxes = shapely.box(
-            np.minimum(cells.x + reach_x.min(axis=1), x),
-            np.minimum(cells.y + reach_y.min(axis=1), y),
-            np.maximum(cells.x + reach_x.max(axis=1), x),
-            np.maximum(cells.y + reach_y.max(axis=1), y),
+            np.minimum(cells.x + left, x),
+            np.minimum(cells.y + bottom, y),
+            np.maximum(cells.x + right, x),
+            np.maximum(cells.y + top, y),
         )
         cell, area = self._tree.query(boxes)
 
@@ -68,7 +64,7 @@ class AreaCutter:
             from_centres = (
                 (edges - centres[its_cell, None]).transpose(0, 2, 1).astype(np.float32, "C")
             )
-            parts.append(self._finder.call(kernel.part_inside, nearness[its_cell], from_centres))
+            parts.append(self._finder.parts_inside(cells.nearness, its_cell, from_centres))
         by_turn = np.concatenate([np.empty(0), *parts])[: len(pair)]
 
         part = np.bincount(pair, by_turn, len(cell)) / cells.on_point[cell]
@@ -77,9 +73,9 @@ class AreaCutter:
 
     def contain(self, x: Coordinates, y: Coordinates, area: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Whether each point is in its area, by the rule by which people are counted."""
-        with jax.enable_x64(True), jax.default_device(self._finder.device):
+        with computing_on(self._finder.device):
             answers = [
-                _is_in_area(x[chosen], y[chosen], area[chosen].astype(np.int32), self._outlines)
+                is_in_area(x[chosen], y[chosen], area[chosen].astype(np.int32), self._outlines)
                 for chosen in self._in_batches(len(x))
             ]
         return np.concatenate([np.empty(0, bool), *answers])[: len(x)]

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.devices import find_devices
+from pedfd_jax.engine.measuring import cells as kernel
+from pedfd_jax.engine.measuring.frames import step_frames
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import as_shape
-from pedfd_jax.measure.cells import kernel
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.window_options import checked_cutoff
 from pedfd_jax.measure.windows.frames import frames_to_last
-from pedfd_jax.read.clock.frame_grid import step_frames
-from pedfd_jax.runtime.devices import find_devices
+from pedfd_jax.options import ForWindows
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.tiles import Tiling
 from pedfd_jax.tracks.trajectories import Trajectories, reader_of
@@ -80,7 +81,7 @@ def _chosen_tick(reader: RunReader, frame: Any, time: Any) -> int:
 
 
 def _fullest_tick(reader: RunReader) -> int:
-    step = step_frames(reader.plan.clock.fps)
+    step = step_frames(ForWindows.step, reader.plan.clock.fps)
 
     def count_people(a_pass: ReadingPass) -> Counter[int]:
         people = Counter[int]()

@@ -8,15 +8,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.devices import find_devices
+from pedfd_jax.engine.measuring.frames import lag_frames
 from pedfd_jax.errors import warn, warns_before_errors
 from pedfd_jax.geometry import Shape, as_shape
 from pedfd_jax.measure.cells.by_time import RowsByTime
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.window_options import checked_cutoff
-from pedfd_jax.measure.windows.frames import lag_frames
 from pedfd_jax.options import ForWindows
-from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.runtime.threads import map_ahead, usable_cores
 from pedfd_jax.tracks.reading import ReadingPass, RunReader
@@ -103,7 +103,7 @@ def people_table(
 
     def put_aside(a_pass: ReadingPass) -> tuple[RowsByTime, int]:
         fps = reader.plan.clock.fps
-        lag = lag_frames(fps)
+        lag = lag_frames(ForWindows.lag, fps)
         tiling = Tiling(origin=0, spacing=1, ticks=max(_TILE_TICKS, lag), behind=lag, ahead=lag)
         by_time = RowsByTime(to_disk=to_disk)
         height = 0

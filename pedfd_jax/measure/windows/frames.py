@@ -10,22 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.measuring.frames import frames_in, lag_frames, step_frames, window_count
 from pedfd_jax.errors import InputError
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.read.clock.frame_grid import frames_in, step_frames
 from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.row_loop import FRAME_TOLERANCE
 
 MAX_FRAMES = 5 * 10**7
 """The longest window or stride. `TimeBins` needs the square of a stride to be exact in float64."""
-_LAG_SECONDS = 0.2
-_ROUNDING = 1e-9
-
-
-def lag_frames(fps: float) -> int:
-    """The length of a move that gives a heading: the fewest frames that last 0.2 s."""
-    return max(1, math.ceil(_LAG_SECONDS * fps - _ROUNDING))
 
 
 def frames_to_last(reader: RunReader) -> float:
@@ -75,8 +68,8 @@ class WindowFrames:
             fps=fps,
             length=max(1, frames_in(options.window, fps)),
             stride=frames_in(stride, fps),
-            step=step_frames(fps),
-            lag=lag_frames(fps),
+            step=step_frames(options.step, fps),
+            lag=lag_frames(options.lag, fps),
             origin=origin,
             aligned_start=aligned_start,
         )
@@ -86,12 +79,11 @@ class WindowFrames:
         run_fps = reader.plan.clock.fps
         latest_end = frames_to_last(reader) - frames_in(options.trim, run_fps)
         usable_frames = (latest_end - self.origin + FRAME_TOLERANCE) * self.fps / run_fps
-        count = math.floor((usable_frames - self.length) / self.stride) + 1
         return Schedule(
             start=float(self.starts(np.array(0), reader)),
             stride=self.stride / self.fps,
             duration=self.length / self.fps,
-            count=max(0, count),
+            count=window_count(usable_frames, self.length, self.stride),
         )
 
     def starts(self, windows: NDArray[np.int64], reader: RunReader) -> NDArray[np.float64]:

@@ -13,18 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from pedfd_jax.measure.areas import MeasurementAreas
-from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.measure.windows.frames import WindowFrames
-from pedfd_jax.measure.windows.kernel import TickSeries
-from pedfd_jax.measure.windows.quantities import (
+from pedfd_jax.engine.measuring.quantities import (
     CellSums,
     MethodSettings,
     Vector,
     heading_terms,
     step_terms,
 )
-from pedfd_jax.measure.windows.time_bins import TimeBins
+from pedfd_jax.engine.measuring.tile_sums import TickSeries
+from pedfd_jax.engine.measuring.time_bins import TimeBins
+from pedfd_jax.measure.areas import MeasurementAreas
+from pedfd_jax.measure.window_options import WindowOptions
+from pedfd_jax.measure.windows.frames import WindowFrames
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 
 # The numbers of the two series of ticks. A list with an entry for each series is in this order,

@@ -10,18 +10,19 @@ from dataclasses import dataclass, field
 from itertools import cycle
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.devices import computing_on, put_on, wait_for
+from pedfd_jax.engine.measuring.point_in_area import Outlines
+from pedfd_jax.engine.measuring.tile_sums import BLOCK_TILES, ROSE_SECTORS, PeriodSums, tile_adder
+from pedfd_jax.engine.measuring.tiles import Tiles
 from pedfd_jax.errors import InputError
-from pedfd_jax.measure.point_in_area import Outlines
-from pedfd_jax.measure.windows.kernel import BLOCK_TILES, ROSE_SECTORS, PeriodSums, tile_adder
 from pedfd_jax.measure.windows.layout import HEADINGS, KINDS, SumsLayout
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.runtime.spill import Spill
 from pedfd_jax.tracks.cleanup import BATCH_TILES
-from pedfd_jax.tracks.tiles import TileBatch, Tiles
+from pedfd_jax.tracks.tiles import TileBatch
 
 MAX_WINDOWS = 50_000_000
 """The limit for one run, if its windows are to be in memory at once, or are nearly all empty."""
@@ -153,12 +154,10 @@ class SumsAccumulator:
         self._name = name
         self._wants_rose = rose
         self._sums = RunSums(layout, Spill(to_disk=to_disk))
-        with jax.enable_x64(True):
-            # A CPU takes NumPy's arrays in less time than it takes to put them anywhere.
-            self._outlines = [
-                outlines if device.platform == "cpu" else jax.device_put(outlines, device)
-                for device in devices
-            ]
+        # A CPU takes NumPy's arrays in less time than it takes to put them anywhere.
+        self._outlines = [
+            outlines if device.platform == "cpu" else put_on(device, outlines) for device in devices
+        ]
 
         self._next_device = [cycle(range(len(devices))) for _ in KINDS]
         """For each series, whose turn it is."""
@@ -178,8 +177,8 @@ class SumsAccumulator:
         """Have the next device add a batch of one series' tiles. This does not wait for it."""
         device = next(self._next_device[kind])
         # A device works on one batch while the next is being made. No more may queue up for it.
-        jax.block_until_ready(self._in_progress.pop((kind, device), None))
-        with jax.enable_x64(True):
+        wait_for(self._in_progress.pop((kind, device), None))
+        with computing_on(self._devices[device]):
             for number, its_tiles in self._layout.split_by_period(kind, batch):
                 self._add_to_period(_PeriodOnDevice(kind, number, device), its_tiles)
                 self._fetch_oldest_periods(leave=self._most_on_devices)
@@ -224,7 +223,7 @@ class SumsAccumulator:
         rose: Any = None
         if self._wants_rose and key.kind == HEADINGS:
             rose = np.zeros(ROSE_SECTORS)
-        return jax.device_put(PeriodSums(sums, rose), self._devices[key.device], may_alias=False)
+        return put_on(self._devices[key.device], PeriodSums(sums, rose))
 
     def _fetch_oldest_periods(self, leave: int) -> None:
         """Move sums from the devices into the run's sums, until only so many periods are left."""

@@ -17,14 +17,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pedfd_jax.engine.devices import computing_on
+from pedfd_jax.engine.measuring.tile_sums import period_columns
 from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.measure.windows.kernel import period_columns
 from pedfd_jax.measure.windows.layout import STEPS
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, RunSums, too_many_windows
 from pedfd_jax.runtime.long_table import PART_ROWS, LongTable
@@ -164,7 +164,7 @@ def _columns_of_period(
     for kind in layout.kinds:
         reached = range(number, number + layout.periods_reached(kind))
         sums_by_series.append([sums.period(kind, each) for each in reached])
-    with jax.enable_x64(True), jax.default_device(device):
+    with computing_on(device):
         columns = period_columns(sums_by_series, area_sizes, layout.method, series=layout.series)
     sums.release_period(number)
     return {name: np.where(column.known, column.value, np.nan) for name, column in columns.items()}

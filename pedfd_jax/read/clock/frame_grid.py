@@ -5,7 +5,6 @@ are frames 0 to 3 at 30 fps, printed with two decimals. Such times are called ev
 no frame rate are uneven, and positions are interpolated from them to a grid of frames.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -27,16 +26,6 @@ _MIN_STEP = 0.4
 """In frames. On a grid with shorter steps, two of a person's samples would fall in one frame."""
 _MAX_DECIMALS = 6
 _FLOAT32_PRECISION = 2**-23
-
-
-def frames_in(seconds: float, fps: float) -> int:
-    """The whole number of frames that is nearest to a duration. A half is rounded up."""
-    return math.floor(seconds * fps + 0.5)
-
-
-def step_frames(fps: float) -> int:
-    """The frames over which speed is measured: about 1 s. No measurement looks further ahead."""
-    return max(1, frames_in(1, fps))
 
 
 @dataclass(frozen=True)

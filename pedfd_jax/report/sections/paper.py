@@ -8,7 +8,7 @@ from typing import Any
 from pedfd_jax import plot
 from pedfd_jax.analysis.findings.models import effects
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.fit.models.built_in import DEFAULT_MODELS
+from pedfd_jax.engine.models.built_in import DEFAULT_MODELS
 from pedfd_jax.plot import style
 from pedfd_jax.plot.headings import ROSE_SIZE
 from pedfd_jax.plot.misfit import size_by_run

@@ -12,22 +12,31 @@ from typing import Any
 
 import polars as pl
 
+from pedfd_jax.engine.devices import find_devices
 from pedfd_jax.errors import BatchError, InputError, warn
 from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.records import SIDE_TABLES, MeasuredStudy, RunRecord
 from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, too_many_windows
-from pedfd_jax.options import spelt_for
+from pedfd_jax.options import (
+    ForAreas,
+    ForReading,
+    ForRuns,
+    ForWindows,
+    require_known,
+    spelt_for,
+    takes_options,
+)
 from pedfd_jax.read.joined import natural_order
 from pedfd_jax.read.tables.windows_file import MAP_ONLY
 from pedfd_jax.runtime.cluster import Pool, open_pool
-from pedfd_jax.runtime.devices import find_devices
 from pedfd_jax.runtime.long_table import LongTable, stacked
 from pedfd_jax.study.batch.cache import JobCache
 from pedfd_jax.study.batch.on_cluster import outcomes_on_cluster
 from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, measure_job
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.listener import Listener
+from pedfd_jax.study.settings import as_settings
 from pedfd_jax.study.study_file import Study, load_study
 from pedfd_jax.tracks.summary import RunSummary, advice_to_join, summarise
 from pedfd_jax.whole_files import claimed_folder
@@ -51,6 +60,7 @@ class MeasuredBatch:
     """How many runs did not have to be measured."""
 
 
+@takes_options(ForReading, ForRuns, ForAreas, ForWindows)
 def measure_study(
     path: str | os.PathLike[str],
     *,
@@ -59,10 +69,12 @@ def measure_study(
     workers: int | None = None,
     scheduler: str | None = None,
     device: str | None = None,
+    **options: Any,
 ) -> pl.DataFrame:
     """Measure all the runs in a study file, and give only their windows.
 
-    For capacities, findings and the page as well, use `analyse`.
+    For capacities, findings and the page as well, use `analyse`. An option that you pass takes the
+    place of the file's own, for all its runs. So a sweep is a loop over calls.
 
     Args:
         path: The study file.
@@ -72,6 +84,7 @@ def measure_study(
         workers: Start a local Dask cluster of so many processes.
         scheduler: Use the Dask cluster at this address.
         device: "cpu" or "gpu". By default JAX's choice.
+        {options}
 
     Returns:
         The windows of all the runs, in the study's order, with the columns of `measure_windows`.
@@ -85,7 +98,8 @@ def measure_study(
         >>> windows["run"].n_unique(), windows["group"].n_unique()
         (34, 4)
     """
-    study = load_study(path, data)
+    require_known(measure_study, options)
+    study = load_study(path, data, as_settings(options))
     with ExitStack() as stack:
         job_cache = None
         if cache is not None:

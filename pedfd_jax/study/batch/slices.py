@@ -29,7 +29,7 @@ from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.errors import OutputError, explained_by, warn
 from pedfd_jax.measure.counts.queueing import SECONDS_BEFORE
 from pedfd_jax.measure.measurement import Measurement, PassResult
-from pedfd_jax.read.clock.frame_grid import step_frames
+from pedfd_jax.options import ForWindows
 from pedfd_jax.read.source import PassRecord
 from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.table import FileRange, InputTable
@@ -181,6 +181,7 @@ class _SlicedFile:
         self._reader = measurement.reader
         # Who crosses a line is followed back for some seconds, to see whether they queued.
         self._look_back = SECONDS_BEFORE if measurement.options.lines else 0
+        self._longest_move = max(measurement.options.step, measurement.options.lag, ForWindows.step)
         self._pool = pool
         self._progress = progress
         table = self._reader.source.table
@@ -206,7 +207,9 @@ class _SlicedFile:
         guessed = _guess_slices(self._reader, self._ranges, self._look_back)
         total = self._measure_and_add(guessed)
         summaries = total.summaries
-        needed = _with_needed_ranges(self._reader, guessed, summaries, self._look_back)
+        needed = _with_needed_ranges(
+            self._reader, guessed, summaries, self._look_back, self._longest_move
+        )
         if _has_missed_ranges(guessed, needed):
             ranges_to_read = sum(len(each.ranges) for each in needed)
             if ranges_to_read > _MOST_READINGS * len(self._ranges):
@@ -306,13 +309,20 @@ def _first_frame_of(reader: RunReader, file_range: FileRange) -> int | None:
 
 
 def _with_needed_ranges(
-    reader: RunReader, slices: list[TimeSlice], summaries: dict[int, RangeSummary], look_back: float
+    reader: RunReader,
+    slices: list[TimeSlice],
+    summaries: dict[int, RangeSummary],
+    look_back: float,
+    longest_move: float,
 ) -> list[TimeSlice]:
-    """The same slices, each with the ranges that have turned out to hold its frames."""
+    """The same slices, each with the ranges that have turned out to hold its frames.
+
+    `look_back` and `longest_move` are in seconds.
+    """
     # A slice also needs the samples around its own frames, to fill its gaps and to end its moves.
     fps = reader.plan.clock.fps
     max_gap = reader.plan.max_gap
-    margin = max_gap * fps + 2 * step_frames(fps) + 2
+    margin = max_gap * fps + 2 * math.ceil(longest_move * fps) + 2
     # Whether a move is a jump depends on the two moves before it.
     margin_before = max(margin, (max_gap + max(look_back, 2 * max_gap)) * fps + 2)
     in_order = [summaries[number] for number in sorted(summaries)]

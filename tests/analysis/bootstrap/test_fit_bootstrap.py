@@ -11,11 +11,11 @@ from pedfd_jax.analysis.bootstrap.fit_bootstrap import (
     plan_replicates,
 )
 from pedfd_jax.analysis.bootstrap.replicates import solve_task
-from pedfd_jax.analysis.intervals import widening
+from pedfd_jax.engine.models.built_in import MODELS
+from pedfd_jax.engine.solver import batches
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
+from pedfd_jax.fit.intervals import widening
 from pedfd_jax.fit.least_squares import fit_windows
-from pedfd_jax.fit.models.built_in import MODELS
-from pedfd_jax.fit.solver import batches
 from tests.fitted import full_sample
 
 

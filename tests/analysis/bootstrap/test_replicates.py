@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import bootstrap_fit
-from pedfd_jax.analysis.comparison.compare import compare_models
 from pedfd_jax.fit.least_squares import fit_diagram
+from pedfd_jax.study.comparing import compare_models
 
 UNUSUAL = {
     "jax_threefry_partitionable": False,

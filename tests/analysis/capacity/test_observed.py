@@ -7,9 +7,9 @@ from polars.testing import assert_frame_equal
 from scipy.stats import t as student
 
 import pedfd_jax as pedfd
+from benchmarks.simulated_windows import simulate_windows
 from pedfd_jax.analysis.capacity.observed import observe_capacities
 from pedfd_jax.analysis.capacity.sums import sum_windows
-from pedfd_jax.bench.simulated_windows import simulate_windows
 from pedfd_jax.errors import InputError, PedfdWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore:Too few runs show")

@@ -2,12 +2,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pedfd_jax.analysis.comparison.compare import compare_models
+from benchmarks.simulated_windows import simulate_windows
 from pedfd_jax.analysis.comparison.paper_splits import draw_splits
-from pedfd_jax.bench.simulated_windows import simulate_windows
 from pedfd_jax.errors import InputError, PedfdWarning
 from pedfd_jax.fit.least_squares import fit_diagram
 from pedfd_jax.fit.printing import comparison_text
+from pedfd_jax.study.comparing import compare_models
 from tests.fitted import full_sample
 
 CONDITIONS = ("density", "nu1", "nu2", "wall_ratio")

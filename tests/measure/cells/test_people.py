@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 from scipy.spatial import KDTree
 
 import pedfd_jax as pedfd
-from pedfd_jax.measure.cells import kernel
+from pedfd_jax.engine.measuring import cells as kernel
 
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 HALL = (-50, -50, 50, 50)

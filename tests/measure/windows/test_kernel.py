@@ -9,8 +9,10 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
+from pedfd_jax.engine.measuring import quantities
+from pedfd_jax.engine.measuring import tile_sums as kernel
 from pedfd_jax.measure import measurement
-from pedfd_jax.measure.windows import kernel, quantities, sums, windows_table
+from pedfd_jax.measure.windows import sums, windows_table
 from tests.crowds import BOX, OPTIONS, STREAMS, assert_same, crowd, windows
 
 

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from pedfd_jax.measure.windows.time_bins import TimeBins
+from pedfd_jax.engine.measuring.time_bins import TimeBins
 
 
 def parts_of(bins, ticks):
