@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 NAMES = (
-    *("measuring", "voronoi", "archives", "month_memory", "month_page", "whole_run"),
-    *("small_files", "bootstrap_speed", "bootstrap_memory", "condensing", "coverage", "tuning"),
+    *("engine", "calibration", "measuring", "voronoi", "archives", "month_memory", "month_page"),
+    *("whole_run", "small_files", "bootstrap_speed", "bootstrap_memory", "coverage", "tuning"),
 )
 
 for name in sys.argv[1:] or NAMES:

@@ -16,6 +16,7 @@ share 70% of their noise. Each design has 400 data sets, which give 1,600 interv
 
 import sys
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ from pedfd_jax.errors import FitError, PedfdWarning
 
 DATA_SETS = 400
 REPLICATES = 256
-INTERVALS = ("classical", "percentile", "default")
+INTERVALS = ("classical", "clustered", "percentile", "default")
 CONGESTED = {"u": 1.4, "rho0": 2.5, "n0": 3, "alpha": 0.3, "gamma2": 0.4, "gamma_wall": 0.6}
 
 _DAYS = {"length": 160, "stride": 2, "sweep": True, "unequal": True}
@@ -49,7 +50,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 
 def parameter_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
-    """The share of the data sets in which each kind of interval holds each true parameter."""
+    """For each kind of interval and parameter, the share of those given that hold the truth."""
     truth = np.array(list(TRUTH.values()))
     holds_truth: dict[str, list[np.ndarray]] = {kind: [] for kind in INTERVALS}
     failed_replicates = 0
@@ -61,29 +62,31 @@ def parameter_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
             continue
         failed_replicates += result.failed
         for kind, (low, high) in _intervals(result).items():
-            holds_truth[kind].append((low <= truth) & (truth <= high))
+            holds = (low <= truth) & (truth <= high)
+            holds_truth[kind].append(np.where(np.isnan(low), np.nan, holds))
 
     coverage = {}
     for kind, by_data_set in holds_truth.items():
-        shares = np.mean(by_data_set, axis=0).tolist()
+        shares = np.ma.masked_invalid(by_data_set).mean(axis=0).filled(np.nan).tolist()
         coverage[kind] = dict(zip(TRUTH, shares, strict=True))
     return {
         "data_sets": len(holds_truth["default"]),
         "windows": result.fit.n,
         "resample": result.resample,
         "failed_replicates": failed_replicates,
+        "withheld": float(np.isnan(holds_truth["clustered"]).mean()),
         "coverage": coverage,
     }
 
 
 def _intervals(result: Bootstrap) -> dict[str, Any]:
     """For each kind of interval, the low ends and the high ends of all parameters."""
-    classical = result.fit.parameters.values()
-    estimates = np.array([each.estimate for each in classical])
-    errors = np.array([each.std_error for each in classical])
+    unasked = replace(result.fit, bootstrap=None).to_polars()
+    estimates, errors = unasked["estimate", "classical_std_error"].to_numpy().T
     margins = stdtrit(result.fit.n - len(estimates), 0.975) * errors
     return {
         "classical": (estimates - margins, estimates + margins),
+        "clustered": unasked["low", "high"].to_numpy().T,
         "percentile": np.quantile(result.draws.to_numpy(), [0.025, 0.975], axis=0),
         "default": np.array([(each.low, each.high) for each in result.parameters.values()]).T,
     }
@@ -132,7 +135,7 @@ def _print_parameters(name: str, found: dict) -> None:
         cells = "".join(f"{share:11.1%}" for share in shares.values())
         print(f"{name:16}{found['resample']:6}{kind:11}{cells}")
     counts = "{data_sets} fits of {windows:,} windows, {failed_replicates:,} failed replicates"
-    print(f"{name:22}{counts.format(**found)}")
+    print(f"{name:22}{counts.format(**found)}; {found['withheld']:.1%} with no clustered error")
 
 
 def main(names: list[str] | None = None) -> dict:

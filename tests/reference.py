@@ -94,7 +94,9 @@ def crossings_of(tracks, fps, line):
     return sorted(found)
 
 
-def windows_of(tracks, fps, area, window=10, stride=None, trim=10, orders=4, streams=None):
+def windows_of(
+    tracks, fps, area, window=10, stride=None, trim=10, orders=4, streams=None, step=1, lag=0.2
+):
     def frames(seconds):
         return math.floor(seconds * fps + 0.5)
 
@@ -103,7 +105,7 @@ def windows_of(tracks, fps, area, window=10, stride=None, trim=10, orders=4, str
         size, holds = (x1 - x0) * (y1 - y0), lambda x, y: x0 <= x < x1 and y0 <= y < y1
     else:
         size, holds = area.area, lambda x, y: shapely.contains_xy(area, x, y)
-    length, step, lag = frames(window), max(1, frames(1)), max(1, math.ceil(0.2 * fps - 1e-9))
+    length, step, lag = frames(window), max(1, frames(step)), max(1, math.ceil(lag * fps - 1e-9))
     first, last = min(map(min, tracks)), max(map(max, tracks))
     inside = defaultdict(list)
     for track in tracks:

@@ -71,7 +71,7 @@ def test_a_new_option_model_and_section_each_take_one_declaration(tmp_path):
         "    max_gap: float | None = option(",
         '    storey: int | None = option(None, int, "N", "Which storey to read.")\n',
     )
-    insert(package / "fit/models/built_in.py", "DEFAULT_MODELS = ", NEW_MODEL)
+    insert(package / "engine/models/built_in.py", "DEFAULT_MODELS = ", NEW_MODEL)
     (package / "report/sections/extra.py").write_text(NEW_SECTION)
     (package / "report/sections/extra.html").write_text("<p>{{ runs }} runs in all</p>")
 

@@ -46,11 +46,6 @@ def _default_devices() -> list[Any]:
 def _why_no_device(kind: str | None, error: RuntimeError) -> str:
     if kind == "cpu":
         return f"JAX has no CPU device. Set JAX_PLATFORMS=cpu. JAX says: {error}"
-    try:
-        # Of "gpu", JAX may say only that there is none. Of "cuda", it says why.
-        jax.local_devices(backend="cuda")
-    except RuntimeError as of_cuda:
-        error = of_cuda
     return (
         f"JAX finds no GPU. It says: {str(error).rstrip('.')}. With an NVIDIA card and its driver, "
         'install the cuda extra (pip install ".[cuda]" in a clone of pedfd-jax). That is CUDA 13, '

@@ -118,9 +118,11 @@ def test_a_short_jam_is_called_a_jam_though_one_cell_has_too_few_windows(study):
     assert not found.any_observed
 
 
-def test_no_effect_is_claimed_from_classical_errors(analysis):
-    fits = {"full": replace(analysis.models.fits["full"], bootstrap=None)}
-    assert effects(analysis, fits=fits).startswith("Without a bootstrap")
+def test_an_effect_is_claimed_from_clustered_errors_and_not_from_classical_ones(analysis):
+    clustered = replace(analysis.models.fits["full"], bootstrap=None)
+    assert effects(analysis, fits={"full": clustered}).startswith("Capacity falls with")
+    classical = replace(clustered, errors="classical", clusters=None)
+    assert "no effect can be told from chance" in effects(analysis, fits={"full": classical})
 
 
 def test_an_effect_whose_sign_depends_on_the_model_is_called_so(analysis):

@@ -39,10 +39,10 @@ def test_every_model_is_fitted_bootstrapped_and_compared(dependent, spread):
     assert shares[-1] == 1
 
 
-def test_without_a_bootstrap_the_overlap_is_told_once(dependent):
+def test_without_a_bootstrap_every_fit_has_clustered_errors(dependent):
     found = analyse(dependent, replicates=0)
-    assert found.bootstraps == {}
-    assert ["overlap" in sentence for sentence in found.warnings] == [True]
+    assert (found.bootstraps, found.warnings) == ({}, [])
+    assert {fit.errors for fit in found.fits.values()} == {"clustered"}
 
 
 def test_what_cannot_be_done_costs_only_itself(dependent):

@@ -20,18 +20,31 @@ def windows(tmp_path):
     return write
 
 
-def test_fit_prints_a_table_and_warns_apart(command, windows):
+def test_fit_prints_a_table_with_clustered_errors(command, windows):
     done = command("fit", windows(), "--model", "nu1", "--device", "cpu")
     assert done.status == 0
     assert done.out.startswith("Model nu1, 320 windows")
-    assert done.err.startswith("warning: The windows overlap")
+    assert "clustered by 40 runs" in done.out and not done.err
+
+
+def test_fit_takes_weights_and_warns_apart(command, dependent, tmp_path):
+    dependent.with_columns(nu2=0.5, trust="density").write_csv(tmp_path / "windows.csv")
+    done = command("fit", tmp_path / "windows.csv", "--weights", "trust")
+    assert done.status == 0 and "weighted by trust" in done.out
+    assert done.err.startswith("warning: gamma2")
 
 
 def test_a_bootstrapped_fit_is_saved_and_predicts(command, windows, tmp_path):
     done = command("fit", windows(), "--bootstrap", 300, "--seed", 7, "--json")
     assert (done.status, done.err) == (0, "")
     saved = json.loads(done.out)
-    assert list(saved["parameters"]["u"]) == ["estimate", "std_error", "t", "p"]
+    assert list(saved["parameters"]["u"]) == [
+        "estimate",
+        "std_error",
+        "t",
+        "p",
+        "classical_std_error",
+    ]
     assert list(saved["bootstrap"]["parameters"]["u"]) == ["std_error", "low", "high"]
     assert [saved["bootstrap"][key] for key in ("replicates", "resample", "seed")] == [
         300,

@@ -11,14 +11,16 @@ from tests.crowds import crowd
 def test_run_on_the_real_study_gives_the_expected_fits(command, shared, tmp_path):
     result = command("run", shared / "data/study.toml", "--out", tmp_path, "--bootstrap", 0)
     assert result.status == 0 and "Runs: 55, groups: 6, windows: 2,417" in result.out
-    assert "boot error" not in result.out and "too small" in result.err
+    assert "boot error" not in result.out and "clustered by 55 runs" in result.out
     fits = json.loads((tmp_path / "fits.json").read_text())
     for model, expected in json.loads((shared / "expected/fits.json").read_text()).items():
         assert f"Model {model}, " in result.out
         for name, value in expected["parameters"].items():
-            for key in ("estimate", "std_error"):
-                got = fits[model]["parameters"][name][key]
-                assert got == pytest.approx(value[key], abs=0.01 * value["std_error"])
+            got = [
+                fits[model]["parameters"][name][key] for key in ("estimate", "classical_std_error")
+            ]
+            wanted = [value["estimate"], value["std_error"]]
+            assert got == pytest.approx(wanted, abs=0.01 * value["std_error"])
 
 
 @pytest.mark.slow

@@ -80,6 +80,17 @@ def test_a_bad_order_is_refused(p):
         angular_variance([0.0, 1.0], p)
 
 
+def test_a_weight_counts_an_angle_so_many_times():
+    weighted = angular_variance([0.3, 2, np.nan], weights=[3, 1, 0])
+    assert weighted == pytest.approx(circvar([0.3, 0.3, 0.3, 2]), abs=1e-6)
+
+
+def test_weights_are_not_taken_for_flags():
+    for function in (angular_variance, jax.jit(angular_variance)):
+        with pytest.raises(InputError, match="pass weights="):
+            function(jnp.array([0.3, 2]), where=jnp.array([0.9, 0.1]))
+
+
 def test_bad_shapes_are_refused():
     with pytest.raises(InputError, match="array of angles"):
         angular_variance(1.0)

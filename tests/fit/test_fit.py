@@ -87,18 +87,18 @@ def test_bad_conditions_are_refused(fit, change, message):
         fit.predict(**{"density": 1, **TWO_WAY} | change)
 
 
-def test_the_table_has_both_kinds_of_error_and_the_papers_values(spread):
+def test_the_table_has_every_kind_of_error_and_the_papers_values(spread):
     lines = fit_text(spread.fit, load_fit("paper")).splitlines()
-    classical, resampled = spread.fit.parameters["gamma1"], spread.parameters["gamma1"]
+    own, resampled = spread.fit.parameters["gamma1"], spread.parameters["gamma1"]
     row = next(line for line in lines if line.startswith("gamma1")).split()
-    assert row[1:3] == [f"{classical.estimate:.3f}", f"{classical.std_error:.4f}"]
+    assert row[1:3] == [f"{own.estimate:.3f}", f"{own.std_error:.4f}"]
     assert row[5:9] == [
         f"{resampled.std_error:.4f}",
         f"{resampled.low:.3f}",
         "to",
         f"{resampled.high:.3f}",
     ]
-    assert row[9:] == ["0.266", "7.33"]
+    assert row[9:] == [f"{own.classical_std_error:.4f}", "0.266", "7.33"]
     assert "by run" in lines[-1]
     assert "widened by 9%" in lines[-1]
     assert str(spread) == str(spread.fit)

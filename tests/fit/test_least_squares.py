@@ -1,18 +1,17 @@
 import json
+import warnings
 
 import jax
 import numpy as np
 import polars as pl
 import pytest
 from scipy.optimize import curve_fit
-from scipy.stats import t as student
 
 from benchmarks.simulated_windows import TRUTH, simulate_windows
 from pedfd_jax.engine.models.built_in import DEFAULT_MODELS, MODELS
 from pedfd_jax.errors import FitError, InputError, PedfdWarning
 from pedfd_jax.fit import optimum
 from pedfd_jax.fit.least_squares import fit_diagram
-from pedfd_jax.options import Spelling, spelt_for
 
 GAMMAS = {"gamma1": 0.25, "gamma2": 0.2, "gamma_wall": 0.45}
 KNOWN = {
@@ -34,16 +33,15 @@ def blank(name, rows):
 @pytest.mark.slow
 def test_the_study_gives_the_expected_fits(shared, study_windows, model):
     expected = json.loads((shared / "expected" / "fits.json").read_text())[model]
-    with pytest.warns(PedfdWarning, match="overlap in time .if they last 10 s"):
+    with warnings.catch_warnings(action="ignore", category=PedfdWarning):  # of sway
         fit = fit_diagram(study_windows, model)
     assert fit.n == expected["n"]
     assert list(fit.parameters) == list(expected["parameters"])
     for name, want in expected["parameters"].items():
         found, close = fit.parameters[name], 0.01 * want["std_error"]
         assert found.estimate == pytest.approx(want["estimate"], abs=close)
-        assert found.std_error == pytest.approx(want["std_error"], abs=close)
-        assert found.t == pytest.approx(want["t"], rel=1e-3)
-        assert found.p == pytest.approx(want["p"], rel=0.01, abs=1e-30)
+        assert found.classical_std_error == pytest.approx(want["std_error"], abs=close)
+        assert found.estimate / found.classical_std_error == pytest.approx(want["t"], rel=1e-3)
     assert (fit.r2, fit.adjusted_r2) == pytest.approx((expected["r2"], expected["adjusted_r2"]))
 
 
@@ -60,7 +58,7 @@ def test_known_parameters_are_recovered(model):
     fit = fit_diagram(simulate_windows(0, model=model, parameters=KNOWN[model], **options), model)
     for name, truth in KNOWN[model].items():
         found = fit.parameters[name]
-        assert abs(found.estimate - truth) < 3.5 * found.std_error < 0.25 * abs(truth)
+        assert abs(found.estimate - truth) < 3.5 * found.classical_std_error < 0.25 * abs(truth)
 
 
 def test_the_statistics_are_scipys(fit, independent):
@@ -70,10 +68,9 @@ def test_the_statistics_are_scipys(fit, independent):
 
     *x, y = independent["density", "nu1", "nu2", "wall_ratio", "flow"].to_numpy().T
     estimates, covariance = curve_fit(flow, x, y, list(TRUTH.values()), ftol=1e-14)
-    t = estimates / np.sqrt(np.diag(covariance))
     r2 = 1 - np.mean((y - flow(x, *estimates)) ** 2) / y.var()
-    found = np.array([[p.estimate, p.t, p.p] for p in fit.parameters.values()]).T
-    np.testing.assert_allclose(found, [estimates, t, 2 * student.sf(abs(t), 315)], rtol=1e-3)
+    found = np.array([[p.estimate, p.classical_std_error] for p in fit.parameters.values()]).T
+    np.testing.assert_allclose(found, [estimates, np.sqrt(np.diag(covariance))], rtol=1e-3)
     np.testing.assert_allclose(fit.covariance, covariance, rtol=1e-4)
     assert (fit.r2, fit.adjusted_r2) == pytest.approx((r2, 1 - (1 - r2) * 319 / 314))
     assert fit.ranges["density"] == (x[0].min(), x[0].max())
@@ -157,24 +154,11 @@ def test_a_corner_with_no_softness_is_named(independent):
     )
 
 
-def test_overlapping_windows_get_a_warning(dependent):
-    with pytest.warns(PedfdWarning, match="overlap in time, so the standard errors") as caught:
-        fit = fit_diagram(dependent)
-    (stored,) = fit.warnings
-    assert stored.endswith("too small. Use the bootstrap.")
-    assert [str(each.message) for each in caught] == [f"{stored[:-1]} (pedfd.bootstrap_fit)."]
+def test_a_warning_is_stored_and_points_at_the_caller(dependent):
+    with pytest.warns(PedfdWarning, match="held at 0") as caught:
+        fit = fit_diagram(dependent.with_columns(nu2=0.5))
+    assert tuple(str(each.message) for each in caught) == fit.warnings
     assert caught[0].filename == __file__
-
-
-def test_the_stored_warnings_do_not_depend_on_who_is_told(dependent):
-    with pytest.warns(PedfdWarning, match="pedfd.bootstrap_fit"):
-        from_python = fit_diagram(dependent)
-    with (
-        spelt_for(Spelling(command=True)),
-        pytest.warns(PedfdWarning, match=r"Use the bootstrap \(--bootstrap 2000\)"),
-    ):
-        from_the_command = fit_diagram(dependent)
-    assert from_python == from_the_command
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,10 @@ def test_format_1_opens():
     fit = load_fit(json.loads(FORMAT_1) | {"a later key": 1})
     assert fit.predict(2, smooth=False) == 2
     assert fit.bootstrap.parameters["u"].high == 1.9
-    assert fit.to_dict() == json.loads(FORMAT_1)
+    with_new_keys = json.loads(FORMAT_1) | {"errors": "classical"}
+    for parameter in with_new_keys["parameters"].values():
+        parameter["classical_std_error"] = parameter["std_error"]
+    assert fit.to_dict() == with_new_keys
     assert "0 (held)" in str(fit)
 
 

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from benchmarks.simulated_windows import simulate_windows
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.resampling import with_blocks
-from pedfd_jax.fit.units import choose_units
+from pedfd_jax.fit.units import check_number_of_units, choose_units
 from tests.fitted import full_sample
 
 
@@ -66,7 +66,7 @@ def test_blocks_that_the_data_cannot_afford_get_a_warning():
 
 def test_a_group_with_a_single_run_is_named(dependent):
     lone = pl.when(run="simulated-0").then(pl.lit("<stairs>")).otherwise("group")
-    (sentence,) = units_of(dependent.with_columns(group=lone))[1].warnings
+    (sentence,) = check_number_of_units(*units_of(dependent.with_columns(group=lone)))
     assert sentence.endswith("a group with a single run: <stairs>.")
 
 
@@ -86,4 +86,4 @@ def test_a_bare_table_is_one_run_in_the_order_of_its_rows(independent):
 
 def test_one_run_in_every_group_cannot_be_resampled_by_run(command_hints):
     with pytest.raises(InputError, match=r"single run.*--resample block"):
-        units_of(simulate_windows(0, runs=1), "run")
+        check_number_of_units(*units_of(simulate_windows(0, runs=1), "run"))

@@ -116,12 +116,14 @@ def test_estimates_are_those_of_the_fits(page, analysis):
         rows = page.table(f"Estimates of the {model} model").values()
         for row, (name, value) in zip(rows, fit.parameters.items(), strict=True):
             spread = fit.bootstrap.parameters[name]
-            cells = [row[head] for head in ("Estimate", "Classical error", "Bootstrap error")]
+            cells = [row[head] for head in ("Estimate", "Std error", "Classical error")]
+            cells.append(row["Bootstrap error"])
             cells += row["95% interval"].split(" to ")
-            wanted = [value.estimate, value.std_error, spread.std_error, spread.low, spread.high]
+            wanted = [value.estimate, value.std_error, value.classical_std_error]
+            wanted += [spread.std_error, spread.low, spread.high]
             assert row["Parameter"].split()[0] == name
             assert [float(cell) for cell in cells] == pytest.approx(wanted, abs=5.1e-4)
-    assert "Paper's t" not in page.text  # the data are simulated
+    assert "Paper's classical t" not in page.text  # the data are simulated
 
 
 def test_pdfs_have_truetype_fonts(page):

@@ -72,10 +72,19 @@ def test_the_published_model_fits_the_papers_own_runs(seven_runs):
 
 @pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 @pytest.mark.slow
-def test_without_dense_corridors_its_estimates_are_not_reproduced(seven_runs):
+def test_a_fit_to_all_windows_does_not_give_its_estimates(seven_runs):
     assert seven_runs.filter(wall_ratio=0.5)["density"].max() < 1.25
     estimates = [each.estimate for each in pedfd.fit_diagram(seven_runs).parameters.values()]
     assert estimates == pytest.approx([2.85, 1.10, 0.17, -0.28, -0.52], abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+@pytest.mark.slow
+def test_its_own_protocol_reproduces_its_u(shared):
+    table = pedfd.compare_models(shared / "data/paper.toml", "paper", models="full")
+    assert table["u_estimate"].item() == pytest.approx(3.262, abs=0.05)
+    assert table["u_low", "u_high"].row(0) == pytest.approx((2.91, 3.48), abs=0.08)
+    assert table["gamma1_estimate"].item() == pytest.approx(0.13, abs=0.01)
 
 
 @pytest.mark.slow

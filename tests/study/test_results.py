@@ -170,8 +170,6 @@ def test_an_area_that_nobody_enters_has_no_capacity(hall):
 def test_bad_arguments_are_named(hall):
     with pytest.raises(TypeError, match=r"no option 'fsp'. Did you mean 'fps'"):
         pedfd.analyse(hall, fsp=5)
-    with pytest.raises(pedfd.InputError, match="Write fps into it"):
-        pedfd.analyse("study.toml", fps=5)
     Path("study.toml").touch()
     with pytest.raises(pedfd.InputError, match="is a study file"):
         pedfd.analyse([hall, "study.toml"])

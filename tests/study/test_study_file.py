@@ -1,8 +1,10 @@
 import shutil
+from pathlib import Path
 
 import pytest
 
 import pedfd_jax as pedfd
+from pedfd_jax.analysis import study_models
 from pedfd_jax.study.study_file import load_study
 from tests.crowds import BOX, assert_same, windows
 
@@ -85,3 +87,36 @@ def test_an_optional_entry_may_match_nothing(study):
 def test_refusals(study, old, new, message):
     with pytest.raises(pedfd.InputError, match=message):
         load_study(edit(study, old, new))
+
+
+def test_options_take_the_place_of_the_files_own(study, command, tmp_path):
+    swept = pedfd.measure_study(study, window=5, lag=1, step=0.5)
+    run = pedfd.read_trajectories(study.parent / "data/run3.csv", fps=10)
+    alone = pedfd.measure_windows(run, BOX, window=5, stride=1, trim=1, lag=1, step=0.5)
+    assert_same(swept.filter(run="run3"), alone, ignore=["group", "wall_ratio"])
+    assert_same(pedfd.analyse(study, window=5, lag=1, step=0.5, bootstrap=0).windows, swept)
+
+    flags = ["--window", 5, "--lag", 1, "--step", 0.5, "--bootstrap", 0]
+    command("run", study, "--out", tmp_path / "out", *flags)
+    assert_same(pedfd.open_results(tmp_path / "out").windows, swept)
+    assert "this report uses 1." in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_an_area_that_is_passed_replaces_the_files_and_is_found_from_here(study, monkeypatch):
+    monkeypatch.chdir(study.parent / "data")
+    Path("west.wkt").write_text("POLYGON ((-2 -1, 0 -1, 0 1, -2 1, -2 -1))")
+    assert set(pedfd.measure_study(study, areas={"west": "west.wkt"})["area"]) == {"west"}
+
+
+def test_a_bad_option_is_not_blamed_on_the_file(study):
+    with pytest.raises(pedfd.InputError, match=r"^lag"):
+        pedfd.measure_study(study, lag=-1)
+
+
+@pytest.mark.slow
+def test_a_long_table_is_resampled_only_if_that_is_asked_for(study, monkeypatch, tmp_path):
+    monkeypatch.setattr(study_models, "_LONG_TABLE", 50)
+    pedfd.analyse(study, out=tmp_path / "out")
+    unasked = pedfd.open_results(tmp_path / "out").fits["base"]
+    assert (unasked.errors, unasked.bootstrap) == ("clustered", None)
+    assert pedfd.analyse(study, bootstrap=100).fits["base"].bootstrap.replicates == 100

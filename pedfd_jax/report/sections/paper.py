@@ -9,6 +9,7 @@ from pedfd_jax import plot
 from pedfd_jax.analysis.findings.models import effects
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.engine.models.built_in import DEFAULT_MODELS
+from pedfd_jax.options import ForWindows
 from pedfd_jax.plot import style
 from pedfd_jax.plot.headings import ROSE_SIZE
 from pedfd_jax.plot.misfit import size_by_run
@@ -16,7 +17,7 @@ from pedfd_jax.report.figure_data import sampled_study
 from pedfd_jax.report.model_tables import shown_models
 from pedfd_jax.report.section import FigurePlan, Section
 from pedfd_jax.report.sections.places import maps
-from pedfd_jax.words import clip
+from pedfd_jax.words import clip, listing
 
 _MOST_GROUPS = 12
 _MAIN_MODEL = "full"
@@ -27,7 +28,11 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     others = {model.name: model for model in shown_models(analysis, like_the_paper=True)}
     main_model = others.pop(_MAIN_MODEL)
     groups = {run.group for run in analysis.measured.runs}
+    lags = {run.settings.get("lag", ForWindows.lag) for run in analysis.measured.runs}
     return {
+        "other_lags": ""
+        if lags == {ForWindows.lag}
+        else listing([f"{lag:g}" for lag in sorted(lags)]),
         "fit": fit,
         "effects": effects(fit, analysis),
         "main_model": main_model,

@@ -36,12 +36,13 @@ def test_the_studys_errors_by_run(study_windows):
 
 
 @pytest.mark.slow
-def test_the_default_interval_covers_the_truth_and_the_classical_one_does_not():
+def test_the_default_intervals_cover_the_truth_and_the_classical_one_does_not():
     found = parameter_coverage(120, 400, length=8)["coverage"]
     shares = {kind: list(by_parameter.values()) for kind, by_parameter in found.items()}
     # A share of 120 data sets has a standard error of 0.02.
     assert min(shares["default"]) >= 0.88
     assert 0.92 <= np.mean(shares["default"]) <= 0.97
+    assert min(shares["clustered"]) >= 0.88 and np.mean(shares["clustered"]) >= 0.92
     assert max(shares["classical"]) < 0.7
 
 
@@ -68,8 +69,10 @@ def test_a_replicate_draws_whole_runs_evenly_within_each_group(dependent):
 @pytest.mark.slow
 def test_independent_windows_give_the_classical_errors(independent, model, resample):
     result = bootstrap_fit(independent, model, replicates=500, resample=resample)
-    for name, classical in result.fit.parameters.items():
-        assert result.parameters[name].std_error == pytest.approx(classical.std_error, rel=0.25)
+    for name, each in result.fit.parameters.items():
+        assert result.parameters[name].std_error == pytest.approx(
+            each.classical_std_error, rel=0.25
+        )
 
 
 def test_the_summary_is_that_of_the_draws(spread, dependent):

@@ -59,8 +59,23 @@ def test_the_papers_protocol_is_its_splits_fitted_one_by_one(independent):
     assert "means over 40 random splits" in comparison_text(table)
 
 
+def test_the_papers_protocol_gives_its_tables_over_the_splits(independent):
+    sample = full_sample(independent)
+    fits = [fit_diagram(sample.table[train]) for train in draw_splits(sample, 5, 9).train]
+    table = compare_models(independent, "paper", models="full", seed=5, splits=9)
+    row = table.row(0, named=True)
+    c0, errors = np.transpose(
+        [fit.to_polars()["estimate", "classical_std_error"].row(1) for fit in fits]
+    )
+    expected = [np.median(c0), *np.quantile(c0, [0.025, 0.975]), np.median(c0 / errors)]
+    found = [row[f"c0_{figure}"] for figure in ("estimate", "low", "high", "t")]
+    assert found == pytest.approx(expected, rel=1e-3)
+    assert row["adjusted_r2"] == pytest.approx(np.mean([fit.adjusted_r2 for fit in fits]))
+    assert f"{row['c0_t']:.2f}" in comparison_text(table)
+
+
 def test_a_split_is_40_and_30_different_windows_of_each_group(independent):
-    train, test, warnings = draw_splits(full_sample(independent), 0, 3)
+    train, test, _, warnings = draw_splits(full_sample(independent), 0, 3)
     for trained, tested in zip(train, test, strict=True):
         assert np.bincount(trained // 80).tolist() == [40] * 4
         assert np.bincount(tested // 80).tolist() == [30] * 4
@@ -70,16 +85,16 @@ def test_a_split_is_40_and_30_different_windows_of_each_group(independent):
 
 
 def test_small_groups_are_split_in_proportion():
-    train, test, (sentence,) = draw_splits(
+    train, test, weights, (sentence,) = draw_splits(
         full_sample(simulate_windows(0, runs=1, length=35, stride=10)), 0, 2
     )
     assert (train.shape, test.shape) == ((2, 80), (2, 60))
-    assert "fewer in bidirectional, crossing-A" in sentence
+    assert "fewer in bidirectional, crossing-A" in sentence and set(weights) == {2}
 
 
 def test_the_share_of_test_windows_that_overlap_training_is_told():
     sample = full_sample(simulate_windows(0, length=100, stride=2))
-    (train,), (test,), (sentence,) = draw_splits(sample, 0, 1)
+    (train,), (test,), _, (sentence,) = draw_splits(sample, 0, 1)
     run, start = sample.table["run"].to_numpy(), sample.start
     near = (run[test, None] == run[train]) & (abs(start[test, None] - start[train]) < 10)
     assert sentence.startswith(f"{near.any(axis=1).mean():.0%} of the test windows overlap")

@@ -84,6 +84,13 @@ def test_slices_give_the_same_voronoi_cells(tmp_path, both, order, walls):
     assert_alike(sliced, whole)
 
 
+@pytest.mark.parametrize("move", [{"step": 4}, {"lag": 4}])
+def test_slices_reach_as_far_as_a_long_step_or_lag(tmp_path, both, move):
+    ORDERS["by time"].write_parquet(tmp_path / "long.parquet", row_group_size=100)
+    whole, sliced, _ = both(tmp_path / "long.parquet", **move)
+    assert_alike(sliced, whole)
+
+
 def test_somebody_who_stays_long_makes_the_slices_read_more(tmp_path, both, monkeypatch):
     monkeypatch.setattr(slices, "_RANGES_PER_SLICE", 1)
     monkeypatch.setattr(slices, "_MOST_READINGS", 6)  # ranges this short make a line's margin dear
