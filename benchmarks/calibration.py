@@ -2,7 +2,7 @@
 
 The real runs are the nine of `simulated.toml`, in a corridor 1.8 m wide. Their windows are put into
 bins of density, and each bin is simulated once, on a ring of the length that gives its density. The
-misfit is the root mean square of the differences in flow.
+misfit is the root mean square of the differences in flow, at the bins' own densities.
 
 Both ways start from the same points, and stop when the misfit is within 0.1% of the least that
 either can reach. The search is SciPy's Nelder–Mead, on the same compiled simulator.
@@ -67,7 +67,8 @@ def residuals_against(real: pl.DataFrame) -> Misfit:
 
     def residuals(parameters: np.ndarray) -> jax.Array:
         runs = jax.vmap(simulate, in_axes=(None, 0))(jnp.asarray(parameters), densities)
-        return engine.windows(runs, AREA, FPS, soft_edge=0.2)["flow"].mean(axis=1) - flows
+        speeds = engine.windows(runs, AREA, FPS, soft_edge=0.2)["speed"].mean(axis=1)
+        return densities * speeds - flows
 
     return residuals
 
@@ -142,7 +143,7 @@ def main() -> None:
             path = search(start)
             seconds = perf_counter() - began
             found, misfit = min(path, key=lambda tried: tried[1])
-            cells = [start.tolist(), way, len(path), f"{seconds:.3f}", found.round(3).tolist()]
+            cells = [start.tolist(), way, len(path), f"{seconds:.3f}", found.round(2).tolist()]
             print("|", " | ".join(map(str, cells)), f"| {misfit:.4f} |")
 
 

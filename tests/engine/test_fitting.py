@@ -166,7 +166,7 @@ def test_fits_and_their_gradient_lower_for_cuda_with_no_host_callback():
 
     table = in_float32(simulated.windows(160))
     lowered = jax.export.export(jax.jit(jax.grad(work)), platforms=["cuda"])(table)
-    assert "xla_ffi_python" not in lowered.mlir_module()
+    assert "python_gpu_callback" not in lowered.mlir_module()
 
 
 @pytest.mark.parametrize(

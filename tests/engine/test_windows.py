@@ -182,7 +182,7 @@ def test_no_gradient_is_nan_where_people_are_absent_stand_still_or_cancel(soft_e
 def test_the_windows_and_their_gradient_lower_for_cuda_with_no_host_callback():
     work = jax.jit(jax.value_and_grad(partial(total_of_all_columns, area=ARROW, soft_edge=0.2)))
     lowered = jax.export.export(work, platforms=["cuda"])(in_a_loop().astype(np.float32))
-    assert "xla_ffi_python" not in lowered.mlir_module()
+    assert "python_gpu_callback" not in lowered.mlir_module()
 
 
 @pytest.mark.parametrize(

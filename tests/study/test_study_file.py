@@ -114,9 +114,10 @@ def test_a_bad_option_is_not_blamed_on_the_file(study):
 
 
 @pytest.mark.slow
-def test_a_long_table_is_resampled_only_if_that_is_asked_for(study, monkeypatch, tmp_path):
+def test_a_long_table_is_resampled_only_if_that_is_asked_for(monkeypatch, tmp_path):
     monkeypatch.setattr(study_models, "_LONG_TABLE", 50)
-    pedfd.analyse(study, out=tmp_path / "out")
-    unasked = pedfd.open_results(tmp_path / "out").fits["base"]
+    study = Path(pedfd.__file__).parent / "demo/study.toml"
+    pedfd.analyse(study, out=tmp_path)
+    unasked = pedfd.open_results(tmp_path).fits["full"]
     assert (unasked.errors, unasked.bootstrap) == ("clustered", None)
-    assert pedfd.analyse(study, bootstrap=100).fits["base"].bootstrap.replicates == 100
+    assert pedfd.analyse(study, bootstrap=100).fits["full"].bootstrap.replicates == 100

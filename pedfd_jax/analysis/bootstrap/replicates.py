@@ -70,13 +70,10 @@ class ReplicatePlan:
         of a replicate that failed is NaN.
         """
         in_float32 = self.solver("float32", self.replicates)
-        in_float64 = self.solver(
-            "float64", fits=len(self.start) + 1
-        )  # it gets only a few at a time
+        in_float64 = self.solver("float64", len(self.start) + 1)  # it gets only a few at a time
         draw_weights = self.weights_function(in_float32)
-        settings = SolverSettings(
-            self.free, in_float64.curvature(self.start, self.weight_of_window)
-        )
+        curvature = in_float64.curvature(self.start, self.weight_of_window)
+        settings = SolverSettings(self.free, curvature)
         lower_bounds, upper_bounds = np.transpose(self.formula.bounds)
 
         def solve_batch(device: Any, batch: range) -> np.ndarray:

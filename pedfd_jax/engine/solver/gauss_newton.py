@@ -81,18 +81,12 @@ class WeightedTable(NamedTuple):
     """The windows and their weights, in chunks. Both arrays may have room that is never read."""
 
     columns: Float[Array, "table chunk column window"]
-    """The formula's columns, then the flow."""
+    """The formula's columns, then the flow. Several tables are shared out among the fits in order,
+    and must have no spare room."""
     weights: Float[Array, "chunk_of_fit window"]
     """How often each window counts: all chunks of the first fit, then those of the second."""
     chunks: Int[Array, ""] | None
     """How many chunks hold windows. None if all do."""
-
-
-class _Place(NamedTuple):
-    """Where a fit finds its windows and their weights."""
-
-    fit: Int[Array, "*fit"]
-    table: Int[Array, "*fit"]
 
 
 class _FitState(NamedTuple):
@@ -132,17 +126,19 @@ class _Proposal(NamedTuple):
 
 
 def _moments(
-    formula: Formula, parameters: Parameters, table: WeightedTable, place: _Place
+    formula: Formula, parameters: Parameters, table: WeightedTable, fit: Int[Array, ""]
 ) -> Moments:
     """One pass over the windows, a chunk at a time, so that J is never held whole."""
     columns = table.columns
-    _, room, column_count, length = columns.shape
+    tables, room, column_count, length = columns.shape
     chunks = room if table.chunks is None else table.chunks
+    # With one table this is no operation. One more in a fit's loop would slow a CPU by a quarter.
+    its_table = fit // (len(table.weights) // (tables * room)) if tables > 1 else 0
 
     def add_chunks(count: int, first: Int[Array, ""], total: Moments) -> Moments:
         all_chunks = columns.reshape(-1, column_count, length)
-        part = jax.lax.dynamic_slice_in_dim(all_chunks, place.table * room + first, count)
-        weights = jax.lax.dynamic_slice_in_dim(table.weights, place.fit * chunks + first, count)
+        part = jax.lax.dynamic_slice_in_dim(all_chunks, its_table * room + first, count)
+        weights = jax.lax.dynamic_slice_in_dim(table.weights, fit * chunks + first, count)
         # Without this barrier, a CPU would work out the formula with no vector instructions.
         in_rows = (part.swapaxes(0, 1).reshape(column_count, -1), weights.ravel())
         part, weights = jax.lax.optimization_barrier(in_rows)
@@ -183,7 +179,7 @@ def moments_of_table(
 ) -> Moments:
     """The moments of one fit to one table, as a function that JAX can differentiate."""
     table = WeightedTable(columns[None, None], weights[None], chunks=None)
-    return _moments(formula, parameters, table, _Place(fit=jnp.int32(0), table=jnp.int32(0)))
+    return _moments(formula, parameters, table, fit=jnp.int32(0))
 
 
 def _normal_matrix(moments: Moments) -> Float[Array, "parameter parameter"]:
@@ -362,7 +358,8 @@ class _GaussNewton(IterativeSolver):
     formula: Formula
     side_by_side: int | None
     table: WeightedTable
-    places: _Place
+    numbers: Int[Array, " fit"]
+    """The place of each fit in its batch."""
     free: ParameterMask
     curvature: Curvature
     # These three have the names that jaxopt gives them.
@@ -387,22 +384,22 @@ class _GaussNewton(IterativeSolver):
     def update(self, trials: Parameters, state: _BatchState) -> OptStep:
         """Take one step in each active fit."""
 
-        def moments_of(place: _Place, trial: Parameters) -> Moments:
-            return _moments(self.formula, trial, self.table, place)
+        def moments_of(number: Array, trial: Parameters) -> Moments:
+            return _moments(self.formula, trial, self.table, number)
 
-        def pass_if_active(together: tuple[_Place, FitMask, Parameters, Moments]) -> Moments:
-            places, active, their_trials, last_moments = together
+        def pass_if_active(together: tuple[Array, FitMask, Parameters, Moments]) -> Moments:
+            numbers, active, their_trials, last_moments = together
             passing = moments_of if active.ndim == 0 else jax.vmap(moments_of)
             return jax.lax.cond(
-                active.any(), lambda: passing(places, their_trials), lambda: last_moments
+                active.any(), lambda: passing(numbers, their_trials), lambda: last_moments
             )
 
         if self.side_by_side is None:
-            trial_moments = jax.vmap(moments_of)(self.places, trials)
+            trial_moments = jax.vmap(moments_of)(self.numbers, trials)
         else:
             # A CPU passes over the windows for a few fits at a time. They stay in its cache, and
             # fits that have converged cost nothing while others in their batch go on.
-            fits = (self.places, state.active, trials, state.fits.moments)
+            fits = (self.numbers, state.active, trials, state.fits.moments)
             if self.side_by_side > 1:
                 fits = _in_groups(fits, math.gcd(self.side_by_side, len(trials)))
             trial_moments = jax.lax.map(pass_if_active, fits).reshape(state.fits.moments.shape)
@@ -485,7 +482,7 @@ def solve_batch(
             formula=formula,
             side_by_side=side_by_side,
             table=table,
-            places=_Place(fit=numbers, table=row_of(table.columns)),
+            numbers=numbers,
             free=free[row_of(free)],
             curvature=curvature[row_of(curvature)],
             tol=tolerance,

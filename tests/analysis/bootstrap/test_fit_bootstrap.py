@@ -39,10 +39,10 @@ def test_the_studys_errors_by_run(study_windows):
 def test_the_default_intervals_cover_the_truth_and_the_classical_one_does_not():
     found = parameter_coverage(120, 400, length=8)["coverage"]
     shares = {kind: list(by_parameter.values()) for kind, by_parameter in found.items()}
-    # A share of 120 data sets has a standard error of 0.02.
+    # A share of 120 data sets has a standard error of 0.02, or of 0.027 about 90%.
     assert min(shares["default"]) >= 0.88
     assert 0.92 <= np.mean(shares["default"]) <= 0.97
-    assert min(shares["clustered"]) >= 0.88 and np.mean(shares["clustered"]) >= 0.92
+    assert min(shares["clustered"]) >= 0.9 - 2 * 0.027 and np.mean(shares["clustered"]) >= 0.9
     assert max(shares["classical"]) < 0.7
 
 
