@@ -132,7 +132,7 @@ def difference_coverage(data_sets: int, replicates: int, **design: Any) -> dict:
 
 def _print_parameters(name: str, found: dict) -> None:
     for kind, shares in found["coverage"].items():
-        cells = "".join(f"{share:11.1%}" for share in shares.values())
+        cells = "".join(f"{share:11.1%}" for share in shares.values()).replace("nan%", "none")
         print(f"{name:16}{found['resample']:6}{kind:11}{cells}")
     counts = "{data_sets} fits of {windows:,} windows, {failed_replicates:,} failed replicates"
     print(f"{name:22}{counts.format(**found)}; {found['withheld']:.1%} with no clustered error")

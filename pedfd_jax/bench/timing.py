@@ -129,7 +129,6 @@ def _time_on_device(
             work = partial(case.work, on_device)
         else:
             work = partial(case.work, given, device=device.platform)
-        jax.clear_caches()
         result, first_seconds = _timed(work)
         seconds = [_timed(work)[1] for _ in range(TIMED_RUNS)]
     return np.asarray(result), {
