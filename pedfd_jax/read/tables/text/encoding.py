@@ -14,6 +14,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import charset_normalizer
+
 from pedfd_jax.errors import InputError, warn
 from pedfd_jax.read.tables.table import FileRange
 from pedfd_jax.read.tables.unpacking import open_unpacked
@@ -29,20 +31,8 @@ _MAX_WHOLE_FILE_BYTES = 2**31
 _WHOLE_FILE_PIECE_BYTES = 2**26
 _HEAD_BYTES = 4096
 """So much of a file is looked at to tell its encoding and its line breaks."""
-
-_ENCODING_BY_BYTE_ORDER_MARK = {
-    codecs.BOM_UTF32_LE: "utf-32",  # it begins like that of UTF-16, so it must be tried first
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r\f\x1a\x1b"))
-"""Bytes that text does not have."""
-_MAX_CONTROL_SHARE = 0.01
-
-# In UTF-16 every second byte of ASCII text is zero. These are shares of all bytes.
-_UTF16_MANY_ZEROS = 0.3
-_UTF16_FEW_ZEROS = 0.02
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+_ENCODINGS = ["utf_8", "cp1252", *_WIDE_ENCODINGS]
 
 
 class TextPiece(NamedTuple):
@@ -56,9 +46,10 @@ class TextPiece(NamedTuple):
 def read_start(path: Path, size: int = 256) -> str:
     """The first `size` bytes of a file as text, without the white space at the start."""
     with open_unpacked(path) as content:
-        head = content.read(size)
-    encoding = _wide_encoding(head) or "utf-8-sig"
-    return head.decode(encoding, "ignore").lstrip()
+        head = content.read(max(size, _HEAD_BYTES))
+    encoding = _encoding_of(head)
+    codec = encoding if encoding in _WIDE_ENCODINGS else "utf-8-sig"
+    return head[:size].decode(codec, "ignore").lstrip()
 
 
 def read_text(path: Path) -> str:
@@ -85,13 +76,13 @@ def text_pieces(path: Path, size: int) -> Iterator[TextPiece]:
     """
     with open_unpacked(path) as content:
         head = content.read(_HEAD_BYTES)
-    decoder = None
-    wide_encoding = _wide_encoding(head)
-    if wide_encoding is not None:
-        head = head.decode(wide_encoding, "ignore").encode()
-        decoder = codecs.getincrementaldecoder(wide_encoding)("replace")
-    if _looks_binary(head):
+    encoding = _encoding_of(head)
+    if encoding is None:
         raise InputError(f"{path} is a binary file in no format that pedfd knows.")
+    decoder = None
+    if encoding in _WIDE_ENCODINGS:
+        head = head.decode(encoding, "ignore").encode()
+        decoder = codecs.getincrementaldecoder(encoding)("replace")
     has_only_returns = b"\r" in head and b"\n" not in head
 
     with open_unpacked(path) as content:
@@ -144,8 +135,10 @@ def split_at_lines(path: Path, count: int, lines_above: int) -> list[FileRange]:
     """
     with open_unpacked(path) as content:
         head = content.read(_HEAD_BYTES)
-        if content.compression is not None or _wide_encoding(head) or b"\n" not in head:
-            return []
+    if content.compression is not None or _encoding_of(head) in _WIDE_ENCODINGS:
+        return []
+    if b"\n" not in head:
+        return []
 
     size = path.stat().st_size
     cuts = {0, size}
@@ -187,25 +180,17 @@ def _end_of_last_whole_line(data: bytes) -> int:
 # Encodings.
 
 
-def _wide_encoding(head: bytes) -> str | None:
-    """The encoding of a file that begins so, if it is UTF-16 or UTF-32."""
-    for mark, encoding in _ENCODING_BY_BYTE_ORDER_MARK.items():
-        if head.startswith(mark):
-            return encoding
-    even_zeros = head[0::2].count(0)
-    odd_zeros = head[1::2].count(0)
-    many = _UTF16_MANY_ZEROS * len(head)
-    few = _UTF16_FEW_ZEROS * len(head)
-    if odd_zeros > many and even_zeros < few:
-        return "utf-16-le"
-    if even_zeros > many and odd_zeros < few:
-        return "utf-16-be"
-    return None
+def _encoding_of(head: bytes) -> str | None:
+    """The encoding of a file that begins so, or None if it is no text.
 
-
-def _looks_binary(head: bytes) -> bool:
-    without_controls = head.translate(None, delete=_CONTROL_BYTES)
-    return len(head) - len(without_controls) > _MAX_CONTROL_SHARE * len(head)
+    In UTF-16 and UTF-32, every digit and line break has a zero byte. Text without one is left to
+    `_as_utf8`, since its start cannot tell: the first name with an accent may come much later.
+    """
+    if b"\0" not in head.rstrip(b"\0"):
+        return "utf_8"
+    # The default threshold is for prose, and rejects a table with many quotes and separators.
+    best = charset_normalizer.from_bytes(head, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    return None if best is None else best.encoding
 
 
 def _as_utf8(data: bytes, path: Path, notes: list[str]) -> bytes:
