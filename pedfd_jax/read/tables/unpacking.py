@@ -4,18 +4,15 @@ Every reader opens its file here. So every format may come compressed with gzip,
 or zip, and a missing or damaged file always gives an `InputError`.
 """
 
-import bz2
-import gzip
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from io import BufferedReader
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-import zstandard
+from xopen import xopen
 
 from pedfd_jax.errors import InputError, OutputError
 from pedfd_jax.whole_files import temporary_folder, writing_temporary_files
@@ -25,13 +22,7 @@ MAX_UNPACKED_RATIO = 1000
 MAX_UNPACKED_FREE = 2**28
 """Any file may unpack to so many bytes. Only a bomb or a broken file goes past both limits."""
 
-_COMPRESSION_BY_FIRST_BYTES = {
-    b"\x1f\x8b": "gzip",
-    b"BZh": "bzip2",
-    b"\xfd7zXZ\0": "xz",
-    b"\x28\xb5\x2f\xfd": "zstd",
-    b"PK\x03\x04": "zip",
-}
+_ZIP_FIRST_BYTES = b"PK\x03\x04"
 _KIND_BY_FIRST_BYTES = {
     b"PAR1": "Parquet",
     b"ARROW1": "Arrow",
@@ -39,7 +30,7 @@ _KIND_BY_FIRST_BYTES = {
     b"\x89HDF\r\n\x1a\n": "HDF5",
     b"SQLite format 3\0": "SQLite",
     b"\xd0\xcf\x11\xe0": "workbook",
-    b"PK\x03\x04": "workbook",  # any other zip has been unpacked
+    _ZIP_FIRST_BYTES: "workbook",  # any other zip has been unpacked
 }
 _UNSUPPORTED_KINDS = {
     rb"\x93NUMPY": "a NumPy array",
@@ -57,14 +48,10 @@ _UNSUPPORTED_KINDS = {
 }
 """Files that people may take for trajectories: a pattern for their first bytes, and their name."""
 
-_DAMAGE_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError)
-
 _SIGNATURE_BYTES = 512
 """So many bytes are enough to tell any of the kinds above."""
 _MAX_LINE_END_BYTES = 4096
 """How far `read_to_line_end` looks for the end of a line."""
-_ZSTD_INPUT_BYTES = 4096
-"""zstd is unpacked in such small steps because one byte can unpack to 32,000 bytes."""
 _COPY_BYTES = 2**22
 
 
@@ -72,9 +59,9 @@ def sniff_kind(path: Path) -> str:
     """What a file holds, by its first bytes: the name of a binary format, or else "text"."""
     with open_unpacked(path) as content:
         head = content.read(_SIGNATURE_BYTES)
-    kind = _name_by_first_bytes(head, _KIND_BY_FIRST_BYTES)
-    if kind is not None:
-        return kind
+    for first_bytes, kind in _KIND_BY_FIRST_BYTES.items():
+        if head.startswith(first_bytes):
+            return kind
     for pattern, what in _UNSUPPORTED_KINDS.items():
         if re.match(pattern, head, re.DOTALL):
             raise InputError(f"{path} is {what}. pedfd reads tables, such as CSV or Parquet.")
@@ -94,9 +81,8 @@ def open_unpacked(path: Path) -> Iterator["UnpackedFile"]:
         raise InputError(f"{path} does not exist.") from error
     except OutputError:
         raise  # it is an OSError too, but no fault of the input
-    except (OSError, *_DAMAGE_ERRORS) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-        raise InputError(f"Cannot read {path}: {cause}.") from error
+    except (OSError, zipfile.BadZipFile) as error:
+        raise _unreadable(path, error) from error
 
 
 @contextmanager
@@ -125,43 +111,34 @@ def _unpacked_pieces(path: Path) -> Iterator[bytes]:
 class UnpackedFile:
     """An open file, which is unpacked while it is read. Get one from `open_unpacked`."""
 
-    compression: str | None
-    """Such as "gzip". None for a plain file."""
+    compression: IO[bytes] | None
+    """The stream that undoes the file's compression. None for a plain file."""
 
     def __init__(self, path: Path, open_files: ExitStack) -> None:
         self._path = path
-        self._on_disk = open_files.enter_context(path.open("rb"))
         self._size_on_disk = path.stat().st_size
         self._bytes_unpacked = 0
 
-        first_bytes = self._on_disk.peek(_SIGNATURE_BYTES)
-        self.compression = _name_by_first_bytes(first_bytes, _COMPRESSION_BY_FIRST_BYTES)
-        if self.compression == "zip" and _is_office_document(path):
-            self.compression = None
-
-        self._content: Any = self._on_disk
-        if self.compression is not None:
-            self._content = open_files.enter_context(self._open_decompressor())
-
-    def _open_decompressor(self) -> Any:
-        if self.compression == "gzip":
-            return gzip.open(self._on_disk)
-        if self.compression == "bzip2":
-            return bz2.open(self._on_disk)
-        if self.compression == "xz":
-            return lzma.open(self._on_disk)
-        if self.compression == "zstd":
-            return _ZstdReader(self._on_disk)
-        return _open_only_member(self._path, self._on_disk)
+        # xopen trusts a file's name, but a browser may unpack run.csv.gz and leave it so named.
+        # A file that is opened by its number has no name, and is told by its content.
+        number = open_files.enter_context(path.open("rb", buffering=0)).fileno()
+        self._on_disk = open_files.enter_context(open(number, "rb", closefd=False))  # noqa: SIM115
+        self._content = open_files.enter_context(_open_content(path, self._on_disk))
+        self.compression = None if self._content is self._on_disk else self._content
 
     @property
     def share_read(self) -> float:
         """How much of the file on disk has been read, from 0 to 1."""
-        return self._on_disk.tell() / max(self._size_on_disk, 1)
+        # A decompressor reads far ahead, but has used no more bytes than it has given.
+        bytes_used = min(self._on_disk.tell(), self._bytes_unpacked)
+        return bytes_used / max(self._size_on_disk, 1)
 
     def read(self, count: int) -> bytes:
         """The next `count` bytes of the content, or fewer at its end."""
-        data: bytes = self._content.read(count)
+        try:
+            data = self._content.read(count)
+        except Exception as error:  # each library that xopen may choose has errors of its own
+            raise _unreadable(self._path, error) from error
         self._bytes_unpacked += len(data)
         limit = max(MAX_UNPACKED_FREE, MAX_UNPACKED_RATIO * self._on_disk.tell())
         if self._bytes_unpacked > limit:
@@ -185,53 +162,20 @@ class UnpackedFile:
         return self.read(count)
 
 
-class _ZstdReader:
-    """Unpacks zstd. zstandard's own stream reader takes a file that is cut short for a whole one.
-
-    A zstd file is a series of frames, each of which is unpacked by itself.
-    """
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._unread = bytearray()
-        self._frame: Any = None
-
-    def __enter__(self) -> "_ZstdReader":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._unread.clear()
-
-    def read(self, count: int) -> bytes:
-        while len(self._unread) < count:
-            compressed = self._file.read(_ZSTD_INPUT_BYTES)
-            if not compressed:
-                break
-            self._unpack(compressed)
-        if len(self._unread) < count and not self._frame.eof:
-            raise EOFError("it ends early")
-        data = bytes(self._unread[:count])
-        del self._unread[:count]
-        return data
-
-    def _unpack(self, compressed: bytes) -> None:
-        while compressed:
-            if self._frame is None or self._frame.eof:
-                self._frame = zstandard.ZstdDecompressor().decompressobj()
-            self._unread += self._frame.decompress(compressed)
-            compressed = self._frame.unused_data if self._frame.eof else b""
-
-
-def _is_office_document(path: Path) -> bool:
-    """Whether a zip archive is a file of Microsoft Office or OpenDocument, such as a workbook."""
-    with zipfile.ZipFile(path) as archive:
-        members = archive.namelist()
-    return "[Content_Types].xml" in members or "mimetype" in members
-
-
-def _open_only_member(path: Path, file: IO[bytes]) -> IO[bytes]:
-    """Open the one file in a zip archive. Folders, and what macOS adds, do not count."""
+def _open_content(path: Path, file: BufferedReader) -> IO[bytes]:
+    """A stream of what is packed in the file, or the file itself if it is not packed."""
+    if not file.peek().startswith(_ZIP_FIRST_BYTES):
+        return xopen(file, "rb", threads=0)  # with threads, it may start other programs
     archive = zipfile.ZipFile(file)
+    is_office_document = {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
+    if is_office_document:
+        file.seek(0)
+        return file
+    return _open_only_member(path, archive)
+
+
+def _open_only_member(path: Path, archive: zipfile.ZipFile) -> IO[bytes]:
+    """Open the one file in a zip archive. Folders, and what macOS adds, do not count."""
     members = [
         name
         for name in archive.namelist()
@@ -247,8 +191,6 @@ def _open_only_member(path: Path, file: IO[bytes]) -> IO[bytes]:
         raise InputError(f"Cannot unpack {path}: {error}. Unpack it first.") from error
 
 
-def _name_by_first_bytes(head: bytes, names: dict[bytes, str]) -> str | None:
-    for first_bytes, name in names.items():
-        if head.startswith(first_bytes):
-            return name
-    return None
+def _unreadable(path: Path, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+    return InputError(f"Cannot read {path}: {cause}.")
