@@ -1,13 +1,12 @@
 """The option `where`: a SQL condition that says which rows of a file are read.
 
-For example, "kind = 'pedestrian' AND z < 2". Polars evaluates the condition. This file makes sure
-that it means the same for a text file, whose columns have no types, as for Parquet.
-`where_syntax.py` checks how it is written, and `where_times.py` compares times and dates.
+For example, "kind = 'pedestrian' AND z < 2". `where/` parses the condition, and Polars evaluates
+it. This file gives the columns their types, so that it means the same for a text file, which has
+none, as for Parquet.
 """
 
 import itertools
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -15,52 +14,21 @@ import polars as pl
 
 from pedfd_jax.errors import InputError, suggestion
 from pedfd_jax.options import ForReading, hint
-from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.values import MISSING, numbers, text
-from pedfd_jax.read.units import PER_METRE, PER_SECOND, unit_of
-from pedfd_jax.read.where_syntax import (
-    COMPARISONS,
-    POLARS_ERRORS,
-    column_named_by,
-    example,
-    first_line,
-    tokens_of,
-    unit_positions,
-    with_nan_as_missing,
-    without_units,
-    word,
-)
-from pedfd_jax.read.where_times import CountedColumn, TimeColumn, TimeComparisons, time_column
+from pedfd_jax.read.where.spelling import POLARS_ERRORS, example, first_line
+from pedfd_jax.read.where.spelling import sql_name as sql_name
+from pedfd_jax.read.where.spelling import sql_text as sql_text
 
 _ROWS_TO_CHOOSE_TYPES = 5_000
 _SEARCH_BLOCK_ROWS = 2**18
 _MAX_TYPE_COMBINATIONS = 256
 _LARGEST_EXACT_FLOAT = 2**53
 
-_KEYWORDS = {"and", "or", "not", "in", "is", "as", "case", "end", "null", "true", "false", "from"}
-_KEYWORDS |= {"select", "table", "with", "values", "user", "interval", "like", "between"}
-
 _NUMBER = r"^[-+−]?[\d.,]*\d(e[-+]?\d+)?( ?[a-z]{1,2})?$"
 """A number in lower case, perhaps with a unit after it."""
 _NOT_A_NUMBER = ("NaN", "nan", "NAN")
-_BESIDE_TIMES = {"<", "<=", ">", ">=", "between", "+", "-", ":", "as", "from"}
-"""Beside one of these, a column of times is wanted as times, and not as its text."""
-_CONVERSIONS = (PER_METRE | {"km": 1e-3, "inch": 1 / 0.0254}, PER_SECOND | {"min": 1 / 60})
-"""Of lengths and of times: how many of each unit make a metre, or a second."""
-
-
-def sql_name(name: str) -> str:
-    """A column's name as a condition must spell it: in double quotes, unless it is a plain word."""
-    if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) and name.lower() not in _KEYWORDS:
-        return name
-    return '"' + name.replace('"', '""') + '"'
-
-
-def sql_text(value: str) -> str:
-    """Text as a condition must spell it, in single quotes."""
-    return "'" + value.replace("'", "''") + "'"
 
 
 def position_of(name: str, names: Mapping[str, int], file: str, option: str) -> int:
@@ -92,7 +60,7 @@ class RowFilter:
 
     Args:
         description: The file.
-        options: The user's, with a `where` that `check_where` has passed.
+        options: The user's, which have a `where`.
         names: The position of each name by which the condition may call a column.
 
     Attributes:
@@ -102,39 +70,35 @@ class RowFilter:
     def __init__(
         self, description: FileDescription, options: ForReading, names: Mapping[str, int]
     ) -> None:
+        from pedfd_jax.read.where.syntax import column_names, parse_where, to_polars
+        from pedfd_jax.read.where.times import TimeRewriter
+
         assert options.where is not None
         self._where = options.where
-        self._options = options
-        self._description = description
+        self._table = description.table
         self._file = description.table.name
 
-        tokens = tokens_of(self._where)
-        self._condition = pl.sql_expr("".join(without_units(tokens)))
-        self._types: dict[str, Any] = dict.fromkeys(self._condition.meta.root_names(), pl.String)
-        """For each column that the condition names, the type or the `TimeColumn` as which it is
-        compared."""
-        self._counted: dict[str, CountedColumn] = {}
-        if not self._types:
-            raise InputError(
-                f"{hint('where', self._where)} names no column. Write it as {example()}."
-            )
-
-        self.columns: dict[str, ColumnRequest] = {}
-        for name in self._types:
-            try:
-                position = position_of(name, names, self._file, "where")
-            except InputError as error:
-                advice = f"Text goes in single quotes, as in {example()}."
-                raise InputError(f"{error} {advice}") from error
-            self.columns[_key(name)] = ColumnRequest(position, "text", optional=True)
-        if unit_positions(tokens):
-            raise self._units_error(tokens)
+        tree = parse_where(self._where)
+        keys = {name: _key(name) for name in column_names(tree)}
+        self.columns = {key: self._request(name, names) for name, key in keys.items()}
+        self._condition = to_polars(tree)
+        self._types: dict[str, Any] = dict.fromkeys(keys, pl.String)
+        """The type as which each of the file's own columns is compared."""
+        self._times: dict[str, Callable[[RowBlock], pl.Series]] = {}
+        """What makes each column that stands in for a column of times."""
 
         with closing(self._blocks(_ROWS_TO_CHOOSE_TYPES)) as blocks:  # type: ignore[type-var]
             block = next(blocks, None)
         if block is None:
             return
-        self._choose_types(block, self._rewrite_times(tokens, block))
+        to_try = {name: _types_to_try(block, key) for name, key in keys.items()}
+        of_numbers = [name for name, types in to_try.items() if types[0].is_numeric()]
+        rewriter = TimeRewriter(keys, block, lambda: self._blocks(_SEARCH_BLOCK_ROWS), options)
+        tree = rewriter.rewritten(tree, of_numbers)
+        self._condition = to_polars(tree)
+        self._times = rewriter.readers
+        still_named = [name for name in column_names(tree) if name not in self._times]
+        self._choose_types(block, {name: to_try[name] for name in still_named})
         for name, dtype in self._types.items():
             key = _key(name)
             if dtype == pl.Float64 and self._as_type(block, name).dtype == pl.Float64:
@@ -146,8 +110,7 @@ class RowFilter:
         As in SQL, a row is not kept if a missing value leaves the condition open. NaN is missing.
         """
         columns = {name: self._as_type(block, name) for name in self._types}
-        for name, counted in self._counted.items():
-            columns[name] = counted.column.counted(block, counted.scale)
+        columns |= {name: read(block) for name, read in self._times.items()}
         data = pl.DataFrame(columns)
         try:
             kept = data.select(self._condition).to_series()
@@ -165,31 +128,17 @@ class RowFilter:
 
     def _blocks(self, rows: int) -> Iterator[RowBlock]:
         """The file's blocks that have rows, in the condition's columns."""
-        blocks = self._description.table.blocks(self.columns, [], rows)
+        blocks = self._table.blocks(self.columns, [], rows)
         with closing(blocks):  # type: ignore[type-var]
             yield from (block for block in blocks if block.data.height)
 
-    # The columns' types.
-
-    def _rewrite_times(self, tokens: list[str], block: RowBlock) -> dict[str, list[Any]]:
-        """Have times compared as times. Returns the types to try for each column still named."""
-        to_try = {name: _types_to_try(block, _key(name)) for name in self._types}
-        found = (time_column(name, _key(name), block, self._options) for name in self._types)
-        times = {column.name: column for column in found if column is not None}
-        of_numbers = [name for name, types in to_try.items() if types[0].is_numeric()]
-        comparisons = TimeComparisons(times, self._file, lambda: self._blocks(_SEARCH_BLOCK_ROWS))
-        rewritten = comparisons.rewritten(tokens, of_numbers)
-        self._condition = pl.sql_expr(with_nan_as_missing(tokens_of(rewritten)))
-        self._counted = comparisons.counted
-
-        still_named = self._condition.meta.root_names()
-        to_try = {name: types for name, types in to_try.items() if name in still_named}
-        for name in to_try.keys() & times.keys():
-            has_zone = getattr(block.data[_key(name)].dtype, "time_zone", None) is not None
-            is_text = times[name].first_text is not None
-            if has_zone or (is_text and _is_wanted_as_times(name, tokens_of(rewritten))):
-                to_try[name] = [comparisons.with_order(name, must_be_known=True), pl.String]
-        return to_try
+    def _request(self, name: str, names: Mapping[str, int]) -> ColumnRequest:
+        try:
+            position = position_of(name, names, self._file, "where")
+        except InputError as error:
+            advice = f"Text goes in straight single quotes, as in {example()}."
+            raise InputError(f"{error} {advice}") from error
+        return ColumnRequest(position, "text", optional=True)
 
     def _choose_types(self, block: RowBlock, to_try: Mapping[str, list[Any]]) -> None:
         """Take the first types with which the condition works: `id = 7` and `id = '7'` both do."""
@@ -210,8 +159,6 @@ class RowFilter:
         key = _key(name)
         dtype = self._types[name]
         stored = block.data[key]
-        if isinstance(dtype, TimeColumn):
-            return dtype.typed(block)
         if dtype == pl.String:
             cells = text(block, key)
             # A condition such as `kind <> 'NaN'` asks for the word itself.
@@ -226,83 +173,6 @@ class RowFilter:
         if (whole.abs() > _LARGEST_EXACT_FLOAT).any():  # a long id, which a float would round
             return whole
         return numbers(block, key).fill_nan(None)
-
-    # Numbers with a unit.
-
-    def _units_error(self, tokens: list[str]) -> InputError:
-        """For `y < 250 cm` and a file in metres, it shows `y < 2.5`."""
-        opening = (
-            f"{self._file}: {hint('where', self._where)} has a unit after a number, but a column "
-            "is compared in the file's own unit"
-        )
-        mended = list(tokens)
-        own_units = {}
-        for position in unit_positions(tokens):
-            name = self._column_compared_with(tokens, position)
-            typed = unit_of(word(tokens[position]))
-            own = self._unit_of_column(name)
-            factor = _conversion_factor(typed, own)
-            if factor is None:
-                return InputError(f"{opening}. Write the number as the column {name} has it.")
-            number = tokens[position - 1].strip()
-            mended[position - 1] = tokens[position - 1].replace(
-                number, f"{float(number) * factor:.15g}"
-            )
-            mended[position] = ""
-            own_units[name] = own
-        units = " and ".join(f"{unit} for {name}" for name, unit in own_units.items())
-        return InputError(f"{opening}: {units}. Write {hint('where', ''.join(mended))}.")
-
-    def _column_compared_with(self, tokens: list[str], unit_position: int) -> str:
-        """The column before a number's unit, or after it, as in `2 m > y`."""
-        names = [column_named_by(token) for token in tokens]
-        before = names[: unit_position - 1][::-1]
-        after = names[unit_position + 1 :]
-        number_comes_first = bool(after) and word(tokens[unit_position + 1]) in COMPARISONS
-        nearest_first = [*after, *before] if number_comes_first else [*before, *after]
-        return next(name for name in [*nearest_first, *self._types] if name in self._types)
-
-    def _unit_of_column(self, name: str) -> str | None:
-        """None unless the column states one, or holds positions or times."""
-        options = self._options
-        parsed = parse_name(name)
-        units_row = self._description.table.units
-        position = self.columns[_key(name)].position
-        stated = parsed.unit
-        if stated is None and position < len(units_row):
-            stated = unit_of(units_row[position])
-
-        chosen = options.columns if isinstance(options.columns, Mapping) else {}
-
-        def has_role(role: str) -> bool:
-            return chosen.get(role) == name or parsed.rank(role) is not None
-
-        if has_role("time"):
-            return options.time_unit if options.time_unit in PER_SECOND else stated or "s"
-        if not (has_role("x") or has_role("y") or parsed.bare == "z"):
-            return stated
-        if options.scale is not None or options.homography is not None:
-            return "px"
-        return options.unit or stated or self._description.unit or "m"
-
-
-def _conversion_factor(unit: str | None, to_unit: str | None) -> float | None:
-    """None if the two are not both lengths or both times."""
-    if unit == to_unit:
-        return 1
-    for per_base_unit in _CONVERSIONS:
-        if unit in per_base_unit and to_unit in per_base_unit:
-            return per_base_unit[to_unit] / per_base_unit[unit]
-    return None
-
-
-def _is_wanted_as_times(name: str, tokens: list[str]) -> bool:
-    """As in `leaves > enters` or `EXTRACT(hour FROM time)`, and not in `time LIKE '2024%'`."""
-    for first, second in itertools.pairwise(tokens):
-        for column, beside in ((first, second), (second, first)):
-            if column_named_by(column) == name and word(beside) in _BESIDE_TIMES:
-                return True
-    return False
 
 
 def _key(name: str) -> str:

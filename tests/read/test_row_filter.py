@@ -1,5 +1,7 @@
 """`where` keeps rows by the file's own columns, and can do nothing else."""
 
+import subprocess
+import sys
 from datetime import datetime
 
 import polars as pl
@@ -72,10 +74,9 @@ def test_comments_stay_comments_under_a_condition_on_the_first_column(tmp_path, 
         "E'\\'' = '' OR id IN (SELECT id FROM read_csv('{}')) OR '' = E'\\''",
     ],
 )
-def test_no_query_reaches_polars(tmp_path, monkeypatch, query):
+def test_a_query_of_another_file_is_refused(tmp_path, query):
     SCENE.write_csv(other := tmp_path / "other.csv")
-    monkeypatch.setattr(pl, "sql_expr", lambda _: pytest.fail("Polars would open the file"))
-    with pytest.raises(pedfd.InputError, match="--where"):
+    with pytest.raises(pedfd.InputError, match=r"takes no query|is no SQL condition"):
         pedfd.read_trajectories(SCENE, fps=5, where=query.format(other))
 
 
@@ -83,9 +84,18 @@ def test_no_query_reaches_polars(tmp_path, monkeypatch, query):
     ("where", "message"),
     [
         ("levl = 0", "Did you mean 'level'"),
-        ('"Agent Type" = person', "Text goes in single quotes"),
+        ('"Agent Type" = person', "Text goes in straight single quotes"),
         ("level = ‘0’", "straight single quotes"),
         ("level = ", "is no SQL condition"),
+        ("y < 250 cm", "has the unit 'cm', but a column is compared in the file's own unit"),
+        ("250cm > y", "has the unit 'cm'"),
+        ("y < 2 m/s", "has the unit 'm'"),
+        ("y < 2,5", "decimals with a point"),
+        ("x > 0, y < 3", "join conditions with AND"),
+        ("x > 0 y < 3", "too much at 'y'"),
+        ("y < 3 as wanted OR x > 0", "too much at 'as'"),
+        ("level = '0", "a quote is not closed"),
+        ("1 = 1", "names no column"),
         ("level + 1", "not true or false"),
         ('"Agent Type" > 1', "does not fit its columns"),
         ("z < avg(z)", "by that row alone"),
@@ -134,35 +144,52 @@ def test_nan_is_missing_and_meets_no_comparison(tmp_path, where, form):
 
 
 @pytest.mark.parametrize(
-    ("where", "options", "right"),
+    ("where", "right"),
     [
-        ("1 < y < 3", {}, "1 < y AND y < 3"),
-        ("NOT 1<y<=3 OR (0 < abs(x) < 2)", {}, "NOT (1<y AND y<=3) OR (0 < abs(x) AND abs(x) < 2)"),
-        ("y < 250 cm", {}, "y < 2.5"),
-        ("250cm > y AND x < 3m", {}, "2.5 > y AND x < 3"),
-        ("y BETWEEN 1 m AND 2.5 metres", {"unit": "cm"}, "y BETWEEN 100 AND 250"),
-        ("y < 2,5", {}, "y < 2.5"),
-        ("x > 0, y < 3", {}, "x > 0 AND y < 3"),
-        ("x > 0 y < 3", {}, "x > 0 AND y < 3"),
-        ("y < 3 as wanted OR x > 0", {}, "y < 3 OR x > 0"),
-        ("made < 2024-01-02", {}, "made < '2024-01-02'"),
-        ("made < 09:30", {}, "made < '09:30'"),
+        ("0 < y < 3", "0 < y AND y < 3"),
+        ("NOT 1<y<=3 OR (0 < x < 2)", "NOT (1 < y AND y <= 3) OR (0 < x AND x < 2)"),
+        ("made < 2024-01-02", "made < '2024-01-02'"),
+        ("made < 09:30", "made < '09:30'"),
     ],
 )
-def test_a_slip_is_refused_and_its_right_spelling_works(where, options, right):
+def test_a_slip_is_refused_and_its_right_spelling_works(where, right):
     table = SCENE.with_columns(made=datetime(2024, 1, 1))
-    if options:
-        table = table.with_columns(pl.col("x", "y") * 100)
     with pytest.raises(pedfd.InputError) as caught:
-        pedfd.read_trajectories(table, fps=5, where=where, **options)
+        pedfd.read_trajectories(table, fps=5, where=where)
     assert str(caught.value).endswith(f'Write --where "{right}".')
-    assert pedfd.read_trajectories(table, fps=5, where=right, **options).summary["rows"] > 0
+    assert pedfd.read_trajectories(table, fps=5, where=right).summary["rows"] > 0
 
 
-@pytest.mark.parametrize("where", ["y < 2 s", "level < 150 cm", "y < 2 m/s"])
-def test_a_unit_that_cannot_be_converted_gets_no_guess(where):
-    with pytest.raises(pedfd.InputError, match="--where"):
-        pedfd.read_trajectories(MIXED, fps=5, where=where)
+@pytest.mark.parametrize("name", ["object", "range", "show", "case", "end", "user", "track.p"])
+def test_a_column_may_be_called_like_a_word_of_sql(name):
+    table = MIXED.rename({"level": name})
+    for where in (f"{name} = 0", f"x > -9 AND abs({name}) IN (0, 2)", f'"{name}" < 1'):
+        assert reads_as_scene(table, fps=5, where=where)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        "log2(z + 0.5) < 1.9",
+        "log(z + 1, 10) < 0.5",
+        "z < 1.25/1000",
+        "\"Agent Type\" ~* '^IT'",
+        "\"Agent Type\" || ' at 09:30' LIKE '%person at 09:30'",
+        "TRY_CAST(\"Agent Type\" AS INT) IS NULL AND level::text = '0'",
+        "made + INTERVAL '12 hours' < TIMESTAMP '2024-01-02 00:00:00'",
+    ],
+)
+def test_functions_and_signs_mean_what_they_do_in_polars(where):
+    assert reads_as_scene(MIXED, fps=5, where=where)
+
+
+def test_sqlglot_is_imported_only_for_a_condition(tmp_path):
+    SCENE.write_csv(path := tmp_path / "run.csv")
+    program = (
+        "import sys, pedfd_jax; pedfd_jax.read_trajectories(sys.argv[1], fps=5); "
+        "print('sqlglot' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program, path], text=True) == "False\n"
 
 
 @pytest.mark.parametrize(

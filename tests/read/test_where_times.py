@@ -98,6 +98,17 @@ def test_the_order_of_day_and_month_is_asked_for_only_where_it_matters():
     assert seconds_kept(table, "day > '2024-04-01'", fps=5, time_unit="month-first") is None
 
 
+def test_two_columns_of_text_compare_as_times():
+    leaves = pl.lit("25.03.2024 9:30")
+    table = stamped(FORMS["ISO"][0]).with_columns(leaves=leaves)
+    assert seconds_kept(table, "time <= leaves") == 20
+
+
+def test_a_long_list_of_days_is_taken():
+    days = ", ".join(f"'{year}-03-25'" for year in range(1800, 2025))
+    assert seconds_kept(stamped(LOCAL), f"time IN ({days})") == 40
+
+
 def test_labels_that_look_like_dates_stay_labels():
     label = pl.when(pl.col("frame") <= 100).then(pl.lit("2024-03-25")).otherwise(pl.lit("test"))
     table = scene().with_columns(session=label)

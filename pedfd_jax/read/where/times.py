@@ -1,4 +1,4 @@
-"""Comparisons with times and dates in the option `where`.
+"""Times and dates in the option `where`.
 
 In `time >= '09:30'`, the column may hold text in any spelling, typed dates in a zone, or Unix time.
 So both sides become whole numbers before Polars sees them. Here the left side becomes the
@@ -6,11 +6,13 @@ microseconds since midnight in the run's zone, and the right side 34,200,000,000
 """
 
 import re
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import Literal
 
 import polars as pl
+from sqlglot import exp
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import ForReading, hint
@@ -31,31 +33,19 @@ from pedfd_jax.read.tables.times import (
 )
 from pedfd_jax.read.tables.values import MISSING, numbers, text
 from pedfd_jax.read.units import EARLIEST_UNIX_TIME, PER_SECOND, unit_by_size
-from pedfd_jax.read.where_syntax import COMPARISONS, CONNECTIVES, column_named_by, word
+from pedfd_jax.read.where.syntax import COMPARISONS, EQUALITIES
 
-Scale = Literal["time of day", "day", "local time", "Unix time"]
+_Scale = Literal["time of day", "day", "local time", "Unix time"]
 """How times are counted for a comparison: days since 1970, and otherwise microseconds."""
 _Holds = Literal["dates", "times of day", "dates with times"]
 
 _DAY = 86_400 * MICROSECONDS_PER_SECOND
-_EQUALITIES = ("=", "==", "<>", "!=")
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_TYPES_OF_TIME = ("date", "time", "timestamp", "datetime")
-
-_LETTERS = {"between": "b", "in": "i", "not": "n", "and": "a", "(": "(", ")": ")", ",": ","}
-_COLUMN = r"(?:c|\(c\))"
-_COMPARISON_WITH_TIMES = re.compile(
-    r"(?<![^an(,|])"
-    rf"(?:[td]o{_COLUMN}|{_COLUMN}(?:o[td]|n?b[td]a[td]|n?i\(t(?:,t)*\)))"
-    r"(?![^a),|])"
-)
-"""It is matched against a letter for each token: c for a column, t for text in quotes, d for a
-number, o for a sign such as <, and those of `_LETTERS`. So `time NOT BETWEEN '8:00' AND '9:00'` is
-"cnbtat"."""
+_NEEDS_TIMES = (exp.LT, exp.LTE, exp.GT, exp.GTE, exp.Add, exp.Sub, exp.Cast, exp.Extract)
+"""In these, times that are held as text are wanted as times. In LIKE, for one, they stay text."""
 
 
 @dataclass(frozen=True)
-class TimeColumn:
+class _TimeColumn:
     """Reads a column of times, in whatever form, as local times in the run's zone."""
 
     name: str
@@ -72,7 +62,7 @@ class TimeColumn:
     per_second: float | None = None
     """If it holds Unix time, how many of its units make a second."""
 
-    def counted(self, block: RowBlock, scale: Scale) -> pl.Series:
+    def counted(self, block: RowBlock, scale: _Scale) -> pl.Series:
         """Each row's time as a whole number, or null where it is missing."""
         local, unix = self._local_and_unix(block)
         if scale == "Unix time":
@@ -151,14 +141,14 @@ def _what_text_holds(written: str) -> _Holds | None:
     return "dates with times" if days and possible_orders(days[0]) else None
 
 
-def time_column(name: str, key: str, block: RowBlock, options: ForReading) -> TimeColumn | None:
+def _time_column(name: str, key: str, block: RowBlock, options: ForReading) -> _TimeColumn | None:
     """The column, if its values in these first rows are times or dates."""
     dtype = block.data[key].dtype
     zone = options.timezone
     if dtype in (pl.Time, pl.Duration):
-        return TimeColumn(name, key, "times of day", zone)
+        return _TimeColumn(name, key, "times of day", zone)
     if dtype.is_temporal():
-        return TimeColumn(name, key, "dates" if dtype == pl.Date else "dates with times", zone)
+        return _TimeColumn(name, key, "dates" if dtype == pl.Date else "dates with times", zone)
     if dtype.is_nested() or dtype in (pl.Object, pl.Binary, pl.Boolean):
         return None
 
@@ -169,7 +159,7 @@ def time_column(name: str, key: str, block: RowBlock, options: ForReading) -> Ti
     holds = _what_text_holds(first)
     if holds is not None:
         order = options.time_unit if options.time_unit in DATE_ORDERS else None
-        return TimeColumn(name, key, holds, zone, first_text=first, order=order)
+        return _TimeColumn(name, key, holds, zone, first_text=first, order=order)
     try:
         values = numbers(block, key).cast(pl.Float64)
     except InputError:
@@ -178,96 +168,102 @@ def time_column(name: str, key: str, block: RowBlock, options: ForReading) -> Ti
     per_second = PER_SECOND[unit_by_size(latest)]
     if latest / per_second < EARLIEST_UNIX_TIME:
         return None
-    return TimeColumn(name, key, "dates with times", zone, per_second=per_second)
+    return _TimeColumn(name, key, "dates with times", zone, per_second=per_second)
 
 
-class CountedColumn(NamedTuple):
-    """A column that the rewritten condition names in place of the file's own."""
-
-    column: TimeColumn
-    scale: Scale
-
-
-class TimeComparisons:
-    """Rewrites a condition's comparisons of columns with times as comparisons of whole numbers.
+class TimeRewriter:
+    """Has a condition compare times as times, by naming new columns in place of the file's own.
 
     Args:
-        columns: Those of the condition's columns that hold times, by their names in it.
-        file: The file's name, for messages.
+        keys: What each of the condition's columns is called in a block, by its name.
+        block: The file's first rows, which show the columns that hold times.
         all_blocks: Reads the whole file, in case its first rows do not show the order of its dates.
+        options: The user's.
 
     Attributes:
-        counted: The columns that the rewritten condition needs, by their names in it.
+        readers: What makes each new column from a block, by its name in the rewritten condition.
     """
 
     def __init__(
         self,
-        columns: Mapping[str, TimeColumn],
-        file: str,
+        keys: Mapping[str, str],
+        block: RowBlock,
         all_blocks: Callable[[], Iterable[RowBlock]],
+        options: ForReading,
     ) -> None:
-        self._columns = dict(columns)
-        self._file = file
+        found = (_time_column(name, key, block, options) for name, key in keys.items())
+        self._columns = {column.name: column for column in found if column is not None}
+        self._block = block
+        self._file = block.table.name
         self._all_blocks = all_blocks
-        self.counted: dict[str, CountedColumn] = {}
+        self.readers: dict[str, Callable[[RowBlock], pl.Series]] = {}
 
-    def rewritten(self, tokens: list[str], of_numbers: Container[str]) -> str:
+    def rewritten(self, tree: exp.Expression, of_numbers: list[str]) -> exp.Expression:
         """The condition, in which the columns `of_numbers` may not be compared with a time."""
-        tokens = _without_types_of_time(tokens)
-        letters = "".join(_letter_of(token) for token in tokens)
-        for match in reversed(list(_COMPARISON_WITH_TIMES.finditer(letters))):
-            comparison = tokens[match.start() : match.end()]
-            name = column_named_by(comparison[match[0].index("c")])
-            column = None if name is None else self._columns.get(name)
-            if "d" in match[0]:
-                if column is not None and column.per_second is None:
-                    raise self._unreadable(word(comparison[match[0].index("d")]))
-            elif column is not None:
-                as_numbers = self._as_numbers(column, comparison, match[0])
-                tokens[match.start() : match.end()] = [f" {as_numbers}"]
-            elif name in of_numbers and any(map(_is_time, comparison)):
-                raise InputError(
-                    f"{self._file}: {name} holds plain numbers, and neither dates nor Unix time. "
-                    f"In {hint('where')}, compare it with a number in the column's own unit."
-                )
-        return "".join(tokens)
+        whole = exp.paren(tree)
+        for node in list(whole.find_all(exp.Between, exp.In)):
+            is_plain = not node.args.get("symmetric")
+            if is_plain and node.this.unnest().name in (*self._columns, *of_numbers):
+                node.replace(_as_comparisons(node))
+        for comparison in list(whole.find_all(*COMPARISONS)):
+            sides = (comparison.this.unnest(), comparison.expression.unnest())
+            for column, other in (sides, sides[::-1]):
+                if not isinstance(column, exp.Column):
+                    continue
+                if column.name in self._columns:
+                    self._compare(column, other, isinstance(comparison, EQUALITIES))
+                elif column.name in of_numbers and _what_text_holds(_text_of(other) or ""):
+                    raise InputError(
+                        f"{self._file}: {column.name} holds plain numbers, and neither dates nor "
+                        f"Unix time. In {hint('where')}, compare it with a number in the column's "
+                        "own unit."
+                    )
+        for column in list(whole.find_all(exp.Column)):
+            if self._needs_type(column):
+                times = self._with_order(column.name, must_be_known=True)
+                self._rename(column, "times", times.typed)
+        return whole
 
-    def _as_numbers(self, column: TimeColumn, tokens: list[str], letters: str) -> str:
-        """One match of `_COMPARISON_WITH_TIMES`."""
-        times = [_unquoted(token) for token in tokens if _letter_of(token) == "t"]
-        if "o" in letters:
-            sign = word(tokens[letters.index("o")])
-            if letters.startswith("t"):
-                sign = _MIRRORED.get(sign, sign)
-            return self._comparison(column, sign, times[0])
+    def _rename(
+        self, column: exp.Column, form: str, reader: Callable[[RowBlock], pl.Series]
+    ) -> None:
+        name = f"{column.name} as {form}"
+        self.readers[name] = reader
+        column.replace(exp.column(name, quoted=True))
 
-        if "i" in letters:
-            inside = " OR ".join(self._comparison(column, "=", time) for time in times)
-        else:
-            start, end = times
-            connective = "OR" if _passes_midnight(start, end) else "AND"
-            from_start = self._comparison(column, ">=", start)
-            inside = f"{from_start} {connective} {self._comparison(column, '<=', end)}"
-        return f"(NOT ({inside}))" if "n" in letters else f"({inside})"
+    def _needs_type(self, column: exp.Column) -> bool:
+        """As in `leaves > enters` or `EXTRACT(hour FROM time)`."""
+        times = self._columns.get(column.name)
+        if times is None:
+            return False
+        if times.first_text is not None:
+            return isinstance(column.parent, _NEEDS_TIMES)
+        has_zone = getattr(self._block.data[times.key].dtype, "time_zone", None) is not None
+        return has_zone and not isinstance(column.parent, exp.Like)
 
-    def _comparison(self, column: TimeColumn, sign: str, written: str) -> str:
-        """Such as `"time as time of day" >= 34200000000`."""
-        quoted_name = column.name.replace('"', '""')
-        is_equality = sign in _EQUALITIES
-        is_other_text = _what_text_holds(written) is None
-        is_unix_time = re.fullmatch(r"\d{9,}(\.\d*)?", written) and column.per_second is not None
-        if is_unix_time or (is_equality and (is_other_text or _is_spelt_alike(column, written))):
-            return f"\"{quoted_name}\" {sign} '{written}'"
+    def _compare(self, column: exp.Column, other: exp.Expression, is_equality: bool) -> None:
+        """If a column of times is compared with a time in quotes, make both whole numbers."""
+        times = self._columns[column.name]
+        if other.is_number and times.per_second is None:
+            raise self._unreadable(other.sql())
+        written = _text_of(other)
+        if written is None:
+            return
+        is_label = _what_text_holds(written) is None or _is_spelt_alike(times, written)
+        is_unix_time = times.per_second is not None and re.fullmatch(r"\d{9,}(\.\d*)?", written)
+        if is_unix_time or (is_equality and is_label):
+            other.replace(exp.Literal.string(written))
+            return
 
         written = _completed(written)
         holds = _what_text_holds(written)
         if holds is None:
             raise self._unreadable(written)
-        self._require_comparable(column, holds, written)
-        column = self.with_order(column.name, must_be_known=holds != "times of day")
-        local, offset = self._read_literal(written, column.order)
+        self._require_comparable(times, holds, written)
+        times = self._with_order(column.name, must_be_known=holds != "times of day")
+        local, offset = self._read_literal(written, times.order)
 
-        scale: Scale = "local time"
+        scale: _Scale = "local time"
         number = local
         if holds == "times of day":
             scale = "time of day"
@@ -282,10 +278,10 @@ class TimeComparisons:
         elif offset is not None:
             scale = "Unix time"
             number = local - offset * MICROSECONDS_PER_SECOND
-        self.counted[f"{column.name} as {scale}"] = CountedColumn(column, scale)
-        return f'"{quoted_name} as {scale}" {sign} {number}'
+        self._rename(column, scale, partial(times.counted, scale=scale))
+        other.replace(exp.Literal.number(number))
 
-    def _require_comparable(self, column: TimeColumn, holds: _Holds, written: str) -> None:
+    def _require_comparable(self, column: _TimeColumn, holds: _Holds, written: str) -> None:
         lacks_date = column.holds == "times of day" and holds != "times of day"
         lacks_time = column.holds == "dates" and holds == "times of day"
         if lacks_date or lacks_time:
@@ -310,7 +306,7 @@ class TimeComparisons:
             "'2024-05-31', as '2024-05-31 08:15' or as '08:15'."
         )
 
-    def with_order(self, name: str, *, must_be_known: bool) -> TimeColumn:
+    def _with_order(self, name: str, *, must_be_known: bool) -> _TimeColumn:
         """The column, with the order of day and month if it needs one.
 
         A time of day is the same in either order, so for that any possible order will do.
@@ -334,28 +330,23 @@ class TimeComparisons:
         return replace(column, order=DAY_FIRST if day_may_be_first else MONTH_FIRST)
 
 
-def _letter_of(token: str) -> str:
-    """See `_COMPARISON_WITH_TIMES`. Other connectives are |, and all else is x."""
-    bare = word(token)
-    if bare in _LETTERS:
-        return _LETTERS[bare]
-    if bare in CONNECTIVES or bare == "is":
-        return "|"
-    if bare in COMPARISONS:
-        return "o"
-    if bare.startswith("'"):
-        return "t"
-    if bare[0].isdigit():
-        return "d"
-    return "x" if column_named_by(token) is None else "c"
+def _text_of(node: exp.Expression) -> str | None:
+    """The text of `'09:30'` or `TIME '09:30'`, and None for all else."""
+    if isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.TEMPORAL_TYPES):
+        node = node.this
+    return node.name.strip() if node.is_string else None
 
 
-def _is_time(token: str) -> bool:
-    return _letter_of(token) == "t" and _what_text_holds(_unquoted(token)) is not None
-
-
-def _unquoted(token: str) -> str:
-    return token.strip()[1:-1].strip()
+def _as_comparisons(node: exp.Predicate) -> exp.Expression:
+    """BETWEEN as two comparisons, and an IN that lists times as one comparison for each."""
+    values = node.expressions if isinstance(node, exp.In) else [node.args["low"], node.args["high"]]
+    texts = [_text_of(value) or "" for value in values]
+    if isinstance(node, exp.In):
+        if not any(map(_what_text_holds, texts)):
+            return node
+        return exp.paren(exp.or_(*(node.this.eq(value) for value in values)))
+    join = exp.or_ if _passes_midnight(*texts) else exp.and_
+    return exp.paren(join(node.this >= values[0], node.this <= values[1]))
 
 
 def _completed(written: str) -> str:
@@ -367,16 +358,6 @@ def _completed(written: str) -> str:
     return written
 
 
-def _without_types_of_time(tokens: list[str]) -> list[str]:
-    """`'09:30'` for `TIME '09:30'`."""
-    kept: list[str] = []
-    for token in tokens:
-        if kept and word(kept[-1]) in _TYPES_OF_TIME and _is_time(token):
-            kept.pop()
-        kept.append(token)
-    return kept
-
-
 def _passes_midnight(start: str, end: str) -> bool:
     """As the night from '22:00' to '06:00' does."""
     if {_what_text_holds(start), _what_text_holds(end)} != {"times of day"}:
@@ -385,7 +366,7 @@ def _passes_midnight(start: str, end: str) -> bool:
     return first is not None and last is not None and first > last
 
 
-def _is_spelt_alike(column: TimeColumn, written: str) -> bool:
+def _is_spelt_alike(column: _TimeColumn, written: str) -> bool:
     """Whether a time is written just as the column's text is, so that equal ones are equal text.
 
     Such a column may be one of labels, of which only some are dates.
