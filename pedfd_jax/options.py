@@ -2,7 +2,8 @@
 
 The options of the commands, the keys of a study file, the keywords of `analyse` and
 `read_trajectories`, and the hints in messages all come from the classes below. To add an option,
-add a field to one of them, and read that field where it matters.
+add a field to one of them, and read that field where it matters. `option_checks.py` holds a value
+against its type and limits. A field of the type `Any` takes several forms, and has its own check.
 
 An option has one name, which is spelt in three ways:
 
@@ -28,6 +29,14 @@ from pedfd_jax.errors import suggestion
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+MAX_FPS = 1000
+MOST_ORDERS = 16
+MOST_REPLICATES = 10_000_000
+_FAR = 10**9
+"""In seconds or metres. It keeps infinity out, and sums of frames within an integer."""
+_LONGEST_MOVE = 60
+"""In seconds. A tile holds three moves, and few tracks cross an area for longer."""
+
 
 @dataclass(frozen=True)
 class Option:
@@ -44,6 +53,10 @@ class Option:
     """As on the command line, such as --split-by."""
     may_name_a_file: bool
     """Whether its value may be the name of a file that is read."""
+    free_form: bool
+    """Whether Python and a study file may give it in other forms than `kind`, such as a list."""
+    limits: Mapping[str, Any]
+    """Of a number: `gt` is what it must be above, `ge` the least, and `le` the most."""
 
 
 def option(
@@ -54,6 +67,7 @@ def option(
     *,
     flag: str = "",
     may_name_a_file: bool = False,
+    **limits: float,
 ) -> Any:
     """A field that declares an option. The arguments are the attributes of `Option`."""
     declared = {
@@ -62,6 +76,7 @@ def option(
         "help": help,
         "flag": flag,
         "may_name_a_file": may_name_a_file,
+        "limits": limits,
     }
     return field(default=default, metadata=declared)
 
@@ -76,6 +91,8 @@ class ForReading:
         "F",
         "Frames a second, if the file has frames and states no rate. For uneven times, the rate "
         "to interpolate to (10).",
+        gt=0,
+        le=MAX_FPS,
     )
     unit: str | None = option(
         None, str, "m|cm|mm|ft", "The unit of the positions, if the file states none."
@@ -87,7 +104,7 @@ class ForReading:
         "Which column is which: by position, as frame,id,_,x,y, or by the file's own names, as "
         "id=trackId,x=xCenter. The roles are id, frame or time, x and y.",
     )
-    scale: float | None = option(
+    scale: Any = option(
         None,
         str,
         "METRES",
@@ -122,9 +139,16 @@ class ForReading:
         "S",
         "The longest gap in a track that is filled, in seconds. Default: 1, or more where the "
         "samples are about that far apart.",
+        gt=0,
+        le=_FAR,
     )
     smooth: float | None = option(
-        None, float, "S", "Smooth noisy positions over so many seconds. Default: no smoothing."
+        None,
+        float,
+        "S",
+        "Smooth noisy positions over so many seconds. Default: no smoothing.",
+        gt=0,
+        le=_FAR,
     )
 
 
@@ -132,7 +156,7 @@ class ForReading:
 class ForRuns:
     """What some files are."""
 
-    group: str = option(
+    group: Any = option(
         "all", str, "NAME", "The kind of flow, or the place. Capacities are given by group."
     )
     join: bool = option(False, bool, "", "Read all the files as one run.")
@@ -158,6 +182,8 @@ class ForAreas:
         "METRES",
         "Measure in cells of this side. They cover the area, or else the walkable area, or else "
         "the tracks.",
+        gt=0,
+        le=_FAR,
     )
     walkable: Any = option(
         None,
@@ -168,7 +194,7 @@ class ForAreas:
         may_name_a_file=True,
     )
     wall_ratio: float | None = option(
-        None, float, "R", "The share of the area's outline that is wall."
+        None, float, "R", "The share of the area's outline that is wall.", ge=0, le=1
     )
 
 
@@ -182,30 +208,45 @@ class ForFoundPlaces:
     unsure: bool = option(False, bool, "", "The places are doubtful, so state no capacity.")
 
 
-MOST_ORDERS = 16
-"""The highest order of the angular variance that can be asked for."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class ForWindows:
     """What to measure, and over which times."""
 
-    window: float = option(10.0, float, "S", "The length of a window, in seconds.")
+    window: float = option(10.0, float, "S", "The length of a window, in seconds.", gt=0, le=_FAR)
     stride: float | None = option(
-        None, float, "S", "The seconds from one window's start to the next. Default: its length."
+        None,
+        float,
+        "S",
+        "The seconds from one window's start to the next. Default: its length.",
+        gt=0,
+        le=_FAR,
     )
-    trim: float = option(10.0, float, "S", "The seconds that are left out at each end of a run.")
+    trim: float = option(
+        10.0, float, "S", "The seconds that are left out at each end of a run.", ge=0, le=_FAR
+    )
     step: float = option(
         1.0,
         float,
         "S",
-        "The seconds between two counts of density, and of a move that gives a speed.",
+        "The seconds between two counts of density, and of a move that gives a speed. A course "
+        "lasts two steps.",
+        gt=0,
+        le=_LONGEST_MOVE,
     )
-    lag: float = option(0.2, float, "S", "The seconds of a move that gives a heading, for nu.")
+    lag: float = option(
+        0.2,
+        float,
+        "S",
+        "The seconds of a move that gives a heading, for nu.",
+        gt=0,
+        le=_LONGEST_MOVE,
+    )
     align: bool = option(
         False, bool, "", "Start windows at whole multiples of the stride on the clock."
     )
-    orders: int = option(4, int, "P", "Measure the angular variances nu1 to nuP.")
+    orders: int = option(
+        4, int, "P", "Measure the angular variances nu1 to nuP.", ge=1, le=MOST_ORDERS
+    )
     skip_empty: bool = option(False, bool, "", "Leave out the windows with nobody inside.")
     streams: Any = option(
         None,
@@ -226,18 +267,22 @@ class ForWindows:
         False, bool, "", "Also measure density and speed by Voronoi cells, and the cells' size."
     )
     cutoff: float = option(
-        1.0, float, "METRES", "The furthest that a Voronoi cell reaches from its person."
+        1.0,
+        float,
+        "METRES",
+        "The furthest that a Voronoi cell reaches from its person, in metres.",
+        ge=0.1,
+        le=20,
     )
-
-
-MOST_REPLICATES = 10_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class ForResampling:
     """How the intervals are drawn."""
 
-    bootstrap: int = option(2000, int, "N", "The number of bootstrap replicates; 0 for none.")
+    bootstrap: int = option(
+        2000, int, "N", "The number of bootstrap replicates; 0 for none.", ge=0, le=MOST_REPLICATES
+    )
     seed: int = option(0, int, "S", "The seed of the random draws.")
 
 
@@ -259,6 +304,7 @@ def options_of(*classes: type) -> dict[str, Option]:
         for declared in fields(declaring):
             about = dict(declared.metadata)
             about["flag"] = about["flag"] or _usual_flag(declared.name)
+            about["free_form"] = declared.type is Any
             found[declared.name] = Option(declared.name, declared.default, **about)
     return found
 

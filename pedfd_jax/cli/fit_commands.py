@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 from pedfd_jax.cli.flags import AsJson, Data, Given, takes_flags
 from pedfd_jax.cli.terminal import progress, show, show_json
 from pedfd_jax.errors import FitError, InputError
-from pedfd_jax.options import ForComputing, hint
+from pedfd_jax.options import ForAreas, ForComputing, ForReading, ForRuns, ForWindows, hint
 
 if TYPE_CHECKING:
     from pedfd_jax.fit.fit import Fit
@@ -88,7 +88,7 @@ def fit(
     require_converged(result)
 
 
-@takes_flags("seed", "device")
+@takes_flags("seed", "device", ForAreas, ForWindows, ForRuns, ForReading, without=["lines"])
 def compare(
     windows: Annotated[
         Path, Argument(metavar="WINDOWS|STUDY.toml", help="A table of windows, or a study file.")
@@ -115,7 +115,7 @@ def compare(
     data: Data = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare models on windows that they were not fitted to."""
+    """Compare models on windows that they were not fitted to. A flag overrides a study file."""
     from pedfd_jax.analysis.comparison.compare import LEFT_OUT_COLUMN
     from pedfd_jax.fit.printing import comparison_text
     from pedfd_jax.fit.published import ESTIMATES

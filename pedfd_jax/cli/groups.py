@@ -77,7 +77,7 @@ def study_of_flags(files: list[str], group_flags: list[str], typed: Given) -> "S
 
 def advice_for_groups(study: "Study", messages: Iterable[str]) -> str | None:
     """How to type an option for one group only, if one of these messages asks for one."""
-    groups = list(dict.fromkeys(job.group for job in study.jobs))
+    groups = list(dict.fromkeys(job.settings.group for job in study.jobs))
     text = " ".join(messages)
     flags = [each.flag for each in options_of(ForReading).values() if each.flag in text]
     if len(groups) < 2 or not flags:
@@ -95,16 +95,9 @@ def _value(declared: Option, texts: list[str], groups: Collection[str]) -> Any:
         if equals_sign and groups and declared.name not in _MAY_HOLD_EQUALS_SIGN:
             require_choice(f"group in {declared.flag}:", name, list(groups))
         if equals_sign and name in groups:
-            own[name] = _converted(declared, value)
+            own[name] = value
         else:
-            for_all = _converted(declared, text)
+            for_all = text
     if not own:
         return for_all
     return own if for_all is None else dict.fromkeys(groups, for_all) | own
-
-
-def _converted(declared: Option, text: str) -> Any:
-    try:
-        return declared.kind(text)
-    except ValueError:
-        raise InputError(f"{declared.flag} takes a number, not {text!r}.") from None

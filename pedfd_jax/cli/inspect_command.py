@@ -46,26 +46,19 @@ def inspect(files: Files, given: Given, plot: Picture = None, as_json: AsJson = 
     """Show what pedfd makes of each file, and what is missing."""
     from pedfd_jax.study.given_runs import files_named
     from pedfd_jax.study.jobs import recordings
-    from pedfd_jax.study.settings import (
-        areas_of,
-        files_in_settings,
-        read_options,
-        says_where,
-        shape_of,
-    )
+    from pedfd_jax.study.settings import Settings
     from pedfd_jax.tracks.summary import advice_to_join
 
-    options = read_options(given, Path())
+    settings = Settings(given)
+    options, walkable, areas = settings.read, settings.walkable, settings.areas
     paths = files_named(files, given)
-    joined = recordings(paths, given.get("join", False))
-    walkable = shape_of(given.get("walkable"), Path(), "walkable area")
-    areas = areas_of(given, Path()) if says_where(given) else None
+    joined = recordings(paths, settings.join)
     if plot is None and areas is not None:
         raise InputError("--area is for the picture. Add --plot OUT.png.")
     if plot is not None and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot takes a name that ends in {', '.join(_PICTURES)}; not {plot}.")
 
-    inputs = [*paths.values(), *files_in_settings(given, Path())]
+    inputs = [*paths.values(), *settings.files]
     with nullcontext() if plot is None else claimed_file(plot, inputs, _is_plot):
         most_to_draw = 0 if plot is None else _MOST_PANELS
         inspected = _inspect_all(joined.values(), options, walkable, most_to_draw, quietly=as_json)

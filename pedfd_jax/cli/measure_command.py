@@ -11,7 +11,6 @@ from pedfd_jax.cli.flags import Files, Given, takes_flags
 from pedfd_jax.cli.terminal import TerminalListener, show, show_exactly, tell
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import (
-    STUDY_KEYS,
     ForAreas,
     ForComputing,
     ForReading,
@@ -40,14 +39,14 @@ def measure(files: Files, given: Given, out: Out = None) -> None:
     from pedfd_jax.read.tables.windows_file import begins_with_columns, check_suffix, write_windows
     from pedfd_jax.study.given_runs import files_named
     from pedfd_jax.study.jobs import make_jobs, name_runs
-    from pedfd_jax.study.settings import says_where
+    from pedfd_jax.study.settings import Settings
     from pedfd_jax.study.study_file import Study
 
-    settings = {key: value for key, value in given.items() if key in STUDY_KEYS}
+    settings = Settings(given)
     computing = ForComputing(**values_for(ForComputing, given))
-    if not says_where(settings):
+    if settings.areas is None:
         raise InputError("Say where to measure: pass --area X0,Y0,X1,Y1 or --grid METRES.")
-    study = Study(jobs=name_runs(make_jobs(files_named(files, settings), settings, Path())))
+    study = Study(jobs=name_runs(make_jobs(files_named(files, given), settings)))
     if out is None:
         batch = _measure(study, computing, cache_folder=None)
         _print_csv(batch)

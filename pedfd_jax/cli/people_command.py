@@ -8,7 +8,7 @@ from typer import Option
 
 from pedfd_jax.cli.flags import Files, Given, takes_flags
 from pedfd_jax.cli.terminal import progress, tell
-from pedfd_jax.options import STUDY_KEYS, ForReading
+from pedfd_jax.options import ForReading
 from pedfd_jax.whole_files import claimed_file
 
 Out = Annotated[
@@ -24,7 +24,7 @@ def people(files: Files, out: Out, given: Given) -> None:
     from pedfd_jax.study.people_file import COLUMNS, write_people
 
     check_suffix(out)
-    study = study_of(files, {key: value for key, value in given.items() if key in STUDY_KEYS})
+    study = study_of(files, given)
     is_ours = partial(begins_with_columns, columns=COLUMNS)
     with claimed_file(out, study.inputs, is_ours), progress("Measuring") as update:
         rows = write_people(study, out, given.get("device"), update)

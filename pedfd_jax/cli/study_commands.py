@@ -16,7 +16,6 @@ from pedfd_jax.cli.groups import Groups, MaybeFiles, advice_for_groups, study_of
 from pedfd_jax.cli.terminal import TerminalListener, show, tell
 from pedfd_jax.errors import InputError
 from pedfd_jax.options import (
-    STUDY_KEYS,
     ForAreas,
     ForComputing,
     ForReading,
@@ -45,8 +44,7 @@ def run(
     with Drawing() as drawing:
         from pedfd_jax.study.study_file import load_study
 
-        overrides = {key: value for key, value in given.items() if key in STUDY_KEYS}
-        results = _analyse(load_study(study, data, overrides), out, given, drawing)
+        results = _analyse(load_study(study, data, given), out, given, drawing)
     _show_title(results)
     _show_fits(results)
     _show_findings(results, out)
@@ -62,8 +60,7 @@ def report(out: Out, given: Given, files: MaybeFiles = None, group: Groups = Non
     with Drawing() as drawing:
         from pedfd_jax.study.result_folder import STUDY
 
-        settings = {key: value for key, value in given.items() if key in STUDY_KEYS}
-        study = study_of_flags(files or [], group or [], settings)
+        study = study_of_flags(files or [], group or [], given)
         try:
             results = _analyse(study, out, given, drawing)
         except InputError as error:

@@ -34,7 +34,7 @@ def is_traced(value: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-def as_floats(name: str, value: Any) -> Any:
+def as_floats(name: str, value: Any, advice: str = "") -> Any:
     """A user's numbers as an array of float32 or float64. One of JAX's stays on its device."""
     jax: Any = sys.modules.get("jax")
     try:
@@ -46,7 +46,9 @@ def as_floats(name: str, value: Any) -> Any:
             array = np.asarray(value)
         return array if array.dtype in (np.float32, np.float64) else array.astype(float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a number or an array of numbers.") from error
+        raise InputError(
+            f"{name} must be a number or an array of numbers. {advice}".strip()
+        ) from error
 
 
 def as_weights(weights: Any) -> Any:

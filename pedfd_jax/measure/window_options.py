@@ -9,15 +9,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pedfd_jax.errors import InputError, require_count, require_positive
+from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Line, as_line
-from pedfd_jax.options import MOST_ORDERS, ForWindows, current_spelling, hint
+from pedfd_jax.option_checks import check_fields, checked
+from pedfd_jax.options import ForWindows, current_spelling, hint
 
-MAX_SECONDS = 10**9
 MAX_STREAMS = 16
-_LONGEST_MOVE = 60
-"""In seconds. A tile holds three moves, and few tracks cross an area for longer."""
-_CUTOFFS = (0.1, 20)
 _SAME_DIRECTION = 1e-6
 """Two streams that differ by fewer degrees have the same direction."""
 
@@ -37,55 +34,15 @@ class WindowOptions(ForWindows):
     """
 
     def __post_init__(self) -> None:
-        stride = self.window if self.stride is None else self.stride
-        checked = {
-            "streams": _checked_streams(self.streams),
-            "lines": _checked_lines(self.lines),
-            "window": _checked_seconds("window", self.window),
-            "stride": _checked_seconds("stride", stride),
-            "trim": _checked_seconds("trim", self.trim, or_zero=True),
-            "step": _checked_move("step", self.step),
-            "lag": _checked_move("lag", self.lag),
-            "orders": require_count("orders", self.orders, 1, MOST_ORDERS),
-            "skip_empty": _checked_flag("skip_empty", self.skip_empty),
-            "align": _checked_flag("align", self.align),
-            "voronoi": _checked_flag("voronoi", self.voronoi),
-            "cutoff": checked_cutoff(self.cutoff),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)  # a frozen class refuses plain assignment
+        check_fields(self, streams=_checked_streams, lines=_checked_lines)
+        for name, if_absent in {"stride": self.window, "streams": {}, "lines": {}}.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, if_absent)  # a frozen class refuses plain assignment
 
 
 def checked_cutoff(given: object) -> float:
     """The cutoff of Voronoi cells in metres, if it is one that cells can be measured with."""
-    cutoff = require_positive("cutoff", given)
-    least, most = _CUTOFFS
-    if not least <= cutoff <= most:
-        raise InputError(
-            f"cutoff is {cutoff:g}. It is in metres, whatever the file's unit, and must be from "
-            f"{least:g} to {most:g}."
-        )
-    return cutoff
-
-
-def _checked_seconds(option: str, given: object, *, or_zero: bool = False) -> float:
-    seconds = require_positive(option, given, or_zero=or_zero)
-    if seconds > MAX_SECONDS:
-        raise InputError(f"{option} is {seconds:g} s; the limit is {MAX_SECONDS:,}.")
-    return seconds
-
-
-def _checked_move(option: str, given: object) -> float:
-    seconds = require_positive(option, given)
-    if seconds > _LONGEST_MOVE:
-        raise InputError(f"{option} is {seconds:g}. It is in seconds, and at most {_LONGEST_MOVE}.")
-    return seconds
-
-
-def _checked_flag(option: str, given: object) -> bool:
-    if not isinstance(given, bool):
-        raise InputError(f"{option} is true or false, not {given!r}.")
-    return given
+    return checked("cutoff", given)
 
 
 def _checked_lines(given: Any) -> dict[str, Line]:
@@ -130,8 +87,6 @@ def _checked_degrees(stream: str, given: Any) -> float:
 
 def _by_name(option: str, given: Any) -> dict[str, Any]:
     """The values of a mapping, under names that are text, not empty, and all different."""
-    if given is None:
-        return {}
     if not isinstance(given, Mapping):
         raise InputError(
             f"{option} takes names with values, as in {_example(option)}; not {given!r}."

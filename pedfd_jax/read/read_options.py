@@ -8,10 +8,12 @@ import zoneinfo
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pedfd_jax.errors import InputError, require_choice, require_positive
-from pedfd_jax.options import ForReading, hint
+from pedfd_jax.option_checks import check_fields
+from pedfd_jax.options import MAX_FPS, ForReading, hint
 from pedfd_jax.read.columns.boxes import BOX_ROLES
 from pedfd_jax.read.columns.roles import ROLES
 from pedfd_jax.read.homography import as_homography
@@ -19,8 +21,6 @@ from pedfd_jax.read.tables.times import DATE_ORDERS
 from pedfd_jax.read.tables.zones import polars_knows
 from pedfd_jax.read.units import PER_METRE, PER_SECOND, pixels_hint, unit_of
 from pedfd_jax.read.where_syntax import check_where
-
-MAX_FPS = 1000
 
 Columns = str | Sequence[str] | Mapping[str, str]
 """The forms in which the option `columns` may be given."""
@@ -44,33 +44,18 @@ class ReadOptions(ForReading):
         return self.scale is not None or self.homography is not None
 
     def __post_init__(self) -> None:
-        if self.max_gap is not None:
-            self._set("max_gap", require_positive("max_gap", self.max_gap))
-        if self.smooth is not None:
-            self._set("smooth", require_positive("smooth", self.smooth))
-        if self.fps is not None:
-            self._set("fps", require_fps("fps", self.fps))
-        if self.unit is not None:
-            self._set("unit", _require_unit(self.unit))
-        if self.time_unit is not None:
-            require_choice("time unit", self.time_unit, (*PER_SECOND, *DATE_ORDERS))
-        if self.timezone is not None:
-            self._set("timezone", _require_timezone(self.timezone))
-        if self.columns is not None:
-            self._set("columns", _parse_columns(self.columns))
+        self._require_one_way_to_metres()
+        check_fields(
+            self,
+            unit=_require_unit,
+            time_unit=partial(require_choice, "time unit", known=(*PER_SECOND, *DATE_ORDERS)),
+            timezone=_require_timezone,
+            columns=_parse_columns,
+            scale=_require_scale,
+            homography=as_homography,
+        )
         if self.where is not None:
             check_where(self.where)
-        if self.split_by is not None and not isinstance(self.split_by, str):
-            raise InputError(f"split_by takes the name of a column, not {self.split_by!r}.")
-        self._require_one_way_to_metres()
-        if self.scale is not None:
-            self._set("scale", _require_scale(self.scale))
-        if self.homography is not None:
-            self._set("homography", as_homography(self.homography))
-
-    def _set(self, name: str, value: Any) -> None:
-        """Replace an option by its standard form, although the class is frozen."""
-        object.__setattr__(self, name, value)
 
     def _require_one_way_to_metres(self) -> None:
         ways = ("unit", "scale", "homography")

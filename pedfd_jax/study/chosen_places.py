@@ -11,7 +11,7 @@ from pedfd_jax.measure.floor.finding import Floor, find_floors
 from pedfd_jax.measure.floor.paths import Paths
 from pedfd_jax.measure.floor.survey import lies_in_door
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.study.settings import Settings
+from pedfd_jax.study.settings import Given
 from pedfd_jax.words import count, listing
 
 _CROSSES_AT = 2.0
@@ -22,7 +22,7 @@ _CROSSES_AT = 2.0
 class ChosenPlaces:
     """What was found for the user."""
 
-    of_runs: list[Settings]
+    of_runs: list[Given]
     """For each run, the keys of a study file that it gets besides those of all runs."""
     sentences: list[str]
 
@@ -43,7 +43,7 @@ def choose_places(jobs: Sequence[Job], runs: Sequence[tuple[Paths, Shape | None]
     A user's own areas stay the only ones. But where one lies in a door, that door is counted too.
     """
     floors = find_floors(runs)
-    if not isinstance(jobs[0].areas, Grid):
+    if isinstance(jobs[0].settings.areas, dict):
         of_runs = [_doors_in_areas(job, floor) for job, floor in zip(jobs, floors, strict=True)]
         sentence = "An area lies in a door, so the people who pass that door are counted at a line."
         return ChosenPlaces(of_runs, [sentence] if any(of_runs) else [])
@@ -54,16 +54,16 @@ def choose_places(jobs: Sequence[Job], runs: Sequence[tuple[Paths, Shape | None]
     return ChosenPlaces(of_runs, sentences)
 
 
-def _all_places(job: Job, floor: Floor) -> Settings:
+def _all_places(job: Job, floor: Floor) -> Given:
     """With a grid over a part of the floor, only the places in that part."""
-    assert isinstance(job.areas, Grid)
-    within = job.areas.within
+    grid = job.settings.areas
+    within = grid.within if isinstance(grid, Grid) else None
     areas = {}
     found = {}
     for kind, named in (("junction", floor.junctions), ("passage", floor.passages)):
         for name, area in named.items():
             if within is None or within.contains(area.polygon.centroid):
-                wall_ratio = job.settings.get("wall_ratio", area.wall_ratio)
+                wall_ratio = job.settings.given.get("wall_ratio", area.wall_ratio)
                 areas[name] = {"area": area.polygon.wkt, "wall_ratio": wall_ratio}
                 found[name] = kind
     doors = [
@@ -79,20 +79,21 @@ def _all_places(job: Job, floor: Floor) -> Settings:
     return settings
 
 
-def _doors_in_areas(job: Job, floor: Floor) -> Settings:
-    assert not isinstance(job.areas, Grid)
+def _doors_in_areas(job: Job, floor: Floor) -> Given:
+    areas = job.settings.areas
+    assert isinstance(areas, dict)
     doors = [
         name
         for name, ends in floor.doors.items()
-        if any(lies_in_door(area.polygon, shapely.LineString(ends)) for area in job.areas.values())
+        if any(lies_in_door(area.polygon, shapely.LineString(ends)) for area in areas.values())
     ]
     return _with_doors(job, floor, doors, found={})
 
 
-def _with_doors(job: Job, floor: Floor, doors: list[str], found: dict[str, str]) -> Settings:
+def _with_doors(job: Job, floor: Floor, doors: list[str], found: dict[str, str]) -> Given:
     """The keys `lines` and `found`, with those of these doors that the user has no line for."""
-    own_lines = [shapely.LineString(ends) for ends in job.options.lines.values()]
-    lines = dict(job.settings.get("lines", {}))
+    own_lines = [shapely.LineString(ends) for ends in job.settings.windows.lines.values()]
+    lines = dict(job.settings.given.get("lines", {}))
     found = dict(found)
     for name in doors:
         door = shapely.LineString(floor.doors[name])
@@ -113,7 +114,7 @@ def _is_same_way(line: shapely.LineString, door: shapely.LineString) -> bool:
     return shapely.affinity.scale(ahead, stretch, stretch).intersects(line)
 
 
-def _what_was_found(of_runs: list[Settings], has_walls: bool) -> list[str]:
+def _what_was_found(of_runs: list[Given], has_walls: bool) -> list[str]:
     kinds: dict[str, str] = {}
     for own in of_runs:
         if not own.get("unsure"):

@@ -13,8 +13,8 @@ from pedfd_jax.measure.floor.paths import Paths, as_xy
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.options import ForWindows, hint
 from pedfd_jax.study.chosen_places import choose_places
-from pedfd_jax.study.jobs import Job, KeptRun, blank_job
-from pedfd_jax.study.settings import Settings, shape_of
+from pedfd_jax.study.jobs import Job, KeptRun
+from pedfd_jax.study.settings import Given, Settings
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.summary import RunSummary, summarise
 from pedfd_jax.tracks.trajectories import KEPT_ROWS
@@ -61,7 +61,7 @@ class RunPreview:
 class Choices:
     """Keys of a study file, and what the page says of them."""
 
-    settings: Settings = field(default_factory=dict)
+    settings: Given = field(default_factory=dict)
     sentences: list[str] = field(default_factory=list)
 
     def add(self, sentence: str, **settings: Any) -> None:
@@ -71,7 +71,7 @@ class Choices:
 
 def with_chosen_settings(study: Study) -> Study:
     """The study, with settings that suit its runs in place of those that the user left out."""
-    given = study.jobs[0].settings  # groups differ only in how they are read
+    given = study.jobs[0].settings.given  # groups differ only in how they are read
     previews = _previews(study)
     runs = list(previews.values())
     choices = Choices()
@@ -86,29 +86,21 @@ def with_chosen_settings(study: Study) -> Study:
     _choose_streams(runs, given, choices)
 
     own_settings = dict(zip(previews, places.of_runs, strict=True))
-    blanks: dict[tuple[str, str], Job] = {}  # jobs with the same settings share one object of them
+    made: dict[tuple[Settings, str], Settings] = {}  # thousands of files may share them
     jobs = []
     for number, job in enumerate(study.jobs):
         own = own_settings.get(number, {})
-        key = (job.group, repr(own))
-        if key not in blanks:
-            blanks[key] = blank_job(job.settings | choices.settings | own, study.start)
-        blank = blanks[key]
-        chosen = replace(
-            job,
-            areas=blank.areas,
-            map_grid=blank.map_grid,
-            options=blank.options,
-            settings=blank.settings,
-            kept=previews[number].kept if number in previews else None,
-        )
-        jobs.append(chosen)
+        key = (job.settings, repr(own))
+        if key not in made:
+            made[key] = job.settings.changed(**choices.settings | own)
+        kept = previews[number].kept if number in previews else None
+        jobs.append(replace(job, settings=made[key], kept=kept))
     return replace(study, jobs=jobs, choices=choices.sentences)
 
 
 def _previews(study: Study) -> dict[int, RunPreview]:
     """By the jobs' numbers. A run that cannot be read is passed over: measuring it will say why."""
-    walkable = shape_of(study.jobs[0].settings.get("walkable"), study.start, "walkable area")
+    walkable = study.jobs[0].settings.walkable
     share_of_tracks = _TRACKS_OF_ALL_RUNS // len(study.jobs)
     tracks = min(FLOOR_TRACKS, max(_FEWEST_TRACKS_OF_A_RUN, share_of_tracks))
     previews = {}
@@ -155,7 +147,7 @@ def _without_strays(extent: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _choose_grid(
-    runs: list[RunPreview], given: Settings, choices: Choices, *, only_for_maps: bool
+    runs: list[RunPreview], given: Given, choices: Choices, *, only_for_maps: bool
 ) -> int:
     """Choose a grid if no area is given. Returns about the number of areas, either way."""
     low = np.min([run.box[0] for run in runs], axis=0)
@@ -203,7 +195,7 @@ def _durations(runs: list[RunPreview]) -> list[float]:
     return [run.summary["duration"] for run in runs]
 
 
-def _choose_window(runs: list[RunPreview], given: Settings, choices: Choices) -> float:
+def _choose_window(runs: list[RunPreview], given: Given, choices: Choices) -> float:
     """Choose the length of a window for very long or short recordings. Returns it either way."""
     if "window" in given:
         return given["window"]
@@ -227,7 +219,7 @@ def _choose_window(runs: list[RunPreview], given: Settings, choices: Choices) ->
     return usual
 
 
-def _choose_trim(runs: list[RunPreview], given: Settings, window: float, choices: Choices) -> None:
+def _choose_trim(runs: list[RunPreview], given: Given, window: float, choices: Choices) -> None:
     """Trim a short recording less: by a fifteenth at most, and so that a window remains."""
     usual = ForWindows.trim
     shortest = min(_durations(runs))
@@ -243,7 +235,7 @@ def _choose_trim(runs: list[RunPreview], given: Settings, window: float, choices
 
 
 def _choose_starts(
-    runs: list[RunPreview], given: Settings, window: float, areas: int, choices: Choices
+    runs: list[RunPreview], given: Given, window: float, areas: int, choices: Choices
 ) -> None:
     """Let windows overlap where they are few, and start at round times where there are dates."""
     seconds_in_all_areas = areas * sum(_durations(runs))
@@ -259,7 +251,7 @@ def _choose_starts(
         choices.add("Windows start at round times on the clock, so that days line up.", align=True)
 
 
-def _choose_streams(runs: list[RunPreview], given: Settings, choices: Choices) -> None:
+def _choose_streams(runs: list[RunPreview], given: Given, choices: Choices) -> None:
     """Four directions at right angles, turned to lie along the main ways of walking."""
     if "streams" in given:
         return

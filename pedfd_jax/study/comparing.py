@@ -15,10 +15,19 @@ from pedfd_jax.engine.models.model import Model
 from pedfd_jax.engine.solver.batches import Progress
 from pedfd_jax.errors import BatchError, InputError, PedfdWarning, require_choice, require_count
 from pedfd_jax.fit.resampling import require_seed
-from pedfd_jax.options import hint
+from pedfd_jax.options import (
+    ForAreas,
+    ForReading,
+    ForRuns,
+    ForWindows,
+    hint,
+    require_known,
+    takes_options,
+)
 from pedfd_jax.runtime.cluster import Pool
 from pedfd_jax.study.batch.measuring import measure_batch
-from pedfd_jax.study.study_file import is_study_file, load_study
+from pedfd_jax.study.settings import as_given
+from pedfd_jax.study.study_file import Study, is_study_file, load_study
 
 DEFAULT_SPLITS = 200
 _MOST_SPLITS = 10_000
@@ -26,6 +35,7 @@ _MOST_STARTS = 100_000
 """Where a window at every frame would give more than so many, they start some frames apart."""
 
 
+@takes_options(ForReading, ForRuns, ForAreas, ForWindows)
 def compare_models(
     windows: Any,
     protocol: str = "runs",
@@ -36,11 +46,13 @@ def compare_models(
     splits: int = DEFAULT_SPLITS,
     device: str | None = None,
     progress: Progress | None = None,
+    **options: Any,
 ) -> pl.DataFrame:
     """How well each model predicts windows that it has not seen.
 
     Each model is fitted many times, with a part of the windows left out. One such fit is a *fold*.
-    All models are scored on the same windows: those that each of them can use.
+    All models are scored on the same windows: those that each of them can use. The options from
+    `fps` on are for a study file, and take the place of its own.
 
     Args:
         windows: A table of windows or its file, as for `fit_diagram`; or a study file, whose name
@@ -56,6 +68,7 @@ def compare_models(
         splits: How many times the paper's protocol is repeated.
         device: "cpu" or "gpu". The default is JAX's.
         progress: A function that is called with the number of fits done, and their total.
+        {options}
 
     Returns:
         A row for each model, with these columns:
@@ -88,23 +101,25 @@ def compare_models(
         base: 0.89 over 34 runs
         full: 0.96 over 34 runs
     """
+    require_known(compare_models, options)
+    overrides = as_given(options)
     require_choice("protocol", protocol, (*LEFT_OUT_COLUMN, "paper"))
     seed = require_seed(seed)
     splits = require_count("splits", splits, 1, _MOST_SPLITS)
     chosen = find_models(models)
     if is_study_file(windows):
-        windows = _windows_of_study(windows, data, device, at_every_frame=protocol == "paper")
-    elif data is not None:
-        raise InputError(f"{hint('data')} says where a study file's files are, and needs one.")
-    options: dict[str, Any] = {"seed": seed, "splits": splits, "device": device}
-    return compare_on_windows(windows, protocol, chosen, progress=progress, **options)
+        study = load_study(windows, data, overrides)
+        windows = _windows_of_study(study, device, at_every_frame=protocol == "paper")
+    elif data is not None or overrides:
+        option = hint(next(iter(overrides), "data"))
+        raise InputError(f"{option} is for a study file. These windows are measured already.")
+    return compare_on_windows(
+        windows, protocol, chosen, seed=seed, splits=splits, device=device, progress=progress
+    )
 
 
-def _windows_of_study(
-    path: Any, data: Any, device: str | None, at_every_frame: bool
-) -> pl.DataFrame:
+def _windows_of_study(study: Study, device: str | None, at_every_frame: bool) -> pl.DataFrame:
     """The windows of a study, at its own stride or at the shortest that its runs allow."""
-    study = load_study(path, data)
     batch = measure_batch(study, Pool(), device=device)
     if batch.study.failures:
         raise BatchError(batch.study.failures)
@@ -116,7 +131,6 @@ def _windows_of_study(
         fps = run.summary["fps"]
         own_frames = round(run.schedule.stride * fps)
         frames = min(math.ceil(own_frames * batch.windows.height / _MOST_STARTS), own_frames)
-        options = replace(job.options, stride=frames / fps, align=False)
-        jobs.append(replace(job, options=options))
+        jobs.append(replace(job, settings=job.settings.changed(stride=frames / fps, align=False)))
     with warnings.catch_warnings(action="ignore", category=PedfdWarning):  # they are the same again
         return measure_batch(replace(study, jobs=jobs), Pool(), device=device).windows.collect()

@@ -4,15 +4,16 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.options import ForReading, hint, options_of, values_for
 from pedfd_jax.read.formats.yolo_files import label_files_in
-from pedfd_jax.study.jobs import Job, blank_job, make_jobs, name_runs
+from pedfd_jax.study.jobs import Job, make_jobs, name_runs
 from pedfd_jax.study.result_folder import listed_files
-from pedfd_jax.study.settings import Settings, files_in_settings, find_files, says_where
+from pedfd_jax.study.settings import Given, Settings, files_in, find_files
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.trajectories import Trajectories, read_trajectories
 from pedfd_jax.words import listing
@@ -27,7 +28,7 @@ _GROUPS_OWN = options_of(ForReading)
 """The options that may differ from group to group."""
 
 
-def files_named(names: Sequence[str], settings: Settings) -> dict[str, Path]:
+def files_named(names: Sequence[str], settings: Given) -> dict[str, Path]:
     """The files that names, patterns and folders stand for. One that is missing is kept."""
     files: dict[str, Path] = {}
     for name in names:
@@ -48,12 +49,12 @@ def _matches(name: str) -> list[Path]:
     return paths or [Path(name)]
 
 
-def _files_in_folder(folder: Path, settings: Settings) -> list[Path]:
+def _files_in_folder(folder: Path, settings: Given) -> list[Path]:
     """Those that may hold trajectories. Folders inside it are left alone."""
     from pedfd_jax.read.walkable import is_database, is_geometry_or_settings
 
     # A recording that lends its walls to the others is still a run.
-    named = [path for path in files_in_settings(settings, Path()) if not is_database(path)]
+    named = [path for path in files_in(settings, Path()) if not is_database(path)]
     others = [*named, *listed_files(folder)]
     left_out = {path.resolve() for path in others}
     labels = label_files_in(folder)  # they may be too many to open each
@@ -74,12 +75,12 @@ def _files_in_folder(folder: Path, settings: Settings) -> list[Path]:
     return files
 
 
-def study_of(given: Sequence[Any], settings: Settings) -> Study:
+def study_of(given: Sequence[Any], settings: Given) -> Study:
     """A study of files, or of runs in memory. Its settings need not yet say where to measure."""
     return _study_of_entries([(given, settings)])
 
 
-def study_of_groups(groups: Mapping[str, Sequence[Any]], settings: Settings) -> Study:
+def study_of_groups(groups: Mapping[str, Sequence[Any]], settings: Given) -> Study:
     """The same for several groups, by name.
 
     An option for reading may be a mapping from some of those names to their own values.
@@ -109,7 +110,7 @@ def study_of_groups(groups: Mapping[str, Sequence[Any]], settings: Settings) -> 
     return replace(_study_of_entries(entries), title=listing(list(groups), 3))
 
 
-def _is_by_group(option: str, settings: Settings, groups: Mapping[str, Any]) -> bool:
+def _is_by_group(option: str, settings: Given, groups: Mapping[str, Any]) -> bool:
     value = settings.get(option)
     if not isinstance(value, Mapping):
         return False
@@ -117,30 +118,23 @@ def _is_by_group(option: str, settings: Settings, groups: Mapping[str, Any]) -> 
     return option != "columns" or all(key in groups for key in value)
 
 
-def _study_of_entries(entries: Sequence[tuple[Sequence[Any], Settings]]) -> Study:
+def _study_of_entries(entries: Sequence[tuple[Sequence[Any], Given]]) -> Study:
     """Each entry is some files or runs, with their settings."""
     if not entries or not all(given for given, _ in entries):
         raise InputError("There is nothing to analyse: the list of files or runs is empty.")
     of_files: list[Job] = []
     in_memory: list[Job] = []
     file_names: list[str] = []
-    for given, settings in entries:
-        # A job needs somewhere to measure, even if it is only looked at to choose that.
-        complete = settings if says_where(settings) else settings | {"grid": 1}
-        files = _files_among(given, settings)
+    for entry, (given, options) in enumerate(entries):
+        files = _files_among(given, options)
         file_names += _names_for_study_file(given, files)
-        if files:
-            of_files += [
-                replace(job, settings=settings) for job in make_jobs(files, complete, Path())
-            ]
-        else:
-            in_memory += [
-                replace(job, settings=settings) for job in _jobs_in_memory(given, complete)
-            ]
+        settings = Settings(options)
+        of_files += make_jobs(files, settings, entry)
+        if not files:
+            in_memory += _jobs_in_memory(given, settings, entry)
 
     jobs = _with_distinct_names([*name_runs(of_files), *in_memory])
-    order = [id(settings) for _, settings in entries]
-    jobs.sort(key=lambda job: order.index(id(job.settings)))
+    jobs.sort(key=lambda job: job.entry)
     return Study(
         title=listing([job.run for job in jobs], 2),
         jobs=jobs,
@@ -148,7 +142,7 @@ def _study_of_entries(entries: Sequence[tuple[Sequence[Any], Settings]]) -> Stud
     )
 
 
-def _files_among(given: Sequence[Any], settings: Settings) -> dict[str, Path]:
+def _files_among(given: Sequence[Any], settings: Given) -> dict[str, Path]:
     """The files that are given. There are none if the runs are in memory."""
     names = [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
     if names and len(names) < len(given):
@@ -188,12 +182,12 @@ def _with_distinct_names(jobs: list[Job]) -> list[Job]:
     return named
 
 
-def _jobs_in_memory(given: Sequence[Any], settings: Settings) -> list[Job]:
-    blank = blank_job(settings, Path())
-    return [replace(blank, in_memory=run, run=run.name) for run in _read_tables(given, settings)]
+def _jobs_in_memory(given: Sequence[Any], settings: Settings, entry: int) -> list[Job]:
+    job = partial(Job, paths=(), file="", settings=settings, read=settings.read, entry=entry)
+    return [job(in_memory=run, run=run.name) for run in _read_tables(given, settings.given)]
 
 
-def _read_tables(given: Sequence[Any], settings: Settings) -> list[Trajectories]:
+def _read_tables(given: Sequence[Any], settings: Given) -> list[Trajectories]:
     """Tables are read with the settings. Runs that are read already stay as they are."""
     reading = values_for(ForReading, settings)
     join = settings.get("join", False)

@@ -10,24 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.geometry import Area, Grid
-from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.options import ForRuns
 from pedfd_jax.read.formats.yolo_files import label_files_in, videos_among
 from pedfd_jax.read.joined import natural_order, recognise_all
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
-from pedfd_jax.study.settings import (
-    Settings,
-    areas_of,
-    check_found_places,
-    files_in_settings,
-    grid_of,
-    group_of,
-    read_options,
-    window_options,
-)
+from pedfd_jax.study.settings import Settings
 from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.run_names import joined_stem, part_name, run_name
 from pedfd_jax.tracks.trajectories import Trajectories, reader_of
@@ -53,16 +41,11 @@ class Job:
     file: str
     """As the user names it."""
     run: str
-    group: str
-    read: ReadOptions
-    areas: dict[str, Area] | Grid
-    map_grid: Grid | None = None
-    """A grid beside named areas. It is only for maps."""
-    options: WindowOptions
     settings: Settings
-    """What those were made from. The jobs of one entry in a study file share the object."""
-    setting_files: Paths = ()
-    """The files that the settings name, such as a homography."""
+    read: ReadOptions
+    """Those of its settings that say how to read, and which part of a split file it is."""
+    entry: int = 0
+    """The number of its [[runs]], or of its group."""
     surveyed: bool = False
     """Whether its sketch is to say where the walls are, and how the areas lie on the floor."""
     kept: KeptRun | None = None
@@ -96,18 +79,7 @@ class Job:
     def identity(self) -> list[str]:
         """Tells a job from a study's others, and stays the same when its settings change."""
         which_rows = [part_name(self.read), self.read.where or ""]
-        return [str(self.path.resolve()), *which_rows, *self.area_names]
-
-    @property
-    def area_names(self) -> list[str]:
-        return ["the grid"] if isinstance(self.areas, Grid) else list(self.areas)
-
-    @property
-    def has_visits(self) -> bool:
-        """Whether its areas have names, or its one area has a line to make trips with."""
-        if isinstance(self.areas, Grid):
-            return False
-        return "areas" in self.settings or bool(self.options.lines)
+        return [str(self.path.resolve()), *which_rows, *self.settings.area_names]
 
     @cached_property
     def size(self) -> int:
@@ -122,41 +94,24 @@ class Job:
         return replace(self, paths=tuple(path.absolute() for path in self.paths), kept=None)
 
 
-def blank_job(settings: Settings, folder: Path) -> Job:
-    """A job with these settings, checked, and no run yet. Paths in them start from `folder`."""
-    check_found_places(settings)
-    return Job(
-        paths=(),
-        file="",
-        run="",
-        read=read_options(settings, folder),
-        options=window_options(settings),
-        areas=areas_of(settings, folder),
-        map_grid=grid_of(settings, folder) if "areas" in settings else None,
-        group=group_of(settings),
-        settings=settings,
-        setting_files=tuple(files_in_settings(settings, folder)),
-    )
-
-
-def make_jobs(files: Mapping[str, Path], settings: Settings, folder: Path) -> list[Job]:
-    """A job for each run in these files. Paths in the settings start from `folder`."""
-    blank = blank_job(settings, folder)
+def make_jobs(files: Mapping[str, Path], settings: Settings, entry: int = 0) -> list[Job]:
+    """A job for each run in these files."""
     jobs = []
-    for file, paths in recordings(files, settings.get("join", ForRuns.join)).items():
-        for read in _parts(paths, blank.read):
+    for file, paths in recordings(files, settings.join).items():
+        for read in _parts(paths, settings.read):
             name = file if read.part is None else f"{file} ({part_name(read)})"
-            jobs.append(replace(blank, paths=paths, file=name, run=joined_stem(paths), read=read))
+            run = joined_stem(paths)
+            jobs.append(
+                Job(paths=paths, file=name, run=run, settings=settings, read=read, entry=entry)
+            )
     return jobs
 
 
-def recordings(files: Mapping[str, Path], join: Any) -> dict[str, Paths]:
+def recordings(files: Mapping[str, Path], join: bool) -> dict[str, Paths]:
     """Each file by itself, or with `join` all as one, under the first one's name.
 
     YOLO's label files are always one recording for each video.
     """
-    if not isinstance(join, bool):
-        raise InputError(f"join is true or false, not {join!r}.")
     apart = _with_videos_together(files)
     if not join or not apart:
         return apart
@@ -221,7 +176,7 @@ def _require_each_once(jobs: Sequence[Job]) -> None:
     for job in jobs:
         which_rows = (job.read.where, job.read.part)
         for path in _absolute(job):
-            listed.update((path, which_rows, area) for area in job.area_names)
+            listed.update((path, which_rows, area) for area in job.settings.area_names)
     for (path, _, area), times in listed.items():
         if times > 1:
             raise InputError(

@@ -12,7 +12,6 @@ from pedfd_jax.measure.cells.people import PEOPLE_SCHEMA, people_table
 from pedfd_jax.measure.several_runs import labelled
 from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.long_table import stacked, write_table
-from pedfd_jax.study.settings import shape_of
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.summary import reading_warnings
 from pedfd_jax.whole_files import temporary_folder, writing_temporary_files
@@ -30,8 +29,8 @@ def write_people(
     with temporary_folder() as folder:
         for number, job in enumerate(study.jobs):
             reader = job.open()
-            walkable = shape_of(job.settings.get("walkable"), study.start, "walkable area")
-            table, notes = people_table(reader, walkable, job.options.cutoff, device, to_disk=True)
+            walkable, cutoff = job.settings.walkable, job.settings.windows.cutoff
+            table, notes = people_table(reader, walkable, cutoff, device, to_disk=True)
             for warning in [*reading_warnings(reader), *notes]:
                 if warning not in told:
                     told.add(warning)

@@ -14,9 +14,9 @@ from pedfd_jax.analysis.findings.doubts import doubts_of_places
 from pedfd_jax.analysis.solver_warm_up import warming_up_solver
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.engine.devices import find_devices
-from pedfd_jax.errors import InputError, require_count, warn, warns_before_errors
+from pedfd_jax.errors import InputError, warn, warns_before_errors
+from pedfd_jax.option_checks import check_fields
 from pedfd_jax.options import (
-    STUDY_KEYS,
     ForAreas,
     ForComputing,
     ForReading,
@@ -36,7 +36,7 @@ from pedfd_jax.study.given_runs import study_of, study_of_groups
 from pedfd_jax.study.listener import Listener
 from pedfd_jax.study.result_folder import CACHE, CROSSINGS, WINDOWS, replacing_result
 from pedfd_jax.study.results import MOST_WINDOWS_IN_MEMORY, Results, hold_windows, write_result
-from pedfd_jax.study.settings import as_settings
+from pedfd_jax.study.settings import as_given
 from pedfd_jax.study.study_file import Study, is_study_file, load_study
 from pedfd_jax.tracks.trajectories import Trajectories
 from pedfd_jax.whole_files import writing_temporary_files
@@ -107,15 +107,14 @@ def analyse(
 
 
 def _study_of_source(source: Any, data: Any, options: Mapping[str, Any]) -> Study:
-    settings = {key: value for key, value in options.items() if key in STUDY_KEYS}
     if is_study_file(source):
-        return load_study(source, data, as_settings(settings))
+        return load_study(source, data, as_given(options))
     if data is not None:
         raise InputError("data= says where a study file's files are. Pass the files' own paths.")
     if _is_groups(source):
         groups = {name: _as_list(runs) for name, runs in source.items()}
-        return study_of_groups(groups, as_settings(settings))
-    return study_of(_as_list(source), as_settings(settings))
+        return study_of_groups(groups, as_given(options))
+    return study_of(_as_list(source), as_given(options))
 
 
 def _as_list(source: Any) -> list[Any]:
@@ -177,7 +176,7 @@ def analyse_into(
         from pedfd_jax.report.sections.floor import EarlySketches  # late, since it loads Matplotlib
 
         new = stack.enter_context(replacing_result(out, study.inputs))
-        if any(job.options.lines for job in study.jobs):
+        if any(job.settings.windows.lines for job in study.jobs):
             new.require_room([CROSSINGS])
         study = _with_all_settings(study, listener)
         pool = stack.enter_context(open_pool(computing.workers, computing.scheduler))
@@ -203,7 +202,7 @@ def _checked_options(options: Mapping[str, Any]) -> ForComputing:
     """Refuse bad ones before the work. Returns those that say where it runs."""
     resampling = ForResampling(**values_for(ForResampling, options))
     computing = ForComputing(**values_for(ForComputing, options))
-    require_count("bootstrap", resampling.bootstrap, 0, 10**9)
+    check_fields(resampling)
     BootstrapSettings(resampling.bootstrap or ForResampling.bootstrap, seed=resampling.seed)
     find_devices(computing.device)
     return computing

@@ -1,13 +1,15 @@
-"""Settings are options as plain values, by their keys in a study file.
+"""`Settings`: all that a user says of some runs, checked.
 
-The command line, a study file and `analyse` all give them in this one form. Here they become the
-checked objects that reading and measuring take.
+The command line, a study file and `analyse` all give options as plain values, by their keys in a
+study file. Those are `Given`, and are what a result stores.
 """
 
 import glob
+import json
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,111 +18,139 @@ import numpy as np
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.geometry import Area, Grid, as_line, as_shape, is_wkt
 from pedfd_jax.measure.window_options import WindowOptions
+from pedfd_jax.option_checks import checked
 from pedfd_jax.options import STUDY_KEYS, ForReading, ForRuns, ForWindows, values_for
 from pedfd_jax.read.homography import as_homography, is_typed_matrix
 from pedfd_jax.read.read_options import ReadOptions
 
-Settings = dict[str, Any]
+Given = dict[str, Any]
 
 _KEYS_OF_AN_AREA = ["area", "wall_ratio", "walkable"]
 _KINDS_OF_PLACE = ["passage", "junction", "door"]
 _LONGEST_PATH = 1000
 
 
-def says_where(settings: Settings) -> bool:
-    """Whether the settings say where to measure."""
-    return "area" in settings or "areas" in settings or "grid" in settings
+class Settings:
+    """The options of some runs. Two that were given alike are equal.
+
+    Args:
+        given: The options. Any that a study file cannot hold, such as `seed`, are passed over.
+        folder: Where the paths in them start.
+
+    Attributes:
+        given: The same options, each as its own type.
+        group, join, unsure: Those options, or their defaults.
+        read: How to read.
+        windows: What to measure.
+        walkable: The walkable area, or None.
+        areas: Where to measure: named areas, or a grid. None if that is still to be chosen.
+        map_grid: A grid beside named areas, which is only for maps; or None.
+        found: Which of the areas and lines are a "passage", a "junction" or a "door", by name.
+
+    Raises:
+        InputError: An option has a wrong value, or names a file that cannot be read.
+    """
+
+    def __init__(self, given: Mapping[str, Any], folder: Path = Path()) -> None:
+        self.given = {key: checked(key, value) for key, value in given.items() if key in STUDY_KEYS}
+        self.folder = folder
+        self.group = _as_name(given.get("group", ForRuns.group))
+        self.join: bool = self.given.get("join", False)
+        self.unsure: bool = self.given.get("unsure", False)
+
+        reading = values_for(ForReading, given)
+        homography = reading.get("homography")
+        if isinstance(homography, str) and not is_typed_matrix(homography):
+            reading["homography"] = named_file(homography, folder)
+        self.read = ReadOptions(**reading)
+        self.windows = WindowOptions(**values_for(ForWindows, given))
+
+        self.walkable = shape_of(given.get("walkable"), folder, "walkable area")
+        self.areas, self.map_grid = self._areas_and_map()
+        self.found = self._checked_places(given.get("found", {}))
+
+    def changed(self, **given: Any) -> "Settings":
+        """The same settings, with these options added or replaced."""
+        return Settings(self.given | given, self.folder)
+
+    @property
+    def area_names(self) -> list[str]:
+        """What messages call the areas."""
+        return list(self.areas) if isinstance(self.areas, dict) else ["the grid"]
+
+    @property
+    def has_visits(self) -> bool:
+        """Whether the areas have names, or the one area has a line to make trips with."""
+        return isinstance(self.areas, dict) and ("areas" in self.given or bool(self.windows.lines))
+
+    @cached_property
+    def files(self) -> list[Path]:
+        """The files that the options name, such as a homography or a walkable area."""
+        return files_in(self.given, self.folder)
+
+    @cached_property
+    def _text(self) -> str:
+        return json.dumps([self.given, self.folder], default=str)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Settings) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def _areas_and_map(self) -> tuple[dict[str, Area] | Grid | None, Grid | None]:
+        given = self.given
+        walls = {"wall_ratio": given.get("wall_ratio"), "walkable": self.walkable}
+        shape = shape_of(given.get("area"), self.folder, "area")
+        grid = Grid(given["grid"], within=shape, **walls) if "grid" in given else None
+        if "areas" not in given:
+            return grid or (None if shape is None else {"area": Area(shape, **walls)}), None
+        if grid is None and shape is not None:
+            raise InputError("Named areas do not go with an unnamed area. Give it a name too.")
+        if not isinstance(given["areas"], Mapping) or not given["areas"]:
+            raise InputError(f"areas takes names with shapes, not {given['areas']!r}.")
+        named = given["areas"].items()
+        return {name: self._named_area(name, area, walls) for name, area in named}, grid
+
+    def _named_area(self, name: str, given: Any, walls: Mapping[str, Any]) -> Area:
+        """One of `areas`: a shape, or a table with the shape and its own walls."""
+        own = given if isinstance(given, Mapping) else {"area": given}
+        for key in own:
+            require_choice(f"key of the area {name!r}:", key, _KEYS_OF_AN_AREA)
+        try:
+            if "area" not in own:
+                raise InputError("Say where to measure, with an area.")
+            has_own_walls = "walkable" in own or "wall_ratio" in own
+            walkable = own.get("walkable", walls["walkable"])
+            return Area(
+                shape_of(own["area"], self.folder, "area"),
+                wall_ratio=(own if has_own_walls else walls).get("wall_ratio"),
+                walkable=shape_of(walkable, self.folder, "walkable area"),
+            )
+        except InputError as error:
+            raise InputError(f"In the named area {name!r}: {error}") from error
+
+    def _checked_places(self, found: Any) -> dict[str, str]:
+        if not isinstance(found, Mapping):
+            raise InputError(
+                f'found takes names with kinds, as in {{ exit = "door" }}; not {found!r}.'
+            )
+        areas = self.areas if isinstance(self.areas, dict) else {}
+        for name, kind in found.items():
+            require_choice("kind of place", kind, _KINDS_OF_PLACE)
+            key, names = ("lines", self.windows.lines) if kind == "door" else ("areas", areas)
+            if name not in names:
+                raise InputError(
+                    f"found has the {kind} {name!r}, but {key} has nothing of that name. Rename it "
+                    "in found too, or take it out."
+                )
+        return dict(found)
 
 
-def read_options(settings: Settings, folder: Path) -> ReadOptions:
-    """The settings that say how to read. A homography's file is looked for from `folder`."""
-    given = values_for(ForReading, settings)
-    homography = given.get("homography")
-    if isinstance(homography, str) and not is_typed_matrix(homography):
-        given["homography"] = _named_file(homography, folder)
-    return ReadOptions(**given)
-
-
-def window_options(settings: Settings) -> WindowOptions:
-    """The settings that say what to measure."""
-    return WindowOptions(**values_for(ForWindows, settings))
-
-
-def group_of(settings: Settings) -> str:
-    """The name of the group."""
-    group = settings.get("group", ForRuns.group)
+def _as_name(group: Any) -> str:
     if not isinstance(group, str | int | float):
         raise InputError(f"group must be a name, not {group!r}.")
     return str(group)
-
-
-def check_found_places(settings: Settings) -> None:
-    """Refuse wrong values of `found` and `unsure`."""
-    found = settings.get("found", {})
-    if not isinstance(found, Mapping):
-        raise InputError(f'found takes names with kinds, as in {{ exit = "door" }}; not {found!r}.')
-    for name, kind in found.items():
-        require_choice("kind of place", kind, _KINDS_OF_PLACE)
-        key = "lines" if kind == "door" else "areas"
-        names = settings.get(key, ["area"] if key == "areas" and "grid" not in settings else [])
-        if isinstance(names, Mapping | list) and name not in names:
-            raise InputError(
-                f"found has the {kind} {name!r}, but {key} has nothing of that name. Rename it in "
-                "found too, or take it out."
-            )
-    if not isinstance(settings.get("unsure", False), bool):
-        raise InputError(f"unsure is true or false, not {settings['unsure']!r}.")
-
-
-def grid_of(settings: Settings, folder: Path) -> Grid | None:
-    """The grid, if there is one. Files of geometry are looked for from `folder`."""
-    if "grid" not in settings:
-        return None
-    return Grid(
-        settings["grid"],
-        within=shape_of(settings.get("area"), folder, "area"),
-        wall_ratio=settings.get("wall_ratio"),
-        walkable=shape_of(settings.get("walkable"), folder, "walkable area"),
-    )
-
-
-def areas_of(settings: Settings, folder: Path) -> dict[str, Area] | Grid:
-    """Where to measure: the named areas, or else the grid, or else the one area."""
-    named = settings.get("areas")
-    grid = grid_of(settings, folder) if named is None else None
-    if grid is not None:
-        return grid
-    wall_ratio = settings.get("wall_ratio")
-    walkable = shape_of(settings.get("walkable"), folder, "walkable area")
-    shape = None if "grid" in settings else shape_of(settings.get("area"), folder, "area")
-    if named is not None and shape is not None:
-        raise InputError("Named areas do not go with an unnamed area. Give it a name too.")
-    if shape is not None:
-        return {"area": Area(shape, wall_ratio=wall_ratio, walkable=walkable)}
-    if not isinstance(named, Mapping) or not named:
-        raise InputError("Say where to measure, with an area, named areas or a grid.")
-    return {
-        name: _named_area(name, given, wall_ratio, walkable, folder)
-        for name, given in named.items()
-    }
-
-
-def _named_area(name: str, given: Any, wall_ratio: Any, walkable: Any, folder: Path) -> Area:
-    """One of `areas`: a shape, or a table with the shape and its own walls."""
-    own = given if isinstance(given, Mapping) else {"area": given}
-    for key in own:
-        require_choice(f"key of the area {name!r}:", key, _KEYS_OF_AN_AREA)
-    try:
-        if "walkable" in own or "wall_ratio" in own:
-            wall_ratio = own.get("wall_ratio")
-        if "walkable" in own:
-            walkable = shape_of(own["walkable"], folder, "walkable area")
-        if "area" not in own:
-            raise InputError("Say where to measure, with an area.")
-        shape = shape_of(own["area"], folder, "area")
-        return Area(shape, wall_ratio=wall_ratio, walkable=walkable)
-    except InputError as error:
-        raise InputError(f"In the named area {name!r}: {error}") from error
 
 
 def shape_of(given: Any, folder: Path, what: str) -> Any:
@@ -130,7 +160,7 @@ def shape_of(given: Any, folder: Path, what: str) -> Any:
     if isinstance(given, str):
         is_a_file = os.path.isfile(folder / given)  # noqa: PTH113
         if is_a_file or not _looks_like_a_shape(given):
-            given = _named_file(given, folder)
+            given = named_file(given, folder)
     return as_shape(given, what)
 
 
@@ -156,50 +186,47 @@ def find_files(pattern: str, folder: Path) -> list[Path]:
     return []
 
 
-def _named_file(name: str, folder: Path) -> Path:
+def named_file(name: str, folder: Path) -> Path:
     """If there is no such file, reading it will say so."""
     found = find_files(name, folder)
     return found[0] if found else folder / name
 
 
-def names_a_file(value: Any, folder: Path) -> bool:
-    """Whether a setting's value is the name of a file that is there."""
-    return isinstance(value, str) and len(value) < _LONGEST_PATH and bool(find_files(value, folder))
+def with_files_renamed(given: Given, folder: Path, rename: Callable[[str], str]) -> Given:
+    """The same options, with another name for each file that they name from `folder`."""
 
-
-def with_absolute_paths(settings: Settings) -> Settings:
-    """The same settings, in which the files are no longer named from the working folder."""
-
-    def absolute(value: Any) -> Any:
+    def renamed(value: Any) -> Any:
         if isinstance(value, Mapping):  # named areas
-            return {name: absolute(each) for name, each in value.items()}
-        return str(_named_file(value, Path.cwd())) if names_a_file(value, Path.cwd()) else value
+            return {name: renamed(each) for name, each in value.items()}
+        may_be_a_name = isinstance(value, str) and len(value) < _LONGEST_PATH
+        return rename(value) if may_be_a_name and find_files(value, folder) else value
 
     return {
-        key: absolute(value) if STUDY_KEYS[key].may_name_a_file else value
-        for key, value in settings.items()
+        key: renamed(value) if key in STUDY_KEYS and STUDY_KEYS[key].may_name_a_file else value
+        for key, value in given.items()
     }
 
 
-def files_in_settings(settings: Settings, folder: Path) -> list[Path]:
-    """The files that the settings name, such as a homography or a walkable area."""
-    values = [value for key, value in settings.items() if STUDY_KEYS[key].may_name_a_file]
+def files_in(given: Given, folder: Path) -> list[Path]:
+    """The files that some options name."""
     files = []
-    while values:
-        value = values.pop()
-        if isinstance(value, Mapping):  # named areas
-            values += value.values()
-        elif names_a_file(value, folder):
-            files.append(_named_file(value, folder))
+
+    def note(name: str) -> str:
+        files.append(named_file(name, folder))
+        return name
+
+    with_files_renamed(given, folder, note)
     return files
 
 
-# Python's objects as settings.
+# Python's objects as plain values.
 
 
-def as_settings(options: Mapping[str, Any]) -> Settings:
-    """The keywords of `analyse` as settings, which a study file can hold. None counts as absent."""
-    settings = {key: value for key, value in options.items() if value is not None}
+def as_given(options: Mapping[str, Any]) -> Given:
+    """The keywords of `analyse` that a study file can hold, as plain values. None is absent."""
+    settings = {
+        key: value for key, value in options.items() if key in STUDY_KEYS and value is not None
+    }
     for key in ("area", "areas"):
         if _is_list_of_areas(settings.get(key)):
             settings[key] = _by_name(settings[key])
@@ -231,8 +258,8 @@ def _by_name(areas: Sequence[Any]) -> dict[str, Any]:
     return named
 
 
-def _settings_of_area(area: Area | Grid) -> Settings:
-    settings: Settings = {"walkable": area.walkable, "wall_ratio": area.wall_ratio}
+def _settings_of_area(area: Area | Grid) -> Given:
+    settings: Given = {"walkable": area.walkable, "wall_ratio": area.wall_ratio}
     if isinstance(area, Grid):
         settings |= {"grid": area.size, "area": area.within}
     elif area.name is not None:

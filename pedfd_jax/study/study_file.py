@@ -3,28 +3,22 @@
 import os
 import re
 import tomllib
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pedfd_jax.errors import InputError, suggestion, warn
+from pedfd_jax.option_checks import checked
 from pedfd_jax.options import STUDY_KEYS, Spelling, current_spelling, spelt_for
 from pedfd_jax.read.tables.text.encoding import read_text
 from pedfd_jax.study.jobs import Job, make_jobs, name_runs
-from pedfd_jax.study.settings import (
-    Settings,
-    find_files,
-    read_options,
-    window_options,
-    with_absolute_paths,
-)
+from pedfd_jax.study.settings import Given, Settings, find_files, named_file, with_files_renamed
 
 _TOP_KEYS = ["title", "simulated", "measure", "runs"]
 _ALTERNATIVES = ({"area", "areas"}, {"areas", "grid"}, {"unit", "scale", "homography"})
 """An entry that has one of a set's keys takes none of that set from [measure]."""
-_PLACE_KEYS = {"area", "areas", "grid", "lines"}
-"""An override of one of these ends what the file says of the places that were found."""
+PLACE_KEYS = {"area", "areas", "grid", "lines"}
+"""The keys that say where to measure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +42,7 @@ class Study:
         """Every file that is read."""
         paths = [] if self.path is None else [self.path]
         for job in self.jobs:
-            paths += [*job.paths, *job.setting_files]
+            paths += [*job.paths, *job.settings.files]
         return [self.start / path for path in dict.fromkeys(paths)]
 
     @property
@@ -69,26 +63,25 @@ def is_study_file(source: Any) -> bool:
 def load_study(
     path: str | os.PathLike[str],
     data: str | os.PathLike[str] | None = None,
-    overrides: Settings | None = None,
+    overrides: Given | None = None,
 ) -> Study:
     """The study in a file.
 
     Args:
         path: The study file.
         data: The folder in which its `files` are looked for. By default it is the file's own.
-        overrides: Settings that take the place of the file's, for all its runs. Their paths start
+        overrides: Options that take the place of the file's, for all its runs. Their paths start
             from the working folder.
     """
     path = Path(path).expanduser()
-    overrides = with_absolute_paths(overrides or {})
-    # A mistake in these is not the file's.
-    window_options(overrides)
-    read_options(overrides, Path())
+    here = Path.cwd()
+    overrides = Settings(overrides or {}).given  # now, since a mistake in these is not the file's
+    overrides = with_files_renamed(overrides, here, lambda name: str(named_file(name, here)))
     parsed = _parse(path)
     section = ""  # where an error is
     try:
         top = _checked_table(parsed, _TOP_KEYS)
-        simulated = _take_flag(top, "simulated")
+        simulated = _flag(top, "simulated")
         entries = top.get("runs", [])
         if not isinstance(entries, list):  # [runs] for [[runs]]
             entries = [entries]
@@ -99,8 +92,10 @@ def load_study(
         with spelt_for(current_spelling()._replace(study_file=True)):
             for number, entry in enumerate(entries, 1):
                 section = f", [[runs]] number {number}"
-                jobs += _jobs_of_entry(
-                    entry, defaults, overrides, path.parent, Path(data or path.parent)
+                own = _checked_table(entry, ["files", "optional", *STUDY_KEYS])
+                files = _matching_files(own, Path(data or path.parent))
+                jobs += make_jobs(
+                    files, _settings_of(defaults, own, overrides, path.parent), number
                 )
 
         section = ""
@@ -139,44 +134,30 @@ def _checked_table(given: Any, known: list[str]) -> dict[str, Any]:
             raise InputError(f"Unknown key {written!r}. {suggestion(key, known)}")
         if key in table:
             raise InputError(f"The key {key!r} is given twice.")
-        takes_a_number = key in STUDY_KEYS and STUDY_KEYS[key].kind in (int, float)
-        table[key] = _number(value) if takes_a_number else value
+        table[key] = checked(key, value) if key in STUDY_KEYS else value
     return table
 
 
-def _number(value: Any) -> Any:
-    """A number, also where it is in quotes or has a needless ".0"."""
-    if isinstance(value, str):
-        with suppress(ValueError):
-            value = float(value)
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return value
-
-
-def _take_flag(table: dict[str, Any], key: str) -> bool:
-    """Remove a key that is true or false from the table, and give its value."""
-    value = table.pop(key, False)
+def _flag(table: dict[str, Any], key: str) -> bool:
+    """The value of a key that is true or false."""
+    value = table.get(key, False)
     if not isinstance(value, bool):
         raise InputError(f"{key} is true or false, not {value!r}.")
     return value
 
 
-def _jobs_of_entry(
-    given: Any, defaults: Settings, overrides: Settings, home: Path, data: Path
-) -> list[Job]:
-    """The jobs of one [[runs]]. Its files start from `data`, and its other paths from `home`."""
-    entry = _checked_table(given, ["files", "optional", *STUDY_KEYS])
-    optional = _take_flag(entry, "optional")
-    files = _matching_files(entry.pop("files", None), data, optional=optional)
-
-    settings = _laid_over(defaults, entry)
-    if _PLACE_KEYS & overrides.keys():
-        settings = {key: value for key, value in settings.items() if key not in ("found", "unsure")}
-    return make_jobs(files, _laid_over(settings, overrides), home)
+def _settings_of(defaults: Given, entry: Given, overrides: Given, folder: Path) -> Settings:
+    """The settings of one [[runs]]."""
+    given = _laid_over(defaults, entry)
+    if PLACE_KEYS & overrides.keys():  # which ends what the file says of the places that were found
+        given = {key: value for key, value in given.items() if key not in ("found", "unsure")}
+    settings = Settings(_laid_over(given, overrides), folder)
+    if settings.areas is None:
+        raise InputError("Say where to measure, with an area, named areas or a grid.")
+    return settings
 
 
-def _laid_over(general: Settings, special: Settings) -> Settings:
+def _laid_over(general: Given, special: Given) -> Given:
     """The special settings, with those of the general ones that they do not replace."""
     replaced = {"wall_ratio"} if "walkable" in special else set()
     for alternatives in _ALTERNATIVES:
@@ -185,8 +166,10 @@ def _laid_over(general: Settings, special: Settings) -> Settings:
     return {key: value for key, value in general.items() if key not in replaced} | special
 
 
-def _matching_files(patterns: Any, folder: Path, *, optional: bool) -> dict[str, Path]:
-    """The files, by their names from `folder`."""
+def _matching_files(entry: Given, folder: Path) -> dict[str, Path]:
+    """The files of one [[runs]], by their names from `folder`."""
+    optional = _flag(entry, "optional")
+    patterns: Any = entry.get("files")
     if isinstance(patterns, str):
         patterns = [patterns]
     is_a_list = isinstance(patterns, list) and len(patterns) > 0

@@ -63,7 +63,7 @@ def test_analyse_takes_groups_of_files_and_of_tables(files):
     [
         ((), "Where they differ, repeat it: --fps real=VALUE"),
         (("--fps", "reel=10"), "Did you mean 'real'"),
-        (("--fps", "real=ten"), "--fps takes a number"),
+        (("--fps", "real=ten"), "fps must be a number"),
         (("--group", "third=absent.csv"), "There is no file absent.csv"),
         (("--group", "third"), "--group NAME=FILES"),
         (("model.csv",), "model.csv belongs to no group"),

@@ -179,10 +179,10 @@ def test_empty_windows_can_be_left_out_and_a_long_night_is_no_burden():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"window": 0}, "window must be positive"),
-        ({"stride": -1}, "stride must be positive"),
-        ({"stride": math.nan}, "stride must be positive"),
-        ({"trim": -1}, "trim must be zero or positive"),
+        ({"window": 0}, "window must be a number above 0"),
+        ({"stride": -1}, "stride must be a number above 0"),
+        ({"stride": math.nan}, "stride must be a number above 0"),
+        ({"trim": -1}, "trim must be a number of at least 0"),
         ({"stride": 0.01}, "stride of 0.01 s is not between 1 and"),
         ({"orders": 0}, "orders must be a whole number"),
         ({}, "too short for a window of 10 s with 10 s trimmed"),
@@ -193,7 +193,7 @@ def test_empty_windows_can_be_left_out_and_a_long_night_is_no_burden():
         ({"streams": {1: 0, "1": 90}}, "Two streams have one name"),
         ({"streams": {"a": -90, "b": 270}}, "'a' and 'b' have the same direction"),
         ({"streams": {str(n): n for n in range(17)}}, "17 streams; the limit is 16"),
-        ({"align": "yes"}, "align is true or false"),
+        ({"align": "yes"}, "align must be true or false"),
         ({"device": "tpu"}, "Unknown device"),
     ],
 )

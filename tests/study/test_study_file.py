@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -100,6 +101,17 @@ def test_options_take_the_place_of_the_files_own(study, command, tmp_path):
     command("run", study, "--out", tmp_path / "out", *flags)
     assert_same(pedfd.open_results(tmp_path / "out").windows, swept)
     assert "this report uses 1." in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+def test_models_can_be_compared_with_other_options(command):
+    study = Path(pedfd.__file__).parent / "demo/study.toml"
+    windows = pedfd.measure_study(study, lag=1)
+    expected = pedfd.compare_models(windows, models="full")["test_r2"].item()
+    done = command("compare", study, "--models", "full", "--lag", 1, "--json")
+    assert json.loads(done.out)["full"]["test_r2"] == pytest.approx(expected, rel=1e-9)
+    with pytest.raises(pedfd.InputError, match="lag= is for a study file"):
+        pedfd.compare_models(windows, lag=1)
 
 
 def test_an_area_that_is_passed_replaces_the_files_and_is_found_from_here(study, monkeypatch):

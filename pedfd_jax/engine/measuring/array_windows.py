@@ -75,7 +75,11 @@ def windows(
         >>> w["density"].tolist(), w["flow"].tolist(), w["nu1"].tolist()
         ([1.0], [1.25], [0.0])
     """
-    positions = as_floats("positions", positions)
+    positions = as_floats(
+        "positions",
+        positions,
+        "Pad runs to one size with NaN, or for a file, use read_trajectories(...).to_array().",
+    )
     if positions.ndim < 3 or positions.shape[-1] != 2:
         raise InputError(
             "positions must have the axes (..., frame, person, 2), with x and y along the last; "
@@ -150,7 +154,7 @@ def _in_frames(
 
 def _corners(area: Any) -> Any:
     """The area as a polygon. Its values are checked unless JAX is tracing them."""
-    given = as_floats("area", area)
+    given = as_floats("area", area, "Give a box (x0, y0, x1, y1), or a polygon's corners.")
     is_box = given.shape == (4,)
     if not is_box and (given.ndim != 2 or given.shape[1] != 2 or len(given) < 3):
         raise InputError(

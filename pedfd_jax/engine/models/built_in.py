@@ -328,7 +328,7 @@ _add(
             "the density ρh = rho0·(1 − gamma2·ν₂)(1 − gamma_wall·r), so gamma2 and gamma_wall say "
             "how much crossing and walls lower the capacity. Beyond its peak the flow falls, the "
             "more steeply the larger n = n0·(1 − alpha·ν₁) is. This model takes ν₁ and ν₂ from "
-            "each person's course, their direction over two seconds."
+            "each person's course, their direction over two steps, by default two seconds."
         ),
         like_the_paper=False,
     ),

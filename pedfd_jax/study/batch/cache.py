@@ -14,7 +14,6 @@ from typing import Any
 
 import polars as pl
 
-from pedfd_jax.geometry import Area, Grid
 from pedfd_jax.measure.records import RunRecord, record_as_json, record_from_json
 from pedfd_jax.options import Spelling, current_spelling, has_hint
 from pedfd_jax.read.tables.windows_file import write_windows
@@ -47,12 +46,10 @@ class JobCache:
             files = [_file_stamp(path) for path in job.paths]
         except OSError:
             return ""
-        areas: list[Area | Grid]
-        areas = [job.areas] if isinstance(job.areas, Grid) else list(job.areas.values())
-        if job.map_grid is not None:
-            areas.append(job.map_grid)
-        shapes = [vars(area) for area in areas]
-        settings = [asdict(job.read), asdict(job.options), shapes, job.has_visits]
+        where = job.settings.areas
+        areas = [*(where.values() if isinstance(where, dict) else [where]), job.settings.map_grid]
+        shapes = [vars(area) for area in areas if area is not None]
+        settings = [asdict(job.read), asdict(job.settings.windows), shapes, job.settings.has_visits]
         return _digest([FINGERPRINT, files, settings])
 
     def load(self, job: Job, stamp: str, sketch: bool) -> MeasuredRun | None:
@@ -85,7 +82,13 @@ class JobCache:
         except (OSError, KeyError, TypeError, ValueError, pl.exceptions.PolarsError):
             return None
         # These may have changed without changing the result.
-        record = replace(record, run=job.run, group=job.group, file=job.file, settings=job.settings)
+        record = replace(
+            record,
+            run=job.run,
+            group=job.settings.group,
+            file=job.file,
+            settings=job.settings.given,
+        )
         return MeasuredRun(record, windows, side_tables)
 
     def save(self, job: Job, stamp: str, run: MeasuredRun) -> MeasuredRun:

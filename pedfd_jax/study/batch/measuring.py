@@ -36,7 +36,7 @@ from pedfd_jax.study.batch.on_cluster import outcomes_on_cluster
 from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, measure_job
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.listener import Listener
-from pedfd_jax.study.settings import as_settings
+from pedfd_jax.study.settings import Settings, as_given
 from pedfd_jax.study.study_file import Study, load_study
 from pedfd_jax.tracks.summary import RunSummary, advice_to_join, summarise
 from pedfd_jax.whole_files import claimed_folder
@@ -99,7 +99,7 @@ def measure_study(
         (34, 4)
     """
     require_known(measure_study, options)
-    study = load_study(path, data, as_settings(options))
+    study = load_study(path, data, as_given(options))
     with ExitStack() as stack:
         job_cache = None
         if cache is not None:
@@ -182,11 +182,12 @@ def measure_batch(
 
 def _with_surveys(jobs: list[Job]) -> list[Job]:
     """Of the jobs that share their settings, the largest surveys the floor. It shows most of it."""
-    largest: dict[int, Job] = {}
+    largest: dict[Settings, Job] = {}
     for job in sorted(jobs, key=lambda job: job.size):
-        if "found" in job.settings or job.options.lines or not isinstance(job.areas, Grid):
-            largest[id(job.settings)] = job
-    return [replace(job, surveyed=largest.get(id(job.settings)) is job) for job in jobs]
+        settings = job.settings
+        if settings.found or settings.windows.lines or not isinstance(settings.areas, Grid):
+            largest[settings] = job
+    return [replace(job, surveyed=largest.get(job.settings) is job) for job in jobs]
 
 
 class _BatchProgress:
@@ -277,18 +278,24 @@ def _marks_of_map_only(jobs: Sequence[Job]) -> list[pl.Expr | None]:
     So are all the windows of an unclear floor, in a group that has a clear one. A study with none
     of these gets no column.
     """
-    clear = [job for job in jobs if not job.settings.get("unsure")]
-    groups_with_clear_floor = {job.group for job in clear}
+    clear = [job for job in jobs if not job.settings.unsure]
+    groups_with_clear_floor = {job.settings.group for job in clear}
     groups_with_ways = {
-        job.group for job in clear if set(job.settings.get("found", ())) & set(job.area_names)
+        job.settings.group
+        for job in clear
+        if set(job.settings.found) & set(job.settings.area_names)
     }
 
     def mark_of(job: Job) -> pl.Expr | None:
-        if job.settings.get("unsure") and job.group in groups_with_clear_floor:
+        if job.settings.unsure and job.settings.group in groups_with_clear_floor:
             return pl.lit(True)
-        if isinstance(job.areas, Grid) and job.group in groups_with_ways:
+        if isinstance(job.settings.areas, Grid) and job.settings.group in groups_with_ways:
             return pl.lit(True)
-        return None if job.map_grid is None else ~pl.col("area").is_in(job.area_names)
+        return (
+            None
+            if job.settings.map_grid is None
+            else ~pl.col("area").is_in(job.settings.area_names)
+        )
 
     marks = [mark_of(job) for job in jobs]
     if all(mark is None for mark in marks):
@@ -302,11 +309,10 @@ def join_warnings(study: Study, summaries: Mapping[int, RunSummary]) -> list[str
     Args:
         summaries: Those of the jobs that were measured, by their numbers.
     """
-    entries: dict[str | int, dict[int, Job]] = {}
+    entries: dict[int, dict[int, Job]] = {}
     for number, job in enumerate(study.jobs):
-        if job.paths and "join" not in job.settings and job.read.split_by is None:
-            entry_key = job.group if study.path is None else id(job.settings)
-            entries.setdefault(entry_key, {})[number] = job
+        if job.paths and "join" not in job.settings.given and job.read.split_by is None:
+            entries.setdefault(job.entry, {})[number] = job
     warnings = []
     for entry in entries.values():
         if len(entry) > 1:

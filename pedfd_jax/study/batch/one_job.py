@@ -72,8 +72,12 @@ def begin(job: Job, device: str | None, sketch: bool) -> Measurement:
     """Everything before the pass over the rows."""
     reader = job.open()
     with explained_by(lambda: reader.notes):
-        measurement = Measurement.of(reader, job.areas, job.options, device, sketch)
-        map_cells = None if job.map_grid is None else areas_in_run(job.map_grid, reader)
+        measurement = Measurement.of(
+            reader, job.settings.areas, job.settings.windows, device, sketch
+        )
+        map_cells = (
+            None if job.settings.map_grid is None else areas_in_run(job.settings.map_grid, reader)
+        )
     fine_map = None
     if sketch and measurement.floor is not None:
         areas = [measurement.areas] if map_cells is None else [measurement.areas, map_cells]
@@ -83,7 +87,7 @@ def begin(job: Job, device: str | None, sketch: bool) -> Measurement:
         to_disk=True,
         map_cells=map_cells,
         fine_map=fine_map,
-        visits=sketch and job.has_visits,
+        visits=sketch and job.settings.has_visits,
         sample_size=FLOOR_TRACKS
         if job.surveyed
         else _tracks_to_keep(map_cells or measurement.areas),
@@ -108,14 +112,14 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
         tables["fine_map"] = measurement.fine_map.table(measured.fine_map_sums, layout, reader)
     record = RunRecord(
         run=job.run,
-        group=job.group,
+        group=job.settings.group,
         file=job.file,
-        settings=job.settings,
+        settings=job.settings.given,
         summary=summarise(reader),
         notes=reading_warnings(reader) + notes,
         sketch=_sketch(job, measurement, measured) if measurement.sketch else None,
         schedule=measurement.schedule(),
-        lines=job.options.lines,
+        lines=job.settings.windows.lines,
     )
     return MeasuredRun(record, windows, tables)
 
@@ -126,7 +130,7 @@ def _notes_on_lines(
     """Of the lines that nobody crosses, and of those before which many tracks end."""
     never_across = approaches.join(crossings, ["line", "id"], "anti")
     notes = []
-    for name in job.options.lines:
+    for name in job.settings.windows.lines:
         crossed = crossings.filter(line=name).height
         lost = never_across.filter(line=name).height
         if crossed == 0:

@@ -6,6 +6,7 @@ from pedfd_jax.runtime.cluster import Pool
 from pedfd_jax.study.batch import slices
 from pedfd_jax.study.batch.one_job import measure_job
 from pedfd_jax.study.jobs import make_jobs
+from pedfd_jax.study.settings import Settings
 from tests.crowds import BOX, OPTIONS, STREAMS, assert_same, crowd, dawdling, flawed
 
 LONG = flawed(dawdling(crowd(seconds=120, people=80)), 10)
@@ -36,7 +37,7 @@ def both(monkeypatch):
             return measure_job(*arguments[:3])
 
         settings = {"fps": 10, "area": BOX, "streams": STREAMS, "lines": {"a": BOX}, **OPTIONS}
-        (job,), done = make_jobs({"long": path}, settings | more, path.parent), []
+        (job,), done = make_jobs({"long": path}, Settings(settings | more)), []
         monkeypatch.setattr(slices, "measure_job", in_one_pass)
         assert slices.count_slices(job) > 5
         sliced = slices.measure_in_slices(job, None, True, Pool(), lambda *at: done.append(at))
