@@ -164,6 +164,12 @@ def claimed_folder(folder: Path, *, wait: bool = False) -> Iterator[None]:
         yield
 
 
+def hash_of(path: Path) -> str:
+    """The SHA-256 of a file, by which a change to it is seen."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def clear_drafts(folder: Path, of: Path | None = None) -> None:
     """Remove the drafts that a killed process left in a folder.
 

@@ -32,6 +32,7 @@ from pedfd_jax.whole_files import (
     cannot_write,
     claimed_folder,
     clear_drafts,
+    hash_of,
     not_ours,
     require_no_input,
     whole_file,
@@ -83,7 +84,7 @@ class NewResult:
         with self._new_file(name) as file:
             write_table(table, file)
         path = self.folder / _UNFINISHED / name
-        self._hashes[name] = _hash_of(path)
+        self._hashes[name] = hash_of(path)
         return path
 
     def finish(self, about: dict[str, Any]) -> None:
@@ -186,7 +187,7 @@ def _move_into_place(folder: Path) -> None:
                 _keep_aside(folder / name)
             _move(unfinished / name, folder / name)
         if (unfinished / STUDY).exists():
-            is_the_same = _is_unchanged(folder / STUDY, _hash_of(unfinished / STUDY))
+            is_the_same = _is_unchanged(folder / STUDY, hash_of(unfinished / STUDY))
             if (folder / STUDY).exists() and not is_the_same:
                 _keep_aside(folder / STUDY)
             _move(unfinished / STUDY, folder / STUDY)
@@ -293,9 +294,4 @@ def _ends_of(path: Path, size: int = 2**16) -> bytes:
 
 def _is_unchanged(path: Path, listed_hash: str | None) -> bool:
     """For a file of the folder's result. One without a hash was known by its content."""
-    return path.is_file() and (listed_hash is None or _hash_of(path) == listed_hash)
-
-
-def _hash_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return path.is_file() and (listed_hash is None or hash_of(path) == listed_hash)

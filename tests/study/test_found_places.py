@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 import shapely
+import tomli_w
 from polars.testing import assert_frame_equal
 
 import pedfd_jax as pedfd
@@ -263,10 +264,9 @@ def test_the_written_study_repeats_the_result_and_can_be_corrected(tmp_path, com
         assert (out / "figures" / f"{name}.svg").exists()
     assert "door 2" in (out / "figures/areas-3.svg").read_text()
 
-    text = (out / "study.toml").read_text()
-    ends = tomllib.loads(text)["runs"][2]["lines"]["door 2"]
-    written = "[" + ", ".join(f"{value:g}" for value in ends) + "]"
-    (out / "study.toml").write_text(text.replace(written, "[0.1, 0.9, 0.1, 2.7]"))
+    study = tomllib.loads((out / "study.toml").read_text())
+    study["runs"][2]["lines"]["door 2"] = [0.1, 0.9, 0.1, 2.7]
+    (out / "study.toml").write_text(tomli_w.dumps(study))
     corrected = pedfd.analyse(out / "study.toml", bootstrap=0).capacities
     assert corrected.filter(place="door 2")["width"][0] == pytest.approx(1.8)
 

@@ -1,13 +1,16 @@
 """Finished jobs on disk, so that a batch goes on where it stopped.
 
-Each job has one Parquet file of windows, with its record in the metadata, and one more for each of
-its side tables, such as crossings. All carry a stamp: a hash of all that the result depends on.
+Each job has a Parquet file of windows, one more for each of its side tables, such as crossings, and
+an *entry*. That has its record, a hash of each of those files, and a *stamp*: a hash of all that
+the result depends on. The entry is packed by gzip, whose checksum shows any damage to it.
 """
 
+import gzip
 import hashlib
 import io
 import json
 import sys
+import zlib
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +24,7 @@ from pedfd_jax.runtime.fingerprint import FINGERPRINT
 from pedfd_jax.runtime.long_table import LongTable, scan_parquet
 from pedfd_jax.study.batch.one_job import MeasuredRun
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.whole_files import clear_drafts, whole_file
+from pedfd_jax.whole_files import clear_drafts, hash_of, whole_file
 
 _CTIME_SHOWS_EDITS = sys.platform != "win32"
 """On Windows, `st_ctime` is the time at which the file was created."""
@@ -54,12 +57,12 @@ class JobCache:
 
     def load(self, job: Job, stamp: str, sketch: bool) -> MeasuredRun | None:
         """The job's result, if it is there with this stamp, and with a sketch if one is wanted."""
-        path = self._path(job)
         try:
-            metadata = _metadata(path)
-            if metadata["stamp"] != stamp:
+            entry = json.loads(gzip.decompress(self._entry_path(job).read_bytes()))
+            paths = {name: self._table_path(job, name) for name in entry["hashes"]}
+            if entry["stamp"] != stamp or entry["hashes"] != _hashes(paths):
                 return None
-            record = record_from_json(metadata["record"])
+            record = record_from_json(entry["record"])
             if sketch and record.sketch is None:
                 return None
             if record.sketch is not None:
@@ -67,19 +70,12 @@ class JobCache:
                     return None
                 if not job.surveyed:
                     record = replace(record, sketch=replace(record.sketch, survey=None))
-            if _has_hints_for_another_reader(record, Spelling(*metadata["spelling"])):
+            if _has_hints_for_another_reader(record, Spelling(*entry["spelling"])):
                 return None
 
-            windows = LongTable.in_parquet(path)
-            for _ in windows.parts():  # damage must show now, while the file can be measured again
-                pass
-            side_tables = {}
-            for name in metadata["side_tables"]:
-                its_path = path.with_suffix(f".{name}.parquet")
-                if _metadata(its_path)["stamp"] != stamp:
-                    return None
-                side_tables[name] = scan_parquet(its_path).collect()
-        except (OSError, KeyError, TypeError, ValueError, pl.exceptions.PolarsError):
+            windows = LongTable.in_parquet(paths.pop("windows"))
+            side_tables = {name: scan_parquet(path).collect() for name, path in paths.items()}
+        except (OSError, EOFError, zlib.error, ValueError):
             return None
         # These may have changed without changing the result.
         record = replace(
@@ -93,29 +89,44 @@ class JobCache:
 
     def save(self, job: Job, stamp: str, run: MeasuredRun) -> MeasuredRun:
         """Gives the same run, with its windows in the cache, and in memory only if they are few."""
-        path = self._path(job)
+        paths = {name: self._table_path(job, name) for name in ("windows", *run.side_tables)}
         for name, table in run.side_tables.items():
-            write_windows(table, path.with_suffix(f".{name}.parquet"), _as_metadata(stamp=stamp))
-        record = record_as_json(run.record)
-        metadata = _as_metadata(
-            stamp=stamp,
-            record=record,
-            spelling=current_spelling(),
-            side_tables=list(run.side_tables),
-        )
+            _write_unsynced(table, paths[name])
         if run.windows.height > _FEW_ROWS:
-            write_windows(run.windows.lazy(), path, metadata)
-            return replace(run, windows=run.windows.moved_to(path))
-        # For a small file, streaming the table and waiting for the disk would add half the time.
-        windows = run.windows.collect()
-        content = io.BytesIO()
-        windows.write_parquet(content, metadata=metadata, statistics=False)
-        with whole_file(path, wait_for_disk=False) as file:
-            file.write(content.getbuffer())
-        return replace(run, windows=LongTable.of(windows))
+            write_windows(run.windows.lazy(), paths["windows"])
+            windows = run.windows.moved_to(paths["windows"])
+        else:
+            in_memory = run.windows.collect()
+            _write_unsynced(in_memory, paths["windows"])
+            windows = LongTable.of(in_memory)
+        entry = {
+            "stamp": stamp,
+            "hashes": _hashes(paths),
+            "record": record_as_json(run.record),
+            "spelling": current_spelling(),
+        }
+        with whole_file(self._entry_path(job), wait_for_disk=False) as file:
+            file.write(gzip.compress(json.dumps(entry, default=str).encode(), compresslevel=1))
+        return replace(run, windows=windows)
 
-    def _path(self, job: Job) -> Path:
-        return self.folder / f"{_digest(job.identity)}.parquet"
+    def _entry_path(self, job: Job) -> Path:
+        return self.folder / f"{_digest(job.identity)}.json.gz"
+
+    def _table_path(self, job: Job, table: str) -> Path:
+        suffix = ".parquet" if table == "windows" else f".{table}.parquet"
+        return self.folder / f"{_digest(job.identity)}{suffix}"
+
+
+def _write_unsynced(table: pl.DataFrame, path: Path) -> None:
+    """For a small file, streaming the table and waiting for the disk would add half the time."""
+    content = io.BytesIO()
+    table.write_parquet(content, statistics=False)
+    with whole_file(path, wait_for_disk=False) as file:
+        file.write(content.getbuffer())
+
+
+def _hashes(paths: dict[str, Path]) -> dict[str, str]:
+    return {name: hash_of(path) for name, path in paths.items()}
 
 
 def _has_hints_for_another_reader(record: RunRecord, spelling: Spelling) -> bool:
@@ -123,15 +134,6 @@ def _has_hints_for_another_reader(record: RunRecord, spelling: Spelling) -> bool
     if spelling == current_spelling():
         return False
     return any(has_hint(note, spelling) for note in record.notes)
-
-
-def _as_metadata(**values: Any) -> dict[str, str]:
-    return {"pedfd": json.dumps(values, default=str)}
-
-
-def _metadata(path: Path) -> Any:
-    with path.open("rb") as file:
-        return json.loads(pl.read_parquet_metadata(file)["pedfd"])
 
 
 def _digest(value: Any) -> str:
@@ -145,5 +147,4 @@ def _file_stamp(path: Path) -> tuple[int, int, int | str]:
     status = path.stat()
     if _CTIME_SHOWS_EDITS:
         return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    with path.open("rb") as file:
-        return status.st_size, status.st_mtime_ns, hashlib.file_digest(file, "sha256").hexdigest()
+    return status.st_size, status.st_mtime_ns, hash_of(path)
