@@ -1,12 +1,12 @@
 """`Fit`, a fitted diagram as a user sees it: what it predicts, and how it is saved."""
 
 import json
-import math
 import os
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -321,7 +321,7 @@ class Fit(FitValues):
         for name, estimate in self.parameters.items():
             labels = {"model": self.model, "parameter": name, "unit": self.units.get(name)}
             ends = vars(intervals[name]) if name in intervals else {}
-            rows.append(ends | vars(estimate) | labels)
+            rows.append(ends | asdict(estimate) | labels)
         schema = dict.fromkeys(_TEXT_COLUMNS, pl.String) | dict.fromkeys(
             _NUMBER_COLUMNS, pl.Float64
         )
@@ -348,7 +348,8 @@ class Fit(FitValues):
                 del saved[key]
         if self.bootstrap is not None and self.bootstrap.condensed_to is None:
             del saved["bootstrap"]["condensed_to"]
-        return _for_strict_json(saved)
+        # By way of JSON, tuples become lists, and the infinite t of a perfect fit becomes None.
+        return msgspec.json.decode(msgspec.json.encode(saved, enc_hook=np.generic.item), type=dict)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, whole or not at all. `load_fit` reads it back.
@@ -385,17 +386,6 @@ def _negative_flow_warning(model: Model, smooth: bool) -> str:
             f"curve use {option}."
         )
     return warning
-
-
-def _for_strict_json(value: Any) -> Any:
-    """JSON has no tuples, and no infinity for the t value of a perfect fit."""
-    if isinstance(value, dict):
-        return {key: _for_strict_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_for_strict_json(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
 
 
 def _require_replaceable(path: Path) -> None:

@@ -1,12 +1,18 @@
 """What a fit holds, as plain values.
 
 The names of the fields are the keys of a saved fit, so renaming one changes the stored format.
+Their types are the schema by which a saved fit is checked.
 """
 
 import math
 from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from msgspec import Meta
 
 from pedfd_jax.engine.models.model import Model
+
+Count = Annotated[int, Meta(ge=1)]
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Clusters:
     """What is taken to be independent: each "run", or each "block" of time."""
     count: int
     """How many of those there are."""
-    degrees_of_freedom: int
+    degrees_of_freedom: Count
     """Their number, less that of the groups."""
     covariance: list[list[float]]
     """The clustered covariance of the estimates, in the order of `parameters`."""
@@ -89,8 +95,8 @@ class OccupiedCells:
 
     columns: tuple[str, ...]
     """The columns that vary among the windows."""
-    parts: int
-    """Into how many equal parts the range of each column is cut."""
+    parts: Annotated[int, Meta(ge=1, le=10)]
+    """Into how many equal parts the range of each column is cut. A part's number is one digit."""
     cells: str
     """A word for each combination of parts that holds a window, with a digit for each column."""
 
@@ -101,9 +107,9 @@ class NewPlaceErrors:
 
     groups: int
     """How many groups were left out: all, or the 32 largest."""
-    band_width: float
+    band_width: Annotated[float, Meta(gt=0)]
     """In people per m². The first band of density begins at 0."""
-    errors: tuple[float, ...]
+    errors: Annotated[tuple[float, ...], Meta(min_length=1)]
     """For each band, the largest mean error in flow of any group, there or at a lower density."""
 
 
@@ -115,7 +121,7 @@ class OwnModel:
     """The names of the parameters, the held ones included."""
     columns: tuple[str, ...]
     """The columns that the fitted flow depends on."""
-    units: dict[str, str]
+    units: dict[str, str] = field(default_factory=dict)
     """The unit of each parameter that has one."""
     example: dict[str, float] = field(default_factory=dict)
     """One window's columns and its predicted flow. With it, `load_fit` notices another formula."""
@@ -133,8 +139,8 @@ class FitValues:
     """Whether the fit succeeded. If it did not, it holds no estimates."""
     parameters: dict[str, Estimate] = field(default_factory=dict)
     """The free parameters."""
-    errors: str = "none"
-    """The kind of their `std_error`, `t` and `p`: "clustered", "classical" or "none"."""
+    errors: Literal["clustered", "classical", "none"] = "none"
+    """The kind of their `std_error`, `t` and `p`."""
     clusters: Clusters | None = None
     """What clustered errors rest on."""
     weights: str | None = None

@@ -11,12 +11,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from msgspec import ValidationError
+
 from pedfd_jax.engine.models.built_in import MODELS, find_model
 from pedfd_jax.engine.models.model import Model, fitted_columns
 from pedfd_jax.errors import InputError, suggestion
 from pedfd_jax.fit.fit import FORMAT, LARGEST_SAVED_BYTES, Fit
 from pedfd_jax.fit.published import ESTIMATES, published_fit, published_weidmann
-from pedfd_jax.fit.saved_values import BrokenFitError, fit_from, format_of
+from pedfd_jax.fit.saved_values import fit_from, format_of
 from pedfd_jax.options import current_spelling, hint
 
 _DEFAULT_MODEL = "full"
@@ -138,7 +140,7 @@ def _checked_fit(saved: Any, source_name: str) -> Fit:
                 f"{FORMAT}. Upgrade pedfd-jax."
             )
         return fit_from(saved)
-    except BrokenFitError as error:
+    except (ValidationError, RecursionError) as error:
         raise InputError(f"{source_name} is not a saved fit: {error}. {_what_to_pass()}") from None
 
 

@@ -33,6 +33,11 @@ def test_format_1_opens():
     assert "0 (held)" in str(fit)
 
 
+def test_a_fit_whose_keys_were_sorted_keeps_the_order_of_its_covariance():
+    fit = load_fit(json.loads(json.dumps(json.loads(FORMAT_1), sort_keys=True)))
+    assert list(fit.parameters) == list(fit.bootstrap.parameters) == ["u", "c0"]
+
+
 def test_a_fit_comes_back_as_it_was_saved(fit, spread, tmp_path):
     for saved in (fit, spread.fit, load_fit("paper")):
         saved.save(tmp_path / "fit.json")
@@ -104,14 +109,17 @@ def test_a_file_from_a_windows_shell_opens(tmp_path, encoding):
         (FORMAT_1[:200], "line 4: not JSON"),
         ("", "not JSON"),
         ("[1]", "not a JSON object"),
-        ("{}", "no format"),
+        ("{}", "missing required field `format`"),
         (FORMAT_1.replace('"base"', '"other"'), "no model 'other'"),
         (FORMAT_1.replace('"base"', '"full"'), "parameters must be u, c0, gamma1, gamma2"),
         (FORMAT_1.replace("1.5,", "NaN,"), "parameters.u.estimate must be a finite number"),
-        (FORMAT_1.replace("1.5,", '"1.5",'), "parameters.u.estimate must be"),
-        (FORMAT_1.replace("[0.1, 3.0]", "[0.1]"), "ranges.density must have 2"),
+        (FORMAT_1.replace("1.5,", '"1.5",'), "parameters.u: Expected `float`.*estimate"),
+        (FORMAT_1.replace("[0.1, 3.0]", "[0.1]"), "ranges.density: .* length 2"),
         (FORMAT_1.replace(", [0, 0]]", "]"), "covariance must have 2 rows"),
-        (FORMAT_1.replace('"low": 1.1, ', ""), "no bootstrap.parameters.u.low"),
+        (FORMAT_1.replace('"low": 1.1, ', ""), "bootstrap.parameters.u: .*missing.*`low`"),
+        (FORMAT_1.replace('"n": 100', '"n": true'), r"Expected `int`.*\.n`"),
+        (FORMAT_1.replace('"r2"', '"errors": "robust", "r2"'), "'robust'.*errors"),
+        (FORMAT_1.replace('"r2"', '"errors": "clustered", "r2"'), "must have clusters"),
     ],
 )
 def test_a_broken_file_is_refused(tmp_path, content, message):
