@@ -21,8 +21,6 @@ _BACK_IN_QUEUE = 1.5
 _GAP_NARROWING = 2.0
 """With no queue, it must be so many times as wide on both sides."""
 _WIDEST_GAP = 3.0
-_MOST_SLANT = 45
-"""In degrees, as `Section.slant`."""
 _SAME_DOOR = 3.0
 """Of narrowings that are nearer than this and that the same people pass, one is the door."""
 _SAME_WIDTH = 0.01
@@ -55,11 +53,7 @@ def find_gaps(sections: list[Section], open_floor: Outline, paths: Paths) -> lis
 
 def _narrowest(sections: list[Section], outline: Outline, paths: Paths) -> list[Door]:
     """Each door has several such sections. It is the narrowest of them."""
-    widths = {
-        number: _clear_width(section, outline)
-        for number, section in enumerate(sections)
-        if section.slant <= _MOST_SLANT
-    }
+    widths = {number: _clear_width(section, outline) for number, section in enumerate(sections)}
     doors = []
     while widths:
         narrowest = sections[min(widths, key=widths.__getitem__)]

@@ -51,11 +51,6 @@ class Section(Segment):
     along: complex
     """The axis along which they walk there, of length 1."""
 
-    @property
-    def slant(self) -> float:
-        """By how many degrees people's way over it differs from a right angle."""
-        return float(np.degrees(np.arcsin(min(1, abs((self.across / self.along).real)))))
-
 
 def find_sections(outline: Outline, paths: Paths) -> list[Section]:
     """The cross-sections of a floor, a short way apart. The narrowest come first."""

@@ -25,9 +25,6 @@ from pedfd_jax.measure.floor.sections import Section
 _WALL_PLAY = 0.15
 _WALL_PLAY_PER_METRE = 0.04
 """A wall is straight if it strays by no more than the first, and the second times the width."""
-_MOST_SLANT = 25
-"""In degrees, as `Section.slant`."""
-_SHORTEST_KNOWN_WALL = 0.3
 _LONGEST_GAP = 0.8
 """Cross-sections that are further apart are on two ways, with a side opening between them."""
 _LEAST_SHARE_THROUGH = 0.7
@@ -56,9 +53,7 @@ _SAME_WAY_WIDENING = 1.2
 _LEAST_FIT = 0.85
 """This share of the floor around a junction must be its arms."""
 _LEAST_SPAN = 0.7
-"""A junction must span this share of each arm's width, and this share of it must be floor."""
-_MOST_OVERLAP = 0.25
-"""The share of a junction that may lie in an arm."""
+"""A junction must span this share of each arm's width."""
 _STRIP_LENGTH = 60.0
 _OPEN_SIDE = 0.3
 """A side of a junction is open if its middle is this far from the floor's edge."""
@@ -113,16 +108,13 @@ def find_ways(sections: list[Section], outline: Outline, paths: Paths) -> list[W
     """The straight stretches among these cross-sections, the longest first."""
     ends = np.array([[section.start, section.end] for section in sections])
     people = np.array([section.passes.people for section in sections])
-    stretches = {
-        seed: _stretch_around(seed, section.along, ends, people)
-        for seed, section in enumerate(sections)
-        if section.slant < _MOST_SLANT
-    }
+    stretches = [
+        _stretch_around(seed, section.along, ends, people) for seed, section in enumerate(sections)
+    ]
 
     ways = []
     is_taken = np.zeros(len(sections), bool)
-    for seed in sorted(stretches, key=lambda seed: -len(stretches[seed])):
-        stretch = stretches[seed]
+    for seed, stretch in sorted(enumerate(stretches), key=lambda each: -len(each[1])):
         if is_taken[stretch].any():
             continue
         way = _between_walls(ends[stretch], sections[seed].along, outline)
@@ -168,8 +160,7 @@ def _unbroken_around(
 def _between_walls(ends: Points, along: complex, outline: Outline) -> Way:
     """The rectangle between the ends of some sections, which lie roughly across `along`."""
     right, left = np.take_along_axis(ends, np.argsort((ends / along).imag, axis=1), axis=1).T
-    shortest = _SHORTEST_KNOWN_WALL if outline.is_known else _SHORTEST_PASSAGE
-    if np.ptp((ends.mean(axis=1) / along).real) >= shortest:
+    if outline.is_known or np.ptp((ends.mean(axis=1) / along).real) >= _SHORTEST_PASSAGE:
         # Such walls give their direction better than the people between them do.
         on_walls = np.concatenate([right - right.mean(), left - left.mean()])
         along *= main_axis(on_walls * np.abs(on_walls) / along)
@@ -276,14 +267,10 @@ def _widest_arms(arms: list[Way]) -> list[Way]:
 def _fits_the_floor(polygon: shapely.Polygon, arms: list[Way], outline: Outline) -> bool:
     """Whether the floor has the shape of a junction there. Streams also cross in an open hall."""
     corners = as_points(shapely.get_coordinates(polygon))
-    for arm in arms:
-        spans_arm = np.ptp(arm.local(corners).imag) >= _LEAST_SPAN * arm.width
-        if not spans_arm or arm.polygon().intersection(polygon).area > _MOST_OVERLAP * polygon.area:
-            return False
+    if any(np.ptp(arm.local(corners).imag) < _LEAST_SPAN * arm.width for arm in arms):
+        return False
     # A few points of wall make an arm of any gap. Real arms are long, at least some of them.
     if sum(arm.length for arm in arms) < max(arm.width for arm in arms) / 2:
-        return False
-    if polygon.intersection(outline.shape).area < _LEAST_SPAN * polygon.area:
         return False
     around = polygon.buffer(np.sqrt(polygon.area) / 2).intersection(outline.shape)
     strips = shapely.union_all([arm.strip() for arm in arms])
