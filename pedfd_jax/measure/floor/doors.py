@@ -21,8 +21,8 @@ _BACK_IN_QUEUE = 1.5
 _GAP_NARROWING = 2.0
 """With no queue, it must be so many times as wide on both sides."""
 _WIDEST_GAP = 3.0
-_SAME_DOOR = 3.0
-"""Of narrowings that are nearer than this and that the same people pass, one is the door."""
+NECK_LENGTH = 3.0
+"""Narrow ground that is nearer than this to a door or a junction may be only its neck."""
 _SAME_WIDTH = 0.01
 _LEAST_SHARE_IN_VIEW = 0.98
 _NARROWEST_BARRIER = 0.6
@@ -171,7 +171,8 @@ def _floor_width(section: Section, side: int, outline: Outline) -> float:
 
 
 def _is_same_door(one: Section, other: Section, paths: Paths) -> bool:
-    if abs(one.middle - other.middle) > _SAME_DOOR:
+    """Whether two narrowings are near each other, and the same people pass them."""
+    if abs(one.middle - other.middle) > NECK_LENGTH:
         return False
     shared = np.intersect1d(paths.track[one.passes.step], paths.track[other.passes.step])
     return len(shared) > min(one.passes.people, other.passes.people) / 2

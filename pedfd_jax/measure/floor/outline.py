@@ -43,7 +43,7 @@ _NEAR_EDGE = 0.5
 """People walk along an edge, or leave over it, if they are this near."""
 _FEWEST_AT_EDGE = 4
 """Fewer tracks say nothing about an edge."""
-_MOST_ENDING_AT_WALL = 0.25
+MOST_ENDING_AT_WALL = 0.25
 """The share of the tracks near an edge that may begin or end there, if it is to be a wall."""
 _LARGEST_PILLAR = 4.0
 """In m². A smaller obstacle stands in a way, and does not divide it."""
@@ -238,7 +238,7 @@ def _walls_in_tracks(rings: list[Points], paths: Paths) -> NDArray[np.bool_]:
     near_edge, point = _pairs_near(edge, paths.points)
     visits = _distinct(paths.track[point] * edge.n + near_edge)
     passing = np.bincount(visits % edge.n, minlength=edge.n)
-    return (passing >= _FEWEST_AT_EDGE) & (ending <= _MOST_ENDING_AT_WALL * passing)
+    return (passing >= _FEWEST_AT_EDGE) & (ending <= MOST_ENDING_AT_WALL * passing)
 
 
 def _known_walls(rings: list[Points], walkable: Shape, paths: Paths) -> NDArray[np.bool_]:

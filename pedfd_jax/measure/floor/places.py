@@ -6,11 +6,13 @@ import numpy as np
 import shapely
 
 from pedfd_jax.geometry import Shape
-from pedfd_jax.measure.floor.doors import Door, find_doors, find_gaps
+from pedfd_jax.measure.counts.queueing import WAITING_SPEED
+from pedfd_jax.measure.floor.doors import NECK_LENGTH, Door, find_doors, find_gaps
 from pedfd_jax.measure.floor.outline import Outline, find_outline, without_pillars
 from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths, as_xy
 from pedfd_jax.measure.floor.sections import Section, find_sections
 from pedfd_jax.measure.floor.ways import (
+    HARDLY_WIDER,
     Junction,
     Way,
     find_junctions,
@@ -20,9 +22,6 @@ from pedfd_jax.measure.floor.ways import (
     is_passage,
 )
 
-_NECK_LENGTH = 3.0
-_NECK_WIDENING = 1.25
-"""A way that is this near to a door, in metres, and hardly wider, is only the door's neck."""
 _LEAST_SHARE_IN_PASSAGES = 0.1
 """Bands of tracks that hold less of all the walking are only the fringes of a hall."""
 _MANY_WALLS = 0.4
@@ -30,9 +29,8 @@ _NARROWEST_OPEN_FLOOR = 6.0
 """In metres. A floor with that share of walls, and nowhere this wide, is no open floor."""
 _SMALLEST_OPEN_FLOOR = 20.0
 """In m²."""
-_CROWDED_SPEED = 0.8
 _LEAST_SHARE_OF_HULL = 0.9
-"""A slower crowd, in m/s, on ground that fills less of its convex hull, may be at a door."""
+"""A slow crowd on ground that fills less of its convex hull may be at a door."""
 
 _SMALL_VIEW = "the tracks cover too little ground to show what kind of place it is"
 _HIDDEN_DOOR = "a slow crowd is on ground that narrows, but the tracks show no door"
@@ -87,7 +85,7 @@ def _is_long(way: Way) -> bool:
 
 
 def _is_near(section: Section, doors: list[Door]) -> bool:
-    return any(abs(section.middle - door.middle) < _NECK_LENGTH for door in doors)
+    return any(abs(section.middle - door.middle) < NECK_LENGTH for door in doors)
 
 
 def _judged(places: Places, ways: list[Way], paths: Paths) -> Places:
@@ -118,13 +116,14 @@ def _is_part_of_junction(section: Section, junctions: list[Junction]) -> bool:
     for junction in junctions:
         distance = junction.polygon.distance(shapely.points(as_xy(section.middle)))
         arm = min(junction.arms, key=lambda arm: abs(arm.centre - section.middle))
-        if distance < _NECK_LENGTH and _NECK_WIDENING * section.length > arm.width:
+        if distance < NECK_LENGTH and HARDLY_WIDER * section.length > arm.width:
             return True
     return False
 
 
 def _is_neck(way: Way, door: Door) -> bool:
-    return abs(way.centre - door.middle) < _NECK_LENGTH and way.width < _NECK_WIDENING * door.width
+    """A way that is near to a door, and hardly wider, is no passage of its own."""
+    return abs(way.centre - door.middle) < NECK_LENGTH and way.width < HARDLY_WIDER * door.width
 
 
 def _doubt_of_open_floor(outline: Outline, ways: list[Way], paths: Paths) -> str | None:
@@ -133,7 +132,7 @@ def _doubt_of_open_floor(outline: Outline, ways: list[Way], paths: Paths) -> str
         return _TOO_FEW
     if outline.shape.area < _SMALLEST_OPEN_FLOOR:
         return _SMALL_VIEW
-    is_slow = np.median(np.abs(paths.velocities)) < _CROWDED_SPEED
+    is_slow = np.median(np.abs(paths.velocities)) < WAITING_SPEED
     narrows = outline.shape.area < _LEAST_SHARE_OF_HULL * outline.shape.convex_hull.area
     if is_slow and narrows:
         return _HIDDEN_DOOR

@@ -12,7 +12,7 @@ from pedfd_jax.measure.counts.queueing import span_of_bodies
 from pedfd_jax.measure.floor.doors import Door
 from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths
 from pedfd_jax.measure.floor.places import Places
-from pedfd_jax.measure.floor.ways import Way
+from pedfd_jax.measure.floor.ways import EDGE_STRIP, LEAST_SHARE_THROUGH, Way
 
 # Lengths are in metres, and speeds in m/s.
 _WALL_ERROR = 0.1
@@ -20,9 +20,7 @@ _WALL_ERROR = 0.1
 _MOST_SHYNESS = 0.25
 _FASTER_BY = 0.4
 """People who walk that much faster keep up to that much further from a wall."""
-_LOOK_BEYOND_WALLS = 1.0
 _VIEW_MARGIN = 0.3
-_LEAST_SHARE_IN_VIEW = 0.7
 _SAME_DOOR_WIDTH = 0.05
 """As a share of the width."""
 _SAME_DOOR_DEPTH = 1.0
@@ -106,11 +104,11 @@ def _is_in_view(way: Way, paths: Paths) -> bool:
     reach = way.length / 2 + _VIEW_MARGIN
     positions = (-reach, 0, reach)
     people = [paths.passes(*way.line(position)).people for position in positions]
-    return min(people) >= _LEAST_SHARE_IN_VIEW * max(people)
+    return min(people) >= LEAST_SHARE_THROUGH * max(people)
 
 
 def _has_same_walls(way: Way, paths: Paths, dense_paths: Paths) -> bool:
-    passes = way.passes(paths, _LOOK_BEYOND_WALLS)
+    passes = way.passes(paths, EDGE_STRIP)
     right, left = span_of_bodies(passes.offset)
     gaps = (right + way.width / 2, way.width / 2 - left)
     faster_by = paths.speed_at(passes) - dense_paths.speed_at(way.passes(dense_paths, 0))

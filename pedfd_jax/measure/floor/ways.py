@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from pedfd_jax.measure.counts.queueing import BODY_RADIUS, span_of_bodies
-from pedfd_jax.measure.floor.outline import Outline
+from pedfd_jax.measure.floor.outline import MOST_ENDING_AT_WALL, Outline
 from pedfd_jax.measure.floor.paths import (
     FEWEST_PEOPLE,
     Passes,
@@ -25,9 +25,11 @@ from pedfd_jax.measure.floor.sections import Section
 _WALL_PLAY = 0.15
 _WALL_PLAY_PER_METRE = 0.04
 """A wall is straight if it strays by no more than the first, and the second times the width."""
+HARDLY_WIDER = 1.25
+"""A way that is under so many times as wide as a door or another way only continues it."""
 _LONGEST_GAP = 0.8
 """Cross-sections that are further apart are on two ways, with a side opening between them."""
-_LEAST_SHARE_THROUGH = 0.7
+LEAST_SHARE_THROUGH = 0.7
 """A way ends where fewer than this share of its people still walk, as at the edge of the view."""
 _LEAST_ALIGNMENT = 0.6
 """How well people must keep to the direction of a way, as 1 − ν2."""
@@ -38,9 +40,8 @@ _END_MARGIN = 0.5
 """A measurement area stays at least this far from each end of a passage."""
 _NARROWEST_FROM_TRACKS = 0.9
 """A narrower band of tracks may just as well be one lane of a wide way."""
-_EDGE_STRIP = 0.6
-_MOST_LEAVING_AT_A_WALL = 0.1
-"""The share of the people next to a wall whose tracks may begin or end there."""
+EDGE_STRIP = 0.6
+"""People who are this near to a wall, on either side of it, show where it stands."""
 _FEWEST_FOR_EDGES = 25
 _LEAST_SHARPNESS = 0.65
 """The width that the middle 80% of the people take up, over that of the middle 98%. It is 0.82 if
@@ -49,7 +50,6 @@ they spread evenly between walls, and 0.55 if they scatter about a line as chanc
 _LEAST_ANGLE = np.radians(45)
 """Between two arms of a junction."""
 _FEWEST_ARMS = 3
-_SAME_WAY_WIDENING = 1.2
 _LEAST_FIT = 0.85
 """This share of the floor around a junction must be its arms."""
 _LEAST_SPAN = 0.7
@@ -144,7 +144,7 @@ def _stretch_around(
     similar = np.flatnonzero(has_same_walls)
     positions = local.real.mean(axis=1)
     stretch = _unbroken_around(seed, similar, positions)
-    is_in_view = people[stretch] >= _LEAST_SHARE_THROUGH * np.median(people[stretch])
+    is_in_view = people[stretch] >= LEAST_SHARE_THROUGH * np.median(people[stretch])
     return stretch[is_in_view]
 
 
@@ -200,12 +200,12 @@ def has_open_side(way: Way, paths: Paths) -> bool:
     local = way.local(paths.ends)
     ends = local[np.abs(local.real) < way.length / 2 - _END_MARGIN].imag
     offsets = paths.passes(*way.line(margin=BODY_RADIUS)).offset - way.width / 2 - BODY_RADIUS
-    strip_start = max(way.width / 2 - _EDGE_STRIP, way.width / 4)
+    strip_start = max(way.width / 2 - EDGE_STRIP, way.width / 4)
     share_in_middle = np.sum(np.abs(ends) < strip_start) / max(1, len(offsets))
     for side in (-1, 1):
-        leaving = np.sum((side * ends > strip_start) & (side * ends < way.width / 2 + _EDGE_STRIP))
+        leaving = np.sum((side * ends > strip_start) & (side * ends < way.width / 2 + EDGE_STRIP))
         passing = np.sum(side * offsets > strip_start)
-        if leaving > 2 + (_MOST_LEAVING_AT_A_WALL + 2 * share_in_middle) * passing:
+        if leaving > 2 + (MOST_ENDING_AT_WALL + 2 * share_in_middle) * passing:
             return True
     return False
 
@@ -214,7 +214,7 @@ def has_sharp_edges(way: Way, paths: Paths) -> bool:
     """Whether people walk right up to its sides, which shows that something holds them in."""
     if paths.passes(*way.line()).people < _FEWEST_FOR_EDGES:
         return False
-    offsets = way.passes(paths, margin=_EDGE_STRIP).offset
+    offsets = way.passes(paths, margin=EDGE_STRIP).offset
     lowest, low, high, highest = np.quantile(offsets, (0.01, 0.1, 0.9, 0.99))
     return bool(high - low >= _LEAST_SHARPNESS * (highest - lowest))
 
@@ -259,7 +259,7 @@ def _widest_arms(arms: list[Way]) -> list[Way]:
 
     def continues(arm: Way, other: Way) -> bool:
         is_in_line = abs((arm.along / other.along).imag) < np.sin(_LEAST_ANGLE / 3)
-        return is_in_line and arm.width < other.width < _SAME_WAY_WIDENING * arm.width
+        return is_in_line and arm.width < other.width < HARDLY_WIDER * arm.width
 
     return [arm for arm in arms if not any(continues(arm, other) for other in arms)]
 
