@@ -54,7 +54,7 @@ def test_the_places_are_found_at_any_angle_and_origin(name, has_walls):
 @pytest.mark.parametrize(("name", "wall_ratio"), [("T", 0.25), ("cross", 0)])
 @pytest.mark.parametrize("has_walls", [False, True])
 def test_a_junction_has_the_wall_ratio_of_its_closed_sides(name, wall_ratio, has_walls):
-    scene = floors.floor(name)
+    scene = floors.moved(floors.floor(name), 53, 3, 7)
     floor = pedfd.find_floor(read(scene.tracks), walkable=scene.walkable if has_walls else None)
     junction = floor.junctions["junction"]
     assert junction.name == "junction"
@@ -74,6 +74,13 @@ def test_a_door_between_two_rooms_needs_no_queue():
     scene = floors.floor("quiet door")
     floor = pedfd.find_floor(read(scene.tracks), walkable=scene.walkable)
     assert widths(floor.doors) == pytest.approx([1.2])
+
+
+def test_a_block_between_two_arms_is_no_pillar():
+    scene = floors.floor("cross")
+    round_the_block = shapely.box(8, 0, 11, 11) | shapely.box(0, 8, 11, 11)
+    floor = pedfd.find_floor(read(scene.tracks), walkable=scene.walkable | round_the_block)
+    assert sides(floor.junctions) == pytest.approx([3])
 
 
 def test_the_edge_of_the_view_is_no_wall():
@@ -103,6 +110,22 @@ def test_strays_move_no_wall():
     floor = pedfd.find_floor(read(pl.concat([tracks, *strays], how="vertical_relaxed")))
     assert sides(floor.passages) == pytest.approx(sides(clean.passages), abs=0.03)
     assert floor.walkable.bounds == pytest.approx(clean.walkable.bounds, abs=0.1)
+
+
+def test_a_few_people_who_are_lost_next_to_a_wall_leave_it_a_wall():
+    tracks = floors.floor("corridor").tracks
+    midway = tracks.filter(pl.col("x").is_between(9, 11)).group_by("id").agg(pl.mean("y"))
+    lost = midway.filter(pl.col("y") < 0.5)["id"].sort().head(5).to_list()
+    seen = tracks.filter(~pl.col("id").is_in(lost) | (pl.col("x") <= 10))
+    floor = pedfd.find_floor(read(seen))
+    assert sides(floor.passages) == pytest.approx([3], rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
+def test_a_corridor_whose_tracks_break_every_three_seconds_is_no_open_floor():
+    piece = (pl.col("frame") + 7 * pl.col("id")) // (3 * floors.FPS)
+    broken = floors.floor("corridor").tracks.with_columns(id=1000 * pl.col("id") + piece)
+    assert "narrow ground" in pedfd.find_floor(read(broken)).doubt
 
 
 def test_a_few_tracks_give_a_doubt_and_no_place():
