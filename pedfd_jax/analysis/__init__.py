@@ -13,6 +13,5 @@ Start with `study_analysis`, which holds every answer of a study. It draws on th
 The answers leave as sentences (`findings/`), as tables for users (`answer_tables`), and as tables
 for figures (`figure_tables`, `window_sample`).
 
-Three files serve the others. `resampling` and `intervals` hold what the bootstraps of fits and of
-capacities share. `weidmann` has his curve as a yardstick.
+`weidmann` has his curve as a yardstick for the others.
 """

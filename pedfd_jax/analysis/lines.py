@@ -63,8 +63,8 @@ class LineCount:
 
     @property
     def can_be_judged(self) -> bool:
-        """Whether it is known how people came up to it. Earlier releases did not store that."""
-        return "waited" in self.study_crossings.columns
+        """Whether it is known how people came up to it, and on which of their tracks."""
+        return not self.study_crossings["track"].has_nulls()
 
     @cached_property
     def throughput(self) -> Throughput:
@@ -210,7 +210,7 @@ def without_sway(crossings: pl.DataFrame) -> pl.DataFrame:
         .group_by(number=begins_a_pass.cum_sum())
         .agg(
             pl.exclude("direction", "speed_after").first(),
-            pl.col("^speed_after$").last(),  # as a pattern, since older tables lack it
+            pl.last("speed_after"),
             pl.sum("direction").sign(),
         )
         .filter(pl.col("direction") != 0)

@@ -26,7 +26,6 @@ MOST_FITTED = 100_000
 """If there are more windows, the models are fitted to a random sample of about this many."""
 _LONG_TABLE = 10_000
 """With more windows, a bootstrap takes seconds a model, and is made only if it is asked for."""
-_LEAST_HEADLINE_R2 = 0.5
 _PAPER_PREFERENCE = ("full", "sharp", "nu1", "base", "triangular")
 """The paper's figures show the first of these that has a fit."""
 _NEAR_CAPACITY = 1.2
@@ -76,14 +75,6 @@ class StudyModels:
             if name in self.fits:
                 return self.fits[name]
         return None
-
-    @property
-    def headline_fit(self) -> Fit | None:
-        """The congested fit, unless it follows the windows too poorly to be among the findings."""
-        fit = self.fits.get("congested")
-        if fit is None or fit.r2 is None or fit.r2 < _LEAST_HEADLINE_R2:
-            return None
-        return fit
 
 
 def fit_models(

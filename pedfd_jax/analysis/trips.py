@@ -52,7 +52,7 @@ def _stops(visits: pl.DataFrame, lines: list[LineCount]) -> pl.DataFrame:
     tables = [visits.with_columns(place="area", order="enter").select(_STOP_COLUMNS)]
     area_names = set(visits["area"].unique())
     for line in lines:
-        if "track" in line.passes.columns:  # earlier releases did not store it
+        if line.can_be_judged:
             name = f"{line.name} (line)" if line.name in area_names else line.name
             # Entering is known to half a frame. A line on an area's edge must still come before it.
             half_a_frame = 0.5 / min(run.summary["fps"] for run in line.runs)
@@ -91,7 +91,7 @@ def share_that_breaks_off(measured: MeasuredStudy) -> float | None:
     total = 0.0
     tracks = 0
     for run in measured.runs:
-        share = run.sketch.survey.get("broken") if run.sketch and run.sketch.survey else None
+        share = run.sketch.survey["broken"] if run.sketch and run.sketch.survey else None
         if share is not None:
             # Nobody is seen in a blind strip between two sensors, but there an id comes back.
             its_tracks = run.summary["people"] + run.summary["split"]

@@ -4,14 +4,12 @@ The same `RunRecord` goes into the cache, into `runs.json`, and to users as `res
 """
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import polars as pl
 
-from pedfd_jax.engine.measuring.frames import frames_in
 from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.measure.schedule import Schedule
-from pedfd_jax.options import ForWindows
 
 if TYPE_CHECKING:
     from pedfd_jax.tracks.summary import RunSummary
@@ -82,7 +80,7 @@ class Survey(TypedDict):
     """As the WKT of lines. None where the walkable area is known."""
     areas: dict[str, AreaFit]
     """For each named area."""
-    broken: NotRequired[float | None]
+    broken: float | None
     """The share of the tracks that end where others walk on."""
 
 
@@ -135,7 +133,7 @@ class RunRecord:
     @property
     def dated(self) -> bool:
         """Whether its times are dates."""
-        return self.summary.get("dated", False)
+        return self.summary["dated"]
 
     @property
     def found(self) -> dict[str, str]:
@@ -158,7 +156,7 @@ class RunRecord:
     @property
     def span(self) -> tuple[float, float]:
         """When the recording begins and ends, in seconds on its file's clock."""
-        start = self.summary.get("start", 0.0)
+        start = self.summary["start"]
         return start, start + self.summary["duration"]
 
 
@@ -171,11 +169,7 @@ def record_as_json(record: RunRecord) -> dict[str, Any]:
 
 
 def record_from_json(saved: dict[str, Any]) -> RunRecord:
-    """A stored record. Those of the first release have neither a schedule nor lines."""
-    if saved.get("schedule") is None:
-        schedule = _schedule_from_settings(saved["settings"], saved["summary"])
-    else:
-        schedule = Schedule(**saved["schedule"])
+    """The record from those values."""
     return RunRecord(
         run=saved["run"],
         group=saved["group"],
@@ -184,23 +178,8 @@ def record_from_json(saved: dict[str, Any]) -> RunRecord:
         summary=saved["summary"],
         notes=saved["notes"],
         sketch=None if saved["sketch"] is None else Sketch(**saved["sketch"]),
-        schedule=schedule,
-        lines={name: as_line(ends) for name, ends in saved.get("lines", {}).items()},
-    )
-
-
-def _schedule_from_settings(settings: dict[str, Any], summary: "RunSummary") -> Schedule:
-    fps = summary["fps"]
-    window = settings.get("window", ForWindows.window)
-    length = frames_in(window, fps)
-    trim = frames_in(settings.get("trim", ForWindows.trim), fps)
-    stride = frames_in(settings.get("stride") or window, fps)
-    trimmed_frames = frames_in(summary["duration"], fps) - 2 * trim
-    return Schedule(
-        start=summary.get("start", 0) + trim / fps,
-        stride=stride / fps,
-        duration=length / fps,
-        count=(trimmed_frames - length) // stride + 1,
+        schedule=Schedule(**saved["schedule"]),
+        lines={name: as_line(ends) for name, ends in saved["lines"].items()},
     )
 
 

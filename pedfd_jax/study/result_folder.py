@@ -28,6 +28,7 @@ import polars as pl
 
 from pedfd_jax.errors import InputError, OutputError, warn
 from pedfd_jax.runtime.long_table import write_table
+from pedfd_jax.study.migration import migrate
 from pedfd_jax.whole_files import (
     cannot_write,
     claimed_folder,
@@ -52,12 +53,8 @@ _UNFINISHED = ".pedfd-unfinished"
 _ALWAYS_WRITTEN = (RUNS, WINDOWS, FITS, PAGE)
 _POSSIBLE_NAME = re.compile(rf"({FIGURES}/)?[\w-]+\.[a-z]+")
 """Whatever a `runs.json` lists, no file elsewhere is touched."""
-_FIGURE_OF_EARLIER_RELEASES = re.compile(
-    r"((rose|curve|areas|profile|calendar|directions|count|line-flow)-\d\d?|flow-(density|types)"
-    r"|capacity|speed-density|fitted-diagram|residuals-by-(density|run)"
-    r"|predicted-by-nu[12]-(base|nu1|full|triangular|sharp)|map-\d\d?-(density|nu1|nu2|load))"
-    r"\.(svg|pdf)"
-)
+_KEPT = "earlier-result"
+"""The folder for the files of an earlier result that has no hashes, and so may have been edited."""
 
 
 class NewResult:
@@ -149,12 +146,18 @@ def listed_files(folder: Path) -> list[Path]:
 
 def was_changed(folder: Path, name: str) -> bool:
     """Whether a file of the folder's result is known to differ from what was written."""
-    return not _is_unchanged(folder / name, _listed_hashes(folder).get(name))
+    listed_hash = _listed_hashes(folder).get(name)
+    return listed_hash is not None and not _is_unchanged(folder / name, listed_hash)
 
 
-def newer_format(folder: Path, number: Any) -> InputError:
-    """The error for a folder whose format this release does not know."""
-    return InputError(f"{folder} is in format {number}, from a newer pedfd-jax. Upgrade it.")
+def migrated_runs_file(text: str | bytes, folder: Path) -> dict[str, Any]:
+    """What the `runs.json` of a folder says, whichever release wrote it."""
+    about = json.loads(text)
+    if about["format"] != FORMAT:
+        raise InputError(
+            f"{folder} is in format {about['format']}, from a newer pedfd-jax. Upgrade it."
+        )
+    return migrate(about, folder)
 
 
 # Putting a whole result in place.
@@ -182,6 +185,7 @@ def _move_into_place(folder: Path) -> None:
         for name in earlier.keys() - new_names - {RUNS}:
             if _is_unchanged(folder / name, earlier[name]):
                 (folder / name).unlink()
+        _keep_together(folder, [name for name in to_move if earlier.get(name, "") is None])
         for name in to_move:
             if (folder / name).exists() and not _is_unchanged(folder / name, earlier.get(name)):
                 _keep_aside(folder / name)
@@ -203,7 +207,7 @@ def _move_into_place(folder: Path) -> None:
 
 
 def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(exist_ok=True)
+    target.parent.mkdir(parents=True, exist_ok=True)
     try:
         source.replace(target)
     except OSError as error:
@@ -212,6 +216,17 @@ def _move(source: Path, target: Path) -> None:
         with whole_file(target) as file:
             file.write(source.read_bytes())
         source.unlink()
+
+
+def _keep_together(folder: Path, names: Sequence[str]) -> None:
+    """Move those of these files that are there into a folder of their own."""
+    names = [name for name in names if (folder / name).exists()]
+    for name in names:
+        if (folder / _KEPT / name).exists():
+            _keep_aside(folder / _KEPT / name)
+        _move(folder / name, folder / _KEPT / name)
+    if names:
+        warn(f"The files of an earlier release's result are now in {folder / _KEPT}.")
 
 
 def _keep_aside(path: Path) -> None:
@@ -241,57 +256,16 @@ def _require_room(folder: Path, names: Sequence[str], inputs: Sequence[Path]) ->
 def _listed_hashes(folder: Path) -> dict[str, str | None]:
     """The names of the files of the folder's result, with their hashes where those are known."""
     try:
-        about = json.loads((folder / RUNS).read_bytes())
-        format_number = int(about["format"])
-        has_lines = any(run.get("lines") for run in about["runs"])
+        files = migrated_runs_file((folder / RUNS).read_bytes(), folder)["files"]
+        return {name: files[name] for name in files if _POSSIBLE_NAME.fullmatch(name)} | {
+            RUNS: None
+        }
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
-    if format_number != FORMAT:
-        raise newer_format(folder, format_number)
-    if isinstance(about.get("files"), dict):
-        files = about["files"]
-        hashes = {name: files[name] for name in files if _POSSIBLE_NAME.fullmatch(name)}
-    else:
-        hashes = dict.fromkeys(_files_of_earlier_release(folder, has_lines))
-    return hashes | {RUNS: None}
-
-
-def _files_of_earlier_release(folder: Path, has_lines: bool) -> list[str]:
-    """Releases up to 0c7e654 listed no files, so theirs are known by name and by content."""
-    signs = {
-        WINDOWS: b"n_headings",
-        FITS: b'"adjusted_r2"',
-        PAGE: b"default-src 'none'; img-src data:",
-    }
-    if has_lines:
-        signs[CROSSINGS] = b"direction"
-    names = []
-    for name, sign in signs.items():
-        content = _ends_of(folder / name)
-        is_without_fits = name == FITS and content.strip() == b"{}"
-        if sign in content or is_without_fits:
-            names.append(name)
-    for path in (folder / FIGURES).glob("*"):
-        if _FIGURE_OF_EARLIER_RELEASES.fullmatch(path.name):
-            # Matplotlib dates a user's figures, and an editor does; ours have no date.
-            content = _ends_of(path)
-            is_dated = b"CreationDate" in content or b"<dc:date>" in content
-            if b"Matplotlib" in content and not is_dated:
-                names.append(f"{FIGURES}/{path.name}")
-    return names
-
-
-def _ends_of(path: Path, size: int = 2**16) -> bytes:
-    """The first and the last bytes of a file, or nothing if it cannot be read."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(size)
-            file.seek(max(len(start), path.stat().st_size - size))
-            return start + file.read()
-    except OSError:
-        return b""
 
 
 def _is_unchanged(path: Path, listed_hash: str | None) -> bool:
-    """For a file of the folder's result. One without a hash was known by its content."""
-    return path.is_file() and (listed_hash is None or hash_of(path) == listed_hash)
+    """Whether a file of the folder's result is known to be as it was written."""
+    return path.is_file() and hash_of(path) == listed_hash

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import polars as pl
 
@@ -28,18 +28,17 @@ from pedfd_jax.report.drawing import Drawing
 from pedfd_jax.runtime.cluster import Pool
 from pedfd_jax.runtime.long_table import scan_parquet
 from pedfd_jax.study.listener import Listener
+from pedfd_jax.study.migration import with_all_columns
 from pedfd_jax.study.result_folder import (
-    CROSSINGS,
     FIGURES,
     FITS,
-    FORMAT,
     PAGE,
     RUNS,
     STUDY,
     WINDOWS,
     NewResult,
     finish_interrupted_move,
-    newer_format,
+    migrated_runs_file,
     replacing_result,
     was_changed,
 )
@@ -337,18 +336,12 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
     finish_interrupted_move(folder)
     text = read_text(folder / RUNS)
     try:
-        about = json.loads(text)
-        if about["format"] != FORMAT:
-            raise newer_format(folder, about["format"])
+        about = migrated_runs_file(text, folder)
         runs = [record_from_json(run) for run in about["runs"]]
-        # The first releases kept no list of their files.
-        stored = set(about.get("files", ()))
-        if any(run.lines for run in runs):
-            stored.add(CROSSINGS)
-        side_tables = {
+        stored = {
             name: pl.read_parquet((folder / f"{name}.parquet").read_bytes())
             for name in SIDE_TABLES
-            if f"{name}.parquet" in stored
+            if f"{name}.parquet" in about["files"]
         }
         with (folder / WINDOWS).open("rb") as file:
             windows = hold_windows(file)
@@ -358,7 +351,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
             windows=windows,
             runs=runs,
             failures=about["failures"],
-            **side_tables,
+            **{name: with_all_columns(table, SIDE_TABLES[name]) for name, table in stored.items()},
         )
         fits = _saved_fits(folder)
         if isinstance(windows, pl.DataFrame) and was_changed(folder, WINDOWS):
@@ -370,12 +363,14 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         raise InputError(f"{folder} is no whole result folder of `pedfd run`: {error}") from error
     analysis = StudyAnalysis(
         measured,
-        _resampling(about, fits),
-        every_model=about.get("every_model", True),
-        bootstrap_asked=about.get("bootstrap_asked", False),
-        choices=about.get("choices", []),
+        ForResampling(bootstrap=about["bootstrap"], seed=about["seed"]),
+        every_model=about["every_model"],
+        bootstrap_asked=about["bootstrap_asked"],
+        choices=about["choices"],
     )
-    return Results(analysis, saved_fits=fits)
+    results = Results(analysis, saved_fits=fits)
+    results.crossings = stored.get("crossings", results.crossings)  # with only its own columns
+    return results
 
 
 def hold_windows(file: BinaryIO) -> pl.DataFrame | pl.LazyFrame:
@@ -396,15 +391,3 @@ def _saved_fits(folder: Path) -> dict[str, Fit] | None:
         return {name: load_fit(fit) for name, fit in saved.items()}
     except (OSError, ValueError, AttributeError):
         return None
-
-
-def _resampling(about: dict[str, Any], fits: dict[str, Fit] | None) -> ForResampling:
-    """The bootstrap of a stored result. Releases up to 0c7e654 kept it only with their fits."""
-    if "bootstrap" in about:
-        return ForResampling(bootstrap=about["bootstrap"], seed=about["seed"])
-    if not fits:
-        return ForResampling()
-    for fit in fits.values():
-        if fit.bootstrap is not None:
-            return ForResampling(bootstrap=fit.bootstrap.replicates, seed=fit.bootstrap.seed)
-    return ForResampling(bootstrap=0)

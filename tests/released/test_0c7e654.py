@@ -68,8 +68,10 @@ def test_the_result_folders_can_be_run_into_again(study, folder, command):
     mine = [Path(folder, "figures", name) for name in ("count-2024.pdf", "rose-9.svg")]
     for path in mine:
         path.write_text("mine")
+    Path(folder, "report.html").write_text("edited")
     result = command("run", study, "--out", folder, "--bootstrap", 0)
     assert result.status in (0, 1), result.err
+    assert Path(folder, "earlier-result/report.html").read_text() == "edited"
     after = pedfd.open_results(folder)
     windows, crossings = before.windows, before.crossings
     assert [path.read_text() for path in mine] == ["mine"] * 2

@@ -63,8 +63,7 @@ def sum_windows(table: pl.LazyFrame) -> pl.DataFrame:
         of light traffic, with their `light_flow`, and Weidmann's at their densities as
         `light_weidmann`.
     """
-    if "standing" not in table.collect_schema():
-        table = table.with_columns(standing=pl.lit(None, pl.Float64))
+    table = table.with_columns(standing=standing_in(table))
     first_step = ((pl.col("density") - _REACH) * STEPS_PER_DENSITY).ceil().clip(0)
     last_step = ((pl.col("density") + _REACH) * STEPS_PER_DENSITY).floor()
     most_walk = (pl.col("standing") <= MOST_STAND).fill_null(True)
@@ -118,3 +117,9 @@ def total_by_unit_and_step(sums: pl.DataFrame, column: str, unit_of_row: np.ndar
 def local_means(total_flow: np.ndarray, windows: np.ndarray) -> np.ndarray:
     """The mean flow at each step, or NaN where a step has too few windows."""
     return np.where(windows >= FEWEST_WINDOWS, total_flow / np.maximum(windows, 1), np.nan)
+
+
+def standing_in(windows: pl.LazyFrame) -> pl.Expr:
+    """The share of people who stand. It is null for a table without that column."""
+    is_there = "standing" in windows.collect_schema()
+    return pl.col("standing") if is_there else pl.lit(None, pl.Float64)

@@ -49,7 +49,7 @@ class RunClock:
         if all(run.dated for run in runs):
             return cls(
                 dated=True,
-                timezone=runs[0].summary.get("timezone"),
+                timezone=runs[0].summary["timezone"],
                 start=min(start for start, _ in spans),
                 end=max(end for _, end in spans),
                 several=False,

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 import shapely
 
+from pedfd_jax.analysis.capacity.sums import standing_in
 from pedfd_jax.analysis.places.clock import RunClock
 from pedfd_jax.analysis.places.floors import area_sizes, sketch_of, sliver_names
 from pedfd_jax.analysis.places.service_levels import with_shares_of_time, worse_than_levels
@@ -111,9 +112,7 @@ class Place:
 
     def _terms_of_areas(self) -> dict[str, pl.Expr]:
         """What each window adds to its area's means."""
-        standing = pl.col("standing")
-        if "standing" not in self._measured.scan().collect_schema():  # as in the first release
-            standing = pl.lit(None, pl.Float64)
+        standing = standing_in(self._measured.scan())
         return {
             **{name: pl.col(name) for name in ("density", "flow", *self._stream_flows)},
             "timed": _TIMED_DENSITY,
