@@ -5,8 +5,8 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
-from pedfd_jax.analysis.places.place import Place
-from pedfd_jax.analysis.places.service_levels import LEVELS
+from pedfd_jax.analysis.sites.service_levels import LEVELS
+from pedfd_jax.analysis.sites.site import Site
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.words import with_plain_spaces
 
@@ -77,34 +77,34 @@ def capacities_table(analysis: StudyAnalysis) -> pl.DataFrame:
     return pl.DataFrame(rows, _CAPACITIES_SCHEMA, orient="row")
 
 
-def areas_with_capacities(place: Place, capacities: StudyCapacities) -> pl.DataFrame:
+def areas_with_capacities(site: Site, capacities: StudyCapacities) -> pl.DataFrame:
     """A place's `areas`, each with its own `capacity` and whether that was `reached`."""
     if capacities.by_area is None:  # then the group's capacity is that of its one occupied area
-        of_group = capacities.by_group.filter(group=place.group)
-        occupied = place.areas.filter(pl.col("density") > 0, ~pl.col("sliver")).select("area")
-        if place.group in capacities.main_areas:  # cells for maps have no capacity
-            occupied = occupied.filter(area=capacities.main_areas[place.group])
+        of_group = capacities.by_group.filter(group=site.group)
+        occupied = site.areas.filter(pl.col("density") > 0, ~pl.col("sliver")).select("area")
+        if site.group in capacities.main_areas:  # cells for maps have no capacity
+            occupied = occupied.filter(area=capacities.main_areas[site.group])
         peaks = occupied.join(of_group, how="cross")
     else:
-        peaks = capacities.by_area.filter(group=place.group)
+        peaks = capacities.by_area.filter(group=site.group)
     peaks = peaks.select("area", "capacity", "reached")
-    return place.areas.join(peaks, "area", "left", maintain_order="left")
+    return site.areas.join(peaks, "area", "left", maintain_order="left")
 
 
 def areas_table(analysis: StudyAnalysis) -> pl.DataFrame:
     """A row for each area of each place. The flows of streams come after the other columns."""
     tables = [_AREAS_SCHEMA.to_frame()]
-    for number, place in enumerate(analysis.places_beside_maps + analysis.places, 1):
+    for number, place in enumerate(analysis.sites_beside_maps + analysis.sites, 1):
         areas = areas_with_capacities(place, analysis.capacities)
         areas = areas.join(_busiest_times(place), "area", "left", maintain_order="left")
         tables.append(areas.with_columns(group=pl.lit(place.group), floor=number))
     return pl.concat(tables, how="diagonal_relaxed")
 
 
-def _busiest_times(place: Place) -> pl.DataFrame:
-    busiest = place.busiest_of_areas()
+def _busiest_times(site: Site) -> pl.DataFrame:
+    busiest = site.busiest_of_areas()
     in_words = [
-        with_plain_spaces(place.clock.in_words(timeline, start, place.period))
+        with_plain_spaces(site.clock.in_words(timeline, start, site.period))
         for timeline, start in busiest.select("timeline", "start").iter_rows()
     ]
     return busiest.select(

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.places.clock import RunClock
-from pedfd_jax.analysis.places.time_series import TimeSeries
+from pedfd_jax.analysis.sites.clock import RunClock
+from pedfd_jax.analysis.sites.time_series import TimeSeries
 from pedfd_jax.analysis.throughput import Throughput, find_throughput, people_within
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.counts.queueing import span_of_bodies
+from pedfd_jax.measure.place import Place
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.words import arrow
 
@@ -60,6 +61,11 @@ class LineCount:
         of_runs = pl.col("run").is_in([run.run for run in self.runs])
         crossings = self.study_crossings.filter(of_runs, line=self.name)
         return without_sway(crossings).with_columns(timeline=self.clock.timeline)
+
+    @property
+    def place(self) -> Place:
+        """The line as a place of its first run."""
+        return self.runs[0].doors[self.name]
 
     @property
     def can_be_judged(self) -> bool:

@@ -18,8 +18,8 @@ from pedfd_jax.analysis.capacity.sums import occupied_windows, sum_windows
 from pedfd_jax.analysis.capacity.waiting import waiting_areas
 from pedfd_jax.analysis.comparison.diagrams import ComparedDiagrams, compare_groups
 from pedfd_jax.analysis.lines import LineCount, count_lines
-from pedfd_jax.analysis.places.floors import Slivers, find_slivers, floors, without_slivers
-from pedfd_jax.analysis.places.place import Place
+from pedfd_jax.analysis.sites.floors import Slivers, find_slivers, floors, without_slivers
+from pedfd_jax.analysis.sites.site import Site
 from pedfd_jax.analysis.trips import find_trips
 from pedfd_jax.analysis.window_sample import WindowSample, sample_windows
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
@@ -107,17 +107,17 @@ class StudyAnalysis:
         return compare_groups(windows, groups, self.resampling.bootstrap, self.resampling.seed)
 
     @cached_property
-    def places(self) -> list[Place]:
+    def sites(self) -> list[Site]:
         """Each group's runs on each floor. Where they have cells for maps, it is in those."""
-        return self._places_of([run.as_map() for run in self.measured.runs])
+        return self._sites_of([run.as_map() for run in self.measured.runs])
 
     @cached_property
-    def places_beside_maps(self) -> list[Place]:
+    def sites_beside_maps(self) -> list[Site]:
         """The same for the named areas of the runs that also have cells."""
-        return self._places_of([run for run in self.measured.runs if run.as_map() is not run])
+        return self._sites_of([run for run in self.measured.runs if run.as_map() is not run])
 
-    def _places_of(self, runs: list[RunRecord]) -> list[Place]:
-        return [Place(self.measured, floor, self._waiting) for floor in floors(runs, by_group=True)]
+    def _sites_of(self, runs: list[RunRecord]) -> list[Site]:
+        return [Site(self.measured, floor, self._waiting) for floor in floors(runs, by_group=True)]
 
     @cached_property
     def _waiting(self) -> pl.DataFrame:
@@ -132,20 +132,20 @@ class StudyAnalysis:
         )
 
     @property
-    def places_with_findings(self) -> list[Place]:
-        """The places for which the page can say when or where it was busy."""
-        return [place for place in self.places if place.has_times_or_areas]
+    def sites_with_findings(self) -> list[Site]:
+        """The sites for which the page can say when or where it was busy."""
+        return [site for site in self.sites if site.has_times_or_areas]
 
     @property
-    def busy_places(self) -> list[Place]:
+    def busy_sites(self) -> list[Site]:
         """Those of them for which it is worth saying.
 
         Beside a passage or a door, the cells of a short experiment add nothing to the answer.
         """
         return [
-            place
-            for place in self.places_with_findings
-            if place.has_busy_times or not any(run.found for run in place.runs)
+            site
+            for site in self.sites_with_findings
+            if site.has_busy_times or not any(run.found for run in site.runs)
         ]
 
     @cached_property

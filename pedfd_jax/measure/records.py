@@ -3,13 +3,18 @@
 The same `RunRecord` goes into the cache, into `runs.json`, and to users as `results.runs`.
 """
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import polars as pl
+import shapely
 
 from pedfd_jax.geometry import Line, as_line
+from pedfd_jax.measure.place import AreaFit, Kind, Place
 from pedfd_jax.measure.schedule import Schedule
+from pedfd_jax.options import OPTIONS
 
 if TYPE_CHECKING:
     from pedfd_jax.tracks.summary import RunSummary
@@ -56,21 +61,6 @@ FINE_MAP_SCHEMA = pl.Schema(
 )
 SIDE_TABLES = {"crossings": CROSSINGS_SCHEMA, "visits": VISITS_SCHEMA, "fine_map": FINE_MAP_SCHEMA}
 """The tables that a run may have beside its windows. Each is a field of `MeasuredStudy`."""
-
-
-class AreaFit(TypedDict):
-    """How an area lies on the floor. What does not apply, or cannot be told, is None."""
-
-    width: float
-    """The side of the rectangle around it that lies across people's way, in metres."""
-    unused: float | None
-    """The share of it on which nobody walks."""
-    way_width: float | None
-    """The width of the passage that it lies in, in metres."""
-    spanned: float | None
-    """How many of those metres it takes in."""
-    door: list[float] | None
-    """The line x0, y0, x1, y1 across the door that it lies in."""
 
 
 class Survey(TypedDict):
@@ -135,15 +125,71 @@ class RunRecord:
         """Whether its times are dates."""
         return self.summary["dated"]
 
-    @property
-    def found(self) -> dict[str, str]:
-        """Which of its areas and lines are a "passage", a "junction" or a "door", by name."""
-        return self.settings.get("found") or {}
+    def option(self, name: str) -> Any:
+        """The value of an option that it was measured with, which may be the default."""
+        return self.settings.get(name, OPTIONS[name].default)
+
+    @cached_property
+    def areas(self) -> dict[str, Place]:
+        """Its areas by name. There are none if it has only a grid."""
+        sketch = self.sketch
+        if sketch is None or sketch.grid is not None:
+            return {}
+        fits = sketch.survey["areas"] if sketch.survey else {}
+        areas = {}
+        for name, wkt in sketch.areas.items():
+            place = self._place(name, "area", shapely.from_wkt(wkt))
+            fit = fits.get(name)
+            areas[name] = place if fit is None else replace(place, fit=fit, width=fit["width"])
+        return areas
+
+    @cached_property
+    def doors(self) -> dict[str, Place]:
+        """Its lines by name."""
+        doors = {}
+        for name, ends in self.lines.items():
+            line = shapely.LineString(ends)
+            place = self._place(name, "door", line)
+            on_floor = 0.0
+            if self.walls is not None and not place.is_found:  # a user's may reach into the walls
+                on_floor = line.intersection(shapely.from_wkt(self.walls)).length
+            doors[name] = replace(place, width=on_floor or math.dist(*ends))
+        return doors
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """Its areas, its doors, and its grid if it has one."""
+        places = [*self.areas.values(), *self.doors.values()]
+        if self.sketch is None or not (self.sketch.grid or self.sketch.map_grid):
+            return places
+        grid = self._place("", "grid", None)
+        is_for_maps = self.areas or any(each.is_found for each in places)
+        return [*places, replace(grid, role="map") if is_for_maps else grid]
 
     @property
-    def unsure(self) -> bool:
-        """Whether its tracks do not show clearly where a capacity could be measured."""
-        return self.settings.get("unsure", False)
+    def found(self) -> list[Place]:
+        """The passages, junctions and doors that were found for the user."""
+        return [place for place in self.places if place.is_found]
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether its tracks show clearly where a capacity could be measured."""
+        return not self.option("unsure")
+
+    @property
+    def walls(self) -> str | None:
+        """The WKT of the walkable area, if it is known."""
+        return None if self.sketch is None else self.sketch.walkable
+
+    def _place(self, name: str, kind: Kind, shape: Any) -> Place:
+        """The study file says which places were found, and whether they are doubtful."""
+        place = Place(
+            name=name, kind=kind, shape=shape, role="capacity" if self.is_clear else "unsure"
+        )
+        found_as = (self.option("found") or {}).get(name)
+        if found_as is None or (found_as == "door") != (kind == "door"):
+            return place
+        return replace(place, kind=found_as, origin="tracks" if self.walls is None else "walls")
 
     def as_map(self) -> "RunRecord":
         """The same run, with the cells for its maps in place of its areas, if it has both."""
@@ -162,7 +208,7 @@ class RunRecord:
 
 def record_as_json(record: RunRecord) -> dict[str, Any]:
     """The record as plain values, as it is stored."""
-    saved = dict(vars(record))
+    saved = {each.name: getattr(record, each.name) for each in fields(record)}
     saved["sketch"] = None if record.sketch is None else vars(record.sketch)
     saved["schedule"] = vars(record.schedule)
     return saved

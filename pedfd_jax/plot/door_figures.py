@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
-from pedfd_jax.analysis.places.time_series import TimeSeries
+from pedfd_jax.analysis.sites.time_series import TimeSeries
 from pedfd_jax.plot import style
 from pedfd_jax.plot.time_courses import TimeAxis, series_in_time
 

@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from pedfd_jax.analysis.bootstrap.result import Bootstrap
-from pedfd_jax.analysis.places import maps
-from pedfd_jax.analysis.places.directions import main_directions
-from pedfd_jax.analysis.places.floors import floors, sample_of_tracks, sketch_of
-from pedfd_jax.analysis.places.time_means import highest_densities
+from pedfd_jax.analysis.sites import maps
+from pedfd_jax.analysis.sites.directions import main_directions
+from pedfd_jax.analysis.sites.floors import floors, sample_of_tracks, sketch_of
+from pedfd_jax.analysis.sites.time_means import highest_densities
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.fit.fit import Fit
 from pedfd_jax.fit.predicting.prediction import capacity_columns

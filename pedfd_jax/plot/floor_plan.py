@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from shapely.plotting import patch_from_polygon
 
-from pedfd_jax.analysis.places.directions import Arrows
+from pedfd_jax.analysis.sites.directions import Arrows
 from pedfd_jax.geometry import Line
 from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.plot import style

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from pedfd_jax.analysis.places.clock import DAY, RunClock
-from pedfd_jax.analysis.places.time_series import TimeSeries
+from pedfd_jax.analysis.sites.clock import DAY, RunClock
+from pedfd_jax.analysis.sites.time_series import TimeSeries
 from pedfd_jax.plot import style
 from pedfd_jax.plot.labels import set_legend
 

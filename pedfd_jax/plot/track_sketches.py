@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.lines import Line2D
 
-from pedfd_jax.analysis.places.floors import plans, sample_of_tracks, sketch_of
+from pedfd_jax.analysis.sites.floors import plans, sample_of_tracks, sketch_of
 from pedfd_jax.geometry import as_shape
 from pedfd_jax.measure.sketch import sample_tracks
 from pedfd_jax.plot import floor_plan, style
@@ -176,7 +176,7 @@ def area_sketch(measured: Any, *, run: str | None = None, ax: Axes | None = None
         floor_plan.draw_found_walls(ax, shapely.from_wkt(sketch.survey["walls"]))
     if sketch.grid is None:
         floor_plan.draw_areas(ax, areas, style.RED, named=len(areas) > 1 or bool(found))
-    elif not found:  # beside a door, the grid is only for maps
+    elif all(place.role != "map" for place in runs[0].places):
         floor_plan.draw_cells(ax, areas, _CELL_COLOR)
     floor_plan.draw_lines(ax, runs[0].lines)
     return floor_plan.finish_floor_axes(ax, floor_plan.floor_title(runs), simulated=study.simulated)

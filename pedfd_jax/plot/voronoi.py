@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
 from pedfd_jax.analysis.figure_tables import value_range, weidmann_curve
-from pedfd_jax.analysis.places.fine_maps import FineMaps
+from pedfd_jax.analysis.sites.fine_maps import FineMaps
 from pedfd_jax.errors import warn
 from pedfd_jax.options import ForWindows
 from pedfd_jax.plot import floor_plan, style

@@ -10,8 +10,7 @@ from pedfd_jax.analysis import window_sample
 from pedfd_jax.analysis.answer_tables import areas_table
 from pedfd_jax.analysis.findings.places import place_sentences
 from pedfd_jax.analysis.lines import count_lines
-from pedfd_jax.analysis.places.time_series import people_by_day
-from pedfd_jax.measure.records import record_as_json, record_from_json
+from pedfd_jax.analysis.sites.time_series import people_by_day
 from pedfd_jax.measure.schedule import Schedule
 from pedfd_jax.report.sections.lines import line_table
 from pedfd_jax.report.sections.places import show_place
@@ -57,7 +56,7 @@ def test_means_and_shares_count_the_empty_windows(days, skip_empty):
     assert areas["busiest"].to_list() == ["Sun 25 Oct 2026, 08:00 to 08:15"] * 2 + [None] * 2
     assert areas["busiest_start"][0] == START + 31 * 3600
 
-    (place,) = analysis.places
+    (place,) = analysis.sites
     assert show_place(place, analysis).busiest_table.rows == [
         ["Sun 25 Oct 2026, 08:00\xa0to\xa008:15", "8.0", "0.60", "1.00"]
     ]
@@ -74,13 +73,6 @@ def test_one_rule_says_who_waits_for_the_capacity_and_for_the_scale(days):
     assert set(areas["scale"]) == {"walkway"} and areas["capacity"].is_not_null().all()
     areas = areas_table(analysed(changed(study, standing=1.0)))
     assert set(areas["scale"]) == {"queuing"} and areas["capacity"].is_null().all()
-
-
-def test_the_schedule_of_an_older_folder_is_worked_out(days):
-    saved = record_as_json(days.runs[0]) | {"settings": {"window": 4, "stride": 2, "trim": 3}}
-    saved["summary"] = saved["summary"] | {"duration": 21.0, "start": 100}
-    del saved["schedule"]
-    assert record_from_json(saved).schedule == Schedule(103, 2, 4, 6)
 
 
 def test_sway_on_a_line_is_not_counted_and_a_return_is():

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from polars.testing import assert_frame_equal
 
 import pedfd_jax as pedfd
-from pedfd_jax.analysis.places.fine_maps import fine_maps
+from pedfd_jax.analysis.sites.fine_maps import fine_maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::pedfd_jax.PedfdWarning")
 FILES = [f"pedfd_jax/demo/bidirectional-corridor-{number}.parquet" for number in ("012", "042")]

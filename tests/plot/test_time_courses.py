@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from pedfd_jax.analysis.places.clock import DAY, RunClock
-from pedfd_jax.analysis.places.time_series import TimeSeries
+from pedfd_jax.analysis.sites.clock import DAY, RunClock
+from pedfd_jax.analysis.sites.time_series import TimeSeries
 from pedfd_jax.plot.time_courses import TimeAxis, calendar, clock_axis, series_in_time, time_of_day
 
 START = datetime(2026, 6, 1, 6, 0, 10, tzinfo=UTC).timestamp()

@@ -66,6 +66,13 @@ def test_the_result_folder_opens_whole():
         assert_holds(run, saved_run)
 
 
+def test_the_schedule_that_the_first_release_lacks_is_that_of_its_windows():
+    opened = pedfd.open_results("results")
+    for run in opened.runs:
+        starts = opened.windows.filter(run=run.run)["start"].unique().sort()
+        assert (run.schedule.count, run.schedule.stride) == (len(starts), starts[1] - starts[0])
+
+
 @pytest.mark.slow
 def test_the_result_folder_gives_answers_and_can_be_saved_again():
     opened = pedfd.open_results("results")

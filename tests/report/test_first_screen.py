@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.analysis.places.directions import main_directions
-from pedfd_jax.analysis.places.maps import busy_loads
+from pedfd_jax.analysis.sites.directions import main_directions
+from pedfd_jax.analysis.sites.maps import busy_loads
 from pedfd_jax.demo import simulated_station
 from pedfd_jax.plot.labels import shorten
 from pedfd_jax.report import first_screen
@@ -96,7 +96,7 @@ def test_spots_are_ranked_by_their_means_and_do_not_touch(tmp_path):
     results = open_floor(tmp_path)
     areas = results.areas
     assert areas.sort("highest_density")["area"][-1] == "x8_y8"
-    spots = results.analysis.busy_places[0].spots
+    spots = results.analysis.busy_sites[0].spots
     assert spots["label"].to_list() == list("ABCD")[: spots.height]
     assert spots["density"][0] == pytest.approx(areas["density"].max())
     assert spots["area"][0].endswith("_y2")

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from pedfd_jax.analysis.capacity.sums import FEWEST_WINDOWS
-from pedfd_jax.analysis.places.time_means import area_times
+from pedfd_jax.analysis.sites.time_means import area_times
 from pedfd_jax.fit.flow_types import MOST_STAND
 from pedfd_jax.measure.records import RunRecord
 

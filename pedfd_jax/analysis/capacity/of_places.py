@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import polars as pl
-import shapely
 
 from pedfd_jax.analysis.capacity.estimate import ESTIMATE_RANGE, highest_minutes
 from pedfd_jax.analysis.capacity.of_study import StudyCapacities
@@ -123,7 +122,7 @@ def capacities_of_places(
             areas.append(replace(place, highest_minute=minute, has_long_windows=has_long_windows))
         places = _in_order(
             areas + doors,
-            has_own_areas=any(map(_has_own_areas, its_runs)),
+            has_own_areas=any(place.kind == "area" for run in its_runs for place in run.places),
             reference=of_groups[0][0] if of_groups else None,
         )
         if places:
@@ -134,13 +133,6 @@ def capacities_of_places(
         return lead.capacity is None, not lead.reached, -(lead.capacity or 0)
 
     return [place for places in sorted(of_groups, key=rank) for place in places]
-
-
-def _has_own_areas(run: RunRecord) -> bool:
-    """Whether the user drew an area, and not only a grid."""
-    if run.sketch is None or run.sketch.grid is not None:
-        return False
-    return any(name not in run.found for name in run.sketch.areas)
 
 
 def _in_order(
@@ -182,17 +174,12 @@ def _in_order(
 
 
 def _of_line(line: LineCount) -> PlaceCapacity:
-    first_run = line.runs[0]
-    is_found = line.name in first_run.found
-    walls = None if first_run.sketch is None else first_run.sketch.walkable
+    door = line.place
     throughput = line.throughput
-
-    # A user's line may reach into the walls on either side of a door.
-    width = line.width
-    is_from_tracks = is_found and walls is None
-    if walls is not None and not is_found:
-        width = shapely.LineString(line.ends).intersection(shapely.from_wkt(walls)).length or width
-    if throughput.reached and not is_found and width > _MUCH_TOO_LONG * line.used_width:
+    assert door.width is not None
+    width = door.width
+    is_from_tracks = door.origin == "tracks"
+    if throughput.reached and not door.is_found and width > _MUCH_TOO_LONG * line.used_width:
         width = line.used_width
         is_from_tracks = True
 
@@ -202,7 +189,7 @@ def _of_line(line: LineCount) -> PlaceCapacity:
         kind="door",
         runs=[run.run for run in line.runs],
         widths=(width, width),
-        is_users_line=not is_found,
+        is_users_line=not door.is_found,
         is_part_of_line=width < line.width - 0.01,
         has_rough_width=is_from_tracks and (width < ROUGH_WIDTH or not throughput.reached),
         why_not_reached=throughput.why_not,
@@ -238,7 +225,7 @@ def _of_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[PlaceC
     peaks = capacities.by_group.filter(group=group).to_dicts()
     if not peaks or group in capacities.roles.replaced_by_doors:
         return []
-    runs = [run for run in runs if not run.unsure] or runs
+    runs = [run for run in runs if run.is_clear] or runs
     names = {name for run in runs if run.sketch for name in run.sketch.areas}
     place = PlaceCapacity(
         place=min(names) if len(names) == 1 else "all areas",
@@ -253,8 +240,7 @@ def _of_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[PlaceC
 
 
 def _all_areas_lie_in_doors(runs: list[RunRecord]) -> bool:
-    surveys = [run.sketch.survey for run in runs if run.sketch and run.sketch.survey]
-    doors = [fit["door"] for survey in surveys for fit in survey["areas"].values()]
+    doors = [place.fit["door"] for run in runs for place in run.places if place.fit]
     return bool(doors) and all(doors)
 
 
@@ -268,26 +254,19 @@ def _of_found_areas(runs: list[RunRecord], capacities: StudyCapacities) -> list[
 
     places = []
     for name, peak in peaks.items():
-        its_runs = [run for run in runs if run.sketch and name in run.sketch.areas]
-        its_runs = [run for run in its_runs if not run.unsure]
+        its_runs = [run for run in runs if run.is_clear and name in run.areas]
         if not its_runs:
             continue
-        kind = its_runs[0].found.get(name, "area")
+        kind = its_runs[0].areas[name].kind
+        widths = [width for run in its_runs if (width := run.areas[name].width) is not None]
         place = PlaceCapacity(
             place=name,
             kind=kind,
             runs=[run.run for run in its_runs],
-            widths=_widths(its_runs, name) if kind == "passage" else None,
+            widths=(min(widths), max(widths)) if kind == "passage" and widths else None,
             is_minor=name != main_area,
             held_up_by=capacities.roles.held_up.get((group, name)),
             **peak,
         )
         places.append(place)
     return places
-
-
-def _widths(runs: list[RunRecord], name: str) -> tuple[float, float] | None:
-    """Of runs that are measured alike, the one with the survey stands for all."""
-    surveys = [run.sketch.survey for run in runs if run.sketch and run.sketch.survey]
-    widths = [survey["areas"][name]["width"] for survey in surveys if name in survey["areas"]]
-    return (min(widths), max(widths)) if widths else None

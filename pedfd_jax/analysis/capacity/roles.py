@@ -29,28 +29,32 @@ def find_roles(runs: list[RunRecord], lines: list[LineCount]) -> AreaRoles:
     with_queue = {stretch.run for line in lines for stretch in line.throughput.stretches}
     for group in dict.fromkeys(run.group for run in runs):
         its_runs = [run for run in runs if run.group == group]
-        clear_runs = [run for run in its_runs if not run.unsure]
+        clear_runs = [run for run in its_runs if run.is_clear]
         if not clear_runs:
             roles.unsure.add(group)
 
         runs_of_areas: dict[tuple[str, str], list[RunRecord]] = {}
-        for run in clear_runs:
-            for name, kind in run.found.items():
-                if run.sketch is not None and name in run.sketch.areas:
-                    runs_of_areas.setdefault((kind, name), []).append(run)
+        for run in its_runs:
+            for area in run.areas.values():
+                if area.is_found and area.role == "capacity":
+                    runs_of_areas.setdefault((area.kind, area.name), []).append(run)
         if runs_of_areas:
             roles.candidates[group] = _candidates(runs_of_areas)
         for (kind, name), area_runs in runs_of_areas.items():
             if all(run.run in with_queue for run in area_runs):
                 roles.held_up[group, name] = "door"
-            elif kind == "passage" and all("junction" in run.found.values() for run in area_runs):
+            elif kind == "passage" and all(_has_found(run, "junction") for run in area_runs):
                 roles.held_up[group, name] = "junction"
 
-        has_only_grid = all(run.sketch and run.sketch.grid for run in clear_runs)
-        has_door = any(run.run in with_queue or "door" in run.found.values() for run in clear_runs)
+        has_only_grid = not any(run.areas for run in clear_runs)
+        has_door = any(run.run in with_queue or _has_found(run, "door") for run in clear_runs)
         if has_only_grid and has_door:
             roles.replaced_by_doors.add(group)
     return roles
+
+
+def _has_found(run: RunRecord, kind: str) -> bool:
+    return any(place.kind == kind for place in run.found)
 
 
 def _candidates(runs_of_areas: dict[tuple[str, str], list[RunRecord]]) -> list[str]:

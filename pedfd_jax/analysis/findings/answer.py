@@ -60,7 +60,7 @@ def _of_only_place(analysis: StudyAnalysis) -> Iterator[str]:
     for place in analysis.place_capacities[:1]:
         if place.estimate is not None:
             yield estimate_sentence("It", place)
-    for floor in analysis.busy_places[:1]:
+    for floor in analysis.busy_sites[:1]:
         sentence = when_and_where(floor)
         if sentence is not None:
             yield sentence

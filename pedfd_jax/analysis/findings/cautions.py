@@ -38,7 +38,7 @@ def _of_waiting(analysis: StudyAnalysis) -> list[str]:
     if not names:
         return []
     all_grids = all(run.sketch.grid for run in analysis.measured.runs if run.sketch)
-    spots = {area for place in analysis.busy_places for area in place.spots["area"]}
+    spots = {area for place in analysis.busy_sites for area in place.spots["area"]}
     if all_grids and spots.isdisjoint(names):
         return []  # such as a corner in which one person stood for a while
     where = f"{count(len(names), 'cell')} of the grid" if all_grids else listing(names)
@@ -80,7 +80,7 @@ def _of_empty_runs(analysis: StudyAnalysis) -> list[str]:
     empty = [
         run.run
         for run in analysis.measured.runs
-        if run.run not in occupied and not (run.unsure or run.group in main_areas)
+        if run.run not in occupied and run.is_clear and run.group not in main_areas
     ]
     if not empty:
         return []

@@ -2,7 +2,8 @@
 
 from pedfd_jax.analysis.capacity.of_places import ROUGH_WIDTH
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
-from pedfd_jax.measure.records import AreaFit, RunRecord
+from pedfd_jax.measure.place import AreaFit
+from pedfd_jax.measure.records import RunRecord
 from pedfd_jax.options import ForRuns, current_spelling, hint, spelt_for
 from pedfd_jax.words import clip, listing, number, percent
 
@@ -21,14 +22,14 @@ def doubts_of_places(analysis: StudyAnalysis) -> list[str]:
 
 
 def _of_unclear_floors(analysis: StudyAnalysis) -> list[str]:
-    runs = [run for run in analysis.measured.runs if run.unsure]
+    runs = [run for run in analysis.measured.runs if not run.is_clear]
     if not runs:
         return []
     advice = (
         f"Give a box from wall to wall with {hint('area')}, or a line across a door with "
         f"{hint('lines')}."
     )
-    if any(run.sketch and run.sketch.walkable is None for run in runs):
+    if any(run.walls is None for run in runs):
         advice += f" Or give the walls with {hint('walkable')}."
     if current_spelling().study_file:
         advice = "Check their named areas, or add some. Then delete unsure = true."
@@ -39,7 +40,7 @@ def _of_unclear_floors(analysis: StudyAnalysis) -> list[str]:
 def _of_widths(analysis: StudyAnalysis) -> list[str]:
     stated = [place for place in analysis.place_capacities if place.is_stated]
     runs = analysis.measured.runs
-    without_walls = {run.run for run in runs if run.sketch and run.sketch.walkable is None}
+    without_walls = {run.run for run in runs if run.walls is None}
     rough = [place.place for place in stated if place.has_rough_width]
     in_light_traffic = [
         place.place
@@ -74,9 +75,8 @@ def _of_own_areas(analysis: StudyAnalysis) -> list[str]:
     surveyed = [run for run in analysis.measured.runs if run.sketch and run.sketch.survey]
     doubts = []
     for run in surveyed:
-        assert run.sketch is not None and run.sketch.survey is not None
-        for name, fit in run.sketch.survey["areas"].items():
-            fault = None if name in run.found else _fault_of_area(fit, run)
+        for name, area in run.areas.items():
+            fault = None if area.is_found or area.fit is None else _fault_of_area(area.fit, run)
             if fault is not None:
                 doubts.append(f"{_name_of_area(name, run, len(surveyed) > 1)} {fault}")
     return doubts[:_MOST_AREAS]

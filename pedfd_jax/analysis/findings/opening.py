@@ -44,7 +44,7 @@ def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
         for place in places[:1]
         if place.estimate is not None
     )
-    users_lines = [line for line in analysis.lines if line.name not in line.runs[0].found]
+    users_lines = [line for line in analysis.lines if not line.place.is_found]
     diagrams = analysis.diagrams
     return OpeningFindings(
         answer=answer,
@@ -52,6 +52,6 @@ def opening_findings(analysis: StudyAnalysis) -> OpeningFindings:
         room=room_sentences(places, first_is_stated=has_estimate),
         comparisons=comparisons(analysis.capacities),
         diagrams=diagram_sentences(diagrams, _MOST_DIAGRAMS) if diagrams else [],
-        first_place=place_sentences(analysis.busy_places[0]) if analysis.busy_places else [],
+        first_place=place_sentences(analysis.busy_sites[0]) if analysis.busy_sites else [],
         lines=[line_sentence(line) for line in users_lines[:_MOST_LINES]],
     )

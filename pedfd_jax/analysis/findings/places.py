@@ -3,10 +3,9 @@
 from typing import Any
 
 from pedfd_jax.analysis.lines import BACKWARD, FORWARD, LineCount
-from pedfd_jax.analysis.places.clock import day_in_words
-from pedfd_jax.analysis.places.place import Place
-from pedfd_jax.analysis.places.service_levels import LAST_UNCROWDED, LIMITS
-from pedfd_jax.options import ForWindows
+from pedfd_jax.analysis.sites.clock import day_in_words
+from pedfd_jax.analysis.sites.service_levels import LAST_UNCROWDED, LIMITS
+from pedfd_jax.analysis.sites.site import Site
 from pedfd_jax.words import FLOW_WORDS, clip, length_of_time, number, percent, quoted
 
 _MUCH_TRIMMED = 0.05
@@ -15,29 +14,29 @@ _CLEARLY_BUSIER = 1.1
 _MANY_PEOPLE = 10
 
 
-def when_and_where(place: Place) -> str | None:
+def when_and_where(site: Site) -> str | None:
     """One sentence on the busiest time and the most crowded spot. None if neither stands out."""
-    busiest = _busiest_time(place)
-    has_choice = len(place.sketch.areas) > 1 and place.spots.height > 0
+    busiest = _busiest_time(site)
+    has_choice = len(site.sketch.areas) > 1 and site.spots.height > 0
     if not has_choice:
         return None if busiest is None else f"{busiest}."
-    where = _name_of_spot(place, place.spots["label"][0])
-    if place.sketch.grid is not None:
+    where = _name_of_spot(site, site.spots["label"][0])
+    if site.sketch.grid is not None:
         where += ", marked on the map,"
     if busiest is None:
         return f"{_capitalised(where)} was the most crowded."
     return f"{busiest}, and {where} was the most crowded overall."
 
 
-def place_sentences(place: Place) -> list[str]:
+def place_sentences(site: Site) -> list[str]:
     """`when_and_where`, and then how crowded it was, on each of Fruin's scales that applies."""
-    first = when_and_where(place)
+    first = when_and_where(site)
     sentences = [] if first is None else [first]
-    for densest in place.spots.unique("scale", keep="first", maintain_order=True).to_dicts():
-        sentences.append(_crowding(place, densest))
+    for densest in site.spots.unique("scale", keep="first", maintain_order=True).to_dicts():
+        sentences.append(_crowding(site, densest))
 
-    trims = {run.run: run.settings.get("trim", ForWindows.trim) for run in place.runs}
-    if _busiest_time(place) and 2 * sum(trims.values()) > _MUCH_TRIMMED * place.seconds:
+    trims = {run.run: run.option("trim") for run in site.runs}
+    if _busiest_time(site) and 2 * sum(trims.values()) > _MUCH_TRIMMED * site.seconds:
         # A finding reads the same in Python and in the terminal, so this does not use `hint`.
         sentences.append(
             f"The search for the busiest time leaves out {length_of_time(max(trims.values()))} at "
@@ -46,15 +45,15 @@ def place_sentences(place: Place) -> list[str]:
     return sentences
 
 
-def _busiest_time(place: Place) -> str | None:
+def _busiest_time(site: Site) -> str | None:
     """The start of a sentence. None if the busiest time was much like any other."""
-    if place.busiest.is_empty():
+    if site.busiest.is_empty():
         return None
-    top = place.busiest.row(0, named=True)
-    mean = place.mean_of_periods("people")
+    top = site.busiest.row(0, named=True)
+    mean = site.mean_of_periods("people")
     if top["people"] < _CLEARLY_BUSIER * mean:
         return None
-    when = place.clock.in_words(top["timeline"], top["start"], place.period)
+    when = site.clock.in_words(top["timeline"], top["start"], site.period)
     decimals = 0 if mean >= _MANY_PEOPLE else 1
     return (
         f"The busiest time was {when}, with {number(top['people'], decimals)} people present "
@@ -62,8 +61,8 @@ def _busiest_time(place: Place) -> str | None:
     )
 
 
-def _crowding(place: Place, spot: dict[str, Any]) -> str:
-    name = _capitalised(_name_of_spot(place, spot["label"]))
+def _crowding(site: Site, spot: dict[str, Any]) -> str:
+    name = _capitalised(_name_of_spot(site, spot["label"]))
     if spot["scale"] == "queuing":
         name += ", where people wait,"
     sentence = (
@@ -78,20 +77,20 @@ def _crowding(place: Place, spot: dict[str, Any]) -> str:
     )
 
 
-def _name_of_spot(place: Place, label: str) -> str:
-    if len(place.sketch.areas) == 1:
+def _name_of_spot(site: Site, label: str) -> str:
+    if len(site.sketch.areas) == 1:
         return "the area"
-    return f"the area {quoted(label)}" if place.sketch.grid is None else f"spot {label}"
+    return f"the area {quoted(label)}" if site.sketch.grid is None else f"spot {label}"
 
 
 def _capitalised(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def recording_sentence(place: Place) -> str:
+def recording_sentence(site: Site) -> str:
     """How long the place was recorded, and on which clock."""
-    clock = place.clock
-    length = f"{length_of_time(place.seconds)} of recording"
+    clock = site.clock
+    length = f"{length_of_time(site.seconds)} of recording"
     if not clock.dated:
         return f"{length}. Times are seconds on the file's own clock."
     first, last = clock.dates([clock.start, clock.end])

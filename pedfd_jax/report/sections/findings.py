@@ -19,11 +19,10 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     places = analysis.place_capacities
     runs = analysis.measured.runs
     sketches = [run.sketch for run in runs if run.sketch]
-    has_unknown_walls = any(sketch.walkable is None for sketch in sketches)
     has_only_doors = {place.kind for place in places} == {"door"}
     return {
         "has_only_grids": all(sketch.grid for sketch in sketches),
-        "has_found_walls": any(run.found for run in runs) and has_unknown_walls,
+        "has_found_walls": any(place.origin == "tracks" for run in runs for place in run.places),
         "answer": opening.answer,
         "room": opening.room,
         "any_observed": any(place.capacity is not None for place in places),

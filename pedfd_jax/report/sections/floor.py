@@ -10,7 +10,7 @@ import polars as pl
 
 from pedfd_jax import plot
 from pedfd_jax.analysis.findings.answer import find_answer
-from pedfd_jax.analysis.places.floors import plans
+from pedfd_jax.analysis.sites.floors import plans
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 from pedfd_jax.options import ForRuns
@@ -33,7 +33,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
 
 
 def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
-    place_of_run = {run.run: place for place in analysis.busy_places for run in place.runs}
+    place_of_run = {run.run: place for place in analysis.busy_sites for run in place.runs}
     for position, runs in enumerate(_shown_layouts(analysis), 1):
         plan = _sketch(runs, position, analysis.measured.simulated)
         marks = place_of_run[runs[0].run].marks if runs[0].run in place_of_run else {}

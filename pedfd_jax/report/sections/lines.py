@@ -9,7 +9,7 @@ import numpy as np
 from pedfd_jax.analysis.capacity.of_places import PlaceCapacity
 from pedfd_jax.analysis.findings.opening import opening_findings
 from pedfd_jax.analysis.lines import BACKWARD, FORWARD, SWAY_SECONDS, LineCount
-from pedfd_jax.analysis.places.time_series import TimeSeries
+from pedfd_jax.analysis.sites.time_series import TimeSeries
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.plot import style
 from pedfd_jax.plot.door_figures import count_in_time, throughput_by_width, time_gaps
@@ -124,7 +124,7 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
 
 def _was_not_asked_for(analysis: StudyAnalysis) -> bool:
     """As with the exit of a corridor: the doors were only found, and another place leads."""
-    are_found = all(line.name in line.runs[0].found for line in analysis.lines)
+    are_found = all(line.place.is_found for line in analysis.lines)
     leads = analysis.place_capacities[:1]
     return are_found and not any(place.kind == "door" for place in leads)
 

@@ -28,7 +28,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any]:
     others = {model.name: model for model in shown_models(analysis, like_the_paper=True)}
     main_model = others.pop(_MAIN_MODEL)
     groups = {run.group for run in analysis.measured.runs}
-    lags = {run.settings.get("lag", ForWindows.lag) for run in analysis.measured.runs}
+    lags = {run.option("lag") for run in analysis.measured.runs}
     return {
         "other_lags": ""
         if lags == {ForWindows.lag}

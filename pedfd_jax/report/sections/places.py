@@ -11,9 +11,9 @@ from pedfd_jax import plot
 from pedfd_jax.analysis.answer_tables import areas_with_capacities
 from pedfd_jax.analysis.findings.answer import find_answer
 from pedfd_jax.analysis.findings.places import place_sentences, recording_sentence
-from pedfd_jax.analysis.places import time_series
-from pedfd_jax.analysis.places.place import Place
-from pedfd_jax.analysis.places.service_levels import LEVELS, LIMITS
+from pedfd_jax.analysis.sites import time_series
+from pedfd_jax.analysis.sites.service_levels import LEVELS, LIMITS
+from pedfd_jax.analysis.sites.site import Site
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.analysis.weidmann import WEIDMANN_CAPACITY
 from pedfd_jax.measure.records import MeasuredStudy
@@ -38,7 +38,7 @@ Row = dict[str, Any]
 class ShownPlace:
     """All that the page says of one place."""
 
-    place: Place
+    place: Site
     recording: str
     sentences: list[str]
     capacity: float | None
@@ -55,7 +55,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
         return None
     return {
         "places": {position: show_place(place, analysis) for position, place in places.items()},
-        "more_places": len(analysis.busy_places) - len(places),
+        "more_places": len(analysis.busy_sites) - len(places),
         "most_timelines": time_series.MOST_TIMELINES,
         "levels": LEVELS,
         "limits": LIMITS,
@@ -63,14 +63,14 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     }
 
 
-def _drawn_places(analysis: StudyAnalysis) -> dict[int, Place]:
+def _drawn_places(analysis: StudyAnalysis) -> dict[int, Site]:
     """The places that get figures, by the numbers of those."""
-    return dict(enumerate(analysis.places_with_findings[:_MOST_PLACES], 1))
+    return dict(enumerate(analysis.sites_with_findings[:_MOST_PLACES], 1))
 
 
-def shown_places(analysis: StudyAnalysis) -> dict[int, Place]:
+def shown_places(analysis: StudyAnalysis) -> dict[int, Site]:
     """Those of them that the page shows. The others' figures are only in files."""
-    busy = analysis.busy_places
+    busy = analysis.busy_sites
     return {position: place for position, place in _drawn_places(analysis).items() if place in busy}
 
 
@@ -89,41 +89,41 @@ def leading_station(analysis: StudyAnalysis) -> int | None:
     return None
 
 
-def show_place(place: Place, analysis: StudyAnalysis) -> ShownPlace:
+def show_place(site: Site, analysis: StudyAnalysis) -> ShownPlace:
     """A place's sentences and tables."""
     capacities = analysis.capacities
-    areas = areas_with_capacities(place, capacities)
-    labels = place.spots.select("area", "label").head(_MOST_NAMED_AREAS)
-    if place.sketch.grid is not None:  # or the letters would look like levels of service
+    areas = areas_with_capacities(site, capacities)
+    labels = site.spots.select("area", "label").head(_MOST_NAMED_AREAS)
+    if site.sketch.grid is not None:  # or the letters would look like levels of service
         labels = labels.with_columns(label="Spot " + pl.col("label"))
     listed = labels.join(areas, "area", maintain_order="left").to_dicts()
-    has_own_capacities = capacities.by_area is not None and place.sketch.grid is None
+    has_own_capacities = capacities.by_area is not None and site.sketch.grid is None
     with_capacities = has_own_capacities and areas["capacity"].is_not_null().any()
     in_answer = find_answer(analysis).further
     return ShownPlace(
-        place=place,
-        recording=recording_sentence(place),
-        sentences=[sentence for sentence in place_sentences(place) if sentence not in in_answer],
-        capacity=_capacity_for_loads(place, analysis),
+        place=site,
+        recording=recording_sentence(site),
+        sentences=[sentence for sentence in place_sentences(site) if sentence not in in_answer],
+        capacity=_capacity_for_loads(site, analysis),
         listed_areas=listed,
-        area_table=_area_table(place, listed, with_capacities=with_capacities),
-        busiest_table=_busiest_table(place),
-        direction_table=_stream_table(place) if place.streams else _side_table(place),
+        area_table=_area_table(site, listed, with_capacities=with_capacities),
+        busiest_table=_busiest_table(site),
+        direction_table=_stream_table(site) if site.streams else _side_table(site),
     )
 
 
-def _capacity_for_loads(place: Place, analysis: StudyAnalysis) -> float | None:
+def _capacity_for_loads(site: Site, analysis: StudyAnalysis) -> float | None:
     """That which the place's group has reached, or else its estimate."""
     for lead in analysis.place_capacities:
-        if lead.group == place.group:
+        if lead.group == site.group:
             return lead.capacity if lead.reached else lead.estimate
     return None
 
 
-def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> PageTable:
-    is_grid = place.sketch.grid is not None
-    has_few_streams = len(place.streams) <= _MOST_STREAMS_BESIDE_AN_AREA
-    streams = list(place.streams) if has_few_streams and not is_grid else []
+def _area_table(site: Site, listed: list[Row], *, with_capacities: bool) -> PageTable:
+    is_grid = site.sketch.grid is not None
+    has_few_streams = len(site.streams) <= _MOST_STREAMS_BESIDE_AN_AREA
+    streams = list(site.streams) if has_few_streams and not is_grid else []
     head = [
         "Spot" if is_grid else "Area",
         "Size (m²)",
@@ -156,16 +156,16 @@ def _area_table(place: Place, listed: list[Row], *, with_capacities: bool) -> Pa
         if is_grid:
             row.append(area["area"])
         rows.append(row)
-    return PageTable(head, rows, more=place.spots.height - len(rows))
+    return PageTable(head, rows, more=site.spots.height - len(rows))
 
 
-def _busiest_table(place: Place) -> PageTable:
-    has_named_areas = place.areas.height > 1 and place.sketch.grid is None
+def _busiest_table(site: Site) -> PageTable:
+    has_named_areas = site.areas.height > 1 and site.sketch.grid is None
     head = ["When", _PEOPLE, "Mean speed (m/s)"]
     head += ["Densest area", "Its mean density"] if has_named_areas else ["Highest mean density"]
     rows = []
-    for period in place.busiest.to_dicts():
-        row = [_when(place, period), number(period["people"], 1), number(period["speed"], 2)]
+    for period in site.busiest.to_dicts():
+        row = [_when(site, period), number(period["people"], 1), number(period["speed"], 2)]
         if has_named_areas:
             row.append(clip(period["area"]))
         row.append(number(period["density"], 2))
@@ -173,11 +173,11 @@ def _busiest_table(place: Place) -> PageTable:
     return PageTable(head, rows, text_columns=(0, 3) if has_named_areas else (0,))
 
 
-def _when(place: Place, period: Row) -> str:
-    return place.clock.in_words(period["timeline"], period["start"], place.period)
+def _when(site: Site, period: Row) -> str:
+    return site.clock.in_words(period["timeline"], period["start"], site.period)
 
 
-def _stream_table(place: Place) -> PageTable:
+def _stream_table(site: Site) -> PageTable:
     head = ["Direction", "Share of flow", "Mean flow", "Highest", "When"]
     rows = [
         [
@@ -185,16 +185,16 @@ def _stream_table(place: Place) -> PageTable:
             percent(stream["share"]),
             number(stream["mean_flow"]),
             number(stream["highest_flow"]),
-            _when(place, stream) if stream["mean_flow"] else NO_VALUE,
+            _when(site, stream) if stream["mean_flow"] else NO_VALUE,
         ]
-        for stream in place.flows_of_streams().to_dicts()
+        for stream in site.flows_of_streams().to_dicts()
     ]
     return PageTable(head, rows, text_columns=(0, 4))
 
 
-def _side_table(place: Place) -> PageTable | None:
+def _side_table(site: Site) -> PageTable | None:
     """Without streams, the headings still tell how the time spent moving divides."""
-    sides = place.shares_of_sides()
+    sides = site.shares_of_sides()
     if sides is None:
         return None
     rows = [
@@ -211,28 +211,28 @@ def figures(analysis: StudyAnalysis) -> Iterator[FigurePlan]:
         yield from maps(analysis, quantity)
 
 
-def figures_in_time(place: Place, suffix: str, simulated: bool) -> Iterator[FigurePlan]:
+def figures_in_time(site: Site, suffix: str, simulated: bool) -> Iterator[FigurePlan]:
     """The people present, the flow by direction, and for several days a calendar."""
-    title = f"Means over {length_of_time(place.period)}"
+    title = f"Means over {length_of_time(site.period)}"
     flows = {
         f"{arrow(degrees)} {name}": f"flow_{name}"
-        for name, degrees in place.streams.items()
-        if place.whole_periods[f"flow_{name}"].sum() > 0
+        for name, degrees in site.streams.items()
+        if site.whole_periods[f"flow_{name}"].sum() > 0
     }
-    if time_series.lasts_for_days(place):
-        days, people_by_day = time_series.people_by_day(place)
+    if time_series.lasts_for_days(site):
+        days, people_by_day = time_series.people_by_day(site)
         draw = partial(calendar, days, people_by_day, _PEOPLE, title, simulated=simulated)
         about = "People present, day by day"
         yield FigurePlan(kind="calendar", suffix=suffix, about=about, size=style.WIDE, draw=draw)
         axis = time_of_day(0, 24)
-        people = time_series.people_on_mean_days(place)
-        streams = [time_series.mean_day(place, column, name) for name, column in flows.items()]
+        people = time_series.people_on_mean_days(site)
+        streams = [time_series.mean_day(site, column, name) for name, column in flows.items()]
     else:
-        axis = clock_axis(place.clock)
-        people = time_series.as_recorded(place, "people")
+        axis = clock_axis(site.clock)
+        people = time_series.as_recorded(site, "people")
         streams = []
         for name, column in flows.items():
-            streams += time_series.as_recorded(place, column, name)
+            streams += time_series.as_recorded(site, column, name)
 
     draw = partial(series_in_time, people, axis, _PEOPLE, title, simulated=simulated)
     about = "People present over time"
@@ -243,8 +243,8 @@ def figures_in_time(place: Place, suffix: str, simulated: bool) -> Iterator[Figu
         yield FigurePlan(kind="directions", suffix=suffix, about=about, size=style.WIDE, draw=draw)
 
 
-def has_map(place: Place) -> bool:
-    return place.sketch.grid is not None or len(place.sketch.areas) > 1
+def has_map(site: Site) -> bool:
+    return site.sketch.grid is not None or len(site.sketch.areas) > 1
 
 
 def maps(analysis: StudyAnalysis, quantity: str) -> Iterator[FigurePlan]:

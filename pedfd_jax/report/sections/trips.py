@@ -17,10 +17,14 @@ _MANY_BREAK_OFF = 0.2
 def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     """It is there only if the user has named a place. Those that were found are then shown too."""
     runs = analysis.measured.runs
-    names = [{*run.settings.get("areas", ()), *run.lines} - set(run.found) for run in runs]
+    named = [
+        [*run.doors.values(), *(run.areas.values() if run.option("areas") else ())] for run in runs
+    ]
     trips = analysis.trips
     stays = find_stays(analysis.measured.visits)
-    if not any(names) or (trips.is_empty() and stays.is_empty()):
+    if all(place.is_found for places in named for place in places) or (
+        trips.is_empty() and stays.is_empty()
+    ):
         return None
     several_groups = len({run.group for run in runs}) > 1
     broken = share_that_breaks_off(analysis.measured)

@@ -8,11 +8,10 @@ from typing import Any
 import shapely
 
 from pedfd_jax.analysis.capacity.of_study import in_main_areas
-from pedfd_jax.analysis.places.fine_maps import fine_maps
-from pedfd_jax.analysis.places.floors import plans, sketch_of
+from pedfd_jax.analysis.sites.fine_maps import fine_maps
+from pedfd_jax.analysis.sites.floors import plans, sketch_of
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.measure.records import RunRecord
-from pedfd_jax.options import ForWindows
 from pedfd_jax.plot import floor_plan, style
 from pedfd_jax.plot.voronoi import fine_map, voronoi_diagram
 from pedfd_jax.report.figure_data import sampled_study
@@ -22,7 +21,7 @@ _MOST_FLOORS = 4
 
 
 def _runs_with_cells(analysis: StudyAnalysis) -> list[RunRecord]:
-    return [run for run in analysis.measured.runs if run.settings.get("voronoi")]
+    return [run for run in analysis.measured.runs if run.option("voronoi")]
 
 
 def _floors(runs: list[RunRecord]) -> list[list[RunRecord]]:
@@ -35,7 +34,7 @@ def content(analysis: StudyAnalysis) -> dict[str, Any] | None:
     runs = _runs_with_cells(analysis)
     if not runs:
         return None
-    cutoffs = {run.settings.get("cutoff", ForWindows.cutoff) for run in runs}
+    cutoffs = {run.option("cutoff") for run in runs}
     return {
         "cutoffs": [f"{cutoff:g}" for cutoff in sorted(cutoffs)],
         "sizes": [f"{size:g}" for size in analysis.measured.fine_map["size"].unique().sort()],

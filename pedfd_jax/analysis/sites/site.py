@@ -1,6 +1,6 @@
-"""When and where people were in one place: its means by area and by period of time.
+"""When and where people were at one site: its means by area and by period of time.
 
-A place is one group's runs on one floor. Every mean counts the empty windows. Each table takes one
+A site is one group's runs on one floor. Every mean counts the empty windows. Each table takes one
 pass over the windows, and none holds them in memory.
 """
 
@@ -12,10 +12,10 @@ import polars as pl
 import shapely
 
 from pedfd_jax.analysis.capacity.sums import standing_in
-from pedfd_jax.analysis.places.clock import RunClock
-from pedfd_jax.analysis.places.floors import area_sizes, sketch_of, sliver_names
-from pedfd_jax.analysis.places.service_levels import with_shares_of_time, worse_than_levels
-from pedfd_jax.analysis.places.time_means import highest_densities, means_over_time, occupied
+from pedfd_jax.analysis.sites.clock import RunClock
+from pedfd_jax.analysis.sites.floors import area_sizes, sketch_of, sliver_names
+from pedfd_jax.analysis.sites.service_levels import with_shares_of_time, worse_than_levels
+from pedfd_jax.analysis.sites.time_means import highest_densities, means_over_time, occupied
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
 
 _LONG_SECONDS = 1800
@@ -31,7 +31,7 @@ _PERIOD_KEYS = ["timeline", "start"]
 _TIMED_DENSITY = pl.col("density") * pl.col("flow").is_not_null()
 
 
-class Place:
+class Site:
     """What happened on one floor. Each table is worked out when it is first asked for.
 
     Args:
@@ -69,7 +69,7 @@ class Place:
     def streams(self) -> dict[str, float]:
         """The direction in degrees of each stream that every run has."""
         columns = self._measured.scan().collect_schema()
-        of_runs = [run.settings.get("streams") or {} for run in self.runs]
+        of_runs = [run.option("streams") or {} for run in self.runs]
         streams = {}
         for name, degrees in of_runs[0].items():
             if f"flow_{name}" in columns and all(name in other for other in of_runs):

@@ -1,6 +1,6 @@
 """When and where people were: means by area and by period of time, and levels of service.
 
-Start with `place`, whose `Place` holds the tables of one group on one floor. It draws on these:
+Start with `site`, whose `Site` holds the tables of one group on one floor. It draws on these:
 
 - `floors` says which runs share a floor, and which cells of a grid are too small to count.
 - `clock` puts runs on a timeline, and their times into words.

@@ -7,7 +7,7 @@ An area whose value is unknown has null, or no row.
 import numpy as np
 import polars as pl
 
-from pedfd_jax.analysis.places.time_means import area_times, means_over_time, occupied
+from pedfd_jax.analysis.sites.time_means import area_times, means_over_time, occupied
 from pedfd_jax.analysis.window_sample import by_chance
 from pedfd_jax.errors import InputError
 from pedfd_jax.fit.fit import Fit
