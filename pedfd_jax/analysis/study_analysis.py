@@ -142,10 +142,11 @@ class StudyAnalysis:
 
         Beside a passage or a door, the cells of a short experiment add nothing to the answer.
         """
+        with_found_places = {run.run for run in self.measured.runs if run.found}
         return [
             site
             for site in self.sites_with_findings
-            if site.has_busy_times or not any(run.found for run in site.runs)
+            if site.has_busy_times or not any(run.run in with_found_places for run in site.runs)
         ]
 
     @cached_property
