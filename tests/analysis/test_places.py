@@ -89,6 +89,7 @@ def test_sway_on_a_line_is_not_counted_and_a_return_is():
     ]
     crossings = pl.DataFrame(rows, {"id": int, "time": float, "direction": int}, orient="row")
     crossings = crossings.with_columns(run=pl.lit(run.run), line=pl.lit("door"))
+    crossings = pl.concat([study.crossings, crossings], how="diagonal")
     (row,) = line_table(count_lines(replace(study, runs=[run], crossings=crossings))).rows
     assert row[:5] == ["door", "2.00", "2\xa0→", "1\xa0←", "1\xa0→"]
     assert row[6] == "0.10"  # two people in ten seconds, over two metres
@@ -105,13 +106,13 @@ def test_a_way_in_which_a_crowd_stops_once_is_still_graded_as_a_way(days):
     stopped = pl.col("density") > 0
     density = pl.when(stopped).then(2.0).otherwise(0.005)  # the stop is most of the person-time
     study = changed(days, density=density, standing=stopped.cast(float))
-    (place,) = analysed(study).places
+    (place,) = analysed(study).sites
     assert set(place.areas["scale"]) == {"walkway"}
     assert "It was crowded, with over 0.72, for 0.5% of the time" in place_sentences(place)[1]
 
 
 def test_the_hour_that_comes_twice_is_told_apart(days):
-    clock = analysed(days).places[0].clock
+    clock = analysed(days).sites[0].clock
     summer, winter, later = (clock.in_words("", START + h * 3600, 900) for h in (24.5, 25.5, 26.5))
     assert summer == "Sun 25 Oct 2026, 02:30 CEST\xa0to\xa002:45 CEST"
     assert winter == "Sun 25 Oct 2026, 02:30 CET\xa0to\xa002:45 CET"
