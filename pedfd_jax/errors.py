@@ -97,19 +97,19 @@ class PedfdWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Issue a `PedfdWarning` that points at the user's line, not at one of ours."""
+def warn(message: object) -> None:
+    """Show a text or a `Note` as a `PedfdWarning` that points at the user's line, not ours."""
     package = f"{Path(__file__).parent}{os.sep}"
     frame = sys._getframe()
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, PedfdWarning, stacklevel=level)
+    warnings.warn(str(message), PedfdWarning, stacklevel=level)
 
 
 @contextmanager
-def explained_by(get_warnings: Callable[[], Iterable[str]]) -> Iterator[None]:
+def explained_by(get_warnings: Callable[[], Iterable[object]]) -> Iterator[None]:
     """An error that is raised within takes along these warnings, which have not been issued yet.
 
     They may name its cause, so whoever shows the error shows `warnings_with` it first.
@@ -117,7 +117,7 @@ def explained_by(get_warnings: Callable[[], Iterable[str]]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        together = [*get_warnings(), *warnings_with(error)]
+        together = [*map(str, get_warnings()), *warnings_with(error)]
         vars(error)["_warnings"] = list(dict.fromkeys(together))
         raise
 

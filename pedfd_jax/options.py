@@ -436,13 +436,6 @@ def hint(name: str, value: Any = None) -> str:
     return f"{name}={value}"
 
 
-def has_hint(message: str, spelling: Spelling) -> bool:
-    """Whether a message that was spelt in this way names an option."""
-    with spelt_for(spelling):
-        starts = [hint(name).removesuffix("...") for name in OPTIONS]
-    return any(start in message for start in starts)
-
-
 def shell_word(text: str) -> str:
     """Text that a shell passes on as one argument."""
     if re.fullmatch(r"[\w.,=/:+-]+", text):

@@ -42,9 +42,9 @@ def test_an_output_says_so_wherever_it_is_cut(tmp_path, name):
 
 
 def test_a_cut_in_parquet_s_footer_is_not_invalid_thrift(tmp_path):
-    metadata = {"pedfd": "a long record " * 10_000}
+    long_footer = TABLE.head().with_columns(pl.lit(0).alias("a long name " * 10_000))
     with pytest.raises(pedfd.OutputError, match="File too large"), room_for(5000):
-        write_windows(TABLE.head(), tmp_path / "windows.parquet", metadata)
+        write_windows(long_footer, tmp_path / "windows.parquet")
 
 
 def test_a_result_folder(tmp_path):

@@ -17,6 +17,5 @@ What the rules work with:
     facts.py           what a rule is given, before and after the run is read
     run_statistics.py  what is counted while the run is read
     labels.py          which labels, such as "car", mark rows that should not be counted
-    spare_columns.py   a second look at the file, for the column that explains a fault
     hints.py           advice that several messages share
 """

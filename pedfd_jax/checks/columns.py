@@ -4,25 +4,21 @@ They look at three kinds of mistake: numbers with grouped thousands, a file with
 columns are not in the usual order, and a height that was taken for a position on the floor.
 """
 
-from contextlib import suppress
-
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
+from pedfd_jax import people
 from pedfd_jax.checks.facts import FileStart, RunFacts
-from pedfd_jax.errors import InputError
-from pedfd_jax.options import hint
+from pedfd_jax.notes import Hint, Note
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.rows.auxiliary_columns import STOREY, columns_about
-from pedfd_jax.read.samples import Samples, sort_samples, thinned
+from pedfd_jax.read.samples import Samples, moves_of, sort_samples, thinned
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.tables.probing import may_vary_by
-from pedfd_jax.read.tables.table import ColumnRequest
-from pedfd_jax.read.tables.values import numbers
 from pedfd_jax.read.units import PER_METRE
 
 _ROWS_FOR_QUICK_LOOK = 4096
-_ROWS_FOR_THIRD_AXIS = 2**16
 _CLEARLY_SHORTER = 3
 """One order of the columns is clearly the right one if its moves are so many times shorter."""
 _COLUMNS_OF_A_POINT = 4
@@ -30,34 +26,37 @@ _COLUMNS_OF_A_POINT = 4
 _COLUMNS_OF_A_BOX = 6
 """These are id, frame, and four numbers for a detector's box."""
 
-_TALLEST_PERSON = 2.4
-"""In metres."""
 _SAME_LEVEL = 0.1
 """Heights that differ by fewer metres than this are on one level."""
-_SPREAD_OF_BODY_HEIGHTS = 1.0
-"""The heights of nine in ten people differ by at most so many metres."""
 
 
 # Grouped thousands.
 
 
-def refuse_grouped_thousands(start: FileStart) -> None:
-    """Refuse whole numbers with grouped thousands that were read as decimals: 1.002 after 998."""
+def check_grouped_thousands(start: FileStart) -> list[Note]:
+    """Whole numbers with grouped thousands that were read as decimals: 1.002 after 998."""
     source = start.source
     if source.table.format != "text":
-        return
+        return []
     if source.options.homography is not None or source.rows.box_roles:
-        return  # The file's own numbers cannot be worked out from the positions.
+        return []  # The file's own numbers cannot be worked out from the positions.
     positions = (start.head.x, start.head.y)
     for axis, metres, unit in zip("xy", positions, source.units, strict=True):
         per_metre = PER_METRE.get(unit or "m") or 1 / (source.options.scale or 1)
         as_written = np.abs(metres[thinned(len(metres), 2000)]) * per_metre
         example = _example_of_grouped_thousands(as_written)
         if example is not None:
-            raise InputError(
-                f"{source.name}: in {source.column_name(axis)}, {example} seems to stand for "
-                f"{example.replace('.', '')}. Save the numbers without grouped thousands."
+            note = Note(
+                "grouped-thousands",
+                source.name,
+                "{where}: in {column}, {example} seems to stand for {meant}.",
+                "Save the numbers without grouped thousands.",
+                column=source.column_name(axis),
+                example=example,
+                meant=example.replace(".", ""),
             )
+            return [note]
+    return []
 
 
 def _example_of_grouped_thousands(values: NDArray[np.float64]) -> str | None:
@@ -77,80 +76,93 @@ def _example_of_grouped_thousands(values: NDArray[np.float64]) -> str | None:
 # A file with no header, which is read as id, frame, x, y.
 
 
-def refuse_unusual_column_order(start: FileStart) -> None:
-    """Refuse a file with no header, unless its tracks show that it begins id, frame, x.
+def check_column_order(start: FileStart) -> list[Note]:
+    """A file with no header, unless its tracks show that it begins id, frame, x.
 
     With the right column as the id, a person moves only a little from one sample to the next.
     """
     source = start.source
     if not source.guessed:
-        return
+        return []
     for samples in (start.head.take(slice(_ROWS_FOR_QUICK_LOOK)), start.head):
         swapped = samples._replace(person=samples.when, when=samples.person)
         move_as_read = _typical_move(samples)
         move_if_swapped = _typical_move(swapped)
         if move_as_read < move_if_swapped / _CLEARLY_SHORTER:
-            _refuse_time_as_x(source, samples)
-            return
+            return _notes_on_time_as_x(source, samples)
     if move_if_swapped < move_as_read / _CLEARLY_SHORTER:
         order = "frame before id"
     else:
         order = "in an order that is not clear"
-    message = (
-        f"{source.name} has no header, and its columns seem to be {order}. Name them, as in "
-        f"{hint('columns', 'frame,id,x,y')} or {hint('columns', 'id,frame,x,y')}."
-    )
+    remedy = "Name them, as in {frame_first} or {id_first}."
     if source.rows.width >= _COLUMNS_OF_A_BOX:
-        message += " A detector's box is left,top,right,bottom or left,top,width,height."
-    raise InputError(message)
+        remedy += " A detector's box is left,top,right,bottom or left,top,width,height."
+    note = Note(
+        "column-order",
+        source.name,
+        "{where} has no header, and its columns seem to be {order}.",
+        remedy,
+        order=order,
+        frame_first=Hint("columns", "frame,id,x,y"),
+        id_first=Hint("columns", "id,frame,x,y"),
+    )
+    return [note]
 
 
 def _typical_move(samples: Samples) -> float:
     """The median distance from one sample of a person to their next."""
-    person, _, x, y = sort_samples(samples).samples
-    same_person = person[1:] == person[:-1]
-    lengths = np.hypot(np.diff(x), np.diff(y))[same_person]
+    lengths = moves_of(sort_samples(samples)).lengths
     if len(lengths) == 0:
         return np.inf
     return float(np.median(lengths))
 
 
-def _refuse_time_as_x(source: Source, samples: Samples) -> None:
-    """Refuse a third column that is perfectly correlated with the frame, over several people."""
+def _notes_on_time_as_x(source: Source, samples: Samples) -> list[Note]:
+    """A third column that is perfectly correlated with the frame, over several people."""
     frame = samples.when - samples.when.mean()
     x = samples.x - samples.x.mean()
     has_several_people = samples.person.min() < samples.person.max()
     if has_several_people and x @ frame > (1 - 1e-6) * np.linalg.norm(x) * np.linalg.norm(frame):
-        raise InputError(
-            f"{source.name} has no header, and its third column keeps time with the frames. "
-            f"Name the columns, as in {hint('columns', 'id,frame,time,x,y')}."
+        note = Note(
+            "time-as-x",
+            source.name,
+            "{where} has no header, and its third column keeps time with the frames.",
+            "Name the columns, as in {columns}.",
+            columns=Hint("columns", "id,frame,time,x,y"),
         )
+        return [note]
+    return []
 
 
-def refuse_label_in_third_column(start: FileStart) -> None:
-    """Refuse a file with no header whose third column seems to be a label, such as a class."""
+def check_label_in_third_column(start: FileStart) -> list[Note]:
+    """A file with no header whose third column seems to be a label, such as a class."""
     source = start.source
     if not source.guessed or source.rows.width <= _COLUMNS_OF_A_POINT:
-        return
+        return []
     has_fractions = (np.rint(start.head.x) != start.head.x).any()
     if has_fractions:
-        return
-    person, _, third_column, _ = sort_samples(start.head).samples
-    same_person = np.diff(person) == 0
-    changes_along_a_track = np.diff(third_column)[same_person].any()
-    if not changes_along_a_track:
-        raise InputError(
-            f"{source.name} has no header, and its third column is a whole number that stays with "
-            f"each person. Name the columns, as in {hint('columns', 'id,frame,_,x,y')} or "
-            f"{hint('columns', 'id,frame,x,y')}."
-        )
+        return []
+    moves = moves_of(sort_samples(start.head))
+    changes_along_a_track = np.diff(moves.tracks.x)[moves.starts].any()
+    if changes_along_a_track:
+        return []
+    note = Note(
+        "label-as-x",
+        source.name,
+        "{where} has no header, and its third column is a whole number that stays with each "
+        "person.",
+        "Name the columns, as in {with_label} or {without}.",
+        with_label=Hint("columns", "id,frame,_,x,y"),
+        without=Hint("columns", "id,frame,x,y"),
+    )
+    return [note]
 
 
 # A height that was taken for a position on the floor.
 
 
-def check_height_as_position(run: RunFacts) -> list[str]:
-    """Warn if x or y seems to be a height, in a file that has another column to take its place."""
+def check_height_as_position(run: RunFacts) -> list[Note]:
+    """An x or y that seems to be a height, in a file that has another column to take its place."""
     source = run.source
     if source.rows.box_roles or not source.rows.spare_columns():
         return []
@@ -159,24 +171,33 @@ def check_height_as_position(run: RunFacts) -> list[str]:
     if better_y is not None:
         name = source.rows.option_name(better_y)
         if source.description.guessed or isinstance(source.options.columns, list):
-            option = hint("columns", source.rows.names_by_position({"y": better_y}))
+            option = Hint("columns", source.rows.names_by_position({"y": better_y}))
         else:
             option = columns_hint(source.options.columns, "y", name)
-        return [
-            f"{source.name}: {source.column_name('y')} seems to be a height, and {name} to run "
-            f"along the floor. If so, pass {option}."
-        ]
+        note = Note(
+            "height-as-y",
+            source.name,
+            "{where}: {column} seems to be a height, and {better} to run along the floor.",
+            "If so, pass {columns}.",
+            column=source.column_name("y"),
+            better=name,
+            columns=option,
+        )
+        return [note]
 
     x0, y0, x1, y1 = run.statistics.extent
-    warnings = []
-    for axis, least, greatest in (("x", x0, x1), ("y", y0, y1)):
-        if least == greatest:
-            option = hint("columns", f"{axis}=NAME")
-            warnings.append(
-                f"{source.name}: {source.column_name(axis)} never changes. If it is the height, "
-                f"name the right column, as in {option}."
-            )
-    return warnings
+    return [
+        Note(
+            "constant-axis",
+            source.name,
+            "{where}: {column} never changes.",
+            "If it is the height, name the right column, as in {columns}.",
+            column=source.column_name(axis),
+            columns=Hint("columns", f"{axis}=NAME"),
+        )
+        for axis, least, greatest in (("x", x0, x1), ("y", y0, y1))
+        if least == greatest
+    ]
 
 
 def floor_axis_for_y(run: RunFacts) -> int | None:
@@ -185,7 +206,7 @@ def floor_axis_for_y(run: RunFacts) -> int | None:
     y = run.head.y[thinned(run.head.size, 1000)]
     spread = 0.0 if _lies_on_floors(y) else _spread(y)
     is_floor_height = spread < _SAME_LEVEL
-    is_body_height = np.abs(y).max() < _TALLEST_PERSON and spread < _SPREAD_OF_BODY_HEIGHTS
+    is_body_height = np.abs(y).max() < people.TALLEST and spread < people.SPREAD_OF_HEIGHTS
     if not (is_floor_height or is_body_height):
         return None
     if source.options.in_pixels or source.rows.box_roles:
@@ -226,10 +247,11 @@ def _third_axis(source: Source) -> int | None:
 def _runs_along_floor(source: Source, position: int, spread_of_y: float) -> bool:
     """Whether a column spreads wider than y and than heights do, and does not just follow x."""
     per_metre = PER_METRE[source.units[1] or "m"]
-    if not may_vary_by(source.table, position, _SPREAD_OF_BODY_HEIGHTS * per_metre / 2):
+    if not may_vary_by(source.table, position, people.SPREAD_OF_HEIGHTS * per_metre / 2):
         return False
-    z, x = _first_values_with_x(source, position, per_metre)
-    if len(z) == 0 or _spread(z) < max(_SPREAD_OF_BODY_HEIGHTS, 2 * spread_of_y):
+    known = source.first_numbers(position).filter((pl.col("x") + pl.col("value")).is_finite())
+    z, x = known["value"].to_numpy() / per_metre, known["x"].to_numpy()
+    if len(z) == 0 or _spread(z) < max(people.SPREAD_OF_HEIGHTS, 2 * spread_of_y):
         return False
     has_fractions = (z % 1).any()
     if not has_fractions:
@@ -238,18 +260,3 @@ def _runs_along_floor(source: Source, position: int, spread_of_y: float) -> bool
         return True
     # On a stair, a height spreads widely too, but it rises with x.
     return bool(abs(np.corrcoef(x, z)[0, 1]) < 0.9)
-
-
-def _first_values_with_x(
-    source: Source, position: int, per_metre: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """A column's first values in metres, and the x of each. Empty if it holds no numbers."""
-    wanted = {"z": ColumnRequest(position, "number", optional=True)}
-    with suppress(InputError):
-        for block, samples in source.blocks(_ROWS_FOR_THIRD_AXIS, wanted):
-            if "z" not in block.data:
-                break
-            z = numbers(block, "z").to_numpy() / per_metre
-            known = np.isfinite(z + samples.x)
-            return z[known], samples.x[known]
-    return np.empty(0), np.empty(0)

@@ -7,14 +7,14 @@ statistics of the whole run. What several rules need is worked out here, once, a
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pedfd_jax import people
 from pedfd_jax.checks.run_statistics import RunStatistics
 from pedfd_jax.read.clock.frame_grid import Clock
-from pedfd_jax.read.samples import Samples, sort_samples, thinned
+from pedfd_jax.read.samples import Moves, Samples, moves_of, sort_samples, thinned
 from pedfd_jax.read.source import Source
 
 USUAL_MAX_GAP = 1.0
@@ -25,51 +25,12 @@ ROWS_FOR_MOVES = 5000
 NEIGHBOURS = 6
 """For each person, the distances to so many others are measured."""
 
-_LEAST_MOVES_FOR_FRAME_STEP = 10
 _GOLDEN_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 """2^64 over the golden ratio. Its multiples spread evenly over all 64-bit numbers."""
 _SHUFFLED_SHARE = 0.25
 """Rows are in no order if more than this share of them go back in time."""
 _SNAPSHOTS = 3
 _MOST_PEOPLE_A_SNAPSHOT = 32
-
-
-@dataclass(frozen=True)
-class Moves:
-    """The moves from one sample of a person to a later sample of the same person."""
-
-    durations: NDArray[Any]
-    """In frames or in seconds, whichever the file has."""
-    lengths: NDArray[np.float64]
-    """In metres."""
-
-    @cached_property
-    def positive_durations(self) -> NDArray[Any]:
-        return self.durations[self.durations > 0]
-
-    @cached_property
-    def usual_duration(self) -> float:
-        """The median time from one sample to the next. NaN if nobody has two."""
-        durations = self.positive_durations
-        return float(np.median(durations)) if len(durations) else np.nan
-
-    @property
-    def typical_speed(self) -> float:
-        """The median, in metres a frame or in metres a second. NaN if nobody moves."""
-        moving = (self.durations > 0) & (self.lengths > 0)
-        if not moving.any():
-            return np.nan
-        return float(np.median(self.lengths[moving] / self.durations[moving]))
-
-    @property
-    def frame_step(self) -> int:
-        """10 for a file that has only every tenth frame of each person, and 1 for most files."""
-        durations = self.positive_durations
-        if len(durations) < _LEAST_MOVES_FOR_FRAME_STEP:
-            return 1
-        shortest = durations.min()
-        most_are_shortest = np.mean(durations == shortest) > 0.5
-        return int(shortest) if most_are_shortest else 1
 
 
 def often_goes_back(samples: Samples) -> bool:
@@ -84,23 +45,19 @@ def first_moves(samples: Samples, ahead: int = 1) -> Moves:
     if samples.size > first.size and often_goes_back(first):
         # The first rows have only some of each person's samples. The earliest have all.
         first = samples.take(np.argpartition(samples.when, ROWS_FOR_MOVES)[:ROWS_FOR_MOVES])
-    person, when, x, y = sort_samples(first).samples
-    same_person = person[ahead:] == person[:-ahead]
-    durations = when[ahead:] - when[:-ahead]
-    lengths = np.hypot(x[ahead:] - x[:-ahead], y[ahead:] - y[:-ahead])
-    return Moves(durations[same_person], lengths[same_person])
+    return moves_of(sort_samples(first), ahead)
 
 
-def neighbour_distances(people: Samples) -> NDArray[np.float64]:
+def neighbour_distances(crowd: Samples) -> NDArray[np.float64]:
     """The distances in metres from some of these people to their nearest neighbours.
 
     The result has a row for each chosen person, and `NEIGHBOURS` columns, the nearest first. It is
     infinite where there are too few other people.
     """
-    chosen = thinned(people.size, _MOST_PEOPLE_A_SNAPSHOT)
+    chosen = thinned(crowd.size, _MOST_PEOPLE_A_SNAPSHOT)
     with np.errstate(over="ignore"):
-        dx = people.x[chosen, None] - people.x
-        dy = people.y[chosen, None] - people.y
+        dx = crowd.x[chosen, None] - crowd.x
+        dy = crowd.y[chosen, None] - crowd.y
         squares = dx**2 + dy**2
     padding = np.full((len(squares), NEIGHBOURS), np.inf)
     nearest_first = np.sort(np.hstack([squares, padding]))
@@ -145,7 +102,7 @@ class RunFacts(FileStart):
         # Ids are hashed, since they may all be multiples of a round number.
         hashes = (head.person - head.person[0]).view(np.uint64) * _GOLDEN_MULTIPLIER
         is_chosen = hashes <= np.uint64(2**64 // one_in - 1)
-        return sort_samples(head.take(np.flatnonzero(is_chosen)[: 2 * ROWS_FOR_MOVES])).samples
+        return sort_samples(head.take(np.flatnonzero(is_chosen)[: 2 * ROWS_FOR_MOVES]))
 
     def people_at(self, when: float) -> Samples:
         """One sample from `head` for each person who is there at this frame or time."""
@@ -171,10 +128,44 @@ class RunFacts(FileStart):
     @cached_property
     def distances_in_snapshots(self) -> NDArray[np.float64]:
         """The `neighbour_distances` of all the snapshots."""
-        return np.vstack([neighbour_distances(people) for people in self.snapshots])
+        return np.vstack([neighbour_distances(crowd) for crowd in self.snapshots])
 
     @cached_property
     def median_neighbour_distances(self) -> NDArray[np.float64]:
         """The median distance in the snapshots to the nearest person, to the second, and so on."""
         distances = np.sort(self.distances_in_snapshots, axis=0)
         return np.asarray(distances[len(distances) // 2])
+
+    @property
+    def local_density(self) -> float:
+        """People per m² around the median person, as far as to their sixth neighbour."""
+        return NEIGHBOURS / max(np.pi * float(self.median_neighbour_distances[-1]) ** 2, 1e-12)
+
+    @property
+    def most_wait(self) -> bool:
+        """Whether most people stand still, as on a platform, and the rest walk at a usual speed."""
+        upper_quartile = self.statistics.moving_speed(0.75)
+        fastest_few = self.statistics.moving_speed(0.98)
+        if upper_quartile is None or fastest_few is None:
+            return False
+        some_walk = people.CRAWLING_SPEED < fastest_few < people.WALKING_SPEEDS[1]
+        return upper_quartile < people.POSSIBLE_SPEEDS[0] and some_walk
+
+    @property
+    def impossible_speed(self) -> float | None:
+        """The upper quartile of the speeds of those who move, if no crowd has such a one."""
+        speed = self.statistics.moving_speed(0.75)
+        slowest, fastest = people.POSSIBLE_SPEEDS
+        return None if speed is None or slowest <= speed <= fastest or self.most_wait else speed
+
+    @property
+    def crawls(self) -> bool:
+        """Whether nearly all who move are as slow as in a jam."""
+        ninth_decile = self.statistics.moving_speed(0.9)
+        is_slow = ninth_decile is not None and ninth_decile < people.CRAWLING_SPEED
+        return is_slow and not self.most_wait
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the median person could walk on unhindered."""
+        return bool(self.median_neighbour_distances[0] > people.ROOM_TO_WALK)

@@ -11,19 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pedfd_jax.checks.crowding import check_density
+from pedfd_jax import people
 from pedfd_jax.checks.facts import ROWS_FOR_MOVES, RunFacts, thinned
-from pedfd_jax.checks.speeds import check_speeds
-from pedfd_jax.options import hint
+from pedfd_jax.notes import Hint, Note
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.homography import Floats, project
-from pedfd_jax.read.samples import sort_samples
+from pedfd_jax.read.samples import moves_of, sort_samples
 from pedfd_jax.read.source import Source
 
-_SLOWEST_WALK = 0.6
-_USUAL_WALK = 1.25
 _FASTEST_WALK = 1.9
-"""These three are median speeds, in m/s."""
+"""In m/s. A matrix under which the median is faster is in doubt, though nobody runs yet."""
 _MOVE_SECONDS = 0.5
 """Speeds are taken over about so long, so that a tracker's jitter counts for little."""
 _FEWEST_MOVES = 50
@@ -57,13 +54,13 @@ class Walking(NamedTuple):
     @property
     def is_plausible(self) -> bool:
         is_on_floor = self.share_beyond_horizon <= _MOST_BEYOND_HORIZON
-        return is_on_floor and _SLOWEST_WALK < self.speed < _FASTEST_WALK
+        return is_on_floor and people.WALKING_SPEEDS[0] < self.speed < _FASTEST_WALK
 
     @property
     def misfit(self) -> float:
         """It is 0 if all walk at the usual speed."""
         with np.errstate(divide="ignore"):
-            return abs(float(np.log(self.speed / _USUAL_WALK))) + self.spread
+            return abs(float(np.log(self.speed / people.USUAL_SPEED))) + self.spread
 
 
 class Remedy(NamedTuple):
@@ -74,8 +71,8 @@ class Remedy(NamedTuple):
     is_inverted: bool
 
 
-def check_homography(run: RunFacts) -> list[str]:
-    """Warn if people would walk more as people do with the axes swapped, or with the inverse."""
+def check_homography(run: RunFacts) -> list[Note]:
+    """A matrix with whose axes swapped, or whose inverse, people would walk more as people do."""
     source = run.source
     if source.options.homography is None:
         return []
@@ -85,7 +82,12 @@ def check_homography(run: RunFacts) -> list[str]:
     if moves is None:
         return []
     as_given = _walking(moves, matrix)
-    is_implausible = as_given.speed > _FASTEST_WALK or bool(check_speeds(run) or check_density(run))
+    is_implausible = (
+        as_given.speed > _FASTEST_WALK
+        or run.impossible_speed is not None
+        or (run.crawls and run.has_room)
+        or run.local_density > people.HIGHEST_DENSITY
+    )
 
     remedies = [
         Remedy(matrix @ _SWAP, is_swapped=True, is_inverted=False),
@@ -103,7 +105,7 @@ def check_homography(run: RunFacts) -> list[str]:
             best_walking = walking
     if best is None:
         return []
-    return [_warning(source, best, best_walking)]
+    return [_note(source, best, best_walking)]
 
 
 def _first_moves_in_image(run: RunFacts, to_image: Floats) -> PixelMoves | None:
@@ -113,11 +115,11 @@ def _first_moves_in_image(run: RunFacts, to_image: Floats) -> PixelMoves | None:
         return None
     per_second = run.clock.fps if run.source.by_frames else 1
     samples_ahead = max(1, round(_MOVE_SECONDS * per_second / float(np.median(steps))))
-    person, when, x, y = sort_samples(run.head.take(slice(ROWS_FOR_MOVES))).samples
+    tracks = sort_samples(run.head.take(slice(ROWS_FOR_MOVES)))
+    _, when, x, y = tracks
     for ahead in (samples_ahead, 1):  # in a large crowd, the first rows span only a few frames
-        goes_on = (person[ahead:] == person[:-ahead]) & (when[ahead:] > when[:-ahead])
-        has_moved = (x[ahead:] != x[:-ahead]) | (y[ahead:] != y[:-ahead])
-        starts = np.flatnonzero(goes_on & has_moved)
+        moves = moves_of(tracks, ahead)
+        starts = moves.starts[(moves.durations > 0) & (moves.lengths > 0)]
         if len(starts) >= _FEWEST_MOVES:
             starts = starts[thinned(len(starts), _MOST_MOVES)]
             rows = np.array([starts, starts + ahead])
@@ -140,7 +142,7 @@ def _walking(moves: PixelMoves, matrix: Floats) -> Walking:
     )
 
 
-def _warning(source: Source, remedy: Remedy, walking: Walking) -> str:
+def _note(source: Source, remedy: Remedy, walking: Walking) -> Note:
     faults = []
     if remedy.is_inverted:
         faults.append("map metres to pixels, and not pixels to metres")
@@ -150,16 +152,24 @@ def _warning(source: Source, remedy: Remedy, walking: Walking) -> str:
     if remedy.is_inverted or source.rows.box_roles:
         scaled = remedy.matrix / remedy.matrix.flat[np.abs(remedy.matrix).argmax()]
         numbers = ",".join(f"{number + 0.0:.12g}" for number in scaled.ravel())
-        option = f"the matrix that does not: {hint('homography', numbers)}"
+        advice = "If so, pass the matrix that does not: {better}."
+        better = Hint("homography", numbers)
     else:
-        option = _swapped_columns_hint(source)
-    return (
-        f"{source.name}: the homography seems to {', and to '.join(faults)}. The other way round, "
-        f"people would walk at {walking.speed:.2g} m/s. If so, pass {option}."
+        advice = "If so, pass {better}."
+        better = _swapped_columns_hint(source)
+    return Note(
+        "homography-reversed",
+        source.name,
+        "{where}: the homography seems to {faults}. The other way round, people would walk at "
+        "{speed:.2g} m/s.",
+        advice,
+        faults=", and to ".join(faults),
+        speed=walking.speed,
+        better=better,
     )
 
 
-def _swapped_columns_hint(source: Source) -> str:
+def _swapped_columns_hint(source: Source) -> Hint:
     """The option `columns` with x and y swapped, and all else as the user has given it."""
     given = source.options.columns
     x = source.columns["x"].position
@@ -167,9 +177,9 @@ def _swapped_columns_hint(source: Source) -> str:
     if isinstance(given, list):
         names = list(given)
         names[x], names[y] = names[y], names[x]
-        return hint("columns", ",".join(names))
+        return Hint("columns", ",".join(names))
     name_of_x = source.column_name("x")
     name_of_y = source.column_name("y")
     if source.description.guessed or "," in name_of_x + name_of_y:
-        return hint("columns", source.rows.names_by_position({"x": y, "y": x}))
+        return Hint("columns", source.rows.names_by_position({"x": y, "y": x}))
     return columns_hint({**(given or {}), "x": name_of_y}, "y", name_of_x)

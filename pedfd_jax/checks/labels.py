@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pedfd_jax.checks.hints import where_hint
-from pedfd_jax.options import hint
-from pedfd_jax.read.row_filter import sql_name, sql_text
+from pedfd_jax.notes import Hint, Phrase
 from pedfd_jax.read.rows.auxiliary_columns import ANYBODY, NOT_ON_FOOT, ON_FOOT, AuxiliaryColumn
 from pedfd_jax.read.source import Source
+from pedfd_jax.read.where.spelling import sql_name, sql_text
 
 _MEANS_NO = re.compile(r"|0+([.,]0*)?|-1|false|f|no?|nein|none|null|nan?|-", re.IGNORECASE)
 _MEANS_LOST = re.compile(
@@ -133,7 +133,7 @@ def condition_to_drop(column_name: str, unwanted: str) -> str:
     return f"{name} <> {unwanted if _are_numbers([unwanted]) else sql_text(unwanted)}"
 
 
-def filter_hint(source: Source, column: AuxiliaryColumn, labels: Labels) -> str | None:
+def filter_hint(source: Source, column: AuxiliaryColumn, labels: Labels) -> Hint | None:
     """The `where` option that keeps the wanted labels. None unless some are wanted and some not."""
     if column.topic not in LABEL_TOPICS:
         return None
@@ -145,9 +145,9 @@ def filter_hint(source: Source, column: AuxiliaryColumn, labels: Labels) -> str 
     return where_hint(source, condition_to_keep(name, kept, unwanted))
 
 
-def one_recording_advice(source: Source, column_name: str, label: str) -> str:
+def one_recording_advice(source: Source, column_name: str, label: str) -> Phrase:
     """A sentence with the option that takes apart the recordings which a column names."""
     if source.options.split_by is None:
-        return f"For a run of each, pass {hint('split_by', column_name)}."
+        return Phrase("For a run of each, pass {split}.", split=Hint("split_by", column_name))
     condition = condition_to_keep(column_name, kept=[label], unwanted=[])
-    return f"For one of them, pass {where_hint(source, condition)}."
+    return Phrase("For one of them, pass {keep}.", keep=where_hint(source, condition))

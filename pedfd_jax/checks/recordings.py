@@ -7,8 +7,8 @@ the columns that are named for that. The rules here need no name. They notice
 - a clock that falls back and starts again, unless the table is one crowd that is sorted by
   something such as a direction or a sensor, and then by time.
 
-Both first look for a sign in samples that are at hand. Only then is the file read again, with all
-its other columns, to find the one that tells the recordings apart.
+Both first look for a sign in samples that are at hand. Only then are the file's other columns
+searched for the one that tells the recordings apart.
 """
 
 import math
@@ -19,16 +19,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from pedfd_jax import people
 from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.checks.labels import one_recording_advice
-from pedfd_jax.checks.spare_columns import blocks_with_labels, first_rows_with_labels
-from pedfd_jax.checks.unwanted_rows import check_other_columns
-from pedfd_jax.options import hint
+from pedfd_jax.notes import Note, Phrase
 from pedfd_jax.read.clock.strays import TimeSpan
 from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.rows.auxiliary_columns import columns_with_topics, unexplained_columns
 from pedfd_jax.read.samples import Samples, join, thinned
 from pedfd_jax.read.source import Source
+from pedfd_jax.read.staging import HAS_POSITION
 from pedfd_jax.words import clip
 
 _CAMERA_NAME = re.compile(
@@ -36,7 +36,7 @@ _CAMERA_NAME = re.compile(
 )
 
 # These three are distances from head to head, in metres.
-_THROUGH = 0.2
+_THROUGH = people.BODY_RADIUS
 """People who are nearer than this walk through each other."""
 _NEAR = 0.5
 _FAR = 1.5
@@ -62,17 +62,15 @@ _LARGEST_WRITTEN_ID = 2**53
 # A column whose values each have their own people, over the same time.
 
 
-def check_pooled_recordings(run: RunFacts) -> list[str]:
-    """Warn if the values of some column seem to be recordings of their own."""
+def check_pooled_recordings(run: RunFacts) -> list[Note]:
+    """A column whose values seem to be recordings of their own."""
     source = run.source
     positions = sorted(unexplained_columns(source.rows, source.dated))
     cameras = [position for position in positions if _is_named_like_camera(source, position)]
     if not positions or not (cameras or _some_walk_through_each_other(run)):
         return []
-    if check_other_columns(run):
-        return []  # That rule has named the cause.
 
-    rows = first_rows_with_labels(source, positions)
+    rows = source.first_rows
     pairs = _pairs_of_neighbours(run, rows)
     for position in positions:
         key = str(position)
@@ -86,11 +84,20 @@ def check_pooled_recordings(run: RunFacts) -> list[str]:
             continue
         name = source.rows.option_name(position)
         first, second = rows[key].unique(maintain_order=True)[:2]
-        return [
-            f"{source.name}: {clip(first)!r} and {clip(second)!r} in the column {name!r} each have "
-            f"their own ids at the same time, {sign}. So they seem to be separate recordings, "
-            f"whose people are counted together. {one_recording_advice(source, name, first)}"
-        ]
+        note = Note(
+            "pooled",
+            source.name,
+            "{where}: {first!r} and {second!r} in the column {column!r} each have their own ids at "
+            "the same time, {sign}. So they seem to be separate recordings, whose people are "
+            "counted together.",
+            "{advice}",
+            first=clip(first),
+            second=clip(second),
+            column=name,
+            sign=sign,
+            advice=one_recording_advice(source, name, first),
+        )
+        return [note]
     return []
 
 
@@ -106,9 +113,9 @@ def _some_walk_through_each_other(run: RunFacts) -> bool:
 def _has_own_people(rows: pl.DataFrame, key: str) -> bool:
     """Whether a column has several values, each with some people, who mostly keep it."""
     values = rows[key].n_unique()
-    people = rows["person"].n_unique()
-    keep_their_value = rows.n_unique(["person", key]) < 1.1 * people
-    return keep_their_value and 1 < values <= people / _LEAST_PEOPLE_A_VALUE
+    ids = rows["person"].n_unique()
+    keep_their_value = rows.n_unique(["person", key]) < 1.1 * ids
+    return keep_their_value and 1 < values <= ids / _LEAST_PEOPLE_A_VALUE
 
 
 class _Pairs(NamedTuple):
@@ -123,7 +130,7 @@ class _Pairs(NamedTuple):
 
 
 def _pairs_of_neighbours(run: RunFacts, rows: pl.DataFrame) -> _Pairs:
-    person, when, x, y = (rows[name].to_numpy() for name in Samples._fields)
+    person, when, x, y = Samples.of(rows)
     by_time = np.argsort(when, kind="stable")
     times = when[by_time]
     parts = []
@@ -202,13 +209,13 @@ class _Restart(NamedTuple):
         return TimeSpan(first, min(self.before.when.max(), self.after.when.max()))
 
 
-def check_clock_restart(run: RunFacts) -> list[str]:
-    """Warn if the rows go through the same time twice, as when two files are put end to end."""
+def check_clock_restart(run: RunFacts) -> list[Note]:
+    """Rows that go through the same time twice, as when two files are put end to end."""
     source = run.source
     if source.description.joined or source.description.convert is not None:
         return []  # The rows are not in the order of one file's lines.
     restart = _find_restart(run)
-    if restart is None or check_other_columns(run) or check_pooled_recordings(run):
+    if restart is None:
         return []
     has_seen_all = run.head.size >= run.statistics.samples
     if not restart.is_by_time and has_seen_all and not _some_walk_through_each_other(run):
@@ -220,19 +227,24 @@ def check_clock_restart(run: RunFacts) -> list[str]:
 
     may_be_autumn = source.dated and abs(restart.fall / _HOUR - 1) < 0.5
     if may_be_autumn and source.timezone is None and not fall.changing:
-        advice = f"If the clocks went back that night, pass {hint('timezone', ...)}."
+        advice = Phrase("If the clocks went back that night, pass {fill_in.timezone}.")
     elif _is_one_crowd(run, restart, fall):
         return []
     elif fall.changing:
         position, label = next(iter(fall.changing.items()))
         advice = one_recording_advice(source, source.rows.option_name(position), label)
     else:
-        advice = "If so, save each as a file of its own."
-    word = "frames" if source.by_frames else "times"
-    return [
-        f"{fall.place}: the {word} fall back here and start again. So the file seems to hold "
-        f"several recordings, whose people are counted together. {advice}"
-    ]
+        advice = Phrase("If so, save each as a file of its own.")
+    note = Note(
+        "clock-restarts",
+        fall.place,
+        "{where}: the {clock} fall back here and start again. So the file seems to hold several "
+        "recordings, whose people are counted together.",
+        "{advice}",
+        clock="frames" if source.by_frames else "times",
+        advice=advice,
+    )
+    return [note]
 
 
 def _find_restart(run: RunFacts) -> _Restart | None:
@@ -289,29 +301,22 @@ def _find_fall(source: Source, restart: _Restart) -> _Fall | None:
     """The first deep fall of the clock after the last sample of the earlier stretch."""
     person, when = restart.before.person[-1], restart.before.when[-1]
     is_that_sample = (pl.col("person") == person) & (pl.col("when") == when)
-    earlier = pl.DataFrame()
-    rows_passed = 0
-    has_passed_sample = False
-    for block, own_rows in blocks_with_labels(source, source.rows.spare_columns()):
-        rows = pl.concat([earlier, own_rows], how="diagonal")
-        is_later = is_that_sample.cum_max().shift(fill_value=False) | has_passed_sample
-        is_fall = is_later & (pl.col("when").diff() < -restart.fall / 2)
-        falls = rows.select(is_fall).to_series().arg_true()
-        falls = falls.filter(falls >= earlier.height)
-        if len(falls) > 0:
-            row = falls[0] - earlier.height
-            return _Fall(block.place(row), rows_passed + row, _changing_columns(rows, falls[0]))
-        has_passed_sample |= own_rows.select(is_that_sample.any()).item()
-        rows_passed += own_rows.height
-        earlier = rows.tail(_ROWS_AROUND_FALL)
-    return None
+    sample_row = source.staged.find(is_that_sample, most=1)["row"][0]
+    rows = source.staged.find(
+        pl.col("row") >= sample_row - _ROWS_AROUND_FALL, most=_ROWS_TO_COMPARE
+    )
+    is_fall = (pl.col("row") > sample_row) & (pl.col("when").diff() < -restart.fall / 2)
+    falls = rows.select(is_fall).to_series().arg_true()
+    if falls.is_empty():
+        return None
+    return _Fall(rows["place"][falls[0]], rows["row"][falls[0]], _changing_columns(rows, falls[0]))
 
 
 def _changing_columns(rows: pl.DataFrame, row: int) -> dict[int, str]:
     before = rows.head(row).tail(_ROWS_AROUND_FALL)
     after = rows.slice(row, _ROWS_AROUND_FALL)
     changing = {}
-    for key in rows.drop(Samples._fields).columns:
+    for key in filter(str.isdigit, rows.columns):
         is_steady = before[key].n_unique() == after[key].n_unique() == 1
         if is_steady and before[key][0] != after[key][0]:
             changing[int(key)] = before[key][0]
@@ -355,12 +360,5 @@ def _rows_at_shared_time(source: Source, span: TimeSpan, fall: _Fall) -> pl.Data
     share = min(1, _ROWS_TO_COMPARE / source.last_pass.time_ends.rows)
     times = np.sort(times[times >= span.first])[: math.ceil(share * len(times))]
     is_wanted = pl.col("when").is_between(span.first, times[-1])
-    has_position = (pl.col("x") + pl.col("y")).is_finite()
-
-    parts = []
-    rows_passed = 0
-    for _, rows in blocks_with_labels(source, []):
-        is_after = pl.int_range(pl.len()) >= fall.rows_before - rows_passed
-        parts.append(rows.with_columns(is_after=is_after).filter(is_wanted, has_position))
-        rows_passed += rows.height
-    return pl.concat(parts)
+    rows = source.staged.find(is_wanted & HAS_POSITION)
+    return rows.with_columns(is_after=pl.col("row") >= fall.rows_before)

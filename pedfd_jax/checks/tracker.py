@@ -12,11 +12,9 @@ import polars as pl
 from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.checks.hints import where_hint
 from pedfd_jax.checks.labels import condition_to_drop, condition_to_keep
-from pedfd_jax.checks.spare_columns import first_rows_with_labels
-from pedfd_jax.checks.unwanted_rows import check_other_columns
-from pedfd_jax.options import hint
+from pedfd_jax.notes import Hint, Note, Phrase
 from pedfd_jax.read.rows.auxiliary_columns import unexplained_columns
-from pedfd_jax.read.samples import Samples
+from pedfd_jax.read.samples import Samples, moves_of
 
 _NOISE_SECONDS = 0.2
 """Over so short a time, a path is straight but for its noise, even with the sway of the head."""
@@ -39,8 +37,8 @@ _SIMULATORS = ("JuPedSim", "jpscore", "SUMO", "Vadere", "Viswalk", "Pathfinder",
 # Noise.
 
 
-def check_noise(run: RunFacts) -> list[str]:
-    """Warn if the noise of the positions makes people seem faster than they are."""
+def check_noise(run: RunFacts) -> list[Note]:
+    """Noise in the positions that makes people seem faster than they are."""
     source = run.source
     step = run.moves.usual_duration / source.per_second
     if source.options.smooth is not None or source.description.events or math.isnan(step):
@@ -53,28 +51,25 @@ def check_noise(run: RunFacts) -> list[str]:
         return []
 
     ahead = max(3, round(_STEADY_SECONDS / step))
-    durations, dx, dy = _moves(run.some_tracks, ahead)
-    if len(durations) < _LEAST_MOVES:
+    moves = moves_of(run.some_tracks, ahead)
+    if len(moves.positive_durations) < _LEAST_MOVES:
         return []
-    speeds = np.hypot(dx, dy) / durations * source.per_second
+    speeds = moves.lengths[moves.durations > 0] / moves.positive_durations * source.per_second
     steady = float(speeds.mean())
     measured = float(np.hypot(speeds, noise_of_speed).mean())
     if measured - steady <= max(_HARMLESS_SHARE * steady, _HARMLESS_SPEED):
         return []
-    seconds = max(_SMOOTHING_SECONDS, math.ceil(4 * step))
-    return [
-        f"{source.name}: its positions have about {100 * noise:.0f} cm of noise. That makes speed "
-        f"and flow too high, by {measured / steady - 1:.0%} or more. To take it out, pass "
-        f"{hint('smooth', seconds)}."
-    ]
-
-
-def _moves(tracks: Samples, ahead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The time, and the way in x and in y, from each sample to a later one of the same person."""
-    person, *others = tracks
-    durations, dx, dy = (column[ahead:] - column[:-ahead] for column in others)
-    is_move = (person[ahead:] == person[:-ahead]) & (durations > 0)
-    return durations[is_move], dx[is_move], dy[is_move]
+    note = Note(
+        "noise",
+        source.name,
+        "{where}: its positions have about {centimetres:.0f} cm of noise. That makes speed and "
+        "flow too high, by {excess:.0%} or more.",
+        "To take it out, pass {smooth}.",
+        centimetres=100 * noise,
+        excess=measured / steady - 1,
+        smooth=Hint("smooth", max(_SMOOTHING_SECONDS, math.ceil(4 * step))),
+    )
+    return [note]
 
 
 def _noise(tracks: Samples, ahead: int) -> float:
@@ -82,12 +77,11 @@ def _noise(tracks: Samples, ahead: int) -> float:
 
     It is judged by how far each sample lies from the line between those `ahead` before and after.
     """
-    before = tracks.take(slice(None, -2 * ahead))
-    middle = tracks.take(slice(ahead, -ahead))
-    after = tracks.take(slice(2 * ahead, None))
-    is_one_track = (before.person == after.person) & (before.when < after.when)
-    if is_one_track.sum() < _LEAST_MOVES:
+    moves = moves_of(tracks, 2 * ahead)
+    starts = moves.starts[moves.durations > 0]
+    if len(starts) < _LEAST_MOVES:
         return math.nan
+    before, middle, after = (tracks.take(starts + steps * ahead) for steps in range(3))
     with np.errstate(all="ignore"):
         share = (middle.when - before.when) / (after.when - before.when)
         dx = middle.x - before.x - share * (after.x - before.x)
@@ -95,14 +89,14 @@ def _noise(tracks: Samples, ahead: int) -> float:
         # The line has the noise of its two ends too.
         squares = (dx**2 + dy**2) / (1 + share**2 + (1 - share) ** 2)
     # For normal noise on two axes, the median of the squares is 2·ln 2 times the variance.
-    return math.sqrt(np.median(squares[is_one_track]) / (2 * math.log(2)))
+    return math.sqrt(np.median(squares) / (2 * math.log(2)))
 
 
 # Lost tracks.
 
 
-def check_still_ends(run: RunFacts) -> list[str]:
-    """Warn if many tracks stand exactly still just before they end, and hardly ever before."""
+def check_still_ends(run: RunFacts) -> list[Note]:
+    """Many tracks that stand exactly still just before they end, and hardly ever before."""
     source = run.source
     if source.description.events or source.description.format.startswith(_SIMULATORS):
         return []
@@ -114,26 +108,32 @@ def check_still_ends(run: RunFacts) -> list[str]:
     lost_people = len(np.unique(tracks.person[is_lost]))
     are_many = lost_people >= _LEAST_STILL_TRACKS and is_lost.mean() >= _LEAST_STILL_SHARE
     # Those who were lost shortly before the end are still there, and a few people do wait.
-    if not are_many or is_lost.sum() < is_still.sum() / 2 or check_other_columns(run):
+    if not are_many or is_lost.sum() < is_still.sum() / 2:
         return []
 
-    seconds = is_lost.sum() / lost_people * run.moves.usual_duration / source.per_second
-    warning = (
-        f"{source.name}: many tracks stand exactly still for their last {seconds:.2g} s or so, "
-        f"which is {is_lost.mean():.0%} of the rows. The tracker seems to keep people whom it has "
-        "lost, and they are counted as standing."
-    )
     condition = _condition_for_seen(run)
-    if condition is None:
-        return [f"{warning} If so, have it write only the tracks that it sees."]
-    return [f"{warning} To leave them out, pass {where_hint(source, condition)}."]
+    remedy = Phrase("If so, have it write only the tracks that it sees.")
+    if condition is not None:
+        remedy = Phrase("To leave them out, pass {keep}.", keep=where_hint(source, condition))
+    note = Note(
+        "lost-tracks",
+        source.name,
+        "{where}: many tracks stand exactly still for their last {seconds:.2g} s or so, which is "
+        "{share:.0%} of the rows. The tracker seems to keep people whom it has lost, and they are "
+        "counted as standing.",
+        "{advice}",
+        seconds=is_lost.sum() / lost_people * run.moves.usual_duration / source.per_second,
+        share=is_lost.mean(),
+        advice=remedy,
+    )
+    return [note]
 
 
 def _is_still(tracks: Samples) -> np.ndarray:
     """For samples by person and time: whether each is just where the one before it was."""
+    moves = moves_of(tracks)
     is_still = np.zeros(tracks.size, bool)
-    is_still[1:] = (np.diff(tracks.person) == 0) & (np.diff(tracks.when) > 0)
-    is_still[1:] &= (np.diff(tracks.x) == 0) & (np.diff(tracks.y) == 0)
+    is_still[moves.starts + 1] = (moves.durations > 0) & (moves.lengths == 0)
     return is_still
 
 
@@ -158,11 +158,11 @@ def _condition_for_seen(run: RunFacts) -> str | None:
     positions = sorted(unexplained_columns(source.rows, source.dated))
     if not positions:
         return None
-    rows = first_rows_with_labels(source, positions).sort("person", "when")
-    tracks = Samples._make(rows[name].to_numpy() for name in Samples._fields)
+    rows = source.first_rows.sort("person", "when")
+    tracks = Samples.of(rows)
     lost = rows.filter(pl.Series(_is_lost(tracks, run)))
     moving = rows.filter(pl.Series(~_is_still(tracks)))
-    for key in rows.drop(Samples._fields).columns:
+    for key in (str(position) for position in positions if str(position) in rows):
         name = source.rows.option_name(int(key))
         usual = moving[key].mode().sort()[0]
         if _tells_apart(moving[key] == usual, lost[key] == usual):

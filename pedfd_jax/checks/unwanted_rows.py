@@ -11,18 +11,18 @@ column, under that column's `key`.
 import numpy as np
 import polars as pl
 
+from pedfd_jax import people
 from pedfd_jax.checks.columns import floor_axis_for_y
 from pedfd_jax.checks.facts import RunFacts
 from pedfd_jax.checks.hints import where_hint
 from pedfd_jax.checks.labels import LABEL_TOPICS, filter_hint, one_recording_advice
-from pedfd_jax.errors import InputError
-from pedfd_jax.options import hint
+from pedfd_jax.notes import Hint, Note
 from pedfd_jax.read.columns.names import best_named_columns, parse_name
 from pedfd_jax.read.columns.roles import columns_hint
 from pedfd_jax.read.description import FILE_COLUMN
-from pedfd_jax.read.row_filter import sql_name
 from pedfd_jax.read.rows.auxiliary_columns import AuxiliaryColumn, storey_height
 from pedfd_jax.read.source import Source
+from pedfd_jax.read.where.spelling import sql_name
 
 _LABELS_SHOWN = 4
 _LONGEST_LABEL_SHOWN = 30
@@ -32,40 +32,39 @@ _LEAST_SHARE_OF_A_FLOOR = 0.02
 """A level that has a smaller share of the rows is not taken for a floor."""
 _LEAST_ROWS_OF_A_FLOOR = 3
 _ROWS_A_CELL = 4
-# These four are in metres.
+# These three are in metres.
 _SMALLEST_CELL = 1
 _LARGEST_CELL = 3
-_SHORTEST_VEHICLE = 2.5
 _LONGEST_VEHICLE = 60
 
 
-def check_other_columns(run: RunFacts) -> list[str]:
-    """Warn of rows that seem not to belong. Refuse recordings that surely lie on each other."""
+def check_other_columns(run: RunFacts) -> list[Note]:
+    """Rows that, by one of the other columns, seem not to belong."""
     source = run.source
     if not source.last_pass.auxiliary_rows:
         return []
     sample = pl.concat(source.last_pass.auxiliary_rows, how="diagonal")
     if sample.is_empty():
         return []
-    warnings = []
+    notes = []
     for column in source.auxiliary_columns:
         if column.key not in sample:
             continue
-        warning = _warning_for(source, column, sample)
+        note = _note_for(source, column, sample)
         # A column called z may run along the floor. Then another rule speaks of it.
-        if warning is not None and column.position != floor_axis_for_y(run):
-            warnings.append(warning)
-    return warnings
+        if note is not None and column.position != floor_axis_for_y(run):
+            notes.append(note)
+    return notes
 
 
-def _warning_for(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> str | None:
+def _note_for(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> Note | None:
     if column.topic == "z":
-        return _warning_of_floors(source, column, sample)
+        return _note_on_floors(source, column, sample)
     if column.topic == "length":
-        return _warning_of_vehicles(source, column, sample)
+        return _note_on_vehicles(source, column, sample)
     if column.topic in ("recording", "case"):
-        return _warning_of_recordings(source, column, sample)
-    return _warning_of_labels(source, column, sample)
+        return _note_on_recordings(source, column, sample)
+    return _note_on_labels(source, column, sample)
 
 
 def _as_percent(share: float) -> str:
@@ -76,7 +75,7 @@ def _as_percent(share: float) -> str:
 # A column of labels, such as a class or a tracker's state.
 
 
-def _warning_of_labels(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> str | None:
+def _note_on_labels(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> Note | None:
     topic = LABEL_TOPICS[column.topic]
     cells = sample[column.key].fill_null("").alias("label")
     has_one_label = (cells == cells[0]).all()
@@ -94,21 +93,26 @@ def _warning_of_labels(source: Source, column: AuxiliaryColumn, sample: pl.DataF
     shown = ", ".join(repr(label[:_LONGEST_LABEL_SHOWN]) for label in unwanted[:_LABELS_SHOWN])
     if len(unwanted) > _LABELS_SHOWN:
         shown += " and more"
-    warning = (
-        f"{source.name}: by the column {name!r}, {_as_percent(share)} of the rows seem to be "
-        f"{topic.description} ({shown}), and they are counted."
+    keep = filter_hint(source, column, labels)
+    return Note(
+        "labelled-rows",
+        source.name,
+        "{where}: by the column {column!r}, {share} of the rows seem to be {what} ({labels}), and "
+        "they are counted.",
+        "" if keep is None else "To leave them out, pass {keep}.",
+        column=name,
+        share=_as_percent(share),
+        what=topic.description,
+        labels=shown,
+        keep=keep,
     )
-    option = filter_hint(source, column, labels)
-    if option is not None:
-        warning += f" To leave them out, pass {option}."
-    return warning
 
 
 # A column of heights.
 
 
-def _warning_of_floors(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> str | None:
-    """Warn if people stand above other people."""
+def _note_on_floors(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> Note | None:
+    """People who stand above other people."""
     storey = storey_height(source.rows, column.position, source.units[0])
     if storey is None:
         return None
@@ -118,10 +122,16 @@ def _warning_of_floors(source: Source, column: AuxiliaryColumn, sample: pl.DataF
     lower, upper = levels
     name = source.rows.option_name(column.position)
     condition = f"{sql_name(name)} < {_round_number_between(lower, upper):g}"
-    return (
-        f"{source.name}: by the column {name!r}, there seem to be several floors (at {lower:.3g} "
-        f"and {upper:.3g}), whose people are counted together. For the lower one, pass "
-        f"{where_hint(source, condition)}."
+    return Note(
+        "floors",
+        source.name,
+        "{where}: by the column {column!r}, there seem to be several floors (at {lower:.3g} and "
+        "{upper:.3g}), whose people are counted together.",
+        "For the lower one, pass {keep}.",
+        column=name,
+        lower=lower,
+        upper=upper,
+        keep=where_hint(source, condition),
     )
 
 
@@ -180,62 +190,69 @@ def _round_number_between(low: float, high: float) -> float:
 # A column of lengths.
 
 
-def _warning_of_vehicles(
-    source: Source, column: AuxiliaryColumn, sample: pl.DataFrame
-) -> str | None:
-    """Warn if some rows are as long as vehicles.
+def _note_on_vehicles(source: Source, column: AuxiliaryColumn, sample: pl.DataFrame) -> Note | None:
+    """Rows that are as long as vehicles.
 
     Drone data such as inD keep the classes in another file, but each row has a length.
     """
     lengths = sample[column.key].fill_nan(None).fill_null(0)
-    share = int((lengths >= _SHORTEST_VEHICLE).sum()) / len(lengths)
+    share = int((lengths >= people.SHORTEST_VEHICLE).sum()) / len(lengths)
     may_be_metres = source.units[0] in (None, "m") and not (lengths > _LONGEST_VEHICLE).any()
     if not may_be_metres or not 0 < share < 1:
         return None
     name = source.rows.option_name(column.position)
-    condition = f"{sql_name(name)} < {_SHORTEST_VEHICLE}"
+    condition = f"{sql_name(name)} < {people.SHORTEST_VEHICLE}"
     if sample[column.key].has_nulls():
         condition += f" OR {sql_name(name)} IS NULL"
-    return (
-        f"{source.name}: by the column {name!r}, {_as_percent(share)} of the rows seem to be "
-        "vehicles, and they are counted. Only a column of classes can tell cyclists from people "
-        f"on foot. To leave the vehicles out, pass {where_hint(source, condition)}."
+    return Note(
+        "vehicles",
+        source.name,
+        "{where}: by the column {column!r}, {share} of the rows seem to be vehicles, and they are "
+        "counted. Only a column of classes can tell cyclists from people on foot.",
+        "To leave the vehicles out, pass {keep}.",
+        column=name,
+        share=_as_percent(share),
+        keep=where_hint(source, condition),
     )
 
 
 # A column that tells recordings apart.
 
 
-def _warning_of_recordings(
+def _note_on_recordings(
     source: Source, column: AuxiliaryColumn, sample: pl.DataFrame
-) -> str | None:
-    """Warn if two recordings cover the same time. If that is surely a mistake, refuse the run."""
+) -> Note | None:
+    """Two recordings that cover the same time. The code tells whether that is surely a mistake."""
     overlapping = _overlapping_recordings(column, sample)
     if overlapping is None:
         return None
     first, second = (label[:_LONGEST_RECORDING_SHOWN] for label in overlapping)
     name = source.rows.option_name(column.position)
     header = source.rows.header
-    message = (
-        f"{source.name}: {first!r} and {second!r} in the column {name!r} cover the same frames or "
-        "times, so their people are counted together."
-    )
+    remedy = "{apart}"
+    values: dict[str, object] = {"apart": one_recording_advice(source, name, first)}
 
     are_joined_files = source.description.joined and name == FILE_COLUMN
     time_columns = best_named_columns([parse_name(title) for title in header], "time")
     if are_joined_files and source.by_frames and time_columns:
-        option = columns_hint(source.options.columns, "time", header[time_columns[0]])
-        message += f" If each file counts its frames anew, pass {option}."
+        remedy = "If each file counts its frames anew, pass {by_times}. " + remedy
+        values["by_times"] = columns_hint(source.options.columns, "time", header[time_columns[0]])
 
-    message += f" {one_recording_advice(source, name, first)}"
-
-    is_surely_a_recording = column.topic == "recording" and column.position < len(header)
-    if not is_surely_a_recording or source.dated or source.description.convert:
-        return message
-    without_column = source.rows.names_by_position({"_": column.position})
-    raise InputError(
-        f"{message} If they were there together, skip that column with a _, as in "
-        f"{hint('columns', without_column)}."
+    is_named_so = column.topic == "recording" and column.position < len(header)
+    is_sure = is_named_so and not source.dated and not source.description.convert
+    if is_sure:
+        remedy += " If they were there together, skip that column with a _, as in {without}."
+        values["without"] = Hint("columns", source.rows.names_by_position({"_": column.position}))
+    return Note(
+        "named-recordings" if is_sure else "overlapping-cases",
+        source.name,
+        "{where}: {first!r} and {second!r} in the column {column!r} cover the same frames or "
+        "times, so their people are counted together.",
+        remedy,
+        first=first,
+        second=second,
+        column=name,
+        **values,
     )
 
 

@@ -120,7 +120,7 @@ def _check_walls(facts: dict[str, Any], run: "Trajectories", walkable: Any) -> N
             walkable = as_shape(run.walkable, f"walkable area in {facts['file']}")
     except InputError as error:
         facts["problems"].append(str(error))
-    facts["warnings"] += warnings_of_walls(reader_of(run), walkable)
+    facts["warnings"] += map(str, warnings_of_walls(reader_of(run), walkable))
 
 
 def _draw(inspected: _Inspected, path: Path, areas: Any, walkable: Any) -> None:

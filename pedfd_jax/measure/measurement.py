@@ -35,10 +35,11 @@ from pedfd_jax.measure.windows.frames import WindowFrames, frames_to_last
 from pedfd_jax.measure.windows.layout import HEADINGS, STEPS, SumsLayout
 from pedfd_jax.measure.windows.sums import RunSums, SumsAccumulator, tiles_per_batch
 from pedfd_jax.measure.windows.windows_table import windows_table
+from pedfd_jax.notes import Note
 from pedfd_jax.options import ForWindows, current_spelling, hint
 from pedfd_jax.read.tables.windows_file import VORONOI_COLUMNS
 from pedfd_jax.runtime.long_table import LongTable, stacked
-from pedfd_jax.tracks.reading import ReadingPass, RunReader
+from pedfd_jax.tracks.tracks import ReadingPass, Tracks
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 _BOX_MARGIN = 0.01
@@ -179,7 +180,7 @@ def measure_windows(
     return labelled(table.collect(), run.name, group)
 
 
-def areas_in_run(area: Any, reader: RunReader) -> MeasurementAreas:
+def areas_in_run(area: Any, reader: Tracks) -> MeasurementAreas:
     """`resolve_areas`, with the walkable area and the extent of this run."""
     file_walkable = reader.source.description.walkable
     return resolve_areas(area, file_walkable, extent=lambda: reader.statistics().extent)
@@ -215,7 +216,7 @@ class PassResult:
 class Measurement:
     """One run, and what is to be measured in it."""
 
-    reader: RunReader
+    reader: Tracks
     """The run, ready to be read as often as needed."""
     areas: MeasurementAreas
     options: WindowOptions
@@ -238,7 +239,7 @@ class Measurement:
 
     @classmethod
     def of(
-        cls, reader: RunReader, area: Any, options: WindowOptions, device: str | None, sketch: bool
+        cls, reader: Tracks, area: Any, options: WindowOptions, device: str | None, sketch: bool
     ) -> "Measurement":
         """The measurement of a run in `area`, which has any form that `measure_windows` takes."""
         areas = areas_in_run(area, reader)
@@ -248,7 +249,7 @@ class Measurement:
     def measure_pass(self, a_pass: ReadingPass) -> PassResult:
         """Add up the sums, count the people and sample the tracks, all in one pass."""
         devices = find_devices(self.device)
-        fps = self.reader.plan.clock.fps
+        fps = self.reader.fps
         frames = WindowFrames.of(self.options, self.reader)
         all_areas = [self.areas] if self.map_cells is None else [self.areas, self.map_cells]
         layouts = [SumsLayout.of(frames, fps, self.options, areas) for areas in all_areas]
@@ -318,7 +319,7 @@ class Measurement:
         schedule = WindowFrames.of(options, reader).schedule(options, reader)
         if schedule.count:
             return schedule
-        seconds = max(frames_to_last(reader), 0) / reader.plan.clock.fps
+        seconds = max(frames_to_last(reader), 0) / reader.fps
         advice = f"Lower {hint('trim')} or {hint('window')}"
         if options.align:
             advice += f", or leave out {hint('align', True)}"
@@ -327,7 +328,7 @@ class Measurement:
             f"{options.window:g} s with {options.trim:g} s trimmed off each end. {advice}."
         )
 
-    def windows(self, measured: PassResult) -> tuple[LongTable, list[str]]:
+    def windows(self, measured: PassResult) -> tuple[LongTable, list[Note]]:
         """The table of windows for the sums of the whole run, and warnings about its areas.
 
         The table does not yet have the columns `run` and `group`. The cells for maps come last.
@@ -366,13 +367,14 @@ class Measurement:
         else:
             # `measure_windows` has no `unit=`. That belongs to `read_trajectories`.
             to_check = f"the area, {hint('trim')} and the {hint('unit')} that the file is read with"
-        bounds = describe_bounds(tuple(shapely.total_bounds(self.areas.shapes)))
+        x0, y0, x1, y1 = shapely.total_bounds(self.areas.shapes)
+        bounds = describe_bounds((x0, y0, x1, y1))
         return InputError(
             f"{self.reader.source.name}: nobody is in the area, at {bounds}, in any window. "
             f"{self._where_the_data_lie()} Check {to_check}."
         )
 
-    def _warnings_about_areas(self, entered: set[str]) -> list[str]:
+    def _warnings_about_areas(self, entered: set[str]) -> list[Note]:
         """Warn of areas that are not among those `entered`, and of those that are far too large."""
         if self.areas.grid:
             return []
@@ -386,17 +388,19 @@ class Measurement:
             if shape.area > _MOST_TIMES_THE_GROUND * ground.area
         ]
 
-        doubts = []
-        if empty:
-            doubts.append(f"nobody is in {_listed(empty)} in any window.")
-        if too_large:
-            doubts.append(
-                f"{_listed(too_large)} is over {_MOST_TIMES_THE_GROUND} times as large as the "
-                "ground that people cover, which thins its density. Areas are in metres, whatever "
-                "the file's unit."
-            )
+        values = {"data": self._where_the_data_lie(), "times": _MOST_TIMES_THE_GROUND}
         file = self.reader.source.name
-        return [f"{file}: {doubt} {self._where_the_data_lie()}" for doubt in doubts]
+        notes = []
+        if empty:
+            finding = "{where}: nobody is in {areas} in any window. {data}"
+            notes.append(Note("empty-area", file, finding, areas=_listed(empty), **values))
+        if too_large:
+            finding = (
+                "{where}: {areas} is over {times} times as large as the ground that people cover, "
+                "which thins its density. Areas are in metres, whatever the file's unit. {data}"
+            )
+            notes.append(Note("vast-area", file, finding, areas=_listed(too_large), **values))
+        return notes
 
     def _where_the_data_lie(self) -> str:
         return f"The data lie at {describe_bounds(self.reader.statistics().extent)}, in metres."

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 
 from pedfd_jax.geometry import Shape, describe_bounds
+from pedfd_jax.notes import Note
+from pedfd_jax.people import LONGEST_LEAN
 from pedfd_jax.read.samples import Samples
-from pedfd_jax.tracks.reading import RunReader
+from pedfd_jax.tracks.tracks import Tracks
 
-LONGEST_LEAN = 0.5
-"""In metres. A head that is seen so far beyond a wall may still belong to somebody before it."""
 _MOST_OUTSIDE = 0.1
 """The share of the positions that may lie further out than that."""
 _MOST_WITHOUT_CELL = 0.01
@@ -24,8 +24,8 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def warnings_of_walls(
-    reader: RunReader, walkable: Shape | None, *, for_cells: bool = False
-) -> list[str]:
+    reader: Tracks, walkable: Shape | None, *, for_cells: bool = False
+) -> list[Note]:
     """A warning if the walkable area misses much of a run, by a sample of its first positions."""
     head = reader.head
     if walkable is None or _share_outside(head, walkable, _FIRST_SAMPLE) == 0:
@@ -33,14 +33,19 @@ def warnings_of_walls(
     share = _share_outside(head, walkable, _SECOND_SAMPLE)
     if share <= (_MOST_WITHOUT_CELL if for_cells else _MOST_OUTSIDE):
         return []
-    effect = ", and have no Voronoi cell" if for_cells else ""
-    extent = (head.x.min(), head.y.min(), head.x.max(), head.y.max())
-    return [
-        f"{reader.source.name}: about {share:.0%} of the positions lie over {LONGEST_LEAN} m "
-        f"outside the walkable area{effect}. That lies at {describe_bounds(walkable.bounds)}, and "
-        f"the tracks at {describe_bounds(extent)}. It must be in metres, and have the origin and "
-        "the axes of the tracks."
-    ]
+    note = Note(
+        "off-the-floor",
+        reader.source.name,
+        "{where}: about {share:.0%} of the positions lie over {lean} m outside the walkable "
+        "area{effect}. That lies at {floor}, and the tracks at {tracks}.",
+        "It must be in metres, and have the origin and the axes of the tracks.",
+        share=share,
+        lean=LONGEST_LEAN,
+        effect=", and have no Voronoi cell" if for_cells else "",
+        floor=describe_bounds(walkable.bounds),
+        tracks=describe_bounds((head.x.min(), head.y.min(), head.x.max(), head.y.max())),
+    )
+    return [note]
 
 
 def _share_outside(samples: Samples, walkable: Shape, count: int) -> float:

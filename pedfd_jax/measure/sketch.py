@@ -17,8 +17,8 @@ from pedfd_jax.engine.measuring.frames import lag_frames
 from pedfd_jax.options import ForWindows
 
 if TYPE_CHECKING:
-    from pedfd_jax.tracks.reading import ReadingPass, RunReader
     from pedfd_jax.tracks.tiles import TileBatch
+    from pedfd_jax.tracks.tracks import ReadingPass, Tracks
 
 SKETCH_TRACKS = 48
 """How many tracks a study keeps of each run, for the small sketches in its report."""
@@ -108,12 +108,12 @@ class TrackSample:
         self.pieces = {rank: self.pieces[rank] for rank in lowest}
 
 
-def sample_tracks(reader: "RunReader", most: int) -> TrackSample:
+def sample_tracks(reader: "Tracks", most: int) -> TrackSample:
     """Read a run of any size, and take up to `most` tracks from all over it."""
     from pedfd_jax.tracks.tiles import Tiling  # late, since it loads Numba
 
     def take_sample(a_pass: "ReadingPass") -> TrackSample:
-        fps = reader.plan.clock.fps
+        fps = reader.fps
         tiling = Tiling(origin=0, spacing=lag_frames(ForWindows.lag, fps))
         sample = TrackSample(most, tick_seconds=tiling.spacing / fps)
         for (batch,) in a_pass.batches([tiling]):

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from pedfd_jax.notes import (
+    Phrase,
+)
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 
 FILE_COLUMN = "file"
@@ -24,8 +27,8 @@ class LeaveOutRule(NamedTuple):
     """True for such a row. It may use the roles' columns and `FileDescription.extra_columns`."""
     column: int | None = None
     """The position of a column. If the option `where` names it, that takes the rule's place."""
-    advice: Callable[[], str] | None = None
-    """Gives a sentence on how to keep such rows, for the user who has lost some."""
+    advice: Phrase | None = None
+    """A sentence on how to keep such rows, for the user who has lost some."""
 
 
 @dataclass(kw_only=True)

@@ -85,14 +85,10 @@ class Homography:
             f"{100 * residuals.max():.1f} cm"
         )
 
-    def note(self) -> str | None:
-        """A warning, if it fits its marks badly."""
-        if max(self.residuals, default=0) <= _LARGE_RESIDUAL:
-            return None
-        return (
-            f"the homography {self.describe_fit()}. That is a lot: check the marks, and the lens "
-            "for distortion."
-        )
+    @property
+    def fits_badly(self) -> bool:
+        """Whether it misses one of its marks by a lot."""
+        return max(self.residuals, default=0) > _LARGE_RESIDUAL
 
 
 def project(matrix: Floats, u: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats import recognise, yolo
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
@@ -41,8 +42,9 @@ def recognise_all(sources: Sequence[Any], columns: Any = None) -> FileDescriptio
         raise no_rows_errors[0]
     notes = []
     if no_rows_errors:
-        count = len(no_rows_errors)
-        notes.append(f"{no_rows_errors[0]} Files left out for having no rows: {count:,}.")
+        finding = "{first} Files left out for having no rows: {count:,}."
+        values = {"first": str(no_rows_errors[0]), "count": len(no_rows_errors)}
+        notes.append(Note("empty-files", files[0].table.name, finding, **values))
 
     # A file that states no unit is taken to have that of the others.
     first_with_unit = next((file for file in files if file.unit), files[0])
@@ -72,7 +74,7 @@ class JoinedTable(InputTable):
     says which file a row is from.
     """
 
-    def __init__(self, files: Sequence[FileDescription], notes: Sequence[str]) -> None:
+    def __init__(self, files: Sequence[FileDescription], notes: Sequence[Note]) -> None:
         self._notes = notes
         self._tables = [file.table for file in files]
         self._column_names = [_column_names(file) for file in files]
@@ -89,7 +91,7 @@ class JoinedTable(InputTable):
         self.rows_guess = sum(table.rows_guess for table in self._tables)
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         notes.extend(self._notes)
         label_keys = [key for key, column in columns.items() if column.position == self.width - 1]

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Hint
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.boxes import foot_point
 from pedfd_jax.read.columns.names import parse_name
@@ -50,10 +51,14 @@ class Positions:
 
         if self._box_is_in_doubt():
             self._note_other_meanings_of_box()
-        if self._options.homography is not None:
-            note = self._options.homography.note()
-            if note:
-                rows.note(note)
+        homography = self._options.homography
+        if homography is not None and homography.fits_badly:
+            rows.note(
+                "marks-misfit",
+                "{where}: the homography {fit}.",
+                "That is a lot: check the marks, and the lens for distortion.",
+                fit=homography.describe_fit(),
+            )
 
     def metres(self, block: RowBlock) -> tuple[Floats, Floats]:
         """x and y for each row of a block. They are NaN where the position is missing."""
@@ -123,12 +128,13 @@ class Positions:
         )
 
     def _note_unit_overruled(self, stated: str, given: str) -> None:
-        opening = f"{self._rows.name} states the unit {stated}"
         if given != "px":
-            self._rows.notes.append(f"{opening}; the given {given} is used.")
+            finding = "{where} states the unit {stated}; the given {given} is used."
+            self._rows.note("unit-overruled", finding, stated=stated, given=given)
         elif stated in PER_METRE:
-            option = "homography" if self._options.scale is None else "scale"
-            self._rows.notes.append(f"{opening}; {hint(option)} is used in its place.")
+            finding = "{where} states the unit {stated}; {given} is used in its place."
+            option = Hint("homography" if self._options.scale is None else "scale")
+            self._rows.note("unit-overruled", finding, stated=stated, given=option)
 
     # Telling the user how boxes are read.
 
@@ -150,15 +156,13 @@ class Positions:
     def _note_other_meanings_of_box(self) -> None:
         rows = self._rows
         point = f"x={rows.column_name(rows.box_roles[0])},y={rows.column_name(rows.box_roles[1])}"
-        note = (
-            f"{self._describe_box()}. If the first two are the place, "
-            f"pass {hint('columns', point)}."
-        )
+        remedy = "If the first two are the place, pass {as_place}."
+        hints = {"as_place": Hint("columns", point)}
         if "left" in rows.box_roles and "width" in rows.box_roles:
             size = f"width={rows.column_name('width')},height={rows.column_name('height')}"
-            as_centre = hint("columns", f"{point},{size}")
-            note += f" If they are its centre, as in YOLO's xywh, pass {as_centre}."
-        rows.note(note)
+            hints["as_centre"] = Hint("columns", f"{point},{size}")
+            remedy += " If they are its centre, as in YOLO's xywh, pass {as_centre}."
+        rows.note("box-in-doubt", "{where}: {box}.", remedy, box=self._describe_box(), **hints)
 
     # Converting.
 
@@ -167,8 +171,11 @@ class Positions:
             return
         if (np.abs(metres[:_FLOAT32_CHECKED_ROWS]) > _FLOAT32_LIMIT).any():
             self._rows.note(
-                f"{axis} is float32, which at this size is coarser than a centimetre, so "
-                "headings are blurred. Export it as float64, or from a nearer origin."
+                "float32",
+                "{where}: {axis} is float32, which at this size is coarser than a centimetre, so "
+                "headings are blurred.",
+                "Export it as float64, or from a nearer origin.",
+                axis=axis,
             )
 
     def _project_to_floor(
@@ -186,8 +193,10 @@ class Positions:
             x[above_horizon] = np.nan
             y[above_horizon] = np.nan
             self._rows.note(
-                "some positions lie above the horizon of the homography, and were dropped. If "
-                "they are many, check that it maps pixels to metres and not the reverse."
+                "above-horizon",
+                "{where}: some positions lie above the horizon of the homography, and were "
+                "dropped.",
+                "If they are many, check that it maps pixels to metres and not the reverse.",
             )
         return x, y
 

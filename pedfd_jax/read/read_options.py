@@ -20,7 +20,6 @@ from pedfd_jax.read.homography import as_homography
 from pedfd_jax.read.tables.times import DATE_ORDERS
 from pedfd_jax.read.tables.zones import polars_knows
 from pedfd_jax.read.units import PER_METRE, PER_SECOND, pixels_hint, unit_of
-from pedfd_jax.read.where_syntax import check_where
 
 Columns = str | Sequence[str] | Mapping[str, str]
 """The forms in which the option `columns` may be given."""
@@ -55,7 +54,9 @@ class ReadOptions(ForReading):
             homography=as_homography,
         )
         if self.where is not None:
-            check_where(self.where)
+            from pedfd_jax.read.where.syntax import parse_where  # late, since it loads sqlglot
+
+            parse_where(self.where)
 
     def _require_one_way_to_metres(self) -> None:
         ways = ("unit", "scale", "homography")

@@ -17,9 +17,7 @@ from pedfd_jax.options import ForReading, hint
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.values import MISSING, numbers, text
-from pedfd_jax.read.where.spelling import POLARS_ERRORS, example, first_line
-from pedfd_jax.read.where.spelling import sql_name as sql_name
-from pedfd_jax.read.where.spelling import sql_text as sql_text
+from pedfd_jax.read.where.spelling import POLARS_ERRORS, example, first_line, sql_text
 
 _ROWS_TO_CHOOSE_TYPES = 5_000
 _SEARCH_BLOCK_ROWS = 2**18
@@ -70,7 +68,12 @@ class RowFilter:
     def __init__(
         self, description: FileDescription, options: ForReading, names: Mapping[str, int]
     ) -> None:
-        from pedfd_jax.read.where.syntax import column_names, parse_where, to_polars
+        from pedfd_jax.read.where.syntax import (
+            column_names,
+            parse_where,
+            to_polars,
+            with_numbers_unquoted,
+        )
         from pedfd_jax.read.where.times import TimeRewriter
 
         assert options.where is not None
@@ -94,7 +97,7 @@ class RowFilter:
         to_try = {name: _types_to_try(block, key) for name, key in keys.items()}
         of_numbers = [name for name, types in to_try.items() if types[0].is_numeric()]
         rewriter = TimeRewriter(keys, block, lambda: self._blocks(_SEARCH_BLOCK_ROWS), options)
-        tree = rewriter.rewritten(tree, of_numbers)
+        tree = with_numbers_unquoted(rewriter.rewritten(tree, of_numbers), of_numbers)
         self._condition = to_polars(tree)
         self._times = rewriter.readers
         still_named = [name for name in column_names(tree) if name not in self._times]

@@ -1,10 +1,18 @@
-"""Samples, which are what reading a file gives: where each person was, and when."""
+"""Samples, which are what reading a file gives: where each person was, and when.
 
-from collections.abc import Sequence
+A *move* is the way from one sample of a person to a later one. `moves_of` finds them for all rules.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
+
+_LEAST_MOVES_FOR_FRAME_STEP = 10
 
 
 class Samples(NamedTuple):
@@ -19,6 +27,11 @@ class Samples(NamedTuple):
     """In metres. It is not finite where the position is missing."""
     y: NDArray[np.float64]
     """In metres. It is not finite where the position is missing."""
+
+    @classmethod
+    def of(cls, table: pl.DataFrame) -> "Samples":
+        """The samples in a table that has these four columns."""
+        return cls._make(table[name].to_numpy() for name in cls._fields)
 
     @property
     def size(self) -> int:
@@ -41,6 +54,10 @@ class Samples(NamedTuple):
         return self.take(np.isfinite(self.x) & np.isfinite(self.y))
 
 
+Chunks = Iterator[tuple[Samples, float]]
+"""Chunks of samples, each with the share of the file that has been read up to its end."""
+
+
 def thinned(count: int, at_most: int) -> slice:
     """The slice that takes `at_most` items, or fewer, evenly from `count` items."""
     return slice(0, None, count // at_most + 1)
@@ -54,37 +71,86 @@ def join(parts: Sequence[Samples]) -> Samples:
     return Samples._make(np.concatenate(column) for column in columns)
 
 
-class SamplesByPerson(NamedTuple):
-    """Samples in which each person's rows follow one another."""
-
-    samples: Samples
-    starts: NDArray[np.intp]
-    """Each person's first row."""
-    steps: NDArray[Any]
-    """The time from each row to the next. It is 1 where the next row is somebody else's."""
-
-
-def by_person(samples: Samples) -> SamplesByPerson:
+def by_person(samples: Samples) -> Samples:
     """Put each person's samples together, and keep them in the order in which they came."""
-    order = np.argsort(samples.person, kind="stable")
-    return _with_starts_and_steps(samples.take(order))
+    return samples.take(np.argsort(samples.person, kind="stable"))
 
 
-def sort_samples(samples: Samples) -> SamplesByPerson:
+def sort_samples(samples: Samples) -> Samples:
     """Put each person's samples together, in order of time.
 
     This is for a look at the start of a file. A pass over all of it needs no sorting.
     """
     grouped = by_person(samples)
-    if grouped.steps.min(initial=1) >= 0:
+    if moves_of(grouped).durations.min(initial=0) >= 0:
         return grouped
-    order = np.lexsort((samples.when, samples.person))
-    return _with_starts_and_steps(samples.take(order))
+    return samples.take(np.lexsort((samples.when, samples.person)))
 
 
-def _with_starts_and_steps(samples: Samples) -> SamplesByPerson:
-    before_new_person = np.flatnonzero(np.diff(samples.person))
-    starts = np.append(0, before_new_person + 1)
-    steps = np.diff(samples.when)
-    steps[before_new_person] = 1
-    return SamplesByPerson(samples, starts, steps)
+@dataclass(frozen=True)
+class Moves:
+    """Some moves. Each array has an entry for each."""
+
+    tracks: Samples
+    """The samples between which they are, with each person's together."""
+    starts: NDArray[np.intp]
+    """The row of `tracks` at which each begins."""
+    ahead: int
+    """How many rows later it ends."""
+
+    def _change(self, column: NDArray[Any]) -> NDArray[Any]:
+        with np.errstate(over="ignore"):
+            return (column[self.ahead :] - column[: -self.ahead])[self.starts]
+
+    @cached_property
+    def durations(self) -> NDArray[Any]:
+        """In frames or in seconds, whichever the file has."""
+        return self._change(self.tracks.when)
+
+    @cached_property
+    def lengths(self) -> NDArray[np.float64]:
+        """In metres."""
+        with np.errstate(over="ignore"):
+            return np.hypot(self._change(self.tracks.x), self._change(self.tracks.y))
+
+    @cached_property
+    def positive_durations(self) -> NDArray[Any]:
+        return self.durations[self.durations > 0]
+
+    @cached_property
+    def usual_duration(self) -> float:
+        """The median time from one sample to the next. NaN if nobody has two."""
+        durations = self.positive_durations
+        return float(np.median(durations)) if len(durations) else np.nan
+
+    @property
+    def typical_speed(self) -> float:
+        """The median, in metres a frame or in metres a second. NaN if nobody moves."""
+        moving = (self.durations > 0) & (self.lengths > 0)
+        if not moving.any():
+            return np.nan
+        return float(np.median(self.lengths[moving] / self.durations[moving]))
+
+    @property
+    def frame_step(self) -> int:
+        """10 for a file that has only every tenth frame of each person, and 1 for most files."""
+        durations = self.positive_durations
+        if len(durations) < _LEAST_MOVES_FOR_FRAME_STEP:
+            return 1
+        shortest = durations.min()
+        most_are_shortest = np.mean(durations == shortest) > 0.5
+        return int(shortest) if most_are_shortest else 1
+
+    def track_numbers(self, goes_on: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """For each sample, the number of its track, if only these moves lead on along one."""
+        begins_track = np.ones(self.tracks.size, bool)
+        begins_track[self.starts[goes_on] + self.ahead] = False
+        return np.cumsum(begins_track) - 1
+
+
+def moves_of(tracks: Samples, ahead: int = 1) -> Moves:
+    """The moves from each sample to the one that is `ahead` later, where both are one person's.
+
+    Each person's samples must be together, as `sort_samples` puts them.
+    """
+    return Moves(tracks, np.flatnonzero(tracks.person[ahead:] == tracks.person[:-ahead]), ahead)

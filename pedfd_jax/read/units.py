@@ -2,7 +2,7 @@
 
 import re
 
-from pedfd_jax.options import hint
+from pedfd_jax.notes import Phrase
 
 PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "ft": 1 / 0.3048}
 """The units of length that can be converted, and how many of each make a metre."""
@@ -50,9 +50,9 @@ def unit_by_size(time: float) -> str:
     return "ns"
 
 
-def pixels_hint() -> str:
+def pixels_hint() -> Phrase:
     """The options that turn pixels into metres, for a message that goes "pass ..."."""
-    return (
-        f"{hint('scale', ...)}, the metres that one pixel covers, or {hint('homography', ...)} "
+    return Phrase(
+        "{fill_in.scale}, the metres that one pixel covers, or {fill_in.homography} "
         "if the camera looks at an angle"
     )

@@ -110,14 +110,8 @@ def stacked(tables: Sequence[LongTable]) -> LongTable:
     return LongTable(tables[0].schema, height, all_parts)
 
 
-def write_table(
-    table: pl.LazyFrame,
-    file: IO[bytes],
-    *,
-    as_csv: bool = False,
-    metadata: dict[str, str] | None = None,
-) -> None:
-    """Write a table to an open file, as Parquet with this `metadata` or as CSV.
+def write_table(table: pl.LazyFrame, file: IO[bytes], *, as_csv: bool = False) -> None:
+    """Write a table to an open file, as Parquet or as CSV.
 
     Raises:
         OSError: A write failed.
@@ -126,7 +120,7 @@ def write_table(
         if as_csv:
             table.sink_csv(file)
         else:
-            table.sink_parquet(file, metadata=metadata)
+            table.sink_parquet(file)
     except OutputError:
         raise  # it came from making the rows
     except (OSError, pl.exceptions.ComputeError) as error:

@@ -16,8 +16,8 @@ from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.study.settings import Settings
-from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.run_names import joined_stem, part_name, run_name
+from pedfd_jax.tracks.tracks import Tracks
 from pedfd_jax.tracks.trajectories import Trajectories, reader_of
 
 Paths = tuple[Path, ...]
@@ -26,7 +26,7 @@ Paths = tuple[Path, ...]
 class KeptRun(NamedTuple):
     """A run that has been read already, so that measuring it need not read its files again."""
 
-    reader: RunReader
+    reader: Tracks
     versions: list[tuple[int, ...]]
     """What `Job.file_versions` gave before the reading."""
 
@@ -50,7 +50,7 @@ class Job:
     """Whether its sketch is to say where the walls are, and how the areas lie on the floor."""
     kept: KeptRun | None = None
 
-    def open(self) -> RunReader:
+    def open(self) -> Tracks:
         """Begin to read the run."""
         if self.in_memory is not None:
             return reader_of(self.in_memory)
@@ -60,7 +60,7 @@ class Job:
         if self.read.split_by is not None and self.read.part is None:
             find_parts(found, self.read)  # raises why it could not be split
             raise InputError(f"{self.path} changed while it was read. Measure it again.")
-        return RunReader(Source(found, self.read))
+        return Tracks(Source(found, self.read))
 
     def file_versions(self) -> list[tuple[int, ...]]:
         """The sizes and dates of its files, which show if one has changed. Empty if one is gone."""

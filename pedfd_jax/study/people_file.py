@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 
 import polars as pl
@@ -10,10 +11,13 @@ from pedfd_jax.engine.devices import find_devices
 from pedfd_jax.errors import warn
 from pedfd_jax.measure.cells.people import PEOPLE_SCHEMA, people_table
 from pedfd_jax.measure.several_runs import labelled
+from pedfd_jax.notes import (
+    as_sentences,
+)
 from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.long_table import stacked, write_table
 from pedfd_jax.study.study_file import Study
-from pedfd_jax.tracks.summary import reading_warnings
+from pedfd_jax.tracks.summary import reading_notes
 from pedfd_jax.whole_files import temporary_folder, writing_temporary_files
 
 COLUMNS = ["run", *PEOPLE_SCHEMA]
@@ -31,7 +35,7 @@ def write_people(
             reader = job.open()
             walkable, cutoff = job.settings.walkable, job.settings.windows.cutoff
             table, notes = people_table(reader, walkable, cutoff, device, to_disk=True)
-            for warning in [*reading_warnings(reader), *notes]:
+            for warning in as_sentences([*reading_notes(reader), *notes]):
                 if warning not in told:
                     told.add(warning)
                     warn(warning)
@@ -43,6 +47,8 @@ def write_people(
                 table = table.moved_to(path)
             tables.append(table)
             progress(number + 1, len(study.jobs))
+        if len({table.schema["id"] for table in tables}) > 1:  # some runs have ids that are text
+            tables = [table.map(methodcaller("cast", {"id": pl.String})) for table in tables]
         everybody = stacked(tables)
         write_windows(everybody.lazy(), out)
     return everybody.height

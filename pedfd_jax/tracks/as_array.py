@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
-from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.row_loop import FRAME_TOLERANCE
 from pedfd_jax.tracks.tiles import EVERY_FRAME, TileBatch
+from pedfd_jax.tracks.tracks import ReadingPass, Tracks
 
 _MOST_POSITIONS = 10**9
 """So many take 16 GB."""
 
 
-def positions_of(reader: RunReader) -> NDArray[np.float64]:
+def positions_of(reader: Tracks) -> NDArray[np.float64]:
     """The array of `Trajectories.to_array`."""
 
     def collect(a_pass: ReadingPass) -> list[tuple[NDArray[np.generic], ...]]:
@@ -29,7 +29,7 @@ def positions_of(reader: RunReader) -> NDArray[np.float64]:
     first_frames = starts[first_rows]  # which are in order
     columns = _columns_of_tracks(first_frames, first_frames + np.bincount(track))
 
-    last_frame = reader.statistics().last_frame - reader.plan.first_frame
+    last_frame = reader.statistics().last_frame - reader.first_frame
     shape = (math.floor(last_frame + FRAME_TOLERANCE) + 1, int(columns.max(initial=0)) + 1)
     if math.prod(shape) > _MOST_POSITIONS:
         raise InputError(

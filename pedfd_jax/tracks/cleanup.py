@@ -16,8 +16,8 @@ from pedfd_jax.checks.run_statistics import RunStatistics, distinct_ids
 from pedfd_jax.engine.measuring.tiles import Tiles
 from pedfd_jax.read.clock.frame_grid import Clock
 from pedfd_jax.tracks import row_loop
+from pedfd_jax.tracks.frames import MAX_RUN_FRAMES
 from pedfd_jax.tracks.grouping import GroupedSamples
-from pedfd_jax.tracks.plan import MAX_RUN_FRAMES
 from pedfd_jax.tracks.row_loop import FRAME_TOLERANCE, TileBuffers, TrackRows, TrackRules
 from pedfd_jax.tracks.tiles import TileBatch, Tiling, blank_tiles
 
@@ -32,7 +32,7 @@ _FEW_DOUBLES = 0.05
 
 
 class RowError(Exception):
-    """The loop has stopped at a row that it cannot take. `reading.py` explains it to the user."""
+    """A row cannot be taken. In a stream that is a surprise, and in a staged table a fault."""
 
     def __init__(self, reason: int, person: int = 0, frame: float = 0) -> None:
         super().__init__(reason, person, frame)

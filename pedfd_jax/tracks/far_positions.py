@@ -5,11 +5,14 @@ would be 10 km long. Somebody who walks that far from the others belongs to the 
 """
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.engine.measuring.jumps import JUMP_METRES
-from pedfd_jax.read.samples import Samples, join, sort_samples
+from pedfd_jax.notes import Note
+from pedfd_jax.read.samples import Samples, join, moves_of, sort_samples
 from pedfd_jax.read.source import Source
+from pedfd_jax.read.staging import HAS_POSITION
 
 Extent = tuple[float, float, float, float]
 
@@ -18,11 +21,10 @@ _OUTER_SHARE = 0.02
 _LEAST_METRES = 50
 _LEAST_SIZES = 2
 """A position is far if it lies so many metres from the bulk, and so many times the bulk's size."""
-_BLOCK_ROWS = 2**18
 
 
-def without_far_positions(source: Source, extent: Extent) -> tuple[Extent, list[str]]:
-    """The box around all positions but the far ones, and a warning if there are such."""
+def without_far_positions(source: Source, extent: Extent) -> tuple[Extent, list[Note]]:
+    """The box around all positions but the far ones, and a note if there are such."""
     least, greatest = np.reshape(extent, (2, 2))
     if (greatest - _LEAST_METRES <= least).all() or not source.last_pass.outline:
         return extent, []
@@ -37,29 +39,30 @@ def without_far_positions(source: Source, extent: Extent) -> tuple[Extent, list[
 
     corners = []
     far_rows = 0
-    first_far = ""
-    for block, samples in source.blocks(_BLOCK_ROWS, {}):
+    for samples in source.staged.samples():
         points = _points(samples)
         is_near = ((low <= points) & (points <= high)).all(axis=1)
         if is_near.any():
             corners += [points[is_near].min(axis=0), points[is_near].max(axis=0)]
-        rows = np.flatnonzero(~is_near & np.isfinite(points).all(axis=1))
-        if len(rows) == 0:
-            continue
-        if _somebody_walks(samples.take(rows)):
+        far = samples.take(~is_near).finite()
+        if _somebody_walks(far):
             return extent, []
-        far_rows += len(rows)
-        x, y = points[rows[0]]
-        first_far = first_far or f"{block.place(int(rows[0]))}: its position, ({x:g}, {y:g}) m,"
+        far_rows += far.size
     if far_rows == 0:
         return extent, []  # Only smoothing has moved a position that far.
 
-    warning = f"{first_far} lies far from all tracks, so a grid does not cover it."
+    is_inside = pl.col("x").is_between(low[0], high[0]) & pl.col("y").is_between(low[1], high[1])
+    place, x, y = source.staged.find(HAS_POSITION & ~is_inside, most=1)["place", "x", "y"].row(0)
+    finding = (
+        "{where}: its position, ({x:g}, {y:g}) m, lies far from all tracks, so a grid does not "
+        "cover it."
+    )
     if far_rows > 1:
-        warning += f" Further such rows: {far_rows - 1:,}."
+        finding += " Further such rows: {further:,}."
+    note = Note("far-positions", place, finding, x=x, y=y, further=far_rows - 1)
     left, bottom = np.min(corners, axis=0).tolist()
     right, top = np.max(corners, axis=0).tolist()
-    return (left, bottom, right, top), [warning]
+    return (left, bottom, right, top), [note]
 
 
 def _points(samples: Samples) -> NDArray[np.float64]:
@@ -67,8 +70,6 @@ def _points(samples: Samples) -> NDArray[np.float64]:
 
 
 def _somebody_walks(samples: Samples) -> bool:
-    person, _, x, y = sort_samples(samples).samples
-    with np.errstate(over="ignore"):
-        metres = np.hypot(np.diff(x), np.diff(y))
-    is_step = (person[1:] == person[:-1]) & (metres > 0) & (metres <= JUMP_METRES)
-    return bool(is_step.mean() > 0.5) if len(is_step) else False
+    metres = moves_of(sort_samples(samples)).lengths
+    is_step = (metres > 0) & (metres <= JUMP_METRES)
+    return bool(is_step.sum() > (samples.size - 1) / 2 > 0)

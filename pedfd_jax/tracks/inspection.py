@@ -10,12 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from pedfd_jax.checks.clock import require_frame_rate
+from pedfd_jax import people
+from pedfd_jax.checks.clock import check_frame_rate
 from pedfd_jax.checks.facts import RunFacts
-from pedfd_jax.checks.rules import rules_after_reading
-from pedfd_jax.checks.speeds import FASTEST_POSSIBLE, check_speeds
+from pedfd_jax.checks.rules import REFUSALS, judge_run
 from pedfd_jax.checks.unwanted_rows import check_other_columns
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note, as_sentences
 from pedfd_jax.options import hint
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.joined import recognise_all
@@ -24,9 +25,9 @@ from pedfd_jax.read.rows.reader import run_title
 from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.units import pixels_hint
-from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
 from pedfd_jax.tracks.summary import InspectedFacts, summarise
+from pedfd_jax.tracks.tracks import Tracks
 from pedfd_jax.tracks.trajectories import Trajectories
 
 _FactName = Literal["fps", "unit", "start", "duration", "typical_speed", "filled", "split"]
@@ -36,8 +37,6 @@ _DEPEND_ON_UNIT: list[_FactName] = ["unit", "typical_speed", "filled", "split"]
 _ASSUMED_FPS = 25
 _LOWEST_FPS_TO_DRAW = 1
 _HIGHEST_FPS_TO_DRAW = 100
-_USUAL_SPEED = 1.0
-"""In m/s."""
 _LONGEST_MOVE = 2.5
 """In metres: how far a walker gets in one frame at 1 fps, with room to spare."""
 _VAST_FLOOR = 200
@@ -70,8 +69,7 @@ def _inspect_run(description: FileDescription, options: ReadOptions, name: str) 
         else:
             reader = _read_with_rate(facts, source)
     except InputError as error:
-        if str(error) not in facts["problems"]:  # The advice on the frame rate may have met it.
-            facts["problems"].append(str(error))
+        facts["problems"].append(str(error))
         return InspectedRun(facts, run=None)
     if facts["unit"] is None:
         return InspectedRun(facts, run=None)
@@ -111,12 +109,12 @@ def _add_facts_of_columns(facts: InspectedFacts, source: Source) -> None:
         facts["columns"] = {role: source.column_name(role) for role in source.columns}
 
 
-def _read_unchecked(facts: InspectedFacts, source: Source) -> RunReader:
+def _read_unchecked(facts: InspectedFacts, source: Source) -> Tracks:
     """Read all rows without judging the run, and add its summary to the facts."""
-    reader = RunReader(source, checked=False)
+    reader = Tracks(source, checked=False)
     # Mypy objects only because the facts allow None where the summary does not.
     facts.update(summarise(reader))  # type: ignore[typeddict-item]
-    facts["warnings"] += reader.notes
+    facts["warnings"] += as_sentences(reader.notes)
     return reader
 
 
@@ -125,31 +123,28 @@ def _mark_unknown(facts: InspectedFacts, names: Iterable[_FactName]) -> None:
         facts[name] = None
 
 
-def _read_with_rate(facts: InspectedFacts, source: Source) -> RunReader:
+def _add_note(facts: InspectedFacts, note: Note) -> None:
+    if note.code in REFUSALS:
+        facts["problems"].append(str(note))
+    elif not facts["problems"]:  # After a problem, it would only be an effect of that.
+        facts["warnings"].append(str(note))
+
+
+def _read_with_rate(facts: InspectedFacts, source: Source) -> Tracks:
     """Read the run and apply the rules to it, going on after those that refuse it."""
     reader = _read_unchecked(facts, source)
-    run = reader.facts()
-    for rule in rules_after_reading():
-        try:
-            warnings = rule.check(run)
-        except InputError as error:
-            facts["problems"].append(str(error))
-            if rule.check is check_speeds:
-                # The positions are not metres, so the later rules would only mislead.
-                _mark_unknown(facts, _DEPEND_ON_UNIT)
-                break
-        else:
-            if not facts["problems"]:  # After a problem, they would only be its effects.
-                facts["warnings"] += warnings
+    for note in judge_run(reader.facts()):
+        _add_note(facts, note)
+        if note.code in ("no-unit", "degrees"):
+            # The positions are not metres, so the later rules would only mislead.
+            _mark_unknown(facts, _DEPEND_ON_UNIT)
+            break
     return reader
 
 
-def _read_without_rate(facts: InspectedFacts, source: Source) -> RunReader:
+def _read_without_rate(facts: InspectedFacts, source: Source) -> Tracks:
     """Read the run at an assumed frame rate, and keep the facts that do not depend on the rate."""
-    try:
-        require_frame_rate(source)
-    except InputError as error:
-        facts["problems"].append(str(error))
+    facts["problems"] += as_sentences(check_frame_rate(source))
 
     reader = _read_unchecked(facts, _at_rate(source, _ASSUMED_FPS))
     _mark_unknown(facts, _DEPEND_ON_RATE)
@@ -161,18 +156,16 @@ def _read_without_rate(facts: InspectedFacts, source: Source) -> RunReader:
             f"{hint('unit')}, or for pixels {pixels_hint()}."
         )
         _mark_unknown(facts, _DEPEND_ON_UNIT)
-    try:
-        facts["warnings"] += check_other_columns(run)
-    except InputError as error:
-        facts["problems"].append(str(error))
+    for note in check_other_columns(run):
+        facts["problems" if note.code in REFUSALS else "warnings"].append(str(note))
 
     speed = run.statistics.moving_speed(0.5)
     if cannot_be_metres or speed is None:
         return reader
     # For a picture, take the rate at which people would walk, so that no move counts as a jump.
-    walking_fps = _ASSUMED_FPS * _USUAL_SPEED / speed
+    walking_fps = _ASSUMED_FPS * people.USUAL_SPEED / speed
     walking_fps = min(max(walking_fps, _LOWEST_FPS_TO_DRAW), _HIGHEST_FPS_TO_DRAW)
-    return RunReader(_at_rate(source, walking_fps), checked=False)
+    return Tracks(_at_rate(source, walking_fps), checked=False)
 
 
 def _at_rate(source: Source, fps: float) -> Source:
@@ -191,4 +184,4 @@ def _cannot_be_metres_at_any_rate(run: RunFacts) -> bool:
     metres_a_frame = speed / _ASSUMED_FPS
     x0, y0, x1, y1 = run.statistics.extent
     is_vast = max(x1 - x0, y1 - y0) > _VAST_FLOOR
-    return metres_a_frame > _LONGEST_MOVE or (is_vast and speed > FASTEST_POSSIBLE)
+    return metres_a_frame > _LONGEST_MOVE or (is_vast and speed > people.POSSIBLE_SPEEDS[1])

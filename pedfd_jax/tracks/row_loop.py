@@ -57,6 +57,8 @@ TWO_POSITIONS = 5
 """A person has two positions in one frame, which are far apart."""
 TOO_MANY_FRAMES = 6
 """The chunk covers more than `MAX_FRAMES_A_CHUNK`."""
+OFF_THE_CLOCK = 7
+"""A time lies between the frames of an even clock. That shows before the loop is called."""
 
 # The loop keeps its state in NumPy records, which it can change in place. Frames in them are
 # counted from the run's first frame, and positions are in metres.

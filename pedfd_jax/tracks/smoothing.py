@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pedfd_jax.engine.measuring.jumps import FASTEST_WALK, JUMP_METRES
-from pedfd_jax.read.samples import Samples, join
+from pedfd_jax.read.samples import Chunks, Samples, join, moves_of
 from pedfd_jax.runtime.compiled_loops import compiled
-from pedfd_jax.tracks.disk_sort import Chunks
 
 _REACH_MARGIN = 1.001
 """So a sample that is just half the time away is taken, however its time is rounded."""
@@ -52,14 +51,13 @@ def _smooth(samples: Samples, reach: float, max_gap: float, per_second: float) -
     is_new = np.ones(len(rows), bool)
     is_new[1:] = (person[1:] != person[:-1]) | (when[1:] != when[:-1])
     new_row_of_each = np.cumsum(is_new) - 1
-    person, when, x, y = Samples(person, when, x, y).take(is_new)
+    moves = moves_of(Samples(person, when, x, y).take(is_new))
+    _, when, x, y = moves.tracks
 
-    # No line is fitted across a gap, or across a move that may be a jump.
-    seconds = np.diff(when) / per_second
-    metres = np.hypot(np.diff(x), np.diff(y))
-    may_be_jump = (metres > JUMP_METRES) & (metres > FASTEST_WALK * seconds)
-    ends_track = (person[1:] != person[:-1]) | (seconds > _REACH_MARGIN * max_gap) | may_be_jump
-    track = np.cumsum(np.append(0, ends_track))[: len(when)]
+    # No line is fitted across a gap, or across a leap, which may be a jump.
+    seconds = moves.durations / per_second
+    is_leap = (moves.lengths > JUMP_METRES) & (moves.lengths > FASTEST_WALK * seconds)
+    track = moves.track_numbers(goes_on=(seconds <= _REACH_MARGIN * max_gap) & ~is_leap)
 
     moved = []
     for column, values in ((samples.x, x), (samples.y, y)):

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NotRequired, TypedDict
 
-from pedfd_jax.options import Spelling, current_spelling, hint, spelt_for
+from pedfd_jax.notes import Hint, Note
+from pedfd_jax.options import Spelling, current_spelling
 from pedfd_jax.read.clock.strays import STRAYS
 from pedfd_jax.read.rows.selection import FILTERED
 
 if TYPE_CHECKING:
-    from pedfd_jax.tracks.reading import RunReader
+    from pedfd_jax.tracks.tracks import Tracks
 
 _SECONDS_BETWEEN_PIECES = 1.5
 """Files are pieces of one recording if each starts at most so far from the end of another."""
@@ -99,12 +100,12 @@ class InspectedFacts(TypedDict):
     doubled: NotRequired[int]
 
 
-def summarise(reader: "RunReader") -> RunSummary:
+def summarise(reader: "Tracks") -> RunSummary:
     """Summarise a run. If it has not yet been read to its end, that is done now."""
     statistics = reader.statistics()
     source = reader.source
-    clock = reader.plan.clock
-    frames = max(statistics.last_frame - reader.plan.first_frame, 0)
+    clock = reader.clock
+    frames = max(statistics.last_frame - reader.first_frame, 0)
     speed = statistics.speed(0.5)
     return RunSummary(
         format=source.description.format,
@@ -129,8 +130,8 @@ def summarise(reader: "RunReader") -> RunSummary:
     )
 
 
-def reading_warnings(reader: "RunReader") -> list[str]:
-    """All warnings about a run. The last one says what the clean-up changed, if anything."""
+def reading_notes(reader: "Tracks") -> list[Note]:
+    """All notes about a run. The last one says what the clean-up changed, if anything."""
     statistics = reader.statistics()
     counts = {
         "missing frames filled": _missing_frames(reader),
@@ -145,10 +146,11 @@ def reading_warnings(reader: "RunReader") -> list[str]:
     changes = [f"{change}: {count:,}" for change, count in counts.items() if count > 0]
     if not changes:
         return reader.notes
-    return [*reader.notes, f"{reader.source.name}: {', '.join(changes)}."]
+    cleaned = Note("cleaned", reader.source.name, "{where}: {changes}.", changes=", ".join(changes))
+    return [*reader.notes, cleaned]
 
 
-def _missing_frames(reader: "RunReader") -> int:
+def _missing_frames(reader: "Tracks") -> int:
     """How many of the filled frames the user would call missing.
 
     In a file that has only every tenth frame, the nine between are filled, but are not missing.
@@ -166,8 +168,8 @@ def _missing_frames(reader: "RunReader") -> int:
 
 def advice_to_join(
     names: Sequence[str], summaries: Sequence[RunSummary | InspectedFacts]
-) -> list[str]:
-    """A warning if files that were read as separate runs look like one recording.
+) -> list[Note]:
+    """A note if files that were read as separate runs look like one recording.
 
     Args:
         names: The names of all the files.
@@ -185,7 +187,11 @@ def advice_to_join(
     else:
         return []
     files = f"{names[0]} and {len(names) - 1:,} more"
-    return [f"{files}: {sign}. If they are one recording, pass {_join_hint()}."]
+    join = Hint("join", True)
+    remedy = "If they are one recording, pass {join}."
+    if current_spelling() == Spelling(command=True):
+        remedy = "If they are one recording, pass {join} (in a study file, join = true)."
+    return [Note("not-joined", files, "{where}: {sign}.", remedy, sign=sign, join=join)]
 
 
 def _follow_each_other(summaries: Sequence[RunSummary | InspectedFacts]) -> bool:
@@ -201,12 +207,3 @@ def _follow_each_other(summaries: Sequence[RunSummary | InspectedFacts]) -> bool
         if abs(next_start - end) > _SECONDS_BETWEEN_PIECES:
             return False
     return True
-
-
-def _join_hint() -> str:
-    """The option that joins files. A user of the command is also shown it for a study file."""
-    option = hint("join", True)
-    if current_spelling() != Spelling(command=True):
-        return option
-    with spelt_for(Spelling(study_file=True)):
-        return f"{option} (in a study file, {hint('join', True)})"

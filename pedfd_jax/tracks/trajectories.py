@@ -1,7 +1,6 @@
 """The public way to read a run: `read_trajectories`, and the `Trajectories` that it returns.
 
-The work is done by a `RunReader`, from `reading.py`. `Trajectories` holds one, and shows users only
-what they need of it.
+The work is done by `Tracks`. `Trajectories` holds one, and shows users only what they need of it.
 """
 
 import os
@@ -21,10 +20,10 @@ from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.as_array import positions_of
-from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.run_names import joined_stem, run_name
-from pedfd_jax.tracks.summary import RunSummary, reading_warnings, summarise
+from pedfd_jax.tracks.summary import RunSummary, reading_notes, summarise
 from pedfd_jax.tracks.tiles import EVERY_FRAME, TileBatch
+from pedfd_jax.tracks.tracks import ReadingPass, Tracks
 
 KEPT_ROWS = 4_000_000
 """A file of up to about so many rows is kept in memory. A larger one is read for each pass."""
@@ -51,7 +50,7 @@ class Trajectories:
         (349, 90.0)
     """
 
-    def __init__(self, name: str, reader: RunReader) -> None:
+    def __init__(self, name: str, reader: Tracks) -> None:
         self.name = name
         self._reader = reader
         self._has_warned = False
@@ -59,9 +58,9 @@ class Trajectories:
     @property
     def fps(self) -> float:
         """Frames a second. For a large file of even times, the first use reads the whole file."""
-        if self._reader.plan.clock.kind == "even":
+        if self._reader.clock.kind == "even":
             self._reader.statistics()  # Only a whole pass shows that all times keep to the rate.
-        return self._reader.plan.clock.fps
+        return self._reader.fps
 
     @property
     def walkable(self) -> str | None:
@@ -102,7 +101,7 @@ class Trajectories:
         Returns:
             A row for each person and frame, sorted by id and frame, with these columns:
 
-            - `id`: the person's id. An id that is text comes as its hash.
+            - `id`: the person's id. The column is text if any of the file's ids is.
             - `frame`: the file's own frame. If the file has times, frames are counted from 0.
             - `time`: in seconds, on the file's clock.
             - `x` and `y`: in metres.
@@ -115,13 +114,16 @@ class Trajectories:
             >>> pedfd.read_trajectories(table, fps=5, unit="cm").to_polars().rows()
             [(1, 0, 0.0, 0.0, 2.0), (1, 1, 0.2, 0.25, 2.0), (1, 2, 0.4, 0.5, 2.0)]
         """
+        return self._reader.with_written_ids(self._numbered_rows()).sort("id", "frame")
+
+    def _numbered_rows(self) -> pl.DataFrame:
+        """The rows of `to_polars` in no order, with a number in place of an id that is text."""
 
         def collect(a_pass: ReadingPass) -> list[pl.DataFrame]:
             batches = a_pass.batches([EVERY_FRAME])
             return [_as_rows(batch, self._reader) for (batch,) in batches]
 
-        parts = self._reader.make_pass(collect)
-        return pl.concat(parts).sort("id", "frame")
+        return pl.concat(self._reader.make_pass(collect))
 
     @warns_before_errors
     def to_array(self) -> NDArray[np.float64]:
@@ -146,12 +148,14 @@ class Trajectories:
         warn_once(self)
         return positions
 
+    @warns_before_errors
     def to_pedpy(self) -> Any:
         """Give the clean tracks to PedPy, for its own measures and figures.
 
         Returns:
             A `pedpy.TrajectoryData` at the run's frame rate, with the `id`, `frame`, `x` and `y` of
-            `to_polars`. Positions are in metres.
+            `to_polars`. Positions are in metres. PedPy's ids are numbers, so one that is text comes
+            as its hash.
 
         Raises:
             ImportError: PedPy is not installed.
@@ -168,7 +172,7 @@ class Trajectories:
             import pedpy  # type: ignore[import-untyped]
         except ImportError as error:
             raise ImportError("to_pedpy needs PedPy. Install it: pip install pedpy") from error
-        samples = self.to_polars()
+        samples = self._numbered_rows().sort("id", "frame")
         columns = {name: samples[name].to_numpy() for name in ("id", "frame", "x", "y")}
         return pedpy.TrajectoryData(data=pandas.DataFrame(columns), frame_rate=self.fps)
 
@@ -178,16 +182,16 @@ class Trajectories:
             size = "streamed"
         else:
             size = f"{statistics.people:,} people, {statistics.rows:,} rows"
-        return f"<Trajectories {self.name!r}: {size}, {self._reader.plan.clock.fps:g} fps>"
+        return f"<Trajectories {self.name!r}: {size}, {self._reader.fps:g} fps>"
 
 
-def _as_rows(batch: TileBatch, reader: RunReader) -> pl.DataFrame:
+def _as_rows(batch: TileBatch, reader: Tracks) -> pl.DataFrame:
     """The rows of `to_polars`, for tiles that have a tick in every frame."""
     tiles = batch.tiles
     tile, frames_from_start, index = batch.counted_ticks()
     columns = {
         "id": tiles.person[tile],
-        "frame": reader.plan.first_frame + frames_from_start,
+        "frame": reader.first_frame + frames_from_start,
         "time": reader.seconds_at(frames_from_start),
         "x": tiles.x.ravel()[index],
         "y": tiles.y.ravel()[index],
@@ -232,7 +236,7 @@ def read_trajectories(
     Raises:
         InputError: The source cannot be read, an option is missing or wrong, or the tracks cannot
             be those of people walking. The message names the cause and what to do.
-        OutputError: A large file in no order has to be sorted on disk, and the disk is full.
+        OutputError: A large file has to be staged on disk, and the disk is full.
         TypeError: There is no option of that name.
 
     Example:
@@ -252,7 +256,7 @@ def read_trajectories(
 
     runs = []
     for part in find_parts(description, read_options):
-        reader = RunReader(Source(description, part))
+        reader = Tracks(Source(description, part))
         if not paths or description.table.rows_guess <= KEPT_ROWS:
             reader.keep_in_memory()
         run = Trajectories(run_name(name, part), reader)
@@ -277,7 +281,7 @@ def as_run(given: Any) -> Trajectories:
         raise
 
 
-def reader_of(run: Trajectories) -> RunReader:
+def reader_of(run: Trajectories) -> Tracks:
     """The reader that makes passes over a run."""
     return run._reader
 
@@ -287,5 +291,5 @@ def warn_once(run: Trajectories) -> None:
     if run._has_warned or run._reader.known_statistics is None:
         return
     run._has_warned = True
-    for warning in reading_warnings(run._reader):
+    for warning in reading_notes(run._reader):
         warn(warning)

@@ -9,8 +9,8 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.checks import spare_columns
-from pedfd_jax.tracks import reading
+from pedfd_jax.read import source
+from pedfd_jax.tracks import tracks
 from tests.checks.told import told
 from tests.scene import BOX, is_scene, reads_as_scene, scene
 
@@ -90,10 +90,10 @@ def test_one_crowd_may_be_sorted_by_something_else_than_time(table):
 
 
 def test_a_second_recording_is_found_beyond_the_start_of_a_file_by_person(tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "CHUNK_ROWS", 1000)
-    monkeypatch.setattr(reading, "_HEAD_ROWS", 1000)
-    monkeypatch.setattr(spare_columns, "_BLOCK_ROWS", 500)
-    monkeypatch.setattr(spare_columns, "_FIRST_ROWS", 1000)
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", 1000)
+    monkeypatch.setattr(tracks, "_HEAD_ROWS", 1000)
+    monkeypatch.setattr(source, "_BLOCK_ROWS", 500)
+    monkeypatch.setattr(source, "_FIRST_ROWS", 1000)
     table = pooled("k", 0.08, 0.05).sort("k", FRAME.min().over("id"), "id", "frame")
     table.write_csv(path := tmp_path / "run.csv")
     message = told(path)

@@ -10,6 +10,7 @@ import pytest
 
 import pedfd_jax as pedfd
 from pedfd_jax.checks import rules
+from pedfd_jax.notes import Note
 from pedfd_jax.options import Spelling, spelt_for
 from pedfd_jax.study.batch.measuring import join_warnings
 from pedfd_jax.study.study_file import load_study
@@ -184,9 +185,9 @@ def test_a_platform_on_which_most_wait_is_no_sign_of_a_wrong_unit():
 
 def test_a_further_rule_is_one_function_and_one_entry(monkeypatch):
     def count_people(run):
-        return [f"There are {run.statistics.people} people."]
+        return [Note("size", "", "There are {count} people.", count=run.statistics.people)]
 
-    monkeypatch.setattr(rules, "RULES", [*rules.RULES, rules.AfterReading(count_people)])
+    monkeypatch.setattr(rules, "RULES", [*rules.RULES, rules.Rule(count_people)])
     assert told(SCENE) == f"There are {SCENE['id'].n_unique()} people."
 
 

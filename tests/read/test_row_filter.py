@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.tracks import reading
+from pedfd_jax.tracks import tracks
 from tests.scene import reads_as_scene, scene
 
 pytestmark = pytest.mark.usefixtures("command_hints")
@@ -48,7 +48,7 @@ def test_a_condition_means_the_same_in_text_and_in_parquet(tmp_path, where, suff
 
 
 def test_columns_with_no_header_are_numbered_and_blocks_may_be_left_empty(tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "CHUNK_ROWS", 500)
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", 500)
     table = MIXED.sort("level", descending=True).select("id", "frame", "x", "y", "z")
     table.write_csv(path := tmp_path / "run.txt", include_header=False, separator=" ")
     assert reads_as_scene(path, fps=5, where="column_5 < 2")
@@ -205,3 +205,10 @@ def test_sqlglot_is_imported_only_for_a_condition(tmp_path):
 )
 def test_a_nan_that_a_condition_computes_is_missing(where):
     assert reads_as_scene(MIXED, fps=5, where=where)
+
+
+@pytest.mark.parametrize("where", ["k > '3'", "'3' < k", "k BETWEEN '4' AND '100'"])
+def test_a_number_in_quotes_is_compared_as_a_number(tmp_path, where):
+    scene().with_columns(k=pl.col("id")).write_csv(path := tmp_path / "run.csv")
+    run = pedfd.read_trajectories(path, fps=5, where=where)
+    assert run.summary["rows"] == scene().filter(pl.col("id") > 3).height

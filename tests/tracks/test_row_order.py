@@ -4,15 +4,15 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.tracks import reading
+from pedfd_jax.tracks import tracks
 from tests.scene import scene
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("chunk_rows", [2000, 2**19])
 def test_a_shuffled_file_has_the_same_gaps(tmp_path, monkeypatch, chunk_rows):
-    monkeypatch.setattr(reading, "CHUNK_ROWS", chunk_rows)
-    monkeypatch.setattr(reading, "_HEAD_ROWS", 2000)
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", chunk_rows)
+    monkeypatch.setattr(tracks, "_HEAD_ROWS", 2000)
     frame = pl.col("frame")
     with_gap = scene().filter(~frame.is_between(100, 105))  # of 1.4 s
     table = pl.concat(

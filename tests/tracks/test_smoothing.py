@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import pedfd_jax as pedfd
-from pedfd_jax.tracks import reading
+from pedfd_jax.tracks import tracks
 from tests.crowds import crowd, flawed
 from tests.scene import reads_as_scene, scene
 
@@ -39,7 +39,7 @@ def test_neither_the_order_of_the_rows_nor_the_chunks_change_it(seed, rows, seco
     table = flawed(crowd(seed=seed), 10, seed)
     whole = pedfd.read_trajectories(table, fps=10, smooth=seconds)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reading, "CHUNK_ROWS", rows)
+        patch.setattr(tracks, "CHUNK_ROWS", rows)
         shuffled = table.sample(fraction=1, shuffle=True, seed=seed)
         in_chunks = pedfd.read_trajectories(shuffled, fps=10, smooth=seconds)
     assert_frame_equal(in_chunks.to_polars(), whole.to_polars())

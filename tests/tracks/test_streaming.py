@@ -5,7 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pedfd_jax as pedfd
-from pedfd_jax.tracks import cleanup, disk_sort, grouping, reading, trajectories
+from pedfd_jax.read.tables import store
+from pedfd_jax.read.tables.text.text_table import TextTable
+from pedfd_jax.tracks import cleanup, grouping, tracks, trajectories
 from pedfd_jax.tracks.tiles import Tiles, Tiling
 from tests.crowds import BOX, OPTIONS, STREAMS, assert_same, crowd, dawdling, flawed, windows
 from tests.reference import tracks_of, windows_of
@@ -47,9 +49,9 @@ def test_the_chunk_size_never_changes_the_result(
     path = tmp_path_factory.mktemp("stream") / f"run.{suffix}"
     getattr(ORDERS[order](table), f"write_{suffix}")(path)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reading, "CHUNK_ROWS", rows)
-        patch.setattr(reading, "_HEAD_ROWS", 200)
-        patch.setattr(disk_sort, "MEMORY_ROWS", 300 + seed)
+        patch.setattr(tracks, "CHUNK_ROWS", rows)
+        patch.setattr(tracks, "_HEAD_ROWS", 200)
+        patch.setattr(store, "MEMORY_ROWS", 300 + seed)
         patch.setattr(trajectories, "KEPT_ROWS", 0)
         patch.setattr(grouping, "_FIRST_GROUPS", 2 ** (seed % 4))
         streamed = pedfd.read_trajectories(path, fps=10)
@@ -69,7 +71,7 @@ def test_an_ordered_file_is_read_once_and_little_of_it_is_held(tmp_path, monkeyp
         sizes.append((len(chunk.when), len(self._carried_over)))
         return add(self, chunk)
 
-    monkeypatch.setattr(reading, "CHUNK_ROWS", 500)
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", 500)
     monkeypatch.setattr(cleanup.TrackCleaner, "add", watching)
     rows = pedfd.read_trajectories(tmp_path / "run.parquet", fps=10).summary["rows"]
     assert sum(size for size, _ in sizes) == rows
@@ -82,7 +84,7 @@ def test_the_loop_goes_on_rightly_wherever_a_batch_fills(seed, size, order):
     reader = trajectories.reader_of(pedfd.read_trajectories(table, fps=10))
     tiling = Tiling(origin=3, spacing=2, ticks=2, behind=1, ahead=2, align=2)
     batches = reader.make_pass(lambda a_pass: list(a_pass.batches([tiling], size)))
-    first = reader.plan.first_frame + tiling.origin
+    first = reader.first_frame + tiling.origin
     got = [
         (first + 2 * tick, tile.x[tick - tile.first + 1], tile.y[tick - tile.first + 1])
         for (batch,) in batches
@@ -108,7 +110,7 @@ def test_long_gaps_are_filled_a_batch_at_a_time():
 def test_two_positions_are_found_across_chunks(tmp_path, monkeypatch):
     table = crowd()
     pl.concat([table, table[5].with_columns(x=9.0)]).write_csv(tmp_path / "run.csv")
-    monkeypatch.setattr(reading, "CHUNK_ROWS", 50)
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", 50)
     with pytest.raises(pedfd.InputError, match=f"line {table.height + 2}: person 1 has two"):
         pedfd.read_trajectories(tmp_path / "run.csv", fps=10)
 
@@ -117,8 +119,8 @@ def test_times_that_stop_being_even_are_interpolated_throughout(monkeypatch):
     table = crowd(25).with_columns(time=pl.col("frame") / 25 + (pl.col("id") == 14) * 0.019)
     table = table.drop("frame")
     expected = windows(table)
-    monkeypatch.setattr(reading, "CHUNK_ROWS", 100)
-    monkeypatch.setattr(reading, "_HEAD_ROWS", 100)
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", 100)
+    monkeypatch.setattr(tracks, "_HEAD_ROWS", 100)
     assert pedfd.read_trajectories(table).fps == 10
     assert_same(windows(table), expected)
 
@@ -141,7 +143,7 @@ def test_parquet_is_read_whole_however_its_groups_of_rows_are_cut(
     table = crowd()
     table.write_parquet(tmp_path / "run.parquet", row_group_size=group_rows)
     expected = pedfd.read_trajectories(table, fps=10).to_polars()
-    monkeypatch.setattr(reading, "CHUNK_ROWS", 100)
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", 100)
     assert pedfd.read_trajectories(tmp_path / "run.parquet", fps=10).to_polars().equals(expected)
 
 
@@ -164,3 +166,27 @@ def test_a_tiling_within_a_box_has_just_the_tiles_that_enter_it():
     entering, total = entering_and_all(everywhere)
     assert 0 < entering < total
     assert entering_and_all(everywhere._replace(within=(-0.5, -1, 0.5, 1))) == (entering, entering)
+
+
+def test_a_file_with_every_surprise_is_read_twice(tmp_path, monkeypatch):
+    table = crowd(seconds=60, people=60).with_columns(pl.col("frame") + 10**6)
+    expected = windows(table, fps=10)
+    wrong = [table[0].with_columns(pl.col("frame") * 0), table[0].with_columns(id=999, x=1e4)]
+    last_first = table.sort("id", descending=True, maintain_order=True)
+    pl.concat([last_first, *wrong], how="vertical_relaxed").write_csv(path := tmp_path / "run.csv")
+    readings = []
+
+    def counted(*arguments, blocks=TextTable.blocks):
+        readings.append(arguments)
+        return blocks(*arguments)
+
+    monkeypatch.setattr(tracks, "CHUNK_ROWS", 500)
+    monkeypatch.setattr(tracks, "_HEAD_ROWS", 500)
+    monkeypatch.setattr(store, "MEMORY_ROWS", 1000)
+    monkeypatch.setattr(trajectories, "KEPT_ROWS", 0)
+    monkeypatch.setattr(TextTable, "blocks", counted)
+    run = pedfd.read_trajectories(path, fps=10)
+    for _ in range(2):
+        assert_same(pedfd.measure_windows(run, BOX, **OPTIONS), expected)
+    assert run.summary["left_out"] == {"strays in time": 1} and run.summary["extent"][2] < 100
+    assert len(readings) == 2

@@ -47,5 +47,5 @@ def test_files_that_follow_each_other_get_the_advice_to_join(summary, spelling, 
     later = summary | {"start": summary["duration"]}
     with spelt_for(spelling):
         (advice,) = advice_to_join(["a.csv", "b.csv"], [summary, later])
-    assert advice.endswith(f"pass {option}.")
+        assert str(advice).endswith(f"pass {option}.")
     assert advice_to_join(["a.csv", "b.csv"], [summary, summary]) == []

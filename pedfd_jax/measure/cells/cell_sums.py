@@ -15,9 +15,9 @@ from pedfd_jax.measure.areas import MeasurementAreas
 from pedfd_jax.measure.cells.by_time import RowsByTime
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.in_areas import AreaCutter
-from pedfd_jax.measure.cells.walls import LONGEST_LEAN
 from pedfd_jax.measure.windows.layout import CELLS, STEPS
 from pedfd_jax.measure.windows.sums import RunSums
+from pedfd_jax.people import LONGEST_LEAN
 from pedfd_jax.tracks.tiles import TileBatch
 
 Terms = NDArray[np.float64]

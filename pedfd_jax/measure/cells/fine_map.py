@@ -18,7 +18,7 @@ from pedfd_jax.measure.cells.cell_sums import Terms
 from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.windows.frames import frames_to_last
 from pedfd_jax.measure.windows.layout import STEPS, SumsLayout
-from pedfd_jax.tracks.reading import RunReader
+from pedfd_jax.tracks.tracks import Tracks
 
 _FINEST = 0.2
 """In metres. On a large floor the side is doubled until the squares are few enough."""
@@ -60,12 +60,12 @@ class FineMap:
         cells = self.rows / layout.tilings[STEPS].spacing
         return max(1, math.ceil(cells / _MOST_CELLS))
 
-    def table(self, totals: Terms, layout: SumsLayout, reader: RunReader) -> pl.DataFrame:
+    def table(self, totals: Terms, layout: SumsLayout, reader: Tracks) -> pl.DataFrame:
         """The rows of `FINE_MAP_SCHEMA`, from what `CellAccumulator.totals` gives for a run."""
         tiling = layout.tilings[STEPS]
         frames_apart = self.every(layout) * tiling.spacing
         ticks_taken = (frames_to_last(reader) - tiling.origin) // frames_apart + 1
-        seconds_a_tick = frames_apart / reader.plan.clock.fps
+        seconds_a_tick = frames_apart / reader.fps
         sums = CellSums(*totals)
         size = self.squares.grid
         assert size is not None

@@ -17,8 +17,8 @@ from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.window_options import checked_cutoff
 from pedfd_jax.measure.windows.frames import frames_to_last
 from pedfd_jax.options import ForWindows
-from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.tiles import Tiling
+from pedfd_jax.tracks.tracks import ReadingPass, Tracks
 from pedfd_jax.tracks.trajectories import Trajectories, reader_of
 
 
@@ -48,7 +48,7 @@ def cells_of_moment(
 
     finder = CellFinder(floor, cutoff, find_devices(None)[0])
     batches = list(finder.cells(np.zeros(len(x), np.int64), *floor.on_floor(x, y)))
-    first_frame = reader.plan.first_frame
+    first_frame = reader.first_frame
     if not batches:
         raise InputError(
             f"Nobody is on the floor in frame {first_frame + tick}. {run.name} has the frames "
@@ -66,7 +66,7 @@ def cells_of_moment(
     )
 
 
-def _chosen_tick(reader: RunReader, frame: Any, time: Any) -> int:
+def _chosen_tick(reader: Tracks, frame: Any, time: Any) -> int:
     """The moment, in frames from the run's first."""
     if frame is None and time is None:
         return _fullest_tick(reader)
@@ -76,12 +76,12 @@ def _chosen_tick(reader: RunReader, frame: Any, time: Any) -> int:
     if not isinstance(given, numbers.Real) or not np.isfinite(float(given)):
         raise InputError(f"The frame or the time must be a number, not {given!r}.")
     if frame is None:
-        return round((time - reader.seconds_at(0)) * reader.plan.clock.fps)
-    return round(frame) - reader.plan.first_frame
+        return round((time - reader.seconds_at(0)) * reader.fps)
+    return round(frame) - reader.first_frame
 
 
-def _fullest_tick(reader: RunReader) -> int:
-    step = step_frames(ForWindows.step, reader.plan.clock.fps)
+def _fullest_tick(reader: Tracks) -> int:
+    step = step_frames(ForWindows.step, reader.fps)
 
     def count_people(a_pass: ReadingPass) -> Counter[int]:
         people = Counter[int]()
@@ -94,7 +94,7 @@ def _fullest_tick(reader: RunReader) -> int:
     return fullest * step
 
 
-def _positions_at(reader: RunReader, tick: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _positions_at(reader: Tracks, tick: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     last_tick = frames_to_last(reader)
     if not 0 <= tick <= last_tick:
         return np.empty(0), np.empty(0)

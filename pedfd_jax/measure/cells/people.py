@@ -16,11 +16,12 @@ from pedfd_jax.measure.cells.by_time import RowsByTime
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.window_options import checked_cutoff
+from pedfd_jax.notes import Note
 from pedfd_jax.options import ForWindows
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.runtime.threads import map_ahead, usable_cores
-from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
+from pedfd_jax.tracks.tracks import ReadingPass, Tracks
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 _MEASURED = ["time", "x", "y", "vx", "vy", "speed", "acceleration", "cell_area", "nearest"]
@@ -91,18 +92,18 @@ def measure_people(
 
 
 def people_table(
-    reader: RunReader,
+    reader: Tracks,
     walkable: Shape | None,
     cutoff: float,
     device: str | None,
     *,
     to_disk: bool,
-) -> tuple[LongTable, list[str]]:
+) -> tuple[LongTable, list[Note]]:
     """Read a run. Returns its table, whose cells are found as it is read, and its warnings."""
     floor = CellFloor.of(reader, walkable)
 
     def put_aside(a_pass: ReadingPass) -> tuple[RowsByTime, int]:
-        fps = reader.plan.clock.fps
+        fps = reader.fps
         lag = lag_frames(ForWindows.lag, fps)
         tiling = Tiling(origin=0, spacing=1, ticks=max(_TILE_TICKS, lag), behind=lag, ahead=lag)
         by_time = RowsByTime(to_disk=to_disk)
@@ -122,7 +123,8 @@ def people_table(
         for _, part in map_ahead(with_cells, by_time.in_order(), threads=threads, ahead=threads):
             yield part
 
-    return LongTable(PEOPLE_SCHEMA, height, parts), floor.warnings(reader)
+    schema = reader.with_written_ids(PEOPLE_SCHEMA.to_frame()).schema
+    return LongTable(schema, height, parts), floor.warnings(reader)
 
 
 def _motion(batch: TileBatch, fps: float) -> NDArray[np.float64]:
@@ -151,14 +153,14 @@ def _motion(batch: TileBatch, fps: float) -> NDArray[np.float64]:
     return np.array([tick, ids, *positions, *velocities, acceleration])
 
 
-def _with_cells(rows: NDArray[np.float64], finder: CellFinder, reader: RunReader) -> pl.DataFrame:
+def _with_cells(rows: NDArray[np.float64], finder: CellFinder, reader: Tracks) -> pl.DataFrame:
     """The table for some rows of `_motion`, which have everybody in their frames."""
     tick_as_float, ids, x, y, vx, vy, acceleration = rows
     tick = tick_as_float.astype(np.int64)
     cell_area, nearest = finder.sizes_and_nearest(tick, x, y)
     columns = {
         "id": ids.view(np.int64),
-        "frame": reader.plan.first_frame + tick,
+        "frame": reader.first_frame + tick,
         "time": reader.seconds_at(tick),
         "x": x,
         "y": y,
@@ -170,4 +172,4 @@ def _with_cells(rows: NDArray[np.float64], finder: CellFinder, reader: RunReader
         "nearest": nearest,
     }
     series = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
-    return pl.DataFrame(series).sort("frame", "id")
+    return reader.with_written_ids(pl.DataFrame(series)).sort("frame", "id")

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Shape
 from pedfd_jax.measure.areas import segments_of, walkable_of_file
-from pedfd_jax.measure.off_floor import LONGEST_LEAN, warnings_of_walls
+from pedfd_jax.measure.off_floor import warnings_of_walls
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
-from pedfd_jax.options import current_spelling, hint
-from pedfd_jax.tracks.reading import RunReader
+from pedfd_jax.notes import ByReader, Note
+from pedfd_jax.people import LONGEST_LEAN
+from pedfd_jax.tracks.tracks import Tracks
 
 SLOTS = 4
 """The kernel takes so many walls, or edges of an area, for each person at a time."""
@@ -37,7 +38,7 @@ class CellFloor:
     """Whether it is a walkable area that was given. Otherwise it is read from the tracks."""
 
     @classmethod
-    def of(cls, reader: RunReader, walkable: Shape | None) -> "CellFloor":
+    def of(cls, reader: Tracks, walkable: Shape | None) -> "CellFloor":
         """The given walkable area, or else the file's, or else that of `find_floor`."""
         walkable = walkable or walkable_of_file(reader.source.description.walkable)
         if walkable is not None:
@@ -53,23 +54,24 @@ class CellFloor:
         """A copy for a worker prepares the shapes anew."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def warnings(self, reader: RunReader) -> list[str]:
+    def warnings(self, reader: Tracks) -> list[Note]:
         """That the floor was read from the tracks, or that it misses many of them."""
         if self.is_known:
             return warnings_of_walls(reader, self.shape, for_cells=True)
-        spelling = current_spelling()
-        advice = f"Give the walls with {hint('walkable')}."
-        if not (spelling.command or spelling.study_file):
-            advice += " For `measure_windows`, give them to the Area or the Grid."
-        if self.shape is None:
-            return [
-                "No walkable area is known, and the tracks are too few to show the floor, so no "
-                f"wall bounds the Voronoi cells. {advice}"
-            ]
-        return [
+        finding = (
             "No walkable area is known, so the Voronoi cells end where the floor that the tracks "
-            f"cover does. In light traffic that makes them too small. {advice}"
-        ]
+            "cover does. In light traffic that makes them too small."
+        )
+        if self.shape is None:
+            finding = (
+                "No walkable area is known, and the tracks are too few to show the floor, so no "
+                "wall bounds the Voronoi cells."
+            )
+        more = ByReader(
+            python=" For `measure_windows`, give them to the Area or the Grid.", other=""
+        )
+        remedy = "Give the walls with {option.walkable}.{more}"
+        return [Note("no-walls", reader.source.name, finding, remedy, more=more)]
 
     @cached_property
     def _inner(self) -> Shape:

@@ -19,8 +19,8 @@ from pedfd_jax.measure.counts.visits import (
     visits_table,
     with_tracks,
 )
-from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
+from pedfd_jax.tracks.tracks import Tracks
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Counts:
         self.visit_events += other.visit_events
         self.track_starts += other.track_starts
 
-    def tables(self, reader: RunReader) -> dict[str, pl.DataFrame]:
+    def tables(self, reader: Tracks) -> dict[str, pl.DataFrame]:
         """The whole run's "crossings" if it has lines, and its "visits" if they were sought."""
         tables = {}
         if self.crossings:

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from pedfd_jax.errors import warns_before_errors
 from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.measure.counts.queueing import SECONDS_AFTER, measure_approaches, ticks_around
-from pedfd_jax.tracks.reading import ReadingPass, RunReader
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
+from pedfd_jax.tracks.tracks import ReadingPass, Tracks
 from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
 
 EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64, ahead=1)
@@ -45,7 +45,7 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
     Returns:
         A table with a row for each crossing, in order of time. Its columns are:
 
-        - `id`: the person. An id that is text comes as its hash, as in `Trajectories.to_polars`.
+        - `id`: the person, as in `Trajectories.to_polars`.
         - `time`: in seconds on the file's clock, interpolated between the two frames.
         - `direction`: +1 from the left of the line to its right, looking from its first point to
           its second, and −1 the other way.
@@ -74,7 +74,7 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
 
     by_batch = reader.make_pass(find_in_pass)
     warn_once(run)
-    return crossings_table(by_batch, reader).drop("line", "offset")
+    return reader.with_written_ids(crossings_table(by_batch, reader).drop("line", "offset"))
 
 
 class _MovesOverLine(NamedTuple):
@@ -195,7 +195,7 @@ def _tiles_that_end_near(batch: TileBatch, line: Line) -> NDArray[np.intp]:
 
 
 def crossings_table(
-    by_batch: list[pl.DataFrame], reader: RunReader, approaches: list[pl.DataFrame] | None = None
+    by_batch: list[pl.DataFrame], reader: Tracks, approaches: list[pl.DataFrame] | None = None
 ) -> pl.DataFrame:
     """All that `find_crossings` has found in a run, in order of line and then of time.
 
@@ -212,7 +212,7 @@ def crossings_table(
             on="frame",
             by=["line", "id"],
             strategy="nearest",
-            tolerance=SECONDS_AFTER * reader.plan.clock.fps,
+            tolerance=SECONDS_AFTER * reader.fps,
             check_sortedness=False,
         )
     crossings = crossings.sort("line", "frame", "id")

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-BODY_RADIUS = 0.2
-"""In metres. In a crowd, the middles of people's heads come this near to a wall."""
+from pedfd_jax.people import BODY_RADIUS, WAITING_SPEED
+
 SECONDS_BEFORE = 8.0
 SECONDS_AFTER = 2.0
 """So much of a track is looked at, before and after it crosses."""
@@ -22,8 +22,6 @@ SPAN_SECONDS = 3.0
 """Speeds before the line are means over this time. Over less, one short step would be a wait."""
 _QUEUE_REACH = 3.5
 """In metres. Whoever was slow only further from the line was waiting for something else."""
-WAITING_SPEED = 0.8
-"""In m/s. People walk at about this speed when a way carries most, and slower when it is full."""
 _LEAST_FREE_SPEED = 0.5
 _LEAST_SPEEDING_UP = 1.55
 """In a jam, where people stop and go, the speed behind a line is usually 1.2 to 1.4 times the

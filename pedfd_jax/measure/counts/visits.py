@@ -16,8 +16,8 @@ import shapely
 from numpy.typing import NDArray
 
 from pedfd_jax.geometry import Shape
-from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.tiles import TileBatch
+from pedfd_jax.tracks.tracks import Tracks
 
 SWAY_METRES = 0.5
 
@@ -114,7 +114,7 @@ def _events_in_tiles(
     return [begins, passes, table(tile, tick + 0.75, goes_away=True, cut=False)]
 
 
-def visits_table(events: list[pl.DataFrame], reader: RunReader) -> pl.DataFrame:
+def visits_table(events: list[pl.DataFrame], reader: Tracks) -> pl.DataFrame:
     """The columns `id`, `area`, `enter`, `leave` and `cut`, in order of entering."""
     visits = (
         pl.concat(events)
@@ -141,7 +141,7 @@ def find_track_starts(batch: TileBatch) -> pl.DataFrame:
 
 
 def with_tracks(
-    table: pl.DataFrame, time: str, starts: list[pl.DataFrame], reader: RunReader
+    table: pl.DataFrame, time: str, starts: list[pl.DataFrame], reader: Tracks
 ) -> pl.DataFrame:
     """Add the column `track`: which of the person's tracks the `time` lies in, counted from 0."""
     tracks = pl.concat(starts).sort("frame")

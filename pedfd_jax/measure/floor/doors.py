@@ -6,10 +6,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.counts.queueing import WAITING_SPEED, span_of_bodies, walk_away_freely
+from pedfd_jax.measure.counts.queueing import span_of_bodies, walk_away_freely
 from pedfd_jax.measure.floor.outline import Outline
 from pedfd_jax.measure.floor.paths import FEWEST_PEOPLE, Paths, as_xy, main_axis
 from pedfd_jax.measure.floor.sections import Section, Segment
+from pedfd_jax.people import WAITING_SPEED
 
 # Lengths are in metres.
 _LOOK_AROUND = (0.5, 1.0, 1.5, 2.0)

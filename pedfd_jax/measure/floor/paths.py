@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from pedfd_jax.measure.counts.queueing import Approaches, measure_approaches, ticks_around
 from pedfd_jax.measure.sketch import TrackSample
+from pedfd_jax.people import FASTEST_ON_FOOT
 
 Points = NDArray[np.complex128]
 
@@ -20,8 +21,6 @@ _MOVE_SECONDS = 0.6
 """A move is taken from this long before a point to as long after it, which evens out sway."""
 _EDGE_SECONDS = 1.0
 """A track that begins or ends this near to the recording's own ends is cut by time."""
-_FASTEST = 4.0
-"""In m/s. A faster step is a fault of the tracker."""
 
 
 def as_xy(points: Any) -> NDArray[np.float64]:
@@ -107,7 +106,7 @@ class Paths:
     @cached_property
     def steps(self) -> NDArray[np.intp]:
         """The indices of the points from which a track goes on to the next point."""
-        is_short = np.abs(np.diff(self.points)) <= _FASTEST * self.tick_seconds
+        is_short = np.abs(np.diff(self.points)) <= FASTEST_ON_FOOT * self.tick_seconds
         return np.flatnonzero((np.diff(self.track) == 0) & is_short)
 
     @cached_property
@@ -132,7 +131,7 @@ class Paths:
         """Who crosses the line between two points, and where."""
         length = abs(end - start)
         middle = as_xy((start + end) / 2)
-        reach = length / 2 + _FASTEST * self.tick_seconds
+        reach = length / 2 + FASTEST_ON_FOOT * self.tick_seconds
         near = self._tree_of_steps.query_ball_point(middle, reach)
         index = self.steps[np.sort(np.array(near, np.intp))]
 

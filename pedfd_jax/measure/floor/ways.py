@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pedfd_jax.measure.counts.queueing import BODY_RADIUS, span_of_bodies
+from pedfd_jax.measure.counts.queueing import span_of_bodies
 from pedfd_jax.measure.floor.outline import MOST_ENDING_AT_WALL, Outline
 from pedfd_jax.measure.floor.paths import (
     FEWEST_PEOPLE,
@@ -20,6 +20,7 @@ from pedfd_jax.measure.floor.paths import (
     main_axis,
 )
 from pedfd_jax.measure.floor.sections import Section
+from pedfd_jax.people import BODY_RADIUS
 
 # Lengths are in metres.
 _WALL_PLAY = 0.15

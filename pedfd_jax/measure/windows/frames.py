@@ -14,16 +14,16 @@ from pedfd_jax.engine.measuring.frames import frames_in, lag_frames, step_frames
 from pedfd_jax.errors import InputError
 from pedfd_jax.measure.schedule import Schedule, as_dates
 from pedfd_jax.measure.window_options import WindowOptions
-from pedfd_jax.tracks.reading import RunReader
 from pedfd_jax.tracks.row_loop import FRAME_TOLERANCE
+from pedfd_jax.tracks.tracks import Tracks
 
 MAX_FRAMES = 5 * 10**7
 """The longest window or stride. `TimeBins` needs the square of a stride to be exact in float64."""
 
 
-def frames_to_last(reader: RunReader) -> float:
+def frames_to_last(reader: Tracks) -> float:
     """The frames from a run's first to its last. This reads the run, if it has not been read."""
-    return reader.statistics().last_frame - reader.plan.first_frame
+    return reader.statistics().last_frame - reader.first_frame
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,9 @@ class WindowFrames:
     """The same in seconds on the file's clock, if the windows are aligned to that clock."""
 
     @classmethod
-    def of(cls, options: WindowOptions, reader: RunReader) -> "WindowFrames":
+    def of(cls, options: WindowOptions, reader: Tracks) -> "WindowFrames":
         """The windows that the options ask for in this run."""
-        fps = reader.plan.clock.fps
+        fps = reader.fps
         stride = options.stride or options.window
         _require_frames("window", options.window, reader)
         _require_frames("stride", stride, reader)
@@ -74,9 +74,9 @@ class WindowFrames:
             aligned_start=aligned_start,
         )
 
-    def schedule(self, options: WindowOptions, reader: RunReader) -> Schedule:
+    def schedule(self, options: WindowOptions, reader: Tracks) -> Schedule:
         """The windows that fit into the run. The last ends at least `trim` before the run does."""
-        run_fps = reader.plan.clock.fps
+        run_fps = reader.fps
         latest_end = frames_to_last(reader) - frames_in(options.trim, run_fps)
         usable_frames = (latest_end - self.origin + FRAME_TOLERANCE) * self.fps / run_fps
         return Schedule(
@@ -86,16 +86,16 @@ class WindowFrames:
             count=window_count(usable_frames, self.length, self.stride),
         )
 
-    def starts(self, windows: NDArray[np.int64], reader: RunReader) -> NDArray[np.float64]:
+    def starts(self, windows: NDArray[np.int64], reader: Tracks) -> NDArray[np.float64]:
         """When the windows of these numbers start, in seconds on the file's clock."""
         if self.aligned_start is None:
             return reader.seconds_at(self.origin + windows * self.stride)
         return self.aligned_start + windows * self.stride / self.fps
 
 
-def _require_frames(what: str, seconds: float, reader: RunReader) -> None:
+def _require_frames(what: str, seconds: float, reader: Tracks) -> None:
     """Refuse a window or a stride that is shorter than a frame, or longer than the limit."""
-    fps = reader.plan.clock.fps
+    fps = reader.fps
     if not 1 <= frames_in(seconds, fps) <= MAX_FRAMES:
         raise InputError(
             f"{reader.source.name}: at {fps:g} fps, a {what} of {seconds:g} s is not "

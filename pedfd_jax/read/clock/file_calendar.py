@@ -8,7 +8,6 @@ from contextlib import closing
 
 import polars as pl
 
-from pedfd_jax.options import hint
 from pedfd_jax.read.columns.names import recording_columns
 from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
@@ -97,16 +96,18 @@ def stated_zone(first: RowBlock, date_reader: DateReader) -> str | None:
     return date_reader.stated_zone
 
 
-def zone_notes(date_reader: DateReader) -> list[str]:
-    """What the user should know of the time zones in the rows that `date_reader` has read."""
+def note_zones(rows: RowReader, date_reader: DateReader) -> None:
+    """Note what the user should know of the time zones in the rows that `date_reader` has read."""
     if date_reader.local_times is None and len(date_reader.offsets) > 1:
-        return [
-            "its offset from UTC changes, and all dates are given at the first one. For local "
-            f"times throughout, pass {hint('timezone')} with the name of the place's zone."
-        ]
+        rows.note(
+            "offset-changes",
+            "{where}: its offset from UTC changes, and all dates are given at the first one.",
+            "For local times throughout, pass {option.timezone} with the name of the place's zone.",
+        )
     if date_reader.local_times is not None and date_reader.local_times.in_doubt:
-        return [
-            "some rows lie in the hour that comes twice when the clocks go back, and their order "
-            "does not show in which. They may be an hour off. Write the times in UTC."
-        ]
-    return []
+        rows.note(
+            "repeated-hour",
+            "{where}: some rows lie in the hour that comes twice when the clocks go back, and "
+            "their order does not show in which. They may be an hour off.",
+            "Write the times in UTC.",
+        )

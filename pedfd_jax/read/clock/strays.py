@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pedfd_jax.read.samples import Samples, join, sort_samples
+from pedfd_jax.read.samples import Samples, join, moves_of, sort_samples
 
 STRAYS = "strays in time"
 """The reason under which such rows are counted as left out."""
@@ -147,9 +147,8 @@ def _count_strays(end: Samples, length: float, max_gap: float) -> int:
 
 def _has_track(samples: Samples, max_gap: float) -> bool:
     """Whether somebody is followed for longer than the few frames that a wrong stamp may last."""
-    person, when, _, _ = sort_samples(samples).samples
-    steps = np.diff(when)
-    goes_on = (person[1:] == person[:-1]) & (steps <= max_gap)
-    track = np.cumsum(~goes_on)
-    durations = np.bincount(track[goes_on], weights=steps[goes_on].astype(float))
+    moves = moves_of(sort_samples(samples))
+    goes_on = moves.durations <= max_gap
+    track = moves.track_numbers(goes_on)[moves.starts[goes_on]]
+    durations = np.bincount(track, weights=moves.durations[goes_on].astype(float))
     return bool((durations > _SHORTEST_TRACK * max_gap).any())

@@ -51,7 +51,8 @@ def stated_time_unit(rows: RowReader, block: RowBlock, times: NDArray[np.float64
     too_often = _typical_step(block, times) / PER_SECOND[unit] <= 1 / MAX_FPS
     too_late = typical / PER_SECOND[unit] > LATEST_UNIX_TIME
     if too_often or too_late:
-        rows.note(f"its header gives times in {unit}, but they are Unix time in {unix_unit}.")
+        finding = "{where}: its header gives times in {stated}, but they are Unix time in {unit}."
+        rows.note("unix-time", finding, stated=unit, unit=unix_unit)
         return unix_unit
     return unit
 

@@ -23,8 +23,8 @@ from pedfd_jax.read.clock.file_calendar import (
     date_column,
     date_order,
     is_time_of_day,
+    note_zones,
     stated_zone,
-    zone_notes,
 )
 from pedfd_jax.read.clock.frame_grid import fit_rate, is_same_rate
 from pedfd_jax.read.clock.time_columns import (
@@ -109,7 +109,8 @@ class Timing:
         listed = " and ".join(f"{rate:g}" for rate in stated)
         if given is not None:
             if all(abs(rate / given - 1) > _STATED_RATE_TOLERANCE for rate in stated):
-                self._rows.notes.append(f"{name} states {listed} fps; the given {given:g} is used.")
+                finding = "{where} states {stated} fps; the given {given:g} is used."
+                self._rows.note("fps-overruled", finding, stated=listed, given=given)
             return given
         if len(stated) > 1 and self.by_frames:
             raise InputError(f"{name} states the frame rates {listed}. Pass {hint('fps')}.")
@@ -145,7 +146,8 @@ class Timing:
                 f"{rows.name} states {known_fps:g} fps, but its times give {fps_of_times:g}. "
                 f"Pass {hint('fps')}."
             )
-        rows.note(f"the times give {fps_of_times:g} fps; the given {known_fps:g} is used.")
+        finding = "{where}: the times give {of_times:g} fps; the given {given:g} is used."
+        rows.note("times-overruled", finding, of_times=fps_of_times, given=known_fps)
 
     # What the first rows show of the times.
 
@@ -251,9 +253,9 @@ class Timing:
         if not np.isfinite(times.sum()):
             block.refuse(pl.Series(~np.isfinite(times)), "time", "a position has no time.")
         if self._only_time_of_day and (np.diff(times) < -_MIDNIGHT_JUMP).any():
-            self._rows.note("its times pass midnight, and count as one day's. Add a date column.")
-        for note in zone_notes(date_reader):
-            self._rows.note(note)
+            finding = "{where}: its times pass midnight, and count as one day's."
+            self._rows.note("midnight", finding, "Add a date column.")
+        note_zones(self._rows, date_reader)
         return times
 
     def _read_frames(self, block: RowBlock, date_reader: DateReader) -> NDArray[np.int64]:

@@ -29,6 +29,21 @@ def people(block: RowBlock) -> NDArray[np.int64]:
     return whole.to_numpy()
 
 
+def text_ids(block: RowBlock, numbers_of_people: NDArray[np.int64]) -> list[pl.DataFrame]:
+    """A table of each `id` in a block that is text, with its `person`. Empty if there are none."""
+    ids = block.data["id"]
+    if ids.dtype.is_integer() and ids.dtype not in (pl.UInt64, pl.Int128):
+        return []
+    pairs = pl.DataFrame({"person": numbers_of_people, "id": ids}).unique("person")
+    pairs = pairs.with_columns(pl.col("id").cast(pl.String))
+    hashed = pairs.filter(pl.col("person") == _hashed(pl.col("id")))
+    return [hashed] if hashed.height else []
+
+
+def _hashed(word: pl.Expr) -> pl.Expr:
+    return word.hash().reinterpret(signed=True)
+
+
 def _number_of_id(word: pl.Expr, decimal_comma: bool) -> pl.Expr:
     """The ids 7.0 and 7.0e+00 are person 7, but the hexadecimal id 7e00 is text, and is hashed."""
     point = "[.,]" if decimal_comma else r"\."
@@ -38,9 +53,7 @@ def _number_of_id(word: pl.Expr, decimal_comma: bool) -> pl.Expr:
     is_written_as_float = word.str.contains(rf"{point}|[eE]\+")
     is_whole = is_written_as_float & (value % 1 == 0) & (value.abs() < _LARGEST_EXACT_FLOAT)
     from_float = pl.when(is_whole).then(value).cast(pl.Int64, strict=False)
-
-    hashed = word.hash().reinterpret(signed=True)
-    return pl.coalesce(without_zeros, from_float, hashed)
+    return pl.coalesce(without_zeros, from_float, _hashed(word))
 
 
 def frames(block: RowBlock) -> NDArray[np.int64]:

@@ -8,6 +8,7 @@ refused with a message that says what to pass.
 from collections.abc import Mapping, Sequence
 
 from pedfd_jax.errors import InputError, suggestion
+from pedfd_jax.notes import Hint, Note
 from pedfd_jax.options import current_spelling, hint
 from pedfd_jax.read.columns.boxes import BOX_ROLES, chosen_box, find_box
 from pedfd_jax.read.columns.names import (
@@ -72,7 +73,7 @@ def find_roles(
         roles |= _only_point_on_body(header, chosen, file)
 
     if _is_in_degrees(names, roles, has_box=bool(box)):
-        raise degrees_error(file)
+        raise InputError(str(degrees_note(file)))
     _require_all_roles(roles, header, file, has_box=bool(box))
     return roles
 
@@ -85,25 +86,22 @@ def count_roles(header: Sequence[str]) -> int:
     return len(named_roles) + len(in_degrees)
 
 
-def columns_hint(given: object, role: str, name: str) -> str:
+def columns_hint(given: object, role: str, name: str) -> Hint:
     """The option that gives a column a role, for a message.
 
     It keeps the roles that the user has already given by name in `given`.
     """
     names = dict(given) if isinstance(given, Mapping) else {}
-    names[role] = name
-    spelling = current_spelling()
-    in_python = not spelling.command and not spelling.study_file
-    if in_python and any("," in each for each in names.values()):
-        return hint("columns", names)  # as text, it would be split at the comma
-    return hint("columns", ",".join(f"{role}={name}" for role, name in names.items()))
+    return Hint("columns", names | {role: name})
 
 
-def degrees_error(file: str) -> InputError:
-    """The error for positions that are given as latitude and longitude."""
-    return InputError(
-        f"{file} gives positions as latitude and longitude. Project them to metres first "
-        "(to UTM, say); large coordinates are no problem."
+def degrees_note(file: str) -> Note:
+    """The refusal of positions that are given as latitude and longitude."""
+    return Note(
+        "degrees",
+        file,
+        "{where} gives positions as latitude and longitude.",
+        "Project them to metres first (to UTM, say); large coordinates are no problem.",
     )
 
 

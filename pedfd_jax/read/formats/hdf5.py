@@ -16,6 +16,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats.jupedsim import ever_walkable
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
@@ -55,7 +56,7 @@ class _Hdf5Table(InputTable):
         self.rows_guess = len(dataset)
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         with _open_dataset(self.path) as dataset:
             for start in range(0, len(dataset), rows):

@@ -14,6 +14,7 @@ import polars as pl
 import shapely
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 from pedfd_jax.read.tables.unpacking import unpacked_path
@@ -92,7 +93,7 @@ class _SqliteTable(InputTable):
         self.rows_guess = row_count
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         selected = ", ".join(_quoted(self.names[column.position]) for column in columns.values())
         with _connect(self.path) as database:

@@ -11,11 +11,9 @@ differs from writer to writer:
 - Trackers of many classes, and VisDrone, put a class in the place of x.
 """
 
-from functools import partial
-
 import polars as pl
 
-from pedfd_jax.options import hint
+from pedfd_jax.notes import Hint, Phrase
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
 from pedfd_jax.read.formats.first_numbers import FEW_ROWS, first_numbers, is_whole
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable
@@ -83,17 +81,17 @@ def _describe_ground_truth(
             "class": ColumnRequest(_X, "number"),
         },
         leave_out=[
-            LeaveOutRule("not people on foot", ~is_on_foot, _X, partial(_how_to_keep, example)),
+            LeaveOutRule("not people on foot", ~is_on_foot, _X, _how_to_keep(example)),
             LeaveOutRule("marked to be ignored", is_ignored, _SCORE),
         ],
     )
 
 
-def _how_to_keep(example: int) -> str:
-    option = hint("where", f"mot_class = {example}")
-    return (
+def _how_to_keep(example: int) -> Phrase:
+    return Phrase(
         "The classes 1 and 7 are taken for people, as in MOT16. If yours differ, as CVAT's "
-        f"labels.txt may show, name the class of people, as in {option}."
+        "labels.txt may show, name the class of people, as in {keep}.",
+        keep=Hint("where", f"mot_class = {example}"),
     )
 
 

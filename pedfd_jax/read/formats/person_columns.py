@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from pedfd_jax.notes import Note
 from pedfd_jax.read.columns.boxes import find_box
 from pedfd_jax.read.columns.names import best_named_columns, names_role, parse_name
 from pedfd_jax.read.columns.owners import Owner, is_deeplabcut, owners_of_columns
@@ -138,7 +139,7 @@ class _TableOfSamples(InputTable):
             self.units = tuple(units.get(each, "") for each in [*self._common, -1, *examples])
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         # All of the people's columns are read, so that a row counts whichever of them it has.
         expected: dict[int, ValueKind] = dict.fromkeys(self._positions_of_x(), "number")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from pedfd_jax.notes import Note
 from pedfd_jax.read.columns.boxes import find_box
 from pedfd_jax.read.columns.names import NOT_A_PLACE, names_role, parse_name
 from pedfd_jax.read.description import FileDescription
@@ -113,7 +114,7 @@ class _TableWithCoordinates(InputTable):
             self.units = (*units, *(units[each.position] for each in self._added))
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         to_read = dict(columns)
         coordinates = {}

@@ -19,6 +19,8 @@ from pathlib import Path
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
+from pedfd_jax.people import FASTEST_ON_FOOT, POSSIBLE_SPEEDS
 from pedfd_jax.read.description import FileDescription, LeaveOutRule
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 from pedfd_jax.read.tables.text.records import XmlTable
@@ -36,9 +38,8 @@ _REASONS_TO_LEAVE_OUT = {
     "passenger": "people in vehicles",
     "container": "containers",
 }
-_DOUBTFUL_SPEED = 4
-_RIDING_SPEED = 6
-"""In m/s. A person who is faster than the first may be riding, and than the second surely is."""
+_RIDING_SPEED = POSSIBLE_SPEEDS[1]
+"""In m/s. A person who is faster surely rides. One over `FASTEST_ON_FOOT` may."""
 _HOW_TO_MEND = "Run SUMO again with lane among its --fcd-output.attributes."
 
 
@@ -130,7 +131,7 @@ class _TableWithKinds(InputTable):
         """Whether nothing tells people from vehicles."""
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         kind_position = self.width - 1
         in_file = {
@@ -151,7 +152,7 @@ class _TableWithKinds(InputTable):
             is_known_rider = ((place == vehicle_place) | is_said_to_ride).fill_null(False)
             is_person = element == "person"
             is_passenger = is_person & (is_known_rider | (self._speed() > _RIDING_SPEED))
-            is_doubtful = is_person & ~is_known_rider & (self._speed() > _DOUBTFUL_SPEED)
+            is_doubtful = is_person & ~is_known_rider & (self._speed() > FASTEST_ON_FOOT)
             judged = (
                 block.data.lazy()
                 .select(
@@ -169,18 +170,24 @@ class _TableWithKinds(InputTable):
             yield replace(block, data=data)
         notes.extend(self._warnings(has_doubtful_speeds))
 
-    def _warnings(self, has_doubtful_speeds: bool) -> list[str]:
+    def _warnings(self, has_doubtful_speeds: bool) -> list[Note]:
         if self.is_undecided:
-            return [
-                f"{self.name} has no column that tells people from vehicles and their riders. If "
-                f"there were any, they count as people on foot unless they are fast. {_HOW_TO_MEND}"
-            ]
+            finding = (
+                "{where} has no column that tells people from vehicles and their riders. If there "
+                "were any, they count as people on foot unless they are fast."
+            )
+            return [Note("riders-unknown", self.name, finding, _HOW_TO_MEND)]
         if has_doubtful_speeds:
-            return [
-                f"{self.name}: some people are faster than {_DOUBTFUL_SPEED} m/s, and seem to "
-                f"ride. They are left out only above {_RIDING_SPEED} m/s, since nothing else shows "
-                "it. Run SUMO again with --device.fcd.probability 1, which lists their vehicles."
-            ]
+            note = Note(
+                "riders",
+                self.name,
+                "{where}: some people are faster than {doubtful:g} m/s, and seem to ride. They are "
+                "left out only above {riding:g} m/s, since nothing else shows it.",
+                "Run SUMO again with --device.fcd.probability 1, which lists their vehicles.",
+                doubtful=FASTEST_ON_FOOT,
+                riding=_RIDING_SPEED,
+            )
+            return [note]
         return []
 
     def _columns_that_tell_kind(

@@ -16,6 +16,7 @@ from pathlib import Path
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.formats.yolo_files import frame_of, holds_labels, videos_among
 from pedfd_jax.read.tables.columnar import MemoryTable
@@ -61,7 +62,7 @@ class _LabelTable(MemoryTable):
     row_word = "frame"
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         frame = ColumnRequest(self.names.index("frame"), "whole")
         for block in super().blocks({**columns, "place": frame}, notes, rows):

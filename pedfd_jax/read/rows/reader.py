@@ -11,6 +11,7 @@ from contextlib import closing
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 from pedfd_jax.options import hint
 from pedfd_jax.read.columns.names import parse_name
 from pedfd_jax.read.columns.roles import ROLES, find_roles
@@ -54,7 +55,7 @@ class RowReader:
         self.table = description.table
         self.name = run_title(description, options)
         self.width = description.own_width
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.left_out: Counter[str] = Counter()
 
         self.header = self._choose_header()
@@ -104,7 +105,7 @@ class RowReader:
 
     def blocks(self, rows: int, more: Mapping[str, ColumnRequest]) -> Iterator[RowBlock]:
         """The wanted rows in blocks of up to about `rows`, in the roles' columns and `more`."""
-        notes: list[str] = []
+        notes: list[Note] = []
         left_out: Counter[str] = Counter()
         columns = _text_last({**self.columns, **self.selection.columns, **more})
         for block in self.table.blocks(columns, notes, rows):
@@ -116,7 +117,7 @@ class RowReader:
         self.left_out = left_out
         self.add_notes(notes)
         for advice in self.selection.advice(left_out):
-            self.add_notes([f"{self.name} has rows that were left out. {advice}"])
+            self.note("left-out", "{where} has rows that were left out.", "{how}", how=advice)
 
     def _without_blank_rows(self, block: RowBlock) -> RowBlock:
         """A row with no position may lack its id or its time too. It is then simply dropped."""
@@ -202,11 +203,11 @@ class RowReader:
 
     # Warnings.
 
-    def note(self, text: str) -> None:
-        """Keep a warning about the file, with the run's name before it."""
-        self.add_notes([f"{self.name}: {text}"])
+    def note(self, code: str, finding: str, remedy: str = "", /, **values: object) -> None:
+        """Keep a `Note` about the run."""
+        self.add_notes([Note(code, self.name, finding, remedy, **values)])
 
-    def add_notes(self, notes: Iterable[str]) -> None:
+    def add_notes(self, notes: Iterable[Note]) -> None:
         """Keep these warnings, each only once however often the file is read."""
         for note in notes:
             if note not in self.notes:

@@ -16,6 +16,9 @@ from dataclasses import replace
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import (
+    Phrase,
+)
 from pedfd_jax.options import hint
 from pedfd_jax.read.description import FILE_COLUMN, FileDescription
 from pedfd_jax.read.read_options import ReadOptions
@@ -71,9 +74,9 @@ class RowSelection:
             block = _leave_out(block, unwanted, rule.reason, left_out)
         return block
 
-    def advice(self, left_out: Counter[str]) -> list[str]:
+    def advice(self, left_out: Counter[str]) -> list[Phrase]:
         """Sentences on how to keep the rows that the format's rules have left out."""
-        return [rule.advice() for rule in self._rules if rule.advice and left_out[rule.reason]]
+        return [rule.advice for rule in self._rules if rule.advice and left_out[rule.reason]]
 
 
 def _leave_out(

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock, select_requested
 from pedfd_jax.read.tables.text.dialect import Dialect, sniff_dialect
 from pedfd_jax.read.tables.text.encoding import read_start, read_text
@@ -58,13 +59,13 @@ class CellTable(InputTable):
         self.units = tuple(dialect.units)
         self.preamble = tuple(dialect.preamble)
         self.decimal_comma = dialect.decimal_comma
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         """Warnings from opening the file. `blocks` passes them on."""
         self._rows = rows
         self._places = places
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         data = self._rows.select(select_requested(columns))
         notes.extend(self.notes)
@@ -123,13 +124,12 @@ def open_workbook(path: Path) -> CellTable:
         places=rows[_ROW_NUMBER],
     )
     if any(sheet.had_totals for sheet in chosen):
-        table.notes.append(f"{path}: the row of totals was dropped.")
+        table.notes.append(Note("totals", str(path), "{where}: the row of totals was dropped."))
     if len(chosen) < len(sheets):
         chosen_names = ", ".join(repr(sheet.name) for sheet in chosen)
-        table.notes.append(
-            f"{path} has tables of several kinds, and only {chosen_names} was read. To read "
-            "another sheet, save it as a file of its own."
-        )
+        finding = "{where} has tables of several kinds, and only {read} was read."
+        remedy = "To read another sheet, save it as a file of its own."
+        table.notes.append(Note("other-sheets", str(path), finding, remedy, read=chosen_names))
     return table
 
 

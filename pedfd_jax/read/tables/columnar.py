@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from pedfd_jax.errors import InputError, OutputError
+from pedfd_jax.notes import Note
 from pedfd_jax.read.tables.table import (
     ColumnRequest,
     FileRange,
@@ -70,7 +71,7 @@ class ColumnarTable(InputTable):
         return [FileRange(start, stop) for start, stop in pairwise(sorted(cuts))]
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         selection = select_requested(columns)
         height = int(self.rows_guess)
@@ -129,7 +130,7 @@ class MemoryTable(InputTable):
         self.rows_guess = data.height
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         data = self._data.select(select_requested(columns))
         for start in range(0, data.height, rows):

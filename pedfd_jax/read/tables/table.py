@@ -18,6 +18,7 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 
 ValueKind = Literal["whole", "number", "text"]
 """What a column is expected to hold: whole numbers, any numbers, or text."""
@@ -85,10 +86,13 @@ class RowBlock:
 
     def filter(self, keep: pl.Series) -> "RowBlock":
         """The rows for which `keep` is true. They still know their places."""
-        places = self.places
-        if isinstance(places, int):
-            places = pl.int_range(places, places + self.data.height, eager=True)
-        return replace(self, data=self.data.filter(keep), places=places.filter(keep))
+        return replace(self, data=self.data.filter(keep), places=self.numbers().filter(keep))
+
+    def numbers(self) -> pl.Series:
+        """The number that each row has in its file."""
+        if isinstance(self.places, int):
+            return pl.int_range(self.places, self.places + self.data.height, eager=True)
+        return self.places
 
     def without_empty_rows(self) -> "RowBlock":
         """The rows that have a value in at least one column."""
@@ -131,7 +135,7 @@ class InputTable(ABC):
 
     @abstractmethod
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         """Read some columns, a block of rows at a time.
 

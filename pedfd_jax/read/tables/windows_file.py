@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from pedfd_jax.errors import InputError, warn
+from pedfd_jax.notes import Note
 from pedfd_jax.options import current_spelling
 from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
@@ -96,7 +97,7 @@ def read_windows(source: Any, only: Collection[str] | None = None) -> pl.DataFra
     columns = _columns_to_read(table, only)
     extra_names = {name for name in columns if only is None and _standard_name(name) is None}
 
-    notes: list[str] = []
+    notes: list[Note] = []
     parts = []
     for block in table.blocks(columns, notes, _ROWS_PER_BLOCK):
         part = []
@@ -262,15 +263,13 @@ def _date_values(block: RowBlock, name: str) -> pl.Series:
 # Writing.
 
 
-def write_windows(
-    windows: pl.DataFrame | pl.LazyFrame, path: Path, metadata: dict[str, str] | None = None
-) -> None:
-    """Write a table as Parquet or CSV, whole or not at all. Only Parquet keeps the `metadata`."""
+def write_windows(windows: pl.DataFrame | pl.LazyFrame, path: Path) -> None:
+    """Write a table as Parquet or CSV, whole or not at all."""
     check_suffix(path)
     as_csv = path.suffix.lower() == ".csv"
     table = escape_formulas(windows.lazy()) if as_csv else windows.lazy()
     with whole_file(path) as file:
-        write_table(table, file, as_csv=as_csv, metadata=metadata)
+        write_table(table, file, as_csv=as_csv)
 
 
 def begins_with_columns(path: Path, columns: list[str]) -> bool:

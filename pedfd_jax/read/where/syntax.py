@@ -5,6 +5,7 @@ Polars alone would take `1 < y < 3` for `(1 < y) < 3`, which every row meets, dr
 """
 
 import re
+from collections.abc import Collection
 from itertools import pairwise
 
 import polars as pl
@@ -182,3 +183,14 @@ def _in_order(node: exp.Expression) -> list[exp.Expression]:
     if not isinstance(node, COMPARISONS):
         return [node]
     return [*_in_order(node.this), node, *_in_order(node.expression)]
+
+
+def with_numbers_unquoted(tree: exp.Expression, of_numbers: Collection[str]) -> exp.Expression:
+    """`x > '3'` as `x > 3`, for these columns. As text, 10 would be less than 3."""
+    for comparison in tree.find_all(exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between):
+        sides = list(comparison.iter_expressions())
+        if any(isinstance(side, exp.Column) and side.name in of_numbers for side in sides):
+            for side in sides:
+                if side.is_string and re.fullmatch(r"-?\d+(\.\d+)?", side.name):
+                    side.set("is_string", False)
+    return tree

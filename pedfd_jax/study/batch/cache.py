@@ -17,8 +17,11 @@ from typing import Any
 
 import polars as pl
 
-from pedfd_jax.measure.records import RunRecord, record_as_json, record_from_json
-from pedfd_jax.options import Spelling, current_spelling, has_hint
+from pedfd_jax.measure.records import record_as_json, record_from_json
+from pedfd_jax.notes import (
+    notes_as_json,
+    notes_from_json,
+)
 from pedfd_jax.read.tables.windows_file import write_windows
 from pedfd_jax.runtime.fingerprint import FINGERPRINT
 from pedfd_jax.runtime.long_table import LongTable, scan_parquet
@@ -70,8 +73,6 @@ class JobCache:
                     return None
                 if not job.surveyed:
                     record = replace(record, sketch=replace(record.sketch, survey=None))
-            if _has_hints_for_another_reader(record, Spelling(*entry["spelling"])):
-                return None
 
             windows = LongTable.in_parquet(paths.pop("windows"))
             side_tables = {name: scan_parquet(path).collect() for name, path in paths.items()}
@@ -85,7 +86,7 @@ class JobCache:
             file=job.file,
             settings=job.settings.given,
         )
-        return MeasuredRun(record, windows, side_tables)
+        return MeasuredRun(record, windows, side_tables, notes_from_json(entry["notes"]))
 
     def save(self, job: Job, stamp: str, run: MeasuredRun) -> MeasuredRun:
         """Gives the same run, with its windows in the cache, and in memory only if they are few."""
@@ -103,7 +104,7 @@ class JobCache:
             "stamp": stamp,
             "hashes": _hashes(paths),
             "record": record_as_json(run.record),
-            "spelling": current_spelling(),
+            "notes": notes_as_json(run.notes),
         }
         with whole_file(self._entry_path(job), wait_for_disk=False) as file:
             file.write(gzip.compress(json.dumps(entry, default=str).encode(), compresslevel=1))
@@ -127,13 +128,6 @@ def _write_unsynced(table: pl.DataFrame, path: Path) -> None:
 
 def _hashes(paths: dict[str, Path]) -> dict[str, str]:
     return {name: hash_of(path) for name, path in paths.items()}
-
-
-def _has_hints_for_another_reader(record: RunRecord, spelling: Spelling) -> bool:
-    """Such as a warning that shows --where, for somebody who now runs a study file."""
-    if spelling == current_spelling():
-        return False
-    return any(has_hint(note, spelling) for note in record.notes)
 
 
 def _digest(value: Any) -> str:

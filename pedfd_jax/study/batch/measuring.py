@@ -18,6 +18,7 @@ from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.records import SIDE_TABLES, MeasuredStudy, RunRecord
 from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, too_many_windows
+from pedfd_jax.notes import as_sentences
 from pedfd_jax.options import (
     ForAreas,
     ForReading,
@@ -236,7 +237,8 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
     for number, job in enumerate(study.jobs):
         outcome = outcomes[number]
         if isinstance(outcome, MeasuredRun):
-            runs[number] = outcome
+            record = replace(outcome.record, notes=as_sentences(outcome.notes))
+            runs[number] = replace(outcome, record=record)
         else:
             failures[job.file] = outcome.cause
             notes_of_failed += outcome.warnings
@@ -266,7 +268,8 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
         windows=windows.lazy(),
         runs=[run.record for run in runs.values()],
         failures=failures,
-        **{name: pl.concat(of_runs) for name, of_runs in side_tables.items()},
+        # The ids are text in all runs if they are in one.
+        **{name: pl.concat(each, how="vertical_relaxed") for name, each in side_tables.items()},
     )
     return MeasuredBatch(measured, windows, from_cache)
 
@@ -317,7 +320,7 @@ def join_warnings(study: Study, summaries: Mapping[int, RunSummary]) -> list[str
     for entry in entries.values():
         if len(entry) > 1:
             files = [job.file for job in entry.values()]
-            warnings += advice_to_join(files, _summaries_in_order(entry, summaries))
+            warnings += as_sentences(advice_to_join(files, _summaries_in_order(entry, summaries)))
     return warnings
 
 

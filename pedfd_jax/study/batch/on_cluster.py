@@ -66,7 +66,7 @@ def _lost(task: _Task) -> Failure:
 
 
 def _with_given_names(outcome: Outcome, job: Job) -> Outcome:
-    """With the files named in its messages as the user names them."""
+    """With the files named as the user names them, and not by the paths that a worker was sent."""
 
     def renamed(text: str) -> str:
         for path in job.paths:
@@ -75,5 +75,6 @@ def _with_given_names(outcome: Outcome, job: Job) -> Outcome:
 
     if isinstance(outcome, Failure):
         return Failure(renamed(outcome.cause), tuple(map(renamed, outcome.warnings)))
-    notes = [renamed(note) for note in outcome.record.notes]
-    return replace(outcome, record=replace(outcome.record, notes=notes))
+    for note in outcome.notes:
+        note.where = renamed(note.where)
+    return outcome

@@ -13,10 +13,11 @@ from pedfd_jax.measure.cells.fine_map import FineMap
 from pedfd_jax.measure.measurement import Measurement, PassResult, areas_in_run
 from pedfd_jax.measure.records import RunRecord, Sketch, Survey
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, MAP_TRACKS, SKETCH_POINTS, SKETCH_TRACKS
+from pedfd_jax.notes import Note
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.tracks.reading import Progress, RunReader
-from pedfd_jax.tracks.summary import reading_warnings, summarise
+from pedfd_jax.tracks.summary import reading_notes, summarise
+from pedfd_jax.tracks.tracks import Progress, Tracks
 
 _LARGE_GRID = 50
 """In cells."""
@@ -33,6 +34,8 @@ class MeasuredRun:
     windows: LongTable
     side_tables: dict[str, pl.DataFrame]
     """Those of `SIDE_TABLES` that were asked for, by name."""
+    notes: list[Note]
+    """They go into the record as sentences once it is known who will read them."""
 
 
 class Failure(NamedTuple):
@@ -101,7 +104,7 @@ def _tracks_to_keep(areas: MeasurementAreas) -> int:
 def conclude(job: Job, measurement: Measurement, measured: PassResult) -> MeasuredRun:
     """Everything after the pass over the rows."""
     reader = measurement.reader
-    with explained_by(lambda: reading_warnings(reader)):
+    with explained_by(lambda: reading_notes(reader)):
         windows, notes = measurement.windows(measured)
     tables = measured.counts.tables(reader)
     if "crossings" in tables:
@@ -116,17 +119,19 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
         file=job.file,
         settings=job.settings.given,
         summary=summarise(reader),
-        notes=reading_warnings(reader) + notes,
+        notes=[],
         sketch=_sketch(job, measurement, measured) if measurement.sketch else None,
         schedule=measurement.schedule(),
         lines=job.settings.windows.lines,
     )
-    return MeasuredRun(record, windows, tables)
+    for name in tables.keys() & {"crossings", "visits"}:
+        tables[name] = reader.with_written_ids(tables[name])
+    return MeasuredRun(record, windows, tables, reading_notes(reader) + notes)
 
 
 def _notes_on_lines(
-    job: Job, reader: RunReader, crossings: pl.DataFrame, approaches: pl.DataFrame
-) -> list[str]:
+    job: Job, reader: Tracks, crossings: pl.DataFrame, approaches: pl.DataFrame
+) -> list[Note]:
     """Of the lines that nobody crosses, and of those before which many tracks end."""
     never_across = approaches.join(crossings, ["line", "id"], "anti")
     notes = []
@@ -134,15 +139,23 @@ def _notes_on_lines(
         crossed = crossings.filter(line=name).height
         lost = never_across.filter(line=name).height
         if crossed == 0:
-            notes.append(
-                f"{reader.source.name}: nobody crosses the line {name!r}. The data lie at "
-                f"{describe_bounds(reader.statistics().extent)}, in metres."
+            finding = (
+                "{where}: nobody crosses the line {line!r}. The data lie at {data}, in metres."
             )
+            data = describe_bounds(reader.statistics().extent)
+            notes.append(Note("empty-line", reader.source.name, finding, line=name, data=data))
         elif lost > max(_FEW_TRACKS, _MOST_LOST_SHARE * crossed):
-            notes.append(
-                f"{reader.source.name}: {lost:,} tracks end just before the line {name!r}, and "
-                f"{crossed:,} cross it. Its counts may be too low. Move it further into the view."
+            note = Note(
+                "lost-at-line",
+                reader.source.name,
+                "{where}: {lost:,} tracks end just before the line {line!r}, and {crossed:,} cross "
+                "it. Its counts may be too low.",
+                "Move it further into the view.",
+                lost=lost,
+                line=name,
+                crossed=crossed,
             )
+            notes.append(note)
     return notes
 
 

@@ -13,7 +13,7 @@ above, which is right if the rows are in order of time, or of people's arrival. 
 each range held. If that shows that a slice has missed some of its rows, as when somebody stays
 for very long, all slices are measured again, with the ranges that they really need.
 
-If a file cannot be measured in slices, it is measured here in one pass.
+A file that holds a surprise, and so has to be staged, is measured here in one pass.
 """
 
 import copy
@@ -44,14 +44,13 @@ from pedfd_jax.study.batch.one_job import (
 )
 from pedfd_jax.study.batch.shared_files import SeenFile, look_at, require_same_files
 from pedfd_jax.study.jobs import Job
-from pedfd_jax.tracks.cleanup import ALL_FRAMES
-from pedfd_jax.tracks.reading import (
+from pedfd_jax.tracks.cleanup import ALL_FRAMES, RowError
+from pedfd_jax.tracks.tracks import (
     CHUNK_ROWS,
     GroupedChunks,
     Progress,
     ReadingPass,
-    RunReader,
-    WrongPlanError,
+    Tracks,
 )
 
 SLICE_ROWS = 8_000_000
@@ -122,7 +121,7 @@ def count_slices(job: Job) -> int:
         table = reader.source.table
         # Where rows are events, a position holds for any time, so no margin would be enough.
         has_events = reader.source.description.events
-        if _is_worth_cutting(table) and reader.plan.in_order and not has_events:
+        if _is_worth_cutting(table) and not reader.is_staged and not has_events:
             return _slice_count(table)
     return 1
 
@@ -142,10 +141,14 @@ def measure_in_slices(
     """Measure a job's file on the workers. The outcome is that of `measure_job`."""
     local_device = "cpu" if device == "cpu" else None  # only the workers need to have a GPU
     total = None
-    why_not_in_slices = "its rows are in order neither of time nor of people's arrival."
+    why_not_in_slices = (
+        "its rows are in order neither of time nor of people's arrival, or some have stray times."
+    )
     try:
         measurement = begin(job, device, sketch)
         total = _SlicedFile(measurement, look_at(job.paths), pool, progress).measure()
+    except RowError:
+        pass
     except ClusterError:
         raise
     except (OutputError, WorkerLostError) as error:
@@ -189,21 +192,7 @@ class _SlicedFile:
         self._measure_slice = partial(_measure_slice, measurement, self._ranges, files)
 
     def measure(self) -> SliceResult | None:
-        """The result for the whole file, or None if the order of its rows does not suit slices.
-
-        The plan for reading, such as the first frame, was taken from the start of the file. If a
-        slice finds it wrong, it is mended and all begins again, as in a single pass.
-        """
-        reader = self._reader
-        while reader.plan.in_order:
-            try:
-                return self._measure_by_present_plan()
-            except WrongPlanError as error:
-                reader.source.table.selected_range = None  # mending may read the whole file
-                reader.mend_plan(error.args[0])
-        return None
-
-    def _measure_by_present_plan(self) -> SliceResult | None:
+        """The result for the whole file, or None if the order of its rows does not suit slices."""
         guessed = _guess_slices(self._reader, self._ranges, self._look_back)
         total = self._measure_and_add(guessed)
         summaries = total.summaries
@@ -219,8 +208,7 @@ class _SlicedFile:
         self._reader.source.combine_passes(
             [summaries[number].pass_record for number in sorted(summaries)]
         )
-        self._reader.require_no_strays()
-        return total
+        return None if self._reader.may_have_strays() else total
 
     def _measure_and_add(self, slices: list[TimeSlice]) -> SliceResult:
         """Measure the slices on the workers, and add up their results.
@@ -264,7 +252,7 @@ class _SlicedFile:
         source.table.selected_range = None
 
 
-def _guess_slices(reader: RunReader, ranges: list[FileRange], look_back: float) -> list[TimeSlice]:
+def _guess_slices(reader: Tracks, ranges: list[FileRange], look_back: float) -> list[TimeSlice]:
     """Slices that each own the time of some ranges, and read one more on either side.
 
     Where ranges are short, they begin with enough of them to look back for so many seconds.
@@ -285,7 +273,7 @@ def _guess_slices(reader: RunReader, ranges: list[FileRange], look_back: float) 
     earlier_ranges = 1
     if len(first_frames) > 1:
         frames_per_range = max(1, np.ptp(first_frames) / (first_ranges[-1] - first_ranges[1]))
-        earlier_ranges += round(look_back * reader.plan.clock.fps / frames_per_range)
+        earlier_ranges += round(look_back * reader.fps / frames_per_range)
     slices = []
     for number in range(len(first_ranges)):
         start = max(range_limits[number] - earlier_ranges, 0)
@@ -295,7 +283,7 @@ def _guess_slices(reader: RunReader, ranges: list[FileRange], look_back: float) 
     return slices
 
 
-def _first_frame_of(reader: RunReader, file_range: FileRange) -> int | None:
+def _first_frame_of(reader: Tracks, file_range: FileRange) -> int | None:
     """About the frame at which a range begins, or None if it has no rows."""
     source = reader.source
     source.table.selected_range = file_range
@@ -304,12 +292,12 @@ def _first_frame_of(reader: RunReader, file_range: FileRange) -> int | None:
             earliest = chunk.when.min()
             if source.by_frames:
                 return int(earliest)
-            return int((earliest - reader.plan.first) * reader.plan.clock.fps)
+            return int((earliest - reader.clock.origin) * reader.fps)
     return None
 
 
 def _with_needed_ranges(
-    reader: RunReader,
+    reader: Tracks,
     slices: list[TimeSlice],
     summaries: dict[int, RangeSummary],
     look_back: float,
@@ -320,8 +308,8 @@ def _with_needed_ranges(
     `look_back` and `longest_move` are in seconds.
     """
     # A slice also needs the samples around its own frames, to fill its gaps and to end its moves.
-    fps = reader.plan.clock.fps
-    max_gap = reader.plan.max_gap
+    fps = reader.fps
+    max_gap = reader.max_gap
     margin = max_gap * fps + 2 * math.ceil(longest_move * fps) + 2
     # Whether a move is a jump depends on the two moves before it.
     margin_before = max(margin, (max_gap + max(look_back, 2 * max_gap)) * fps + 2)
@@ -361,7 +349,7 @@ def _measure_slice(
 
 
 def _read_ranges(
-    reader: RunReader, ranges: dict[int, FileRange], summaries: dict[int, RangeSummary]
+    reader: Tracks, ranges: dict[int, FileRange], summaries: dict[int, RangeSummary]
 ) -> GroupedChunks:
     """The chunks of one range after the other. What each range held goes into `summaries`."""
     source = reader.source

@@ -64,7 +64,7 @@ def test_neither_the_order_of_rows_nor_chunks_nor_the_disk_change_them(monkeypat
     people = crowd(seconds=400, people=300)
     options = {"fps": 10, "unit": "m", "area": (-2, -2, 2, 2), "walkable": FLOOR, "voronoi": True}
     whole = pedfd.analyse(people, **options).windows[COLUMNS]
-    monkeypatch.setattr("pedfd_jax.tracks.reading.CHUNK_ROWS", 700)
+    monkeypatch.setattr("pedfd_jax.tracks.tracks.CHUNK_ROWS", 700)
     monkeypatch.setattr("pedfd_jax.measure.cells.by_time._LEAST_ROWS", 100)
     monkeypatch.setattr(spill, "MEMORY_BYTES", 1000)
     for order in ("id", "frame"):

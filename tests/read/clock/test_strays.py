@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import pedfd_jax as pedfd
-from pedfd_jax.tracks import reading, trajectories
+from pedfd_jax.tracks import tracks, trajectories
 from tests.scene import BOX, is_scene, scene
 
 SCENE = scene()
@@ -50,8 +50,8 @@ def read(source, **options):
 )
 def test_one_wrong_stamp_changes_nothing(tmp_path, monkeypatch, clock, stamp, row, streamed):
     if streamed:
-        monkeypatch.setattr(reading, "CHUNK_ROWS", 300)
-        monkeypatch.setattr(reading, "_HEAD_ROWS", 200)
+        monkeypatch.setattr(tracks, "CHUNK_ROWS", 300)
+        monkeypatch.setattr(tracks, "_HEAD_ROWS", 200)
         monkeypatch.setattr(trajectories, "KEPT_ROWS", 0)
     with_stamp(CLOCKS[clock], row, stamp).write_csv(path := tmp_path / "run.csv")
     run, windows, told = read(path, fps=5 if clock == "frames" else None)

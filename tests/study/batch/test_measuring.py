@@ -125,7 +125,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_earlier_results_whole(study, co
     assert {path: path.read_bytes() for path in out.parent.rglob("*") if path.is_file()} == before
 
 
-def test_a_cached_hint_is_not_shown_to_a_reader_who_types_it_otherwise(study, command, measured):
+def test_a_cached_hint_is_spelt_for_its_next_reader(study, command, measured):
     kind = pl.when(pl.col("id") % 3 == 0).then(pl.lit("bicycle")).otherwise(pl.lit("person"))
     crowd().with_columns(kind=kind).write_csv(study.parent / "data/run0.csv")
     out = study.parent / "w.csv"
@@ -134,7 +134,7 @@ def test_a_cached_hint_is_not_shown_to_a_reader_who_types_it_otherwise(study, co
     measured.clear()
     with pytest.warns(pedfd.PedfdWarning, match="where = "):
         pedfd.measure_study(study, cache=study.parent / ".w.csv.parts")
-    assert measured == ["run0"]
+    assert measured == []
 
 
 def test_progress_tells_of_files_and_rows(study):

@@ -51,10 +51,11 @@ def assert_alike(sliced, whole):
     assert {"crossings", "visits"} <= sliced.side_tables.keys() == whole.side_tables.keys()
     for name, table in whole.side_tables.items():
         assert_same(sliced.side_tables[name], table)
+    assert sliced.notes == whole.notes
     sliced, whole = sliced.record, whole.record
     assert sliced.summary == whole.summary | {"typical_speed": sliced.summary["typical_speed"]}
     assert sliced.summary["typical_speed"] == pytest.approx(whole.summary["typical_speed"], 0.05)
-    assert (sliced.notes, sliced.schedule) == (whole.notes, whole.schedule)
+    assert sliced.schedule == whole.schedule
     assert sliced.sketch.rose == whole.sketch.rose
 
 
@@ -119,14 +120,14 @@ def test_warnings_have_the_counts_and_the_lines_of_the_whole_file(tmp_path, both
     (tmp_path / "long.csv").write_text("".join(lines) + "80,1300")
     whole, sliced, rounds = both(tmp_path / "long.csv", where="kind = 'public'")
     assert_alike(sliced, whole)
-    said = " ".join(sliced.record.notes)
+    said = " ".join(map(str, sliced.notes))
     assert rounds == 1 and "skipped: 2." in said and f"line {len(lines) + 1}: the last" in said
 
 
 @pytest.mark.parametrize("fault", ["50,900,oops,0\n", "99,900,0,0\n99,900,1,1\n", "50,900,0,0,0\n"])
 def test_a_fault_has_the_message_of_the_whole_file(tmp_path, both, monkeypatch, fault):
-    monkeypatch.setattr("pedfd_jax.tracks.reading.CHUNK_ROWS", 500)
-    monkeypatch.setattr("pedfd_jax.tracks.reading._HEAD_ROWS", 500)
+    monkeypatch.setattr("pedfd_jax.tracks.tracks.CHUNK_ROWS", 500)
+    monkeypatch.setattr("pedfd_jax.tracks.tracks._HEAD_ROWS", 500)
     monkeypatch.setattr("pedfd_jax.read.rows.reader._FIRST_BLOCK_ROWS", 500)
     (tmp_path / "long.csv").write_text("".join([*LINES[:3500], fault, *LINES[3500:]]))
     whole, sliced, _ = both(tmp_path / "long.csv")

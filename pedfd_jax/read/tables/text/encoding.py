@@ -17,6 +17,7 @@ from typing import NamedTuple
 import charset_normalizer
 
 from pedfd_jax.errors import InputError, warn
+from pedfd_jax.notes import Note
 from pedfd_jax.read.tables.table import FileRange
 from pedfd_jax.read.tables.unpacking import open_unpacked
 
@@ -61,7 +62,7 @@ def read_text(path: Path) -> str:
         size += len(piece.data)
         if size > _MAX_WHOLE_FILE_BYTES:
             raise InputError(f"{path} has over {_MAX_WHOLE_FILE_BYTES:,} bytes, the limit.")
-    notes: list[str] = []
+    notes: list[Note] = []
     text = _as_utf8(b"".join(pieces), path, notes).decode()
     for note in notes:
         warn(note)
@@ -98,7 +99,7 @@ def text_pieces(path: Path, size: int) -> Iterator[TextPiece]:
 
 
 def line_blocks(
-    path: Path, size: int, notes: list[str], file_range: FileRange | None = None
+    path: Path, size: int, notes: list[Note], file_range: FileRange | None = None
 ) -> Iterator[TextPiece]:
     """A text file as UTF-8, in blocks of whole lines. Only the last may lack its line break.
 
@@ -193,7 +194,7 @@ def _encoding_of(head: bytes) -> str | None:
     return None if best is None else best.encoding
 
 
-def _as_utf8(data: bytes, path: Path, notes: list[str]) -> bytes:
+def _as_utf8(data: bytes, path: Path, notes: list[Note]) -> bytes:
     """Valid UTF-8 without byte order marks.
 
     Bytes that are not UTF-8 are read as Windows-1252. If that guess is wrong, it spoils only names,
@@ -205,7 +206,8 @@ def _as_utf8(data: bytes, path: Path, notes: list[str]) -> bytes:
         data.decode()
     except UnicodeDecodeError:
         data = data.decode(errors=AS_WINDOWS_1252).encode()
-        note = f"{path} is read as Windows-1252. If its names come out wrong, save it as UTF-8."
+        remedy = "If its names come out wrong, save it as UTF-8."
+        note = Note("encoding", str(path), "{where} is read as Windows-1252.", remedy)
         if note not in notes:
             notes.append(note)
     return data.replace(codecs.BOM_UTF8, b"")

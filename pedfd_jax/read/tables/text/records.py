@@ -17,6 +17,7 @@ from xml.parsers import expat
 import polars as pl
 
 from pedfd_jax.errors import InputError
+from pedfd_jax.notes import Note
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock, estimate_rows
 from pedfd_jax.read.tables.text.encoding import (
     AS_WINDOWS_1252,
@@ -51,11 +52,11 @@ class RecordTable(InputTable):
     names: list[str]
 
     @abstractmethod
-    def batches(self, notes: list[str]) -> Iterator[RecordBatch]:
+    def batches(self, notes: list[Note]) -> Iterator[RecordBatch]:
         """All records, from the first on. Warnings for the user are appended to `notes`."""
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         parts: list[pl.DataFrame] = []
         places: list[int] = []
@@ -148,7 +149,7 @@ class JsonTable(RecordTable):
         self.width = len(self.names)
         self.rows_guess = estimate_rows(record_count, share)
 
-    def batches(self, notes: list[str]) -> Iterator[RecordBatch]:
+    def batches(self, notes: list[Note]) -> Iterator[RecordBatch]:
         try:
             if self.format == "JSON":
                 yield from self._batches_of_document()
@@ -169,7 +170,7 @@ class JsonTable(RecordTable):
             objects_by_number = dict(enumerate(part, start + 1))
             yield _batch_of(objects_by_number, share=(start + len(part)) / len(objects))
 
-    def _batches_of_lines(self, notes: list[str]) -> Iterator[RecordBatch]:
+    def _batches_of_lines(self, notes: list[Note]) -> Iterator[RecordBatch]:
         first_number = 1
         for piece in line_blocks(self.path, _PIECE_BYTES, notes):
             lines = _JSON_COMMENT.sub("", piece.data.decode()).split("\n")
@@ -188,7 +189,8 @@ class JsonTable(RecordTable):
                         raise InputError(
                             f"{place} is not valid JSON: {error.msg}. Mend or remove the line."
                         ) from error
-                    notes.append(f"{place}: the last line is cut short, and was dropped.")
+                    finding = "{where}: the last line is cut short, and was dropped."
+                    notes.append(Note("cut-short", place, finding))
             first_number = number_after_last_break
             yield _batch_of(objects_by_number, piece.share)
 
@@ -312,7 +314,7 @@ class XmlTable(RecordTable):
         self.width = len(self.names)
         self.rows_guess = estimate_rows(len(first_batch.records), first_batch.share)
 
-    def batches(self, notes: list[str]) -> Iterator[RecordBatch]:
+    def batches(self, notes: list[Note]) -> Iterator[RecordBatch]:
         parser = expat.ParserCreate()
         records: list[Record] = []
         line_numbers: list[int] = []
@@ -354,7 +356,8 @@ class XmlTable(RecordTable):
         try:
             parser.Parse("", True)  # this tells the parser that the file has ended
         except expat.ExpatError:
-            notes.append(f"{self.name} is cut short, and was read as far as it goes.")
+            finding = "{where} is cut short, and was read as far as it goes."
+            notes.append(Note("cut-short", self.name, finding))
         if records:
             yield RecordBatch(records, line_numbers, share=1.0)
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pedfd_jax.notes import Note
 from pedfd_jax.read.tables.table import (
     ColumnRequest,
     FileRange,
@@ -66,7 +67,7 @@ class TextTable(InputTable):
         return split_at_lines(self.path, count, self.dialect.lines_above)
 
     def blocks(
-        self, columns: Mapping[str, ColumnRequest], notes: list[str], rows: int
+        self, columns: Mapping[str, ColumnRequest], notes: list[Note], rows: int
     ) -> Iterator[RowBlock]:
         parser = BlockParser(self.name, self.dialect, columns)
         if self.selected_range is None or self.selected_range.start == 0:
@@ -81,7 +82,7 @@ class TextTable(InputTable):
         required = [column for column in columns.values() if not column.optional]
         reads_text = any(column.expect == "text" for column in required)
         encoding_notes = notes if reads_text else []
-        last_line_notes: list[str] = []
+        last_line_notes: list[Note] = []
 
         block_bytes = min(max(1, int(rows * self._bytes_per_line)), _MAX_BLOCK_BYTES)
         pieces = line_blocks(self.path, block_bytes, encoding_notes, self.selected_range)
@@ -103,16 +104,22 @@ class TextTable(InputTable):
             yield block.without_empty_rows()
 
         self.lines_read = line_number - 1
-        for note in last_line_notes:
-            notes.append(f"{self.name}, line {line_number}: {note}")
+        for note in last_line_notes:  # only now is the number of that line known
+            note.where = f"{self.name}, line {line_number}"
+            notes.append(note)
         if parser.commented_rows:
-            notes.append(
-                f"{self.name}: lines that look like rows, but begin like comments and were "
-                f"skipped: {parser.commented_rows:,}. If they are rows, take the #, %, * or // off."
+            note = Note(
+                "commented-rows",
+                self.name,
+                "{where}: lines that look like rows, but begin like comments and were skipped: "
+                "{count:,}.",
+                "If they are rows, take the #, %, * or // off.",
+                count=parser.commented_rows,
             )
+            notes.append(note)
 
     def _without_bad_last_line(
-        self, pieces: Iterator[TextPiece], required: list[ColumnRequest], notes: list[str]
+        self, pieces: Iterator[TextPiece], required: list[ColumnRequest], notes: list[Note]
     ) -> Iterator[TextPiece]:
         """Drop the file's last line if it is cut short or a row of totals, and note that."""
         tail = b""  # the end of the pieces so far
@@ -127,7 +134,7 @@ class TextTable(InputTable):
                 tail = (tail + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
 
     def _finish_or_drop_last_line(
-        self, tail: bytes, data: bytes, required: list[ColumnRequest], notes: list[str]
+        self, tail: bytes, data: bytes, required: list[ColumnRequest], notes: list[Note]
     ) -> bytes:
         """Give the last line of `data` its missing line break, or drop the line.
 
@@ -150,7 +157,8 @@ class TextTable(InputTable):
             or (has_open_quote(last_line) and b'"' not in whole_lines)
         )
         if is_cut_short:
-            notes.append("the last line is cut short, and was dropped.")
+            finding = "{where}: the last line is cut short, and was dropped."
+            notes.append(Note("cut-short", self.name, finding))
             return whole_lines
         return whole_lines + last_line.encode() + b"\n"
 
@@ -204,7 +212,7 @@ def _without_first_lines(pieces: Iterator[TextPiece], count: int) -> Iterator[Te
 # The end of the file.
 
 
-def _without_totals(data: bytes, notes: list[str]) -> bytes:
+def _without_totals(data: bytes, notes: list[Note]) -> bytes:
     """Drop a last row that sums up the others, as a spreadsheet may have."""
     lines = data[-_TAIL_BYTES:].rstrip(b" \t\r\n,;").split(b"\n")
     last_line = lines[-1]
@@ -212,7 +220,7 @@ def _without_totals(data: bytes, notes: list[str]) -> bytes:
         return data
     if len(lines) > 1 and _TOTALS_ROW.match(lines[-2]):
         return data  # several rows have such a label, so it is an ordinary name
-    notes.append("the row of totals was dropped.")
+    notes.append(Note("totals", "", "{where}: the row of totals was dropped."))
     return data[: data.rindex(last_line)]
 
 
