@@ -122,7 +122,12 @@ class ForReading:
     where: str | None = option(
         None, str, "SQL", "Keep only the rows that meet this condition, as kind = 'pedestrian'."
     )
-    split_by: str | None = option(None, str, "COLUMN", "Make a run of each value of this column.")
+    split_by: Any = option(
+        None,
+        str,
+        "COLUMN",
+        "Make a run of each value of this column, or of several, as day,camera.",
+    )
     time_unit: str | None = option(
         None,
         str,
@@ -157,7 +162,11 @@ class ForRuns:
     """What some files are."""
 
     group: Any = option(
-        "all", str, "NAME", "The kind of flow, or the place. Capacities are given by group."
+        "all",
+        str,
+        "NAME",
+        "The kind of flow, or the place. Capacities are given by group. For a folder of "
+        "partitions, such as site=A, it may name a key.",
     )
     join: bool = option(False, bool, "", "Read all the files as one run.")
 

@@ -145,9 +145,7 @@ def filter_hint(source: Source, column: AuxiliaryColumn, labels: Labels) -> Hint
     return where_hint(source, condition_to_keep(name, kept, unwanted))
 
 
-def one_recording_advice(source: Source, column_name: str, label: str) -> Phrase:
+def one_recording_advice(source: Source, column_name: str) -> Phrase:
     """A sentence with the option that takes apart the recordings which a column names."""
-    if source.options.split_by is None:
-        return Phrase("For a run of each, pass {split}.", split=Hint("split_by", column_name))
-    condition = condition_to_keep(column_name, kept=[label], unwanted=[])
-    return Phrase("For one of them, pass {keep}.", keep=where_hint(source, condition))
+    names = ",".join([*(source.options.part or ()), column_name])
+    return Phrase("For a run of each, pass {split}.", split=Hint("split_by", names))

@@ -95,7 +95,7 @@ def check_pooled_recordings(run: RunFacts) -> list[Note]:
             second=clip(second),
             column=name,
             sign=sign,
-            advice=one_recording_advice(source, name, first),
+            advice=one_recording_advice(source, name),
         )
         return [note]
     return []
@@ -231,8 +231,7 @@ def check_clock_restart(run: RunFacts) -> list[Note]:
     elif _is_one_crowd(run, restart, fall):
         return []
     elif fall.changing:
-        position, label = next(iter(fall.changing.items()))
-        advice = one_recording_advice(source, source.rows.option_name(position), label)
+        advice = one_recording_advice(source, source.rows.option_name(fall.changing[0]))
     else:
         advice = Phrase("If so, save each as a file of its own.")
     note = Note(
@@ -293,8 +292,8 @@ class _Fall(NamedTuple):
     place: str
     """Its file and line."""
     rows_before: int
-    changing: dict[int, str]
-    """For the position of each column that changes at this row, its value before."""
+    changing: list[int]
+    """The position of each column that changes at this row."""
 
 
 def _find_fall(source: Source, restart: _Restart) -> _Fall | None:
@@ -312,14 +311,14 @@ def _find_fall(source: Source, restart: _Restart) -> _Fall | None:
     return _Fall(rows["place"][falls[0]], rows["row"][falls[0]], _changing_columns(rows, falls[0]))
 
 
-def _changing_columns(rows: pl.DataFrame, row: int) -> dict[int, str]:
+def _changing_columns(rows: pl.DataFrame, row: int) -> list[int]:
     before = rows.head(row).tail(_ROWS_AROUND_FALL)
     after = rows.slice(row, _ROWS_AROUND_FALL)
-    changing = {}
+    changing = []
     for key in filter(str.isdigit, rows.columns):
         is_steady = before[key].n_unique() == after[key].n_unique() == 1
         if is_steady and before[key][0] != after[key][0]:
-            changing[int(key)] = before[key][0]
+            changing.append(int(key))
     return changing
 
 

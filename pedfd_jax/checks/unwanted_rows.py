@@ -230,7 +230,7 @@ def _note_on_recordings(
     name = source.rows.option_name(column.position)
     header = source.rows.header
     remedy = "{apart}"
-    values: dict[str, object] = {"apart": one_recording_advice(source, name, first)}
+    values: dict[str, object] = {"apart": one_recording_advice(source, name)}
 
     are_joined_files = source.description.joined and name == FILE_COLUMN
     time_columns = best_named_columns([parse_name(title) for title in header], "time")

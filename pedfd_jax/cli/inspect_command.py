@@ -44,8 +44,8 @@ class _Inspected(NamedTuple):
 @takes_flags(ForReading, "join", "area", "walkable")
 def inspect(files: Files, given: Given, plot: Picture = None, as_json: AsJson = False) -> None:
     """Show what pedfd makes of each file, and what is missing."""
+    from pedfd_jax.read.recordings import recordings
     from pedfd_jax.study.given_runs import files_named
-    from pedfd_jax.study.jobs import recordings
     from pedfd_jax.study.settings import Settings
     from pedfd_jax.tracks.summary import advice_to_join
 
@@ -61,11 +61,17 @@ def inspect(files: Files, given: Given, plot: Picture = None, as_json: AsJson = 
     inputs = [*paths.values(), *settings.files]
     with nullcontext() if plot is None else claimed_file(plot, inputs, _is_plot):
         most_to_draw = 0 if plot is None else _MOST_PANELS
-        inspected = _inspect_all(joined.values(), options, walkable, most_to_draw, quietly=as_json)
+        inspected = _inspect_all(
+            [each.paths for each in joined.values()],
+            options,
+            walkable,
+            most_to_draw,
+            quietly=as_json,
+        )
         if as_json and inspected.facts:
             is_one_run = len(joined) == 1 and options.split_by is None
             show_json(inspected.facts[0] if is_one_run else inspected.facts)
-        if options.split_by is None:
+        if options.split_by is None and not any(each.keys for each in joined.values()):
             for advice in advice_to_join(list(joined), inspected.facts):
                 tell(f"warning: {advice}")
         if plot is not None:

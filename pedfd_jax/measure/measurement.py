@@ -8,7 +8,7 @@ There are three steps:
 3. `Measurement.windows` turns the sums into the table of windows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,7 +28,7 @@ from pedfd_jax.measure.cells.walls import CellFloor
 from pedfd_jax.measure.counts.counting import Counts, PassCounter
 from pedfd_jax.measure.off_floor import warnings_of_walls
 from pedfd_jax.measure.schedule import Schedule, as_dates
-from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled
+from pedfd_jax.measure.several_runs import DEFAULT_GROUP, labelled, stacked_runs
 from pedfd_jax.measure.sketch import SKETCH_TRACKS, TrackSample
 from pedfd_jax.measure.window_options import WindowOptions
 from pedfd_jax.measure.windows.frames import WindowFrames, frames_to_last
@@ -37,10 +37,20 @@ from pedfd_jax.measure.windows.sums import RunSums, SumsAccumulator, tiles_per_b
 from pedfd_jax.measure.windows.windows_table import windows_table
 from pedfd_jax.notes import Note
 from pedfd_jax.options import ForWindows, current_spelling, hint
+from pedfd_jax.read.recordings import (
+    group_of,
+)
 from pedfd_jax.read.tables.windows_file import VORONOI_COLUMNS
 from pedfd_jax.runtime.long_table import LongTable, stacked
+from pedfd_jax.tracks.run_names import distinct_names
 from pedfd_jax.tracks.tracks import ReadingPass, Tracks
-from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
+from pedfd_jax.tracks.trajectories import (
+    Trajectories,
+    as_runs,
+    keys_of,
+    reader_of,
+    warn_once,
+)
 
 _BOX_MARGIN = 0.01
 _GROUND_MARGIN = 1
@@ -53,7 +63,7 @@ _MOST_AREAS_NAMED = 10
 
 @warns_before_errors
 def measure_windows(
-    run: Trajectories,
+    run: Trajectories | Sequence[Trajectories],
     area: Any,
     *,
     window: float = ForWindows.window,
@@ -78,6 +88,7 @@ def measure_windows(
 
     Args:
         run: The trajectories, from `read_trajectories`, or anything that it reads with no options.
+            A list of `Trajectories` gives the windows of them all, one run after another.
         area: Where to measure, in metres whatever the unit of the file. It is an `Area`, or a
             shape such as the box `(x0, y0, x1, y1)`; a list of those, or a mapping from names to
             them; or a `Grid`.
@@ -91,7 +102,8 @@ def measure_windows(
             0.2 s follows the sway of heads in a slow crowd, so ν, and a fit's gamma2, depend on it.
         orders: P, the highest order of the angular variance that is measured, from 1 to 16.
         group: The kind of flow, or the place, for the column `group`. Capacities are given by
-            group, and the bootstrap resamples within groups.
+            group, and the bootstrap resamples within groups. For the runs of a partitioned folder
+            it may name a key, whose value is then each run's group.
         skip_empty: Whether to leave out the windows in which nobody is inside.
         device: "cpu" or "gpu". All devices of that kind are used. By default JAX chooses.
         streams: Directions of walking by name, in degrees anticlockwise from the x axis, such as
@@ -137,6 +149,7 @@ def measure_windows(
         - `voronoi_speed`: the mean speed in m/s, in which each person counts by the m² that their
           cell has in the area. It is null if no cell with a speed reaches into it.
         - `cell_area`: the mean size of the cells of those inside, in m², or null if nobody is.
+        - For the runs of a partitioned folder, a column for each key.
 
     Raises:
         InputError: If an option or an area is not valid, the run cannot be read or is too short
@@ -166,7 +179,17 @@ def measure_windows(
         cutoff=cutoff,
     )
     find_devices(device)  # this refuses a device that is not there, before any file is read
-    run = as_run(run)
+    runs = as_runs(run)
+    tables = []
+    for each, name in zip(runs, distinct_names([each.name for each in runs]), strict=True):
+        table = _windows_of(each, area, options, device)
+        tables.append(LongTable.of(labelled(table, name, group_of(keys_of(each), str(group)))))
+    return stacked_runs(tables, [keys_of(each) for each in runs]).collect()
+
+
+def _windows_of(
+    run: Trajectories, area: Any, options: WindowOptions, device: str | None
+) -> pl.DataFrame:
     reader = reader_of(run)
     try:
         measurement = Measurement.of(reader, area, options, device, sketch=False)
@@ -177,7 +200,7 @@ def measure_windows(
     table, warnings = measurement.windows(measured)
     for warning in warnings:
         warn(warning)
-    return labelled(table.collect(), run.name, group)
+    return table.collect()
 
 
 def areas_in_run(area: Any, reader: Tracks) -> MeasurementAreas:

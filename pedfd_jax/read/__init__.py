@@ -9,9 +9,12 @@ Start with `source.py`, which puts these steps together:
 4. `rows/` reads those columns, and leaves out the rows that are not wanted.
 5. `clock/` gives each row its frame or its time, and `positions.py` its position in metres.
 
+Before those, `recordings.py` says which files are one recording, and `parts.py` makes a table of
+each run in a file that has several. `staging.py` keeps the rows of a file that cannot be streamed,
+and `seen_files.py` notices a file that changes meanwhile.
+
 What the user says about a file is checked in `read_options.py`. Two options take more work:
-`where` in `row_filter.py`, `where_syntax.py` and `where_times.py`, and `homography` in
-`homography.py`.
+`where` in `row_filter.py` and `where/`, and `homography` in `homography.py`.
 
 `walkable/` reads something else: the walls, from files of geometry.
 

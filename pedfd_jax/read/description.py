@@ -9,6 +9,7 @@ import polars as pl
 from pedfd_jax.notes import (
     Phrase,
 )
+from pedfd_jax.read.seen_files import SeenFile
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 
 FILE_COLUMN = "file"
@@ -62,6 +63,8 @@ class FileDescription:
     """Whether rows are events, between which people stay in the scene however long it is."""
     joined: bool = False
     """Whether the table is several files. Its last column is then `FILE_COLUMN`."""
+    files: Sequence[SeenFile] = ()
+    """The files as they were before they were recognised. `recognise_all` sets this."""
 
     @property
     def own_width(self) -> int:

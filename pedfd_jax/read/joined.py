@@ -1,7 +1,6 @@
 """Reading several files as one recording. They may be pieces of its time, or a person each."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,8 @@ import polars as pl
 from pedfd_jax.errors import InputError
 from pedfd_jax.notes import Note
 from pedfd_jax.read.description import FileDescription
-from pedfd_jax.read.formats import recognise, yolo
+from pedfd_jax.read.formats import FORMATS_OF_MANY_FILES, recognise
+from pedfd_jax.read.seen_files import look_at, unchanged
 from pedfd_jax.read.tables.table import ColumnRequest, InputTable, RowBlock
 from pedfd_jax.read.tables.text.dialect import NoRowsError
 
@@ -24,13 +24,19 @@ def recognise_all(sources: Sequence[Any], columns: Any = None) -> FileDescriptio
     """
     if not sources:
         raise InputError("The list of files is empty.")
-    if len(sources) == 1:
-        return recognise(sources[0], columns)
-    if all(isinstance(source, str | os.PathLike) for source in sources):
-        labels = yolo.recognise_files([Path(source) for source in sources])
-        if labels is not None:
-            return labels
+    paths = [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
+    if len(paths) == len(sources) > 1:
+        for many in FORMATS_OF_MANY_FILES:
+            description = many.recognise_files(paths)
+            if description is not None:
+                return description
+    seen = look_at(paths)
+    with unchanged(seen, notes=[]):
+        description = _joined(sources, columns) if sources[1:] else recognise(sources[0], columns)
+    return replace(description, files=seen)
 
+
+def _joined(sources: Sequence[Any], columns: Any) -> FileDescription:
     files = []
     no_rows_errors = []
     for source in sources:
@@ -58,13 +64,6 @@ def recognise_all(sources: Sequence[Any], columns: Any = None) -> FileDescriptio
         walkable=_joint_walkable_area(files),
         joined=True,
     )
-
-
-def natural_order(path: str | os.PathLike[str]) -> list[Any]:
-    """A key that sorts part2 before part10, which is most often the order of time."""
-    pieces: list[Any] = re.split(r"([0-9]+)", str(path))
-    pieces[1::2] = [int(digits) for digits in pieces[1::2]]
-    return pieces
 
 
 class JoinedTable(InputTable):

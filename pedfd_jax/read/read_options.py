@@ -34,8 +34,8 @@ class ReadOptions(ForReading):
     be part of the cache's key.
     """
 
-    part: str | None = None
-    """The value of `split_by` whose rows are read. It is not an option: `find_parts` sets it."""
+    part: dict[str, str] | None = None
+    """The value that a run has in each column of `split_by`. It is no option: `split` sets it."""
 
     @property
     def in_pixels(self) -> bool:
@@ -50,6 +50,7 @@ class ReadOptions(ForReading):
             time_unit=partial(require_choice, "time unit", known=(*PER_SECOND, *DATE_ORDERS)),
             timezone=_require_timezone,
             columns=_parse_columns,
+            split_by=_require_names,
             scale=_require_scale,
             homography=as_homography,
         )
@@ -140,6 +141,15 @@ def _parse_columns(columns: Any) -> list[str] | dict[str, str]:
         "columns takes names by position, as in frame,id,x,y, or each role once with the file's "
         f"own name, as in id=trackId,x=xCenter; not {columns!r}."
     )
+
+
+def _require_names(split_by: Any) -> str | list[str]:
+    """Text stays whole here, since only the file can tell whether a comma is part of a name."""
+    if isinstance(split_by, str):
+        return split_by
+    if isinstance(split_by, Sequence) and split_by and _all_text(split_by):
+        return list(split_by)
+    raise InputError(f"split_by takes the name of a column, or a list of names; not {split_by!r}.")
 
 
 def _all_text(values: Sequence[Any]) -> bool:

@@ -34,6 +34,7 @@ from pedfd_jax.read.rows.auxiliary_columns import (
 )
 from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.samples import Chunks, Samples, thinned
+from pedfd_jax.read.seen_files import unchanged
 from pedfd_jax.read.staging import HAS_POSITION, StagedRows, with_labels
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
 from pedfd_jax.read.tables.values import numbers
@@ -41,6 +42,8 @@ from pedfd_jax.read.tables.values import numbers
 _BLOCK_ROWS = 2**18
 _FIRST_ROWS = 2**19
 _OUTLINE_ROWS = 1024
+_MOST_TABLES_OF_IDS = 16
+"""In a file in no order, each block may have nearly all the ids."""
 
 
 class PassRecord(NamedTuple):
@@ -58,6 +61,11 @@ class PassRecord(NamedTuple):
     """Evenly spaced samples of each block, in the file's order."""
     text_ids: list[pl.DataFrame]
     """Each `id` that is text, and the number that stands for it as a `person`."""
+
+    def merge_text_ids(self) -> None:
+        """Make one table of `text_ids`, which has each id once."""
+        if len(self.text_ids) > 1:
+            self.text_ids[:] = [pl.concat(self.text_ids).unique("person")]
 
 
 class Source:
@@ -187,6 +195,8 @@ class Source:
             record.time_ends.add(samples)
             record.outline.append(samples.take(thinned(samples.size, _OUTLINE_ROWS)).copy())
             record.text_ids.extend(ids_and_frames.text_ids(block, samples.person))
+            if len(record.text_ids) > _MOST_TABLES_OF_IDS:
+                record.merge_text_ids()
             yield block, samples
         record.left_out.update(self.rows.left_out)
         self.last_pass = record
@@ -196,19 +206,18 @@ class Source:
     ) -> Generator[tuple[RowBlock, Samples], None, None]:
         """Each block that has rows, with its samples. The blocks also hold the columns `more`."""
         read_when = self.timing.start_pass()
-        for block in self.rows.blocks(rows, more):
-            if block.data.height > 0:
-                x, y = self.positions.metres(block)
-                yield block, Samples(ids_and_frames.people(block), read_when(block), x, y)
+        with unchanged(self.description.files, self.notes):
+            for block in self.rows.blocks(rows, more):
+                if block.data.height > 0:
+                    x, y = self.positions.metres(block)
+                    yield block, Samples(ids_and_frames.people(block), read_when(block), x, y)
 
     def written_ids(self, people: pl.Series) -> pl.Series:
         """The file's ids for some numbers of `Samples.person`. They are text if any of them is."""
-        text_ids = self.last_pass.text_ids
-        if not text_ids:
+        if not self.last_pass.text_ids:
             return people
-        if len(text_ids) > 1:
-            text_ids[:] = [pl.concat(text_ids).unique("person")]
-        known = text_ids[0]
+        self.last_pass.merge_text_ids()
+        (known,) = self.last_pass.text_ids
         return people.replace_strict(known["person"], known["id"], default=people.cast(pl.String))
 
     def combine_passes(self, passes: Sequence[PassRecord]) -> None:

@@ -116,7 +116,7 @@ class StagedRows:
         if self._store.rows <= store.MEMORY_ROWS:
             return [samples]
         times = np.sort(np.concatenate(self._some_times))
-        edges = times[thinned(len(times), math.ceil(2 * self._store.rows / store.MEMORY_ROWS))]
+        edges = times[thinned(len(times), math.ceil(4 * self._store.rows / store.MEMORY_ROWS))]
         span = pl.col("when").map_batches(
             lambda when: pl.Series(np.searchsorted(edges, when.to_numpy(), "right")),
             return_dtype=pl.Int64,

@@ -13,10 +13,11 @@ from pedfd_jax.measure.floor.paths import Paths, as_xy
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
 from pedfd_jax.options import ForWindows, hint
 from pedfd_jax.study.chosen_places import choose_places
-from pedfd_jax.study.jobs import Job, KeptRun
+from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.settings import Given, Settings
 from pedfd_jax.study.study_file import Study
 from pedfd_jax.tracks.summary import RunSummary, summarise
+from pedfd_jax.tracks.tracks import Tracks
 from pedfd_jax.tracks.trajectories import KEPT_ROWS
 from pedfd_jax.words import length_of_time
 
@@ -53,7 +54,7 @@ class RunPreview:
     walkable: Shape | None
     paths: Paths
     """A sample of its tracks."""
-    kept: KeptRun | None
+    kept: Tracks | None
     """All its rows, if there was room for them."""
 
 
@@ -94,7 +95,7 @@ def with_chosen_settings(study: Study) -> Study:
         if key not in made:
             made[key] = job.settings.changed(**choices.settings | own)
         kept = previews[number].kept if number in previews else None
-        jobs.append(replace(job, settings=made[key], kept=kept))
+        jobs.append(replace(job, settings=made[key], kept=kept or job.kept))
     return replace(study, jobs=jobs, choices=choices.sentences)
 
 
@@ -121,12 +122,11 @@ def _previews(study: Study) -> dict[int, RunPreview]:
 
 def _preview(job: Job, walkable: Shape | None, tracks: int, room: int) -> RunPreview:
     """Sample so many tracks, and keep the run if it has no more rows than there is room for."""
-    versions = job.file_versions()
     reader = job.open()
     kept = None
     if job.paths and reader.source.table.rows_guess <= room:
         reader.keep_in_memory()
-        kept = KeptRun(reader, versions)
+        kept = reader
     paths = Paths.of(sample_tracks(reader, tracks))
     summary = summarise(reader)
     box = np.reshape(summary["extent"], (2, 2))

@@ -10,12 +10,16 @@ from typing import Any
 
 from pedfd_jax.errors import InputError, require_choice
 from pedfd_jax.options import ForReading, hint, options_of, values_for
-from pedfd_jax.read.formats.yolo_files import label_files_in
+from pedfd_jax.read.formats import FORMATS_OF_MANY_FILES
+from pedfd_jax.read.recordings import (
+    files_of_sets_in,
+    partitions_in,
+)
 from pedfd_jax.study.jobs import Job, make_jobs, name_runs
 from pedfd_jax.study.result_folder import listed_files
 from pedfd_jax.study.settings import Given, Settings, files_in, find_files
 from pedfd_jax.study.study_file import Study
-from pedfd_jax.tracks.trajectories import Trajectories, read_trajectories
+from pedfd_jax.tracks.trajectories import Trajectories, keys_of, read_trajectories
 from pedfd_jax.words import listing
 
 _NO_TRAJECTORIES = {
@@ -50,23 +54,26 @@ def _matches(name: str) -> list[Path]:
 
 
 def _files_in_folder(folder: Path, settings: Given) -> list[Path]:
-    """Those that may hold trajectories. Folders inside it are left alone."""
+    """Those that may hold trajectories. Folders inside it are left alone. A hive stays whole."""
     from pedfd_jax.read.walkable import is_database, is_geometry_or_settings
 
     # A recording that lends its walls to the others is still a run.
     named = [path for path in files_in(settings, Path()) if not is_database(path)]
     others = [*named, *listed_files(folder)]
     left_out = {path.resolve() for path in others}
-    labels = label_files_in(folder)  # they may be too many to open each
-    if labels:
-        left_out.add((folder / "classes.txt").resolve())
+    of_sets = files_of_sets_in(folder)  # they may be too many to open each
+    if of_sets:
+        names = [name for many in FORMATS_OF_MANY_FILES for name in many.COMPANIONS]
+        left_out |= {(folder / name).resolve() for name in names}
     files = []
-    for path in sorted(set(folder.iterdir()) - set(labels)):
+    for path in sorted(set(folder.iterdir()) - set(of_sets)):
         is_a_note = path.name.lower().startswith((".", "readme", "license", "licence"))
         is_of_another_kind = path.suffix.lower() in _NO_TRAJECTORIES
         if path.is_file() and not (is_a_note or is_of_another_kind or path.resolve() in left_out):
             files.append(path)
-    files = [path for path in files if not is_geometry_or_settings(path)] + labels
+    files = [path for path in files if not is_geometry_or_settings(path)] + of_sets
+    if all(path.name.startswith("_") for path in files) and partitions_in(folder):
+        return [folder]
     if not files:
         raise InputError(
             f"The folder {folder} holds no file of trajectories. For those in the folders inside "
@@ -160,13 +167,13 @@ def _files_among(given: Sequence[Any], settings: Given) -> dict[str, Path]:
 
 
 def _names_for_study_file(given: Sequence[Any], files: Mapping[str, Path]) -> list[str]:
-    """The files by name, but a folder or a pattern in place of YOLO's thousands of label files."""
+    """The files by name, but a folder or a pattern in place of a set's thousands of files."""
     names = dict.fromkeys(files)
     for name in given:
-        labels = label_files_in(name)
-        for path in labels:
+        of_sets = files_of_sets_in(name)
+        for path in of_sets:
             names.pop(str(path), None)
-        if labels:
+        if of_sets:
             names[os.fspath(name)] = None
     return list(names)
 
@@ -184,7 +191,10 @@ def _with_distinct_names(jobs: list[Job]) -> list[Job]:
 
 def _jobs_in_memory(given: Sequence[Any], settings: Settings, entry: int) -> list[Job]:
     job = partial(Job, paths=(), file="", settings=settings, read=settings.read, entry=entry)
-    return [job(in_memory=run, run=run.name) for run in _read_tables(given, settings.given)]
+    return [
+        job(in_memory=run, run=run.name, keys=keys_of(run))
+        for run in _read_tables(given, settings.given)
+    ]
 
 
 def _read_tables(given: Sequence[Any], settings: Given) -> list[Trajectories]:

@@ -9,6 +9,7 @@ import tomli_w
 
 from pedfd_jax.options import ForFoundPlaces, ForReading, ForRuns, options_of
 from pedfd_jax.read.read_options import ReadOptions
+from pedfd_jax.read.where.spelling import sql_text
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.study.settings import Given, Settings, with_files_renamed
 from pedfd_jax.study.study_file import PLACE_KEYS, Study
@@ -55,29 +56,31 @@ def _entries(study: Study) -> list[tuple[Given, list[str]]]:
     if len(by_settings) == 1:
         return [(study.jobs[0].settings.given, study.files)]
 
-    parts = [job.read.part for job in study.jobs if job.read.part]
-    are_numbers = all(re.fullmatch(r"-?\d+(\.\d+)?", part) for part in parts)
+    values = [each for job in study.jobs for each in (job.read.part or {}).items() if each[1]]
+    of_text = {name for name, value in values if not re.fullmatch(r"-?\d+(\.\d+)?", value)}
     entries = []
     for settings, jobs in by_settings.items():
-        if jobs[0].read.part is None:
+        if not any(job.read.part or job.keys for job in jobs):
             entries.append((settings.given, [str(path) for job in jobs for path in job.paths]))
             continue
-        for job in jobs:  # the runs in one file may lie on different floors
-            given = settings.given | {"where": _condition_of_part(job.read, are_numbers)}
+        for job in jobs:  # the runs in one file or hive may lie on different floors
+            given = dict(settings.given)
+            if job.keys:
+                given |= {"join": True, "group": job.group}
+            if job.read.part:
+                given["where"] = _condition_of_part(job.read, of_text)
             entries.append((given, [str(path) for path in job.paths]))
     return entries
 
 
-def _condition_of_part(read: ReadOptions, is_number: bool) -> str:
+def _condition_of_part(read: ReadOptions, of_text: set[str]) -> str:
     """The option `where` that picks one of the runs that `split_by` makes."""
-    column = '"' + str(read.split_by).replace('"', '""') + '"'
-    if not read.part:
-        condition = f"{column} IS NULL"
-    elif is_number:
-        condition = f"{column} = {read.part}"
-    else:
-        condition = f"{column} = '" + read.part.replace("'", "''") + "'"
-    return condition if read.where is None else f"({read.where}) AND {condition}"
+    conditions = [] if read.where is None else [f"({read.where})"]
+    for name, value in (read.part or {}).items():
+        column = '"' + name.replace('"', '""') + '"'
+        literal = sql_text(value) if name in of_text else value
+        conditions.append(f"{column} = {literal}" if value else f"{column} IS NULL")
+    return " AND ".join(conditions)
 
 
 def _moved_path(name: str, start: Path, folder: Path) -> str:

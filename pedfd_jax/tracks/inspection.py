@@ -20,9 +20,9 @@ from pedfd_jax.notes import Note, as_sentences
 from pedfd_jax.options import hint
 from pedfd_jax.read.description import FileDescription
 from pedfd_jax.read.joined import recognise_all
+from pedfd_jax.read.parts import split
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.rows.reader import run_title
-from pedfd_jax.read.rows.selection import find_parts
 from pedfd_jax.read.source import Source
 from pedfd_jax.read.units import pixels_hint
 from pedfd_jax.tracks.run_names import joined_stem, run_name
@@ -55,7 +55,9 @@ def inspect_files(paths: Sequence[Path], options: ReadOptions) -> list[Inspected
     """Inspect the run that these files make together, or each run that `split_by` makes of it."""
     description = recognise_all(paths, options.columns)
     name = joined_stem(paths)
-    return [_inspect_run(description, part, name) for part in find_parts(description, options)]
+    return [
+        _inspect_run(part, its_options, name) for part, its_options in split(description, options)
+    ]
 
 
 def _inspect_run(description: FileDescription, options: ReadOptions, name: str) -> InspectedRun:
@@ -73,7 +75,7 @@ def _inspect_run(description: FileDescription, options: ReadOptions, name: str) 
         return InspectedRun(facts, run=None)
     if facts["unit"] is None:
         return InspectedRun(facts, run=None)
-    return InspectedRun(facts, Trajectories(run_name(name, options), reader))
+    return InspectedRun(facts, Trajectories(run_name(name, options.part), reader))
 
 
 def _facts_of_format(description: FileDescription, options: ReadOptions) -> InspectedFacts:

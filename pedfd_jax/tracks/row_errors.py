@@ -155,7 +155,8 @@ def _advice_on_shared_id(source: Source, rows: pl.DataFrame) -> str:
         where = filter_hint(source, auxiliary[position], labels_by_position[position])
         if where is not None:
             return f"{opening} To keep only the people on foot here, pass {where}."
-    return f"{opening} For a run of each of its values, pass {hint('split_by', name)}."
+    names = ",".join([*(source.options.part or ()), name])
+    return f"{opening} For a run of each of its values, pass {hint('split_by', names)}."
 
 
 def _columns_that_tell_apart(source: Source, rows: pl.DataFrame) -> dict[int, list[str]]:

@@ -3,13 +3,17 @@
 hall.csv.gz                                  hall
 gate_01.csv and gate_02.csv, joined          gate
 hall.csv, split by its column `day`          hall/day=1, hall/day=2, ...
+a partition of the hive `hall`               hall/site=A/day=1
 """
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from pedfd_jax.read.read_options import ReadOptions
+from pedfd_jax.read.recordings import (
+    Keys,
+)
 
 _COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
@@ -34,15 +38,17 @@ def joined_stem(paths: Sequence[Path]) -> str:
     return folder.name or stems[0]
 
 
-def part_name(options: ReadOptions) -> str:
-    """A name such as "day=2" for one of the runs that `split_by` makes. Otherwise it is empty."""
-    if options.part is None:
-        return ""
-    return f"{options.split_by}={options.part}"
+def part_name(values: Keys | None) -> str:
+    """A name such as "day=2" or "site=A/day=2", for a part of a split file or of a hive."""
+    return "/".join(f"{name}={value or ''}" for name, value in (values or {}).items())
 
 
-def run_name(name: str, options: ReadOptions) -> str:
-    """The name of a file's run, followed by that of its part if the file is split."""
-    if options.part is None:
-        return name
-    return f"{name}/{part_name(options)}"
+def run_name(name: str, *parts: Keys | None) -> str:
+    """The name of a file or a hive, followed by that of the run's part of it."""
+    return "/".join([name, *(part_name(values) for values in parts if values)])
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """The names of runs in memory. One that is shared is followed by the run's number."""
+    uses = Counter(names)
+    return [name if uses[name] == 1 else f"{name}/{n}" for n, name in enumerate(names, 1)]

@@ -4,7 +4,7 @@ The work is done by `Tracks`. `Trajectories` holds one, and shows users only wha
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, overload
 
@@ -14,10 +14,14 @@ from numpy.typing import NDArray
 
 from pedfd_jax.errors import InputError, warn, warns_before_errors
 from pedfd_jax.options import ForReading, hint, options_of, require_known, takes_options
-from pedfd_jax.read.formats.yolo_files import label_files_in
 from pedfd_jax.read.joined import recognise_all
+from pedfd_jax.read.parts import split
 from pedfd_jax.read.read_options import ReadOptions
-from pedfd_jax.read.rows.selection import find_parts
+from pedfd_jax.read.recordings import (
+    Keys,
+    files_of_sets_in,
+    partitions_in,
+)
 from pedfd_jax.read.source import Source
 from pedfd_jax.tracks.as_array import positions_of
 from pedfd_jax.tracks.run_names import joined_stem, run_name
@@ -50,8 +54,9 @@ class Trajectories:
         (349, 90.0)
     """
 
-    def __init__(self, name: str, reader: Tracks) -> None:
+    def __init__(self, name: str, reader: Tracks, keys: Keys | None = None) -> None:
         self.name = name
+        self._keys = keys or {}
         self._reader = reader
         self._has_warned = False
 
@@ -202,7 +207,9 @@ def _as_rows(batch: TileBatch, reader: Tracks) -> pl.DataFrame:
 @overload
 def read_trajectories(source: Any, *, split_by: None = None, **options: Any) -> Trajectories: ...
 @overload
-def read_trajectories(source: Any, *, split_by: str, **options: Any) -> list[Trajectories]: ...
+def read_trajectories(
+    source: Any, *, split_by: str | Sequence[str], **options: Any
+) -> list[Trajectories]: ...
 @takes_options(ForReading)
 @warns_before_errors
 def read_trajectories(
@@ -226,12 +233,13 @@ def read_trajectories(
         source: A path, a Polars or pandas table, or PedPy's `TrajectoryData`. A file's format is
             recognised by its content. A list of sources is one run: they may be pieces of its
             time, or a file for each person. YOLO's labels may be given as a folder or a pattern.
+            So may a hive-partitioned folder, with folders such as site=A/day=1 inside.
         name: The run's name. By default it is the file's name without its suffix.
         {options}
 
     Returns:
         The run's `Trajectories`. If the source is split by a column, a list of them, with a run for
-        each of the column's values.
+        each of the column's values. A partitioned folder gives a list too, with a run a partition.
 
     Raises:
         InputError: The source cannot be read, an option is missing or wrong, or the tracks cannot
@@ -247,22 +255,33 @@ def read_trajectories(
     """
     require_known(read_trajectories, options)
     read_options = ReadOptions(**options)
+    partitions = partitions_in(source)
+    if partitions:
+        name = name or joined_stem([Path(source).absolute()])
+        return [
+            run for paths, keys in partitions for run in _runs_in(paths, read_options, name, keys)
+        ]
     sources = list(source) if isinstance(source, list | tuple | Iterator) else [source]
-    sources = [each for given in sources for each in label_files_in(given) or [given]]
-    description = recognise_all(sources, read_options.columns)
-    paths = [Path(each) for each in sources if isinstance(each, str | os.PathLike)]
-    if not name:
-        name = joined_stem(paths) if paths else "run"
+    sources = [each for given in sources for each in files_of_sets_in(given) or [given]]
+    runs = _runs_in(sources, read_options, name, keys={})
+    return runs[0] if read_options.split_by is None else runs
 
+
+def _runs_in(
+    sources: Sequence[Any], options: ReadOptions, name: str | None, keys: Keys
+) -> list[Trajectories]:
+    """The run that some files or tables make together, or each that `split_by` makes of it."""
+    description = recognise_all(sources, options.columns)
+    paths = [Path(each) for each in sources if isinstance(each, str | os.PathLike)]
+    name = name or (joined_stem(paths) if paths else "run")
     runs = []
-    for part in find_parts(description, read_options):
-        reader = Tracks(Source(description, part))
+    for part, its_options in split(description, options):
+        reader = Tracks(Source(part, its_options))
         if not paths or description.table.rows_guess <= KEPT_ROWS:
             reader.keep_in_memory()
-        run = Trajectories(run_name(name, part), reader)
-        warn_once(run)
-        runs.append(run)
-    return runs[0] if read_options.split_by is None else runs
+        runs.append(Trajectories(run_name(name, keys, its_options.part), reader, keys))
+        warn_once(runs[-1])
+    return runs
 
 
 # The rest is for the later stages, and is not public.
@@ -272,6 +291,8 @@ def as_run(given: Any) -> Trajectories:
     """A run that is read already, or anything that `read_trajectories` takes with no options."""
     if isinstance(given, Trajectories):
         return given
+    if partitions_in(given):
+        raise InputError(f"{given} holds several runs. Pass one of those from read_trajectories.")
     try:
         return read_trajectories(given)
     except InputError as error:
@@ -279,6 +300,23 @@ def as_run(given: Any) -> Trajectories:
         if any(hint(option) in str(error) for option in options_of(ForReading)):
             error.add_note("Pass such options to read_trajectories, and use the run that it gives.")
         raise
+
+
+def as_runs(given: Any) -> list[Trajectories]:
+    """A list of runs that are read already, the runs of a hive, or the one run of `as_run`."""
+    if partitions_in(given):
+        given = read_trajectories(given)
+    if isinstance(given, Iterator):
+        given = list(given)
+    is_a_list = isinstance(given, list | tuple) and len(given) > 0
+    if is_a_list and all(isinstance(each, Trajectories) for each in given):
+        return list(given)
+    return [as_run(given)]
+
+
+def keys_of(run: Trajectories) -> Keys:
+    """The keys of a run's partition. There are none unless it is from a hive."""
+    return run._keys
 
 
 def reader_of(run: Trajectories) -> Tracks:

@@ -3,9 +3,9 @@
 Each format has a module with a function that gives a `FileDescription`: which column is which, the
 frame rate and the unit if they are known, and which rows are not of people on foot.
 
-To add a format, write such a module and list its function in one of the four tables below.
+To add a format, write such a module and list its function in one of the tables below.
 `stanford_drone.py` is a short example. Two modules are no formats, but serve several:
-`first_numbers.py` and `titles.py`. `yolo.py` is in no table, since it reads many files as one.
+`first_numbers.py` and `titles.py`.
 """
 
 import os
@@ -70,6 +70,15 @@ _DATABASE_FORMATS = {
 }
 """By the kind of file, as `sniff_kind` names it. Each takes a path."""
 
+FORMATS_OF_MANY_FILES = (yolo,)
+"""Those in which one recording is a *set* of files. Each module has:
+
+- `sets_among(paths)`: the files of each set, under a pattern for their names;
+- `recognise_files(paths)`: the description of one set, or None for other files;
+- `refuse_lone_file(path)`: an error for one of its files that comes without the others;
+- `COMPANIONS`: the names of files that lie beside a set, and hold no trajectories.
+"""
+
 
 def recognise(source: Any, columns: Any = None) -> FileDescription:
     """Describe what a path, a data frame or PedPy's `TrajectoryData` holds.
@@ -78,7 +87,8 @@ def recognise(source: Any, columns: Any = None) -> FileDescription:
     """
     by_position = isinstance(columns, list)
     if isinstance(source, str | os.PathLike) and not by_position:
-        yolo.refuse_lone_file(Path(source))
+        for many in FORMATS_OF_MANY_FILES:
+            many.refuse_lone_file(Path(source))
     description = _recognise_format(source)
     if by_position or description.extra_columns:
         return description

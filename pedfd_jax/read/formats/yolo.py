@@ -4,12 +4,17 @@
     class x y w h keypoints... [conf] [id]      a pose
     class x1 y1 x2 y2 ... [conf] [id]           an outline, or the corners of a turned box
 
+There is a file for each frame in which something was seen, and its name ends in the frame's number:
+labels/clip_1.txt, labels/clip_2.txt, and so on. The files of one video are one recording.
+
 All positions are shares of the picture's width and height. `conf` is there only with `save_conf`,
 and `id` only where the tracker has claimed the object. Nothing in a file says which of these it
 has, so that is told from the numbers. Each shape is read as the upright box around it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,13 +23,25 @@ import polars as pl
 from pedfd_jax.errors import InputError
 from pedfd_jax.notes import Note
 from pedfd_jax.read.description import FileDescription
-from pedfd_jax.read.formats.yolo_files import frame_of, holds_labels, videos_among
 from pedfd_jax.read.tables.columnar import MemoryTable
 from pedfd_jax.read.tables.table import SHOWN_CHARACTERS, ColumnRequest, RowBlock
-from pedfd_jax.read.tables.text.encoding import LINE_PADDING, read_text
+from pedfd_jax.read.tables.text.encoding import LINE_PADDING, read_start, read_text
 from pedfd_jax.read.units import SHARES
 
+COMPANIONS = ("classes.txt",)
+
 _FORMAT = "YOLO labels"
+_FILE_NAME = re.compile(r"(?P<video>.*?)(?P<frame>[0-9]{1,18})\.txt")
+_SHARE = r"(-?0(\.\d+)?|1(\.0\d*)?|-?\d(\.\d+)?e-\d+)"
+"""A number from 0 to 1. A box may reach a little over the picture's edge."""
+_LABEL = re.compile(rf"\d+(\s+{_SHARE}){{4,}}(\s+\d+(\.0*)?)?")
+"""A class, four or more shares, and perhaps an id."""
+_HEAD_BYTES = 2**14
+_QUICK_LOOK = 200
+"""In characters."""
+_MIN_SHARE_OF_LABELS = 0.75
+"""Some lines may be no labels: an object whose outline is empty has only a class and an id."""
+_FILES_TO_TRY = 3
 _BATCH_CHARACTERS = 2**23
 _BOX_NUMBERS = 4
 _POSE_NUMBERS = _BOX_NUMBERS + 17 * 3
@@ -33,7 +50,7 @@ _POSE_NUMBERS = _BOX_NUMBERS + 17 * 3
 
 def recognise_files(paths: Sequence[Path]) -> FileDescription | None:
     """Describe the label files of one video. None if these are other files."""
-    videos = videos_among(paths)
+    videos = sets_among(paths)
     if not videos:
         return None
     name, files = next(iter(videos.items()))
@@ -48,7 +65,7 @@ def recognise_files(paths: Sequence[Path]) -> FileDescription | None:
 
 def refuse_lone_file(path: Path) -> None:
     """Refuse a label file that comes without the others, since its lines have no frame."""
-    if holds_labels(path):
+    if _holds_labels(path):
         raise InputError(
             f"{path} holds {_FORMAT} (class, x, y, w, h), whose lines say no frame. Pass the "
             "folder that has a file for each frame, such as clip_1.txt and clip_2.txt. If all "
@@ -67,6 +84,65 @@ class _LabelTable(MemoryTable):
         frame = ColumnRequest(self.names.index("frame"), "whole")
         for block in super().blocks({**columns, "place": frame}, notes, rows):
             yield replace(block, data=block.data.drop("place"), places=block.data["place"])
+
+
+# Finding the files.
+
+
+def _frame_of(path: Path) -> int:
+    """The number that ends a label file's name."""
+    match = _FILE_NAME.fullmatch(path.name)
+    assert match is not None
+    return int(match["frame"])
+
+
+def _holds_labels(path: Path) -> bool:
+    """Whether a file's first lines are YOLO's labels. False if it cannot be opened."""
+    try:
+        head = read_start(path, _HEAD_BYTES)
+    except InputError:
+        return False
+    if not _LABEL.search(head, endpos=_QUICK_LOOK):
+        return False  # as most files show at once
+    lines = [line.strip() for line in head.splitlines() if line.strip()]
+    labels = [line for line in lines if _LABEL.fullmatch(line)]
+    # In a plain table with a small floor, the second column is a whole number: a frame or an id.
+    has_fractions = any(float(line.split()[1]) % 1 for line in labels)
+    return has_fractions and len(labels) >= _MIN_SHARE_OF_LABELS * len(lines)
+
+
+def sets_among(paths: Iterable[Path]) -> dict[str, list[Path]]:
+    """The label files of each video in the order of its frames, under a pattern for their names.
+
+    Other files are left out. Only a few of each video's files are opened.
+    """
+    numbered: dict[tuple[str, str], list[Path]] = {}
+    for path in paths:
+        folder, name = os.path.split(path)
+        match = _FILE_NAME.fullmatch(name)
+        if match:
+            numbered.setdefault((folder, match["video"]), []).append(path)
+
+    videos = {}
+    for (folder, video), files in numbered.items():
+        if len(files) > 1 and _are_label_files(files):
+            pattern = Path(folder, f"{video}*.txt")
+            videos[str(pattern)] = sorted(files, key=_frame_of)
+    return videos
+
+
+def _are_label_files(files: list[Path]) -> bool:
+    """Empty files say nothing. Some scripts write one for each frame in which nobody is seen."""
+    tried = 0
+    for path in files:
+        if path.is_file() and path.stat().st_size == 0:
+            continue
+        if _holds_labels(path):
+            return True
+        tried += 1
+        if tried == _FILES_TO_TRY:
+            break
+    return False
 
 
 # Reading the lines.
@@ -99,7 +175,7 @@ def _text_of(path: Path) -> str:
 def _numbers_of_lines(texts: Mapping[Path, str]) -> pl.DataFrame:
     """The columns `frame` and `numbers`, which has a list for each line."""
     paths = list(texts)
-    files = pl.DataFrame({"frame": map(frame_of, paths), "line": texts.values()})
+    files = pl.DataFrame({"frame": map(_frame_of, paths), "line": texts.values()})
     lines = (
         files.with_row_index("file")
         .with_columns(pl.col("line").str.extract_all(r"[^\r\n]+"))

@@ -21,7 +21,6 @@ from pedfd_jax.read.rows.reader import RowReader
 from pedfd_jax.read.samples import Samples
 from pedfd_jax.read.tables.probing import may_vary_by, only_label
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
-from pedfd_jax.read.tables.text.text_table import TextTable
 from pedfd_jax.read.tables.values import labels, numbers
 from pedfd_jax.read.units import PER_METRE
 
@@ -155,10 +154,9 @@ def columns_with_topics(rows: RowReader) -> Iterator[AuxiliaryColumn]:
         yield AuxiliaryColumn("z", _USUAL_COLUMNS_WITH_HEIGHT.index("z"))
 
     # Whatever its name, a column that begins with a word such as "Pedestrian" gives the kind.
-    if isinstance(rows.table, TextTable):
-        for position, word in enumerate(rows.table.dialect.first_row):
-            if position in spare and _is_kind_of_road_user(word):
-                yield AuxiliaryColumn("kind", position)
+    for position, word in enumerate(rows.table.first_row):
+        if position in spare and _is_kind_of_road_user(word):
+            yield AuxiliaryColumn("kind", position)
 
 
 def _is_named_for(name: str, topic: str) -> bool:

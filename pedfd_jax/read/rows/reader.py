@@ -30,7 +30,8 @@ def run_title(description: FileDescription, options: ReadOptions) -> str:
     """What messages call a run: its file, and its part if the file is split."""
     if options.part is None:
         return description.table.name
-    return f"{description.table.name} ({options.split_by} = {options.part or 'nothing'})"
+    values = ", ".join(f"{name} = {value or 'nothing'}" for name, value in options.part.items())
+    return f"{description.table.name} ({values})"
 
 
 class RowReader:
@@ -107,7 +108,7 @@ class RowReader:
         """The wanted rows in blocks of up to about `rows`, in the roles' columns and `more`."""
         notes: list[Note] = []
         left_out: Counter[str] = Counter()
-        columns = _text_last({**self.columns, **self.selection.columns, **more})
+        columns = text_last({**self.columns, **self.selection.columns, **more})
         for block in self.table.blocks(columns, notes, rows):
             block = self.selection.wanted(block, left_out)
             if self.description.convert is not None:
@@ -214,7 +215,7 @@ class RowReader:
                 self.notes.append(note)
 
 
-def _text_last(columns: Mapping[str, ColumnRequest]) -> dict[str, ColumnRequest]:
+def text_last(columns: Mapping[str, ColumnRequest]) -> dict[str, ColumnRequest]:
     """Order the columns so that parsing loses the least.
 
     A column that is asked for twice is parsed once, in the way that the last request expects.

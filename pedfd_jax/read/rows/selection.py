@@ -1,60 +1,54 @@
 """Which of a table's rows are wanted.
 
 A row is left out if
-- it belongs to another part of a file that the option `split_by` makes several runs of,
 - it does not meet the option `where`,
 - its format says that it is not of a person on foot, or
 - it is a detection that no track has claimed.
 
-All but the first kind are counted by their reason, so that the user can be told.
+They are counted by their reason, so that the user can be told.
 """
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 import polars as pl
 
-from pedfd_jax.errors import InputError
 from pedfd_jax.notes import (
     Phrase,
 )
-from pedfd_jax.options import hint
 from pedfd_jax.read.description import FILE_COLUMN, FileDescription
 from pedfd_jax.read.read_options import ReadOptions
 from pedfd_jax.read.row_filter import RowFilter, position_of
 from pedfd_jax.read.tables.table import ColumnRequest, RowBlock
-from pedfd_jax.read.tables.values import labels, plain_label, text
+from pedfd_jax.read.tables.values import text
 
-MAX_PARTS = 10_000
 FILTERED = "not meeting --where"
 """The reason for rows that `where` drops. It is a key of `summary["left_out"]`, so it is spelt in
 one way for every reader."""
 _UNTRACKED = "detections with no track (id -1 or empty)"
 _UNTRACKED_IDS = ["-1", "-1.0", "-1,0", "NaN", "nan", "NA", "N/A", "#N/A", "None", "null", "NULL"]
-_PART_KEY = "split-by"
-"""What the column that `split_by` names is called in a block."""
-_SPLIT_BLOCK_ROWS = 2**19
 
 
 class RowSelection:
-    """Applies `split_by`, `where` and the format's rules to each block.
+    """Applies `where` and the format's rules to each block.
 
     Attributes:
-        columns: The columns that `wanted` needs in a block.
+        columns: The columns that `wanted` needs in a block, and those of `split_by`.
+        split_by: For each column that this option names, what it is called in a block.
     """
 
     def __init__(self, description: FileDescription, options: ReadOptions) -> None:
         self._description = description
-        self._part = options.part
         self._filter = None
         self.columns = dict(description.extra_columns)
 
         names = names_for_options(description, options)
         file = description.table.name
-        if options.split_by is not None:
-            position = position_of(options.split_by, names, file, "split_by")
-            self.columns[_PART_KEY] = ColumnRequest(position, "text")
+        self.split_by = {name: f"split-by {name}" for name in _split_names(options, names)}
+        for name, key in self.split_by.items():
+            self.columns[key] = ColumnRequest(position_of(name, names, file, "split_by"), "text")
         if options.where is not None:
             self._filter = RowFilter(description, options, names)
             self.columns |= self._filter.columns
@@ -64,9 +58,6 @@ class RowSelection:
 
     def wanted(self, block: RowBlock, left_out: Counter[str]) -> RowBlock:
         """The wanted rows of a block. The others are counted in `left_out`."""
-        if self._part is not None:
-            part = plain_label(self._part, block.table.decimal_comma)
-            block = block.filter(labels(block, _PART_KEY).fill_null("") == part)
         if self._filter is not None:
             block = _leave_out(block, ~self._filter.keeps(block), FILTERED, left_out)
         for rule in self._rules:
@@ -77,6 +68,15 @@ class RowSelection:
     def advice(self, left_out: Counter[str]) -> list[Phrase]:
         """Sentences on how to keep the rows that the format's rules have left out."""
         return [rule.advice for rule in self._rules if rule.advice and left_out[rule.reason]]
+
+
+def _split_names(options: ReadOptions, known: Collection[str]) -> list[str]:
+    """The columns of `split_by`. Commas part them, unless the file has a column of that name."""
+    given = options.split_by
+    if not isinstance(given, str):
+        return given or []
+    is_one_name = given.strip().lower() in (name.strip().lower() for name in known)
+    return [given] if is_one_name else [name.strip() for name in given.split(",")]
 
 
 def _leave_out(
@@ -106,30 +106,6 @@ def without_untracked(block: RowBlock, left_out: Counter[str]) -> RowBlock:
     else:
         return block  # the usual case, which needs no mask
     return _leave_out(block, untracked, _UNTRACKED, left_out)
-
-
-def find_parts(description: FileDescription, options: ReadOptions) -> list[ReadOptions]:
-    """The options for each run that `split_by` makes, in the order of their first rows."""
-    if options.split_by is None:
-        return [options]
-    file = description.table.name
-    selection = RowSelection(description, options)
-    # With another column beside it, a row whose value is empty is not taken for an empty row.
-    columns = {"first": ColumnRequest(0, "whole", optional=True), **selection.columns}
-    parts: dict[str, str] = {}  # for each value, its shortest spelling, which names the run
-    for block in description.table.blocks(columns, [], _SPLIT_BLOCK_ROWS):
-        wanted = selection.wanted(block, Counter())
-        for spelling in text(wanted, _PART_KEY).fill_null("").unique(maintain_order=True):
-            value = plain_label(spelling, description.table.decimal_comma)
-            parts[value] = min(parts.get(value, spelling), spelling, key=len)
-        if len(parts) > MAX_PARTS:
-            raise InputError(
-                f"{file}: {hint('split_by', options.split_by)} would make over "
-                f"{MAX_PARTS:,} runs, the limit. Name the column that tells recordings apart."
-            )
-    if not parts:
-        raise InputError(f"{file} has no rows to split. Check {hint('where')}.")
-    return [replace(options, part=part) for part in parts.values()]
 
 
 def names_for_options(description: FileDescription, options: ReadOptions) -> dict[str, int]:

@@ -15,6 +15,7 @@ header, and then the rows in blocks. Begin with `table.py`, which defines it and
     times.py          a block's column as seconds, from dates or times of day
     zones.py          time zones
     probing.py        a quick look at one column of a large file
+    store.py          keeps blocks for later, in memory or in temporary files
 
     windows_file.py   reads and writes the table of measured windows
 """

@@ -11,7 +11,7 @@ A file may be larger than memory, so it is never asked for all of its rows at on
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -120,6 +120,8 @@ class InputTable(ABC):
     """The unit of each column, if the file has a row of units or writes them after its numbers."""
     preamble: tuple[str, ...] = ()
     """The lines above the data, such as titles and comments."""
+    first_row: Sequence[str] = ()
+    """In a text file, the fields of its first row."""
     decimal_comma: bool = False
     """Whether one and a half would be written as 1,5."""
     row_word: str = "row"

@@ -47,7 +47,8 @@ _NUMBER_COLUMNS = (
 _STANDARD_NAMES = {
     name.replace("_", ""): name for name in (*_LABEL_COLUMNS, *_NUMBER_COLUMNS, MAP_ONLY)
 }
-"""The standard columns, by their letters and digits. `nu1`, `nu2` and so on are standard too."""
+"""The standard columns, by their letters and digits. `nu1`, `nu2` and so on are standard too.
+The list serves users' own tables. A further column that pedfd writes is read back without it."""
 
 _REQUIRED_UNITS = {
     "density": "people/m²",
@@ -95,7 +96,7 @@ def read_windows(source: Any, only: Collection[str] | None = None) -> pl.DataFra
     """
     table = open_table(source)
     columns = _columns_to_read(table, only)
-    extra_names = {name for name in columns if only is None and _standard_name(name) is None}
+    extra_names = {name for name in columns if only is None and standard_name(name) is None}
 
     notes: list[Note] = []
     parts = []
@@ -128,7 +129,7 @@ def without_map_only(windows: Frame) -> Frame:
 
 def column_names(source: Any) -> list[str]:
     """The columns of a table of windows, with the standard ones under their standard names."""
-    return [_standard_name(written) or written.strip() for written in _header(open_table(source))]
+    return [standard_name(written) or written.strip() for written in _header(open_table(source))]
 
 
 def check_range(windows: pl.DataFrame, name: str, low: float, high: float) -> None:
@@ -148,7 +149,7 @@ def _header(table: InputTable) -> list[str]:
     return (table.names or [])[: table.width]
 
 
-def _standard_name(written: str) -> str | None:
+def standard_name(written: str) -> str | None:
     """The standard column that a name in a header means, if any."""
     without_unit_and_signs = re.sub(r"[\[(].*|[\W_]", "", written.lower())
     letters = without_unit_and_signs.replace("ν", "nu")
@@ -162,8 +163,8 @@ def _columns_to_read(table: InputTable, only: Collection[str] | None) -> dict[st
     columns: dict[str, ColumnRequest] = {}
     for position, written in enumerate(_header(table)):
         own_name = written.strip()
-        standard_name = _standard_name(written)
-        name = standard_name or own_name
+        standard = standard_name(written)
+        name = standard or own_name
 
         if only is not None:
             if own_name in only and own_name != name:
@@ -171,7 +172,7 @@ def _columns_to_read(table: InputTable, only: Collection[str] | None) -> dict[st
                 columns[own_name] = ColumnRequest(position, "number")
             if name not in only and name not in _REQUIRED_COLUMNS:
                 continue
-        elif standard_name is None:
+        elif standard is None:
             # Nobody asked for this column, so it is no error if its name is empty or comes twice.
             if name and name not in columns:
                 columns[name] = ColumnRequest(position, "text")

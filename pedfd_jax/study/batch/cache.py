@@ -82,7 +82,7 @@ class JobCache:
         record = replace(
             record,
             run=job.run,
-            group=job.settings.group,
+            group=job.group,
             file=job.file,
             settings=job.settings.given,
         )

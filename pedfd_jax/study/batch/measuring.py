@@ -16,7 +16,7 @@ from pedfd_jax.engine.devices import find_devices
 from pedfd_jax.errors import BatchError, InputError, warn
 from pedfd_jax.geometry import Grid
 from pedfd_jax.measure.records import SIDE_TABLES, MeasuredStudy, RunRecord
-from pedfd_jax.measure.several_runs import common_schema, in_schema, labelled
+from pedfd_jax.measure.several_runs import labelled, stacked_runs
 from pedfd_jax.measure.windows.sums import MAX_WINDOWS, too_many_windows
 from pedfd_jax.notes import as_sentences
 from pedfd_jax.options import (
@@ -28,10 +28,10 @@ from pedfd_jax.options import (
     spelt_for,
     takes_options,
 )
-from pedfd_jax.read.joined import natural_order
+from pedfd_jax.read.recordings import natural_order
 from pedfd_jax.read.tables.windows_file import MAP_ONLY
 from pedfd_jax.runtime.cluster import Pool, open_pool
-from pedfd_jax.runtime.long_table import LongTable, stacked
+from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.batch.cache import JobCache
 from pedfd_jax.study.batch.on_cluster import outcomes_on_cluster
 from pedfd_jax.study.batch.one_job import MeasuredRun, Outcome, measure_job
@@ -260,8 +260,7 @@ def _put_together(study: Study, outcomes: dict[int, Outcome], from_cache: int) -
         tables.append(table if mark is None else table.map(methodcaller("with_columns", mark)))
         for name, side_table in run.side_tables.items():
             side_tables[name].append(with_labels(side_table).select(SIDE_TABLES[name].names()))
-    schema = common_schema([table.schema for table in tables])
-    windows = stacked([table.map(partial(in_schema, schema=schema)) for table in tables])
+    windows = stacked_runs(tables, [study.jobs[number].keys for number in runs])
     measured = MeasuredStudy(
         title=study.title,
         simulated=study.simulated,
@@ -282,17 +281,15 @@ def _marks_of_map_only(jobs: Sequence[Job]) -> list[pl.Expr | None]:
     of these gets no column.
     """
     clear = [job for job in jobs if not job.settings.unsure]
-    groups_with_clear_floor = {job.settings.group for job in clear}
+    groups_with_clear_floor = {job.group for job in clear}
     groups_with_ways = {
-        job.settings.group
-        for job in clear
-        if set(job.settings.found) & set(job.settings.area_names)
+        job.group for job in clear if set(job.settings.found) & set(job.settings.area_names)
     }
 
     def mark_of(job: Job) -> pl.Expr | None:
-        if job.settings.unsure and job.settings.group in groups_with_clear_floor:
+        if job.settings.unsure and job.group in groups_with_clear_floor:
             return pl.lit(True)
-        if isinstance(job.settings.areas, Grid) and job.settings.group in groups_with_ways:
+        if isinstance(job.settings.areas, Grid) and job.group in groups_with_ways:
             return pl.lit(True)
         return (
             None
@@ -314,7 +311,8 @@ def join_warnings(study: Study, summaries: Mapping[int, RunSummary]) -> list[str
     """
     entries: dict[int, dict[int, Job]] = {}
     for number, job in enumerate(study.jobs):
-        if job.paths and "join" not in job.settings.given and job.read.split_by is None:
+        is_a_part = job.keys or job.read.split_by is not None
+        if job.paths and "join" not in job.settings.given and not is_a_part:
             entries.setdefault(job.entry, {})[number] = job
     warnings = []
     for entry in entries.values():

@@ -6,10 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from pedfd_jax.read.seen_files import SeenFile, look_at
 from pedfd_jax.runtime.cluster import Pool, WorkerLostError
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.study.batch.one_job import Failure, Outcome, measure_job
-from pedfd_jax.study.batch.shared_files import SeenFile, look_at, require_same_files
+from pedfd_jax.study.batch.shared_files import require_same_files
 from pedfd_jax.study.batch.slices import count_slices, measure_in_slices
 from pedfd_jax.study.jobs import Job
 

@@ -115,7 +115,7 @@ def conclude(job: Job, measurement: Measurement, measured: PassResult) -> Measur
         tables["fine_map"] = measurement.fine_map.table(measured.fine_map_sums, layout, reader)
     record = RunRecord(
         run=job.run,
-        group=job.settings.group,
+        group=job.group,
         file=job.file,
         settings=job.settings.given,
         summary=summarise(reader),

@@ -18,6 +18,7 @@ A file that holds a surprise, and so has to be staged, is measured here in one p
 
 import copy
 import math
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -30,6 +31,7 @@ from pedfd_jax.errors import OutputError, explained_by, warn
 from pedfd_jax.measure.counts.queueing import SECONDS_BEFORE
 from pedfd_jax.measure.measurement import Measurement, PassResult
 from pedfd_jax.options import ForWindows
+from pedfd_jax.read.seen_files import SeenFile, unchanged
 from pedfd_jax.read.source import PassRecord
 from pedfd_jax.read.tables.opening import open_table
 from pedfd_jax.read.tables.table import FileRange, InputTable
@@ -42,7 +44,7 @@ from pedfd_jax.study.batch.one_job import (
     failure,
     measure_job,
 )
-from pedfd_jax.study.batch.shared_files import SeenFile, look_at, require_same_files
+from pedfd_jax.study.batch.shared_files import require_same_files
 from pedfd_jax.study.jobs import Job
 from pedfd_jax.tracks.cleanup import ALL_FRAMES, RowError
 from pedfd_jax.tracks.tracks import (
@@ -110,7 +112,7 @@ class SliceResult(NamedTuple):
 def count_slices(job: Job) -> int:
     """How many slices the job's file would make: 1 if it is small, or must be read in one pass."""
     # A file with fewer bytes than a slice has rows is taken to be small, and is not even opened.
-    if len(job.paths) > 1 or job.size < SLICE_ROWS:
+    if len(job.paths) > 1 or job.read.split_by or job.size < SLICE_ROWS:
         return 1
     with suppress(Exception):  # if anything is wrong with the file, measuring it will say so
         # The bare table is quick to test. But a format may wrap it in a table that cannot be cut,
@@ -146,7 +148,7 @@ def measure_in_slices(
     )
     try:
         measurement = begin(job, device, sketch)
-        total = _SlicedFile(measurement, look_at(job.paths), pool, progress).measure()
+        total = _SlicedFile(measurement, pool, progress).measure()
     except RowError:
         pass
     except ClusterError:
@@ -178,18 +180,19 @@ def measure_in_slices(
 class _SlicedFile:
     """Cuts a file into slices, has the workers measure them, and adds up their results."""
 
-    def __init__(
-        self, measurement: Measurement, files: list[SeenFile], pool: Pool, progress: Progress
-    ) -> None:
+    def __init__(self, measurement: Measurement, pool: Pool, progress: Progress) -> None:
         self._reader = measurement.reader
         # Who crosses a line is followed back for some seconds, to see whether they queued.
         self._look_back = SECONDS_BEFORE if measurement.options.lines else 0
         self._longest_move = max(measurement.options.step, measurement.options.lag, ForWindows.step)
         self._pool = pool
+        # The dates of a file may differ between machines, so a worker goes by its content.
+        self._files = self._reader.source.description.files
+        self._reader.source.description.files = ()
         self._progress = progress
         table = self._reader.source.table
         self._ranges = table.split_into_ranges(_slice_count(table) * _RANGES_PER_SLICE)
-        self._measure_slice = partial(_measure_slice, measurement, self._ranges, files)
+        self._measure_slice = partial(_measure_slice, measurement, self._ranges, self._files)
 
     def measure(self) -> SliceResult | None:
         """The result for the whole file, or None if the order of its rows does not suit slices."""
@@ -204,7 +207,8 @@ class _SlicedFile:
             if ranges_to_read > _MOST_READINGS * len(self._ranges):
                 return None
             total = self._measure_and_add(needed)
-        self._repeat_warnings(summaries)
+        with unchanged(self._files, self._reader.source.notes):
+            self._repeat_warnings(summaries)
         self._reader.source.combine_passes(
             [summaries[number].pass_record for number in sorted(summaries)]
         )
@@ -335,7 +339,7 @@ def _has_missed_ranges(guessed: list[TimeSlice], needed: list[TimeSlice]) -> boo
 
 
 def _measure_slice(
-    whole: Measurement, ranges: list[FileRange], files: list[SeenFile], time_slice: TimeSlice
+    whole: Measurement, ranges: list[FileRange], files: Sequence[SeenFile], time_slice: TimeSlice
 ) -> SliceResult:
     """Measure the frames of one slice."""
     require_same_files(files)

@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 
 import pedfd_jax as pedfd
+from pedfd_jax.read.seen_files import look_at
 from pedfd_jax.runtime.cluster import ClusterError, open_pool
 from pedfd_jax.study.batch import measuring, slices
-from pedfd_jax.study.batch.shared_files import look_at, require_same_files
+from pedfd_jax.study.batch.shared_files import require_same_files
 from tests.clusters import Cluster
 from tests.crowds import assert_same, crowd, flawed
 

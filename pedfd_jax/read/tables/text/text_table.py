@@ -59,6 +59,7 @@ class TextTable(InputTable):
         self.width = self.dialect.width
         self.units = tuple(self.dialect.units)
         self.preamble = tuple(self.dialect.preamble)
+        self.first_row = self.dialect.first_row
         self.decimal_comma = self.dialect.decimal_comma
         self.rows_guess = estimate_rows(len(head_lines), head_share)
         self._bytes_per_line = sum(len(line) + 1 for line in head_lines) / len(head_lines)
