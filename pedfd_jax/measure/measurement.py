@@ -190,12 +190,12 @@ def measure_windows(
 def _windows_of(
     run: Trajectories, area: Any, options: WindowOptions, device: str | None
 ) -> pl.DataFrame:
-    reader = reader_of(run)
+    tracks = reader_of(run)
     try:
-        measurement = Measurement.of(reader, area, options, device, sketch=False)
+        measurement = Measurement.of(tracks, area, options, device, sketch=False)
     finally:
         warn_once(run)  # a grid may have taken a pass, whose warnings explain why it is refused
-    measured = reader.make_pass(measurement.measure_pass)
+    measured = tracks.make_pass(measurement.measure_pass)
     warn_once(run)
     table, warnings = measurement.windows(measured)
     for warning in warnings:
@@ -203,10 +203,10 @@ def _windows_of(
     return table.collect()
 
 
-def areas_in_run(area: Any, reader: Tracks) -> MeasurementAreas:
+def areas_in_run(area: Any, tracks: Tracks) -> MeasurementAreas:
     """`resolve_areas`, with the walkable area and the extent of this run."""
-    file_walkable = reader.source.description.walkable
-    return resolve_areas(area, file_walkable, extent=lambda: reader.statistics().extent)
+    file_walkable = tracks.source.description.walkable
+    return resolve_areas(area, file_walkable, extent=lambda: tracks.statistics().extent)
 
 
 @dataclass
@@ -239,7 +239,7 @@ class PassResult:
 class Measurement:
     """One run, and what is to be measured in it."""
 
-    reader: Tracks
+    tracks: Tracks
     """The run, ready to be read as often as needed."""
     areas: MeasurementAreas
     options: WindowOptions
@@ -262,18 +262,18 @@ class Measurement:
 
     @classmethod
     def of(
-        cls, reader: Tracks, area: Any, options: WindowOptions, device: str | None, sketch: bool
+        cls, tracks: Tracks, area: Any, options: WindowOptions, device: str | None, sketch: bool
     ) -> "Measurement":
         """The measurement of a run in `area`, which has any form that `measure_windows` takes."""
-        areas = areas_in_run(area, reader)
-        floor = CellFloor.of(reader, areas.walkable) if options.voronoi else None
-        return cls(reader, areas, options, device, sketch=sketch, floor=floor)
+        areas = areas_in_run(area, tracks)
+        floor = CellFloor.of(tracks, areas.walkable) if options.voronoi else None
+        return cls(tracks, areas, options, device, sketch=sketch, floor=floor)
 
     def measure_pass(self, a_pass: ReadingPass) -> PassResult:
         """Add up the sums, count the people and sample the tracks, all in one pass."""
         devices = find_devices(self.device)
-        fps = self.reader.fps
-        frames = WindowFrames.of(self.options, self.reader)
+        fps = self.tracks.fps
+        frames = WindowFrames.of(self.options, self.tracks)
         all_areas = [self.areas] if self.map_cells is None else [self.areas, self.map_cells]
         layouts = [SumsLayout.of(frames, fps, self.options, areas) for areas in all_areas]
         accumulators = [
@@ -281,7 +281,7 @@ class Measurement:
                 layout,
                 areas.outlines,
                 devices,
-                name=self.reader.source.name,
+                name=self.tracks.source.name,
                 rose=self.sketch,
                 to_disk=self.to_disk,
             )
@@ -337,17 +337,17 @@ class Measurement:
 
     def schedule(self) -> Schedule:
         """When the run's windows start. A run that is too short for any is refused."""
-        reader = self.reader
+        tracks = self.tracks
         options = self.options
-        schedule = WindowFrames.of(options, reader).schedule(options, reader)
+        schedule = WindowFrames.of(options, tracks).schedule(options, tracks)
         if schedule.count:
             return schedule
-        seconds = max(frames_to_last(reader), 0) / reader.fps
+        seconds = max(frames_to_last(tracks), 0) / tracks.fps
         advice = f"Lower {hint('trim')} or {hint('window')}"
         if options.align:
             advice += f", or leave out {hint('align', True)}"
         raise InputError(
-            f"{reader.source.name} lasts {seconds:.4g} s, too short for a window of "
+            f"{tracks.source.name} lasts {seconds:.4g} s, too short for a window of "
             f"{options.window:g} s with {options.trim:g} s trimmed off each end. {advice}."
         )
 
@@ -357,9 +357,9 @@ class Measurement:
         The table does not yet have the columns `run` and `group`. The cells for maps come last.
         """
         if self.floor is None:
-            of_floor = warnings_of_walls(self.reader, self.areas.walkable)
+            of_floor = warnings_of_walls(self.tracks, self.areas.walkable)
         else:
-            of_floor = self.floor.warnings(self.reader)
+            of_floor = self.floor.warnings(self.tracks)
         with explained_by(lambda: of_floor):
             table, entered = self._table(measured.sums, self.areas)
             if not entered:
@@ -367,7 +367,7 @@ class Measurement:
         if self.map_cells is not None and measured.map_sums is not None:
             cells, _ = self._table(measured.map_sums, self.map_cells)
             table = stacked([table, cells])
-        source = self.reader.source
+        source = self.tracks.source
         if source.dated:
             table = table.map(partial(_with_dates, timezone=source.timezone))
         return table, self._warnings_about_areas(entered) + of_floor
@@ -377,8 +377,8 @@ class Measurement:
             sums,
             areas,
             self.schedule(),
-            starts_of=partial(sums.layout.frames.starts, reader=self.reader),
-            name=self.reader.source.name,
+            starts_of=partial(sums.layout.frames.starts, tracks=self.tracks),
+            name=self.tracks.source.name,
             skip_empty=self.options.skip_empty,
             device=find_devices(self.device)[0],
         )
@@ -393,7 +393,7 @@ class Measurement:
         x0, y0, x1, y1 = shapely.total_bounds(self.areas.shapes)
         bounds = describe_bounds((x0, y0, x1, y1))
         return InputError(
-            f"{self.reader.source.name}: nobody is in the area, at {bounds}, in any window. "
+            f"{self.tracks.source.name}: nobody is in the area, at {bounds}, in any window. "
             f"{self._where_the_data_lie()} Check {to_check}."
         )
 
@@ -403,7 +403,7 @@ class Measurement:
             return []
         names = self.areas.names
         margins = _GROUND_MARGIN * np.array([-1, -1, 1, 1])
-        ground = shapely.box(*np.add(self.reader.statistics().extent, margins))
+        ground = shapely.box(*np.add(self.tracks.statistics().extent, margins))
         empty = [name for name in names if name not in entered]
         too_large = [
             name
@@ -412,7 +412,7 @@ class Measurement:
         ]
 
         values = {"data": self._where_the_data_lie(), "times": _MOST_TIMES_THE_GROUND}
-        file = self.reader.source.name
+        file = self.tracks.source.name
         notes = []
         if empty:
             finding = "{where}: nobody is in {areas} in any window. {data}"
@@ -426,7 +426,7 @@ class Measurement:
         return notes
 
     def _where_the_data_lie(self) -> str:
-        return f"The data lie at {describe_bounds(self.reader.statistics().extent)}, in metres."
+        return f"The data lie at {describe_bounds(self.tracks.statistics().extent)}, in metres."
 
 
 def _box_around(all_areas: list[MeasurementAreas]) -> tuple[float, float, float, float]:

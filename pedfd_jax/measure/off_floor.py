@@ -24,10 +24,10 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def warnings_of_walls(
-    reader: Tracks, walkable: Shape | None, *, for_cells: bool = False
+    tracks: Tracks, walkable: Shape | None, *, for_cells: bool = False
 ) -> list[Note]:
     """A warning if the walkable area misses much of a run, by a sample of its first positions."""
-    head = reader.head
+    head = tracks.head
     if walkable is None or _share_outside(head, walkable, _FIRST_SAMPLE) == 0:
         return []
     share = _share_outside(head, walkable, _SECOND_SAMPLE)
@@ -35,7 +35,7 @@ def warnings_of_walls(
         return []
     note = Note(
         "off-the-floor",
-        reader.source.name,
+        tracks.source.name,
         "{where}: about {share:.0%} of the positions lie over {lean} m outside the walkable "
         "area{effect}. That lies at {floor}, and the tracks at {tracks}.",
         "It must be in metres, and have the origin and the axes of the tracks.",

@@ -108,16 +108,16 @@ class TrackSample:
         self.pieces = {rank: self.pieces[rank] for rank in lowest}
 
 
-def sample_tracks(reader: "Tracks", most: int) -> TrackSample:
+def sample_tracks(tracks: "Tracks", most: int) -> TrackSample:
     """Read a run of any size, and take up to `most` tracks from all over it."""
     from pedfd_jax.tracks.tiles import Tiling  # late, since it loads Numba
 
     def take_sample(a_pass: "ReadingPass") -> TrackSample:
-        fps = reader.fps
+        fps = tracks.fps
         tiling = Tiling(origin=0, spacing=lag_frames(ForWindows.lag, fps))
         sample = TrackSample(most, tick_seconds=tiling.spacing / fps)
         for (batch,) in a_pass.batches([tiling]):
             sample.add(batch)
         return sample
 
-    return reader.make_pass(take_sample)
+    return tracks.make_pass(take_sample)

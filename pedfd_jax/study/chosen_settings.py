@@ -120,20 +120,20 @@ def _previews(study: Study) -> dict[int, RunPreview]:
     return previews
 
 
-def _preview(job: Job, walkable: Shape | None, tracks: int, room: int) -> RunPreview:
+def _preview(job: Job, walkable: Shape | None, sample_size: int, room: int) -> RunPreview:
     """Sample so many tracks, and keep the run if it has no more rows than there is room for."""
-    reader = job.open()
+    tracks = job.open()
     kept = None
-    if job.paths and reader.source.table.rows_guess <= room:
-        reader.keep_in_memory()
-        kept = reader
-    paths = Paths.of(sample_tracks(reader, tracks))
-    summary = summarise(reader)
+    if job.paths and tracks.source.table.rows_guess <= room:
+        tracks.keep_in_memory()
+        kept = tracks
+    paths = Paths.of(sample_tracks(tracks, sample_size))
+    summary = summarise(tracks)
     box = np.reshape(summary["extent"], (2, 2))
     if len(paths.points):
         box = _without_strays(box, as_xy(paths.points))
     if walkable is None:
-        walkable = walkable_of_file(reader.source.description.walkable)
+        walkable = walkable_of_file(tracks.source.description.walkable)
     return RunPreview(summary, box, walkable, paths, kept)
 
 

@@ -32,10 +32,10 @@ def write_people(
     told = set()
     with temporary_folder() as folder:
         for number, job in enumerate(study.jobs):
-            reader = job.open()
+            tracks = job.open()
             walkable, cutoff = job.settings.walkable, job.settings.windows.cutoff
-            table, notes = people_table(reader, walkable, cutoff, device, to_disk=True)
-            for warning in as_sentences([*reading_notes(reader), *notes]):
+            table, notes = people_table(tracks, walkable, cutoff, device, to_disk=True)
+            for warning in as_sentences([*reading_notes(tracks), *notes]):
                 if warning not in told:
                     told.add(warning)
                     warn(warning)

@@ -15,13 +15,13 @@ _MOST_POSITIONS = 10**9
 """So many take 16 GB."""
 
 
-def positions_of(reader: Tracks) -> NDArray[np.float64]:
+def positions_of(tracks: Tracks) -> NDArray[np.float64]:
     """The array of `Trajectories.to_array`."""
 
     def collect(a_pass: ReadingPass) -> list[tuple[NDArray[np.generic], ...]]:
         return [_rows(batch) for (batch,) in a_pass.batches([EVERY_FRAME])]
 
-    starts, people, frames, x, y = map(np.concatenate, zip(*reader.make_pass(collect), strict=True))
+    starts, people, frames, x, y = map(np.concatenate, zip(*tracks.make_pass(collect), strict=True))
     _, person_numbers = np.unique(people, return_inverse=True)
     _, first_rows, track = np.unique(
         starts * len(people) + person_numbers, return_index=True, return_inverse=True
@@ -29,11 +29,11 @@ def positions_of(reader: Tracks) -> NDArray[np.float64]:
     first_frames = starts[first_rows]  # which are in order
     columns = _columns_of_tracks(first_frames, first_frames + np.bincount(track))
 
-    last_frame = reader.statistics().last_frame - reader.first_frame
+    last_frame = tracks.statistics().last_frame - tracks.first_frame
     shape = (math.floor(last_frame + FRAME_TOLERANCE) + 1, int(columns.max(initial=0)) + 1)
     if math.prod(shape) > _MOST_POSITIONS:
         raise InputError(
-            f"{reader.source.name} has {shape[0]:,} frames and up to {shape[1]:,} people at once, "
+            f"{tracks.source.name} has {shape[0]:,} frames and up to {shape[1]:,} people at once, "
             "which is too much for one array. Read a part of it with where=, or give it to "
             "measure_windows, which takes a run of any size."
         )

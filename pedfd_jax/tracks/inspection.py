@@ -67,15 +67,15 @@ def _inspect_run(description: FileDescription, options: ReadOptions, name: str) 
         source = Source(description, options)
         _add_facts_of_columns(facts, source)
         if source.by_frames and source.fps is None:
-            reader = _read_without_rate(facts, source)
+            tracks = _read_without_rate(facts, source)
         else:
-            reader = _read_with_rate(facts, source)
+            tracks = _read_with_rate(facts, source)
     except InputError as error:
         facts["problems"].append(str(error))
         return InspectedRun(facts, run=None)
     if facts["unit"] is None:
         return InspectedRun(facts, run=None)
-    return InspectedRun(facts, Trajectories(run_name(name, options.part), reader))
+    return InspectedRun(facts, Trajectories(run_name(name, options.part), tracks))
 
 
 def _facts_of_format(description: FileDescription, options: ReadOptions) -> InspectedFacts:
@@ -113,11 +113,11 @@ def _add_facts_of_columns(facts: InspectedFacts, source: Source) -> None:
 
 def _read_unchecked(facts: InspectedFacts, source: Source) -> Tracks:
     """Read all rows without judging the run, and add its summary to the facts."""
-    reader = Tracks(source, checked=False)
+    tracks = Tracks(source, checked=False)
     # Mypy objects only because the facts allow None where the summary does not.
-    facts.update(summarise(reader))  # type: ignore[typeddict-item]
-    facts["warnings"] += as_sentences(reader.notes)
-    return reader
+    facts.update(summarise(tracks))  # type: ignore[typeddict-item]
+    facts["warnings"] += as_sentences(tracks.notes)
+    return tracks
 
 
 def _mark_unknown(facts: InspectedFacts, names: Iterable[_FactName]) -> None:
@@ -134,23 +134,23 @@ def _add_note(facts: InspectedFacts, note: Note) -> None:
 
 def _read_with_rate(facts: InspectedFacts, source: Source) -> Tracks:
     """Read the run and apply the rules to it, going on after those that refuse it."""
-    reader = _read_unchecked(facts, source)
-    for note in judge_run(reader.facts()):
+    tracks = _read_unchecked(facts, source)
+    for note in judge_run(tracks.facts()):
         _add_note(facts, note)
         if note.code in ("no-unit", "degrees"):
             # The positions are not metres, so the later rules would only mislead.
             _mark_unknown(facts, _DEPEND_ON_UNIT)
             break
-    return reader
+    return tracks
 
 
 def _read_without_rate(facts: InspectedFacts, source: Source) -> Tracks:
     """Read the run at an assumed frame rate, and keep the facts that do not depend on the rate."""
     facts["problems"] += as_sentences(check_frame_rate(source))
 
-    reader = _read_unchecked(facts, _at_rate(source, _ASSUMED_FPS))
+    tracks = _read_unchecked(facts, _at_rate(source, _ASSUMED_FPS))
     _mark_unknown(facts, _DEPEND_ON_RATE)
-    run = reader.facts()
+    run = tracks.facts()
     cannot_be_metres = _cannot_be_metres_at_any_rate(run)
     if cannot_be_metres:
         facts["problems"].append(
@@ -163,7 +163,7 @@ def _read_without_rate(facts: InspectedFacts, source: Source) -> Tracks:
 
     speed = run.statistics.moving_speed(0.5)
     if cannot_be_metres or speed is None:
-        return reader
+        return tracks
     # For a picture, take the rate at which people would walk, so that no move counts as a jump.
     walking_fps = _ASSUMED_FPS * people.USUAL_SPEED / speed
     walking_fps = min(max(walking_fps, _LOWEST_FPS_TO_DRAW), _HIGHEST_FPS_TO_DRAW)

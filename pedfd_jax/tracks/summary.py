@@ -100,12 +100,12 @@ class InspectedFacts(TypedDict):
     doubled: NotRequired[int]
 
 
-def summarise(reader: "Tracks") -> RunSummary:
+def summarise(tracks: "Tracks") -> RunSummary:
     """Summarise a run. If it has not yet been read to its end, that is done now."""
-    statistics = reader.statistics()
-    source = reader.source
-    clock = reader.clock
-    frames = max(statistics.last_frame - reader.first_frame, 0)
+    statistics = tracks.statistics()
+    source = tracks.source
+    clock = tracks.clock
+    frames = max(statistics.last_frame - tracks.first_frame, 0)
     speed = statistics.speed(0.5)
     return RunSummary(
         format=source.description.format,
@@ -117,7 +117,7 @@ def summarise(reader: "Tracks") -> RunSummary:
         people=statistics.people,
         dated=source.dated,
         timezone=source.timezone,
-        start=reader.seconds_at(0),
+        start=tracks.seconds_at(0),
         duration=frames / clock.fps,
         extent=list(statistics.extent),
         typical_speed=None if speed is None else float(f"{speed:.3g}"),
@@ -130,39 +130,39 @@ def summarise(reader: "Tracks") -> RunSummary:
     )
 
 
-def reading_notes(reader: "Tracks") -> list[Note]:
+def reading_notes(tracks: "Tracks") -> list[Note]:
     """All notes about a run. The last one says what the clean-up changed, if anything."""
-    statistics = reader.statistics()
+    statistics = tracks.statistics()
     counts = {
-        "missing frames filled": _missing_frames(reader),
+        "missing frames filled": _missing_frames(tracks),
         "tracks split at a gap or a jump": statistics.splits,
         "rows dropped for want of a position": statistics.missing,
         "repeated rows dropped": statistics.repeated,
         "double detections dropped": statistics.doubled,
     }
-    for reason, count in reader.source.last_pass.left_out.items():
+    for reason, count in tracks.source.last_pass.left_out.items():
         if reason not in (FILTERED, STRAYS):  # The user has asked for those, or is told of them.
             counts[f"rows left out as {reason}"] = count
     changes = [f"{change}: {count:,}" for change, count in counts.items() if count > 0]
     if not changes:
-        return reader.notes
-    cleaned = Note("cleaned", reader.source.name, "{where}: {changes}.", changes=", ".join(changes))
-    return [*reader.notes, cleaned]
+        return tracks.notes
+    cleaned = Note("cleaned", tracks.source.name, "{where}: {changes}.", changes=", ".join(changes))
+    return [*tracks.notes, cleaned]
 
 
-def _missing_frames(reader: "Tracks") -> int:
+def _missing_frames(tracks: "Tracks") -> int:
     """How many of the filled frames the user would call missing.
 
     In a file that has only every tenth frame, the nine between are filled, but are not missing.
     """
-    statistics = reader.statistics()
+    statistics = tracks.statistics()
     filled = statistics.filled
-    if filled == 0 or not reader.source.by_frames or reader.head is None:
+    if filled == 0 or not tracks.source.by_frames or tracks.head is None:
         return filled
     if statistics.missing >= filled:
         return filled  # The file has rows for those frames, but no positions in them.
     moves = statistics.samples - statistics.tracks
-    skipped_in_each_move = reader.moves.frame_step - 1
+    skipped_in_each_move = tracks.moves.frame_step - 1
     return max(0, filled - moves * skipped_in_each_move)
 
 

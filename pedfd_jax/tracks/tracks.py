@@ -301,7 +301,7 @@ class ReadingPass:
     """One pass over a run, or over a part of its time.
 
     Args:
-        reader: The run.
+        tracks: The run.
         chunks: The samples to go through.
         progress: Is called after each chunk.
         owned: The half-open range of frames that the pass counts. On a cluster, each worker owns
@@ -310,14 +310,14 @@ class ReadingPass:
 
     def __init__(
         self,
-        reader: Tracks,
+        tracks: Tracks,
         chunks: GroupedChunks,
         progress: Progress | None = None,
         owned: tuple[int, int] = ALL_FRAMES,
     ) -> None:
         self.statistics = RunStatistics()
         """It is complete when the last of the `batches` has been taken."""
-        self._reader = reader
+        self._tracks = tracks
         self._chunks = chunks
         self._progress = progress
         self._owned = owned
@@ -330,21 +330,21 @@ class ReadingPass:
         Raises:
             RowError: A row cannot be taken where it comes.
         """
-        reader = self._reader
+        tracks = self._tracks
         cleaner = TrackCleaner(
-            clock=reader.clock,
-            first_frame=reader.first_frame,
-            max_gap=reader.max_gap,
+            clock=tracks.clock,
+            first_frame=tracks.first_frame,
+            max_gap=tracks.max_gap,
             tilings=tilings,
             owned=self._owned,
             batch_size=size,
-            only_tiles=reader.is_in_memory,
+            only_tiles=tracks.is_in_memory,
         )
         self.statistics = cleaner.statistics
         for chunk, share in self._chunks:
             yield from cleaner.add(chunk)
-            if reader.checked and reader.known_statistics is None:
-                accepted(judge_while_reading(reader.source, self.statistics))
+            if tracks.checked and tracks.known_statistics is None:
+                accepted(judge_while_reading(tracks.source, self.statistics))
             if self._progress:
                 self._progress(share, self.statistics.rows)
         yield from cleaner.finish()

@@ -54,23 +54,23 @@ class Trajectories:
         (349, 90.0)
     """
 
-    def __init__(self, name: str, reader: Tracks, keys: Keys | None = None) -> None:
+    def __init__(self, name: str, tracks: Tracks, keys: Keys | None = None) -> None:
         self.name = name
         self._keys = keys or {}
-        self._reader = reader
+        self._tracks = tracks
         self._has_warned = False
 
     @property
     def fps(self) -> float:
         """Frames a second. For a large file of even times, the first use reads the whole file."""
-        if self._reader.clock.kind == "even":
-            self._reader.statistics()  # Only a whole pass shows that all times keep to the rate.
-        return self._reader.fps
+        if self._tracks.clock.kind == "even":
+            self._tracks.statistics()  # Only a whole pass shows that all times keep to the rate.
+        return self._tracks.fps
 
     @property
     def walkable(self) -> str | None:
         """The walkable area as WKT, or None if the file carries none."""
-        return self._reader.source.description.walkable
+        return self._tracks.source.description.walkable
 
     @property
     def summary(self) -> RunSummary:
@@ -97,7 +97,7 @@ class Trajectories:
             >>> pedfd.read_trajectories(table, fps=5).summary["filled"]
             1
         """
-        return summarise(self._reader)
+        return summarise(self._tracks)
 
     @warns_before_errors
     def to_polars(self) -> pl.DataFrame:
@@ -119,16 +119,16 @@ class Trajectories:
             >>> pedfd.read_trajectories(table, fps=5, unit="cm").to_polars().rows()
             [(1, 0, 0.0, 0.0, 2.0), (1, 1, 0.2, 0.25, 2.0), (1, 2, 0.4, 0.5, 2.0)]
         """
-        return self._reader.with_written_ids(self._numbered_rows()).sort("id", "frame")
+        return self._tracks.with_written_ids(self._numbered_rows()).sort("id", "frame")
 
     def _numbered_rows(self) -> pl.DataFrame:
         """The rows of `to_polars` in no order, with a number in place of an id that is text."""
 
         def collect(a_pass: ReadingPass) -> list[pl.DataFrame]:
             batches = a_pass.batches([EVERY_FRAME])
-            return [_as_rows(batch, self._reader) for (batch,) in batches]
+            return [_as_rows(batch, self._tracks) for (batch,) in batches]
 
-        return pl.concat(self._reader.make_pass(collect))
+        return pl.concat(self._tracks.make_pass(collect))
 
     @warns_before_errors
     def to_array(self) -> NDArray[np.float64]:
@@ -149,7 +149,7 @@ class Trajectories:
             >>> pedfd.read_trajectories(table, fps=5, unit="cm").to_array()[:, 0, 0].tolist()
             [0.0, 0.25, nan, 0.0]
         """
-        positions = positions_of(self._reader)
+        positions = positions_of(self._tracks)
         warn_once(self)
         return positions
 
@@ -182,22 +182,22 @@ class Trajectories:
         return pedpy.TrajectoryData(data=pandas.DataFrame(columns), frame_rate=self.fps)
 
     def __repr__(self) -> str:
-        statistics = self._reader.known_statistics
+        statistics = self._tracks.known_statistics
         if statistics is None:
             size = "streamed"
         else:
             size = f"{statistics.people:,} people, {statistics.rows:,} rows"
-        return f"<Trajectories {self.name!r}: {size}, {self._reader.fps:g} fps>"
+        return f"<Trajectories {self.name!r}: {size}, {self._tracks.fps:g} fps>"
 
 
-def _as_rows(batch: TileBatch, reader: Tracks) -> pl.DataFrame:
+def _as_rows(batch: TileBatch, tracks: Tracks) -> pl.DataFrame:
     """The rows of `to_polars`, for tiles that have a tick in every frame."""
     tiles = batch.tiles
     tile, frames_from_start, index = batch.counted_ticks()
     columns = {
         "id": tiles.person[tile],
-        "frame": reader.first_frame + frames_from_start,
-        "time": reader.seconds_at(frames_from_start),
+        "frame": tracks.first_frame + frames_from_start,
+        "time": tracks.seconds_at(frames_from_start),
         "x": tiles.x.ravel()[index],
         "y": tiles.y.ravel()[index],
     }
@@ -276,10 +276,10 @@ def _runs_in(
     name = name or (joined_stem(paths) if paths else "run")
     runs = []
     for part, its_options in split(description, options):
-        reader = Tracks(Source(part, its_options))
+        tracks = Tracks(Source(part, its_options))
         if not paths or description.table.rows_guess <= KEPT_ROWS:
-            reader.keep_in_memory()
-        runs.append(Trajectories(run_name(name, keys, its_options.part), reader, keys))
+            tracks.keep_in_memory()
+        runs.append(Trajectories(run_name(name, keys, its_options.part), tracks, keys))
         warn_once(runs[-1])
     return runs
 
@@ -320,14 +320,14 @@ def keys_of(run: Trajectories) -> Keys:
 
 
 def reader_of(run: Trajectories) -> Tracks:
-    """The reader that makes passes over a run."""
-    return run._reader
+    """What makes passes over a run."""
+    return run._tracks
 
 
 def warn_once(run: Trajectories) -> None:
     """Issue a run's warnings, unless they have been issued or it has not been read to its end."""
-    if run._has_warned or run._reader.known_statistics is None:
+    if run._has_warned or run._tracks.known_statistics is None:
         return
     run._has_warned = True
-    for warning in reading_notes(run._reader):
+    for warning in reading_notes(run._tracks):
         warn(warning)

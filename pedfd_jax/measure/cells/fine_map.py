@@ -60,12 +60,12 @@ class FineMap:
         cells = self.rows / layout.tilings[STEPS].spacing
         return max(1, math.ceil(cells / _MOST_CELLS))
 
-    def table(self, totals: Terms, layout: SumsLayout, reader: Tracks) -> pl.DataFrame:
+    def table(self, totals: Terms, layout: SumsLayout, tracks: Tracks) -> pl.DataFrame:
         """The rows of `FINE_MAP_SCHEMA`, from what `CellAccumulator.totals` gives for a run."""
         tiling = layout.tilings[STEPS]
         frames_apart = self.every(layout) * tiling.spacing
-        ticks_taken = (frames_to_last(reader) - tiling.origin) // frames_apart + 1
-        seconds_a_tick = frames_apart / reader.fps
+        ticks_taken = (frames_to_last(tracks) - tiling.origin) // frames_apart + 1
+        seconds_a_tick = frames_apart / tracks.fps
         sums = CellSums(*totals)
         size = self.squares.grid
         assert size is not None

@@ -40,19 +40,19 @@ def cells_of_moment(
 ) -> Moment:
     """The arguments are those of `plot.cells`."""
     cutoff = checked_cutoff(cutoff)
-    reader = reader_of(run)
-    reader.statistics()  # this settles the first frame and the rate
-    floor = CellFloor.of(reader, None if walkable is None else as_shape(walkable, "walkable area"))
-    tick = _chosen_tick(reader, frame, time)
-    x, y = _positions_at(reader, tick)
+    tracks = reader_of(run)
+    tracks.statistics()  # this settles the first frame and the rate
+    floor = CellFloor.of(tracks, None if walkable is None else as_shape(walkable, "walkable area"))
+    tick = _chosen_tick(tracks, frame, time)
+    x, y = _positions_at(tracks, tick)
 
     finder = CellFinder(floor, cutoff, find_devices(None)[0])
     batches = list(finder.cells(np.zeros(len(x), np.int64), *floor.on_floor(x, y)))
-    first_frame = reader.first_frame
+    first_frame = tracks.first_frame
     if not batches:
         raise InputError(
             f"Nobody is on the floor in frame {first_frame + tick}. {run.name} has the frames "
-            f"{first_frame} to {reader.statistics().last_frame:.0f}."
+            f"{first_frame} to {tracks.statistics().last_frame:.0f}."
         )
     centres = np.concatenate([np.column_stack([cells.x, cells.y]) for cells in batches])
     nearness = np.concatenate([np.asarray(cells.nearness)[: len(cells.x)] for cells in batches])
@@ -66,22 +66,22 @@ def cells_of_moment(
     )
 
 
-def _chosen_tick(reader: Tracks, frame: Any, time: Any) -> int:
+def _chosen_tick(tracks: Tracks, frame: Any, time: Any) -> int:
     """The moment, in frames from the run's first."""
     if frame is None and time is None:
-        return _fullest_tick(reader)
+        return _fullest_tick(tracks)
     if frame is not None and time is not None:
         raise InputError("Pass frame= or time=, not both.")
     given = time if frame is None else frame
     if not isinstance(given, numbers.Real) or not np.isfinite(float(given)):
         raise InputError(f"The frame or the time must be a number, not {given!r}.")
     if frame is None:
-        return round((time - reader.seconds_at(0)) * reader.fps)
-    return round(frame) - reader.first_frame
+        return round((time - tracks.seconds_at(0)) * tracks.fps)
+    return round(frame) - tracks.first_frame
 
 
-def _fullest_tick(reader: Tracks) -> int:
-    step = step_frames(ForWindows.step, reader.fps)
+def _fullest_tick(tracks: Tracks) -> int:
+    step = step_frames(ForWindows.step, tracks.fps)
 
     def count_people(a_pass: ReadingPass) -> Counter[int]:
         people = Counter[int]()
@@ -90,12 +90,12 @@ def _fullest_tick(reader: Tracks) -> int:
             people.update(dict(zip(seconds.tolist(), counts.tolist(), strict=True)))
         return people
 
-    ((fullest, _),) = reader.make_pass(count_people).most_common(1)
+    ((fullest, _),) = tracks.make_pass(count_people).most_common(1)
     return fullest * step
 
 
-def _positions_at(reader: Tracks, tick: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    last_tick = frames_to_last(reader)
+def _positions_at(tracks: Tracks, tick: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    last_tick = frames_to_last(tracks)
     if not 0 <= tick <= last_tick:
         return np.empty(0), np.empty(0)
     only_that_frame = Tiling(origin=tick, spacing=last_tick + 1)
@@ -107,5 +107,5 @@ def _positions_at(reader: Tracks, tick: int) -> tuple[NDArray[np.float64], NDArr
             parts.append(np.array([batch.tiles.x.ravel()[index], batch.tiles.y.ravel()[index]]))
         return parts
 
-    x, y = np.hstack(reader.make_pass(take))
+    x, y = np.hstack(tracks.make_pass(take))
     return x, y

@@ -92,7 +92,7 @@ def measure_people(
 
 
 def people_table(
-    reader: Tracks,
+    tracks: Tracks,
     walkable: Shape | None,
     cutoff: float,
     device: str | None,
@@ -100,10 +100,10 @@ def people_table(
     to_disk: bool,
 ) -> tuple[LongTable, list[Note]]:
     """Read a run. Returns its table, whose cells are found as it is read, and its warnings."""
-    floor = CellFloor.of(reader, walkable)
+    floor = CellFloor.of(tracks, walkable)
 
     def put_aside(a_pass: ReadingPass) -> tuple[RowsByTime, int]:
-        fps = reader.fps
+        fps = tracks.fps
         lag = lag_frames(ForWindows.lag, fps)
         tiling = Tiling(origin=0, spacing=1, ticks=max(_TILE_TICKS, lag), behind=lag, ahead=lag)
         by_time = RowsByTime(to_disk=to_disk)
@@ -114,17 +114,17 @@ def people_table(
             height += rows.shape[1]
         return by_time, height
 
-    by_time, height = reader.make_pass(put_aside)
+    by_time, height = tracks.make_pass(put_aside)
     finder = CellFinder(floor, cutoff, find_devices(device)[0])
 
     def parts() -> Iterator[pl.DataFrame]:
-        with_cells = partial(_with_cells, finder=finder, reader=reader)
+        with_cells = partial(_with_cells, finder=finder, tracks=tracks)
         threads = min(usable_cores(), _MOST_THREADS)
         for _, part in map_ahead(with_cells, by_time.in_order(), threads=threads, ahead=threads):
             yield part
 
-    schema = reader.with_written_ids(PEOPLE_SCHEMA.to_frame()).schema
-    return LongTable(schema, height, parts), floor.warnings(reader)
+    schema = tracks.with_written_ids(PEOPLE_SCHEMA.to_frame()).schema
+    return LongTable(schema, height, parts), floor.warnings(tracks)
 
 
 def _motion(batch: TileBatch, fps: float) -> NDArray[np.float64]:
@@ -153,15 +153,15 @@ def _motion(batch: TileBatch, fps: float) -> NDArray[np.float64]:
     return np.array([tick, ids, *positions, *velocities, acceleration])
 
 
-def _with_cells(rows: NDArray[np.float64], finder: CellFinder, reader: Tracks) -> pl.DataFrame:
+def _with_cells(rows: NDArray[np.float64], finder: CellFinder, tracks: Tracks) -> pl.DataFrame:
     """The table for some rows of `_motion`, which have everybody in their frames."""
     tick_as_float, ids, x, y, vx, vy, acceleration = rows
     tick = tick_as_float.astype(np.int64)
     cell_area, nearest = finder.sizes_and_nearest(tick, x, y)
     columns = {
         "id": ids.view(np.int64),
-        "frame": reader.first_frame + tick,
-        "time": reader.seconds_at(tick),
+        "frame": tracks.first_frame + tick,
+        "time": tracks.seconds_at(tick),
         "x": x,
         "y": y,
         "vx": vx,
@@ -172,4 +172,4 @@ def _with_cells(rows: NDArray[np.float64], finder: CellFinder, reader: Tracks) -
         "nearest": nearest,
     }
     series = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
-    return reader.with_written_ids(pl.DataFrame(series)).sort("frame", "id")
+    return tracks.with_written_ids(pl.DataFrame(series)).sort("frame", "id")

@@ -38,26 +38,26 @@ class CellFloor:
     """Whether it is a walkable area that was given. Otherwise it is read from the tracks."""
 
     @classmethod
-    def of(cls, reader: Tracks, walkable: Shape | None) -> "CellFloor":
+    def of(cls, tracks: Tracks, walkable: Shape | None) -> "CellFloor":
         """The given walkable area, or else the file's, or else that of `find_floor`."""
-        walkable = walkable or walkable_of_file(reader.source.description.walkable)
+        walkable = walkable or walkable_of_file(tracks.source.description.walkable)
         if walkable is not None:
             return cls(walkable, is_known=True)
         # Late, since these load much of SciPy.
         from pedfd_jax.measure.floor.outline import ground_of
         from pedfd_jax.measure.floor.paths import Paths
 
-        ground = ground_of(Paths.of(sample_tracks(reader, FLOOR_TRACKS)))
+        ground = ground_of(Paths.of(sample_tracks(tracks, FLOOR_TRACKS)))
         return cls(None if ground.is_empty else ground, is_known=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy for a worker prepares the shapes anew."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def warnings(self, reader: Tracks) -> list[Note]:
+    def warnings(self, tracks: Tracks) -> list[Note]:
         """That the floor was read from the tracks, or that it misses many of them."""
         if self.is_known:
-            return warnings_of_walls(reader, self.shape, for_cells=True)
+            return warnings_of_walls(tracks, self.shape, for_cells=True)
         finding = (
             "No walkable area is known, so the Voronoi cells end where the floor that the tracks "
             "cover does. In light traffic that makes them too small."
@@ -71,7 +71,7 @@ class CellFloor:
             python=" For `measure_windows`, give them to the Area or the Grid.", other=""
         )
         remedy = "Give the walls with {option.walkable}.{more}"
-        return [Note("no-walls", reader.source.name, finding, remedy, more=more)]
+        return [Note("no-walls", tracks.source.name, finding, remedy, more=more)]
 
     @cached_property
     def _inner(self) -> Shape:

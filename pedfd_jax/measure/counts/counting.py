@@ -39,15 +39,15 @@ class Counts:
         self.visit_events += other.visit_events
         self.track_starts += other.track_starts
 
-    def tables(self, reader: Tracks) -> dict[str, pl.DataFrame]:
+    def tables(self, tracks: Tracks) -> dict[str, pl.DataFrame]:
         """The whole run's "crossings" if it has lines, and its "visits" if they were sought."""
         tables = {}
         if self.crossings:
-            crossings = crossings_table(self.crossings, reader, self.approaches)
-            tables["crossings"] = with_tracks(crossings, "time", self.track_starts, reader)
+            crossings = crossings_table(self.crossings, tracks, self.approaches)
+            tables["crossings"] = with_tracks(crossings, "time", self.track_starts, tracks)
         if self.visit_events:
-            visits = visits_table(self.visit_events, reader)
-            tables["visits"] = with_tracks(visits, "enter", self.track_starts, reader)
+            visits = visits_table(self.visit_events, tracks)
+            tables["visits"] = with_tracks(visits, "enter", self.track_starts, tracks)
         return tables
 
 

@@ -66,15 +66,15 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
     """
     ends = as_line(line)
     run = as_run(run)
-    reader = reader_of(run)
+    tracks = reader_of(run)
 
     def find_in_pass(a_pass: ReadingPass) -> list[pl.DataFrame]:
         batches = a_pass.batches([EVERY_FRAME])
         return [find_crossings(batch, name="", line=ends) for (batch,) in batches]
 
-    by_batch = reader.make_pass(find_in_pass)
+    by_batch = tracks.make_pass(find_in_pass)
     warn_once(run)
-    return reader.with_written_ids(crossings_table(by_batch, reader).drop("line", "offset"))
+    return tracks.with_written_ids(crossings_table(by_batch, tracks).drop("line", "offset"))
 
 
 class _MovesOverLine(NamedTuple):
@@ -195,7 +195,7 @@ def _tiles_that_end_near(batch: TileBatch, line: Line) -> NDArray[np.intp]:
 
 
 def crossings_table(
-    by_batch: list[pl.DataFrame], reader: Tracks, approaches: list[pl.DataFrame] | None = None
+    by_batch: list[pl.DataFrame], tracks: Tracks, approaches: list[pl.DataFrame] | None = None
 ) -> pl.DataFrame:
     """All that `find_crossings` has found in a run, in order of line and then of time.
 
@@ -212,9 +212,9 @@ def crossings_table(
             on="frame",
             by=["line", "id"],
             strategy="nearest",
-            tolerance=SECONDS_AFTER * reader.fps,
+            tolerance=SECONDS_AFTER * tracks.fps,
             check_sortedness=False,
         )
     crossings = crossings.sort("line", "frame", "id")
-    time = pl.Series("time", reader.seconds_at(crossings["frame"].to_numpy()))
+    time = pl.Series("time", tracks.seconds_at(crossings["frame"].to_numpy()))
     return crossings.select("line", "id", time, pl.exclude("line", "id", "frame"))

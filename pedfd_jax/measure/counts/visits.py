@@ -114,7 +114,7 @@ def _events_in_tiles(
     return [begins, passes, table(tile, tick + 0.75, goes_away=True, cut=False)]
 
 
-def visits_table(events: list[pl.DataFrame], reader: Tracks) -> pl.DataFrame:
+def visits_table(events: list[pl.DataFrame], tracks: Tracks) -> pl.DataFrame:
     """The columns `id`, `area`, `enter`, `leave` and `cut`, in order of entering."""
     visits = (
         pl.concat(events)
@@ -128,7 +128,7 @@ def visits_table(events: list[pl.DataFrame], reader: Tracks) -> pl.DataFrame:
         .drop("visit")
     )
     in_seconds = [
-        pl.Series(name, reader.seconds_at(visits[name].to_numpy())) for name in ("enter", "leave")
+        pl.Series(name, tracks.seconds_at(visits[name].to_numpy())) for name in ("enter", "leave")
     ]
     return visits.with_columns(in_seconds)
 
@@ -141,13 +141,13 @@ def find_track_starts(batch: TileBatch) -> pl.DataFrame:
 
 
 def with_tracks(
-    table: pl.DataFrame, time: str, starts: list[pl.DataFrame], reader: Tracks
+    table: pl.DataFrame, time: str, starts: list[pl.DataFrame], tracks: Tracks
 ) -> pl.DataFrame:
     """Add the column `track`: which of the person's tracks the `time` lies in, counted from 0."""
-    tracks = pl.concat(starts).sort("frame")
+    begun = pl.concat(starts).sort("frame")
     # Half a frame keeps rounding from putting a track's first moment before its start.
-    since = pl.Series(time, reader.seconds_at(tracks["frame"].to_numpy() - 0.5))
-    tracks = tracks.select("id", since, track=pl.int_range(pl.len()).over("id"))
+    since = pl.Series(time, tracks.seconds_at(begun["frame"].to_numpy() - 0.5))
+    begun = begun.select("id", since, track=pl.int_range(pl.len()).over("id"))
     in_order = table.with_row_index("row").sort(time)
-    joined = in_order.join_asof(tracks, on=time, by="id", check_sortedness=False)
+    joined = in_order.join_asof(begun, on=time, by="id", check_sortedness=False)
     return joined.sort("row").drop("row")

@@ -21,9 +21,9 @@ MAX_FRAMES = 5 * 10**7
 """The longest window or stride. `TimeBins` needs the square of a stride to be exact in float64."""
 
 
-def frames_to_last(reader: Tracks) -> float:
+def frames_to_last(tracks: Tracks) -> float:
     """The frames from a run's first to its last. This reads the run, if it has not been read."""
-    return reader.statistics().last_frame - reader.first_frame
+    return tracks.statistics().last_frame - tracks.first_frame
 
 
 @dataclass(frozen=True)
@@ -50,19 +50,19 @@ class WindowFrames:
     """The same in seconds on the file's clock, if the windows are aligned to that clock."""
 
     @classmethod
-    def of(cls, options: WindowOptions, reader: Tracks) -> "WindowFrames":
+    def of(cls, options: WindowOptions, tracks: Tracks) -> "WindowFrames":
         """The windows that the options ask for in this run."""
-        fps = reader.fps
+        fps = tracks.fps
         stride = options.stride or options.window
-        _require_frames("window", options.window, reader)
-        _require_frames("stride", stride, reader)
+        _require_frames("window", options.window, tracks)
+        _require_frames("stride", stride, tracks)
 
         origin = float(frames_in(options.trim, fps))
         aligned_start = None
         if options.align:
-            earliest = reader.seconds_at(origin - FRAME_TOLERANCE)
-            aligned_start = _next_multiple(earliest, stride, reader.source.timezone)
-            origin = (aligned_start - reader.seconds_at(0)) * fps
+            earliest = tracks.seconds_at(origin - FRAME_TOLERANCE)
+            aligned_start = _next_multiple(earliest, stride, tracks.source.timezone)
+            origin = (aligned_start - tracks.seconds_at(0)) * fps
             fps = frames_in(stride, fps) / stride
         return cls(
             fps=fps,
@@ -74,31 +74,31 @@ class WindowFrames:
             aligned_start=aligned_start,
         )
 
-    def schedule(self, options: WindowOptions, reader: Tracks) -> Schedule:
+    def schedule(self, options: WindowOptions, tracks: Tracks) -> Schedule:
         """The windows that fit into the run. The last ends at least `trim` before the run does."""
-        run_fps = reader.fps
-        latest_end = frames_to_last(reader) - frames_in(options.trim, run_fps)
+        run_fps = tracks.fps
+        latest_end = frames_to_last(tracks) - frames_in(options.trim, run_fps)
         usable_frames = (latest_end - self.origin + FRAME_TOLERANCE) * self.fps / run_fps
         return Schedule(
-            start=float(self.starts(np.array(0), reader)),
+            start=float(self.starts(np.array(0), tracks)),
             stride=self.stride / self.fps,
             duration=self.length / self.fps,
             count=window_count(usable_frames, self.length, self.stride),
         )
 
-    def starts(self, windows: NDArray[np.int64], reader: Tracks) -> NDArray[np.float64]:
+    def starts(self, windows: NDArray[np.int64], tracks: Tracks) -> NDArray[np.float64]:
         """When the windows of these numbers start, in seconds on the file's clock."""
         if self.aligned_start is None:
-            return reader.seconds_at(self.origin + windows * self.stride)
+            return tracks.seconds_at(self.origin + windows * self.stride)
         return self.aligned_start + windows * self.stride / self.fps
 
 
-def _require_frames(what: str, seconds: float, reader: Tracks) -> None:
+def _require_frames(what: str, seconds: float, tracks: Tracks) -> None:
     """Refuse a window or a stride that is shorter than a frame, or longer than the limit."""
-    fps = reader.fps
+    fps = tracks.fps
     if not 1 <= frames_in(seconds, fps) <= MAX_FRAMES:
         raise InputError(
-            f"{reader.source.name}: at {fps:g} fps, a {what} of {seconds:g} s is not "
+            f"{tracks.source.name}: at {fps:g} fps, a {what} of {seconds:g} s is not "
             f"between 1 and {MAX_FRAMES:,} frames."
         )
 

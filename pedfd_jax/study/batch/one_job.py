@@ -63,9 +63,9 @@ def measure_job(
     """
     try:
         measurement = begin(job, device, sketch)
-        reader = measurement.reader
-        with explained_by(lambda: reader.notes):
-            measured = reader.make_pass(measurement.measure_pass, progress)
+        tracks = measurement.tracks
+        with explained_by(lambda: tracks.notes):
+            measured = tracks.make_pass(measurement.measure_pass, progress)
         return conclude(job, measurement, measured)
     except Exception as error:
         return failure(job, error)
@@ -73,18 +73,18 @@ def measure_job(
 
 def begin(job: Job, device: str | None, sketch: bool) -> Measurement:
     """Everything before the pass over the rows."""
-    reader = job.open()
-    with explained_by(lambda: reader.notes):
+    tracks = job.open()
+    with explained_by(lambda: tracks.notes):
         measurement = Measurement.of(
-            reader, job.settings.areas, job.settings.windows, device, sketch
+            tracks, job.settings.areas, job.settings.windows, device, sketch
         )
         map_cells = (
-            None if job.settings.map_grid is None else areas_in_run(job.settings.map_grid, reader)
+            None if job.settings.map_grid is None else areas_in_run(job.settings.map_grid, tracks)
         )
     fine_map = None
     if sketch and measurement.floor is not None:
         areas = [measurement.areas] if map_cells is None else [measurement.areas, map_cells]
-        fine_map = FineMap.of(measurement.floor, areas, reader.source.table.rows_guess)
+        fine_map = FineMap.of(measurement.floor, areas, tracks.source.table.rows_guess)
     return replace(
         measurement,
         to_disk=True,
@@ -103,34 +103,34 @@ def _tracks_to_keep(areas: MeasurementAreas) -> int:
 
 def conclude(job: Job, measurement: Measurement, measured: PassResult) -> MeasuredRun:
     """Everything after the pass over the rows."""
-    reader = measurement.reader
-    with explained_by(lambda: reading_notes(reader)):
+    tracks = measurement.tracks
+    with explained_by(lambda: reading_notes(tracks)):
         windows, notes = measurement.windows(measured)
-    tables = measured.counts.tables(reader)
+    tables = measured.counts.tables(tracks)
     if "crossings" in tables:
         approaches = pl.concat(measured.counts.approaches)
-        notes += _notes_on_lines(job, reader, tables["crossings"], approaches)
+        notes += _notes_on_lines(job, tracks, tables["crossings"], approaches)
     if measurement.fine_map is not None and measured.fine_map_sums is not None:
         layout = measured.sums.layout
-        tables["fine_map"] = measurement.fine_map.table(measured.fine_map_sums, layout, reader)
+        tables["fine_map"] = measurement.fine_map.table(measured.fine_map_sums, layout, tracks)
     record = RunRecord(
         run=job.run,
         group=job.group,
         file=job.file,
         settings=job.settings.given,
-        summary=summarise(reader),
+        summary=summarise(tracks),
         notes=[],
         sketch=_sketch(job, measurement, measured) if measurement.sketch else None,
         schedule=measurement.schedule(),
         lines=job.settings.windows.lines,
     )
     for name in tables.keys() & {"crossings", "visits"}:
-        tables[name] = reader.with_written_ids(tables[name])
-    return MeasuredRun(record, windows, tables, reading_notes(reader) + notes)
+        tables[name] = tracks.with_written_ids(tables[name])
+    return MeasuredRun(record, windows, tables, reading_notes(tracks) + notes)
 
 
 def _notes_on_lines(
-    job: Job, reader: Tracks, crossings: pl.DataFrame, approaches: pl.DataFrame
+    job: Job, tracks: Tracks, crossings: pl.DataFrame, approaches: pl.DataFrame
 ) -> list[Note]:
     """Of the lines that nobody crosses, and of those before which many tracks end."""
     never_across = approaches.join(crossings, ["line", "id"], "anti")
@@ -142,12 +142,12 @@ def _notes_on_lines(
             finding = (
                 "{where}: nobody crosses the line {line!r}. The data lie at {data}, in metres."
             )
-            data = describe_bounds(reader.statistics().extent)
-            notes.append(Note("empty-line", reader.source.name, finding, line=name, data=data))
+            data = describe_bounds(tracks.statistics().extent)
+            notes.append(Note("empty-line", tracks.source.name, finding, line=name, data=data))
         elif lost > max(_FEW_TRACKS, _MOST_LOST_SHARE * crossed):
             note = Note(
                 "lost-at-line",
-                reader.source.name,
+                tracks.source.name,
                 "{where}: {lost:,} tracks end just before the line {line!r}, and {crossed:,} cross "
                 "it. Its counts may be too low.",
                 "Move it further into the view.",

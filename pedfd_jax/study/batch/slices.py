@@ -119,11 +119,11 @@ def count_slices(job: Job) -> int:
         # so the test is made again once the format is known.
         if not _is_worth_cutting(open_table(job.path)):
             return 1
-        reader = job.open()
-        table = reader.source.table
+        tracks = job.open()
+        table = tracks.source.table
         # Where rows are events, a position holds for any time, so no margin would be enough.
-        has_events = reader.source.description.events
-        if _is_worth_cutting(table) and not reader.is_staged and not has_events:
+        has_events = tracks.source.description.events
+        if _is_worth_cutting(table) and not tracks.is_staged and not has_events:
             return _slice_count(table)
     return 1
 
@@ -167,8 +167,8 @@ def measure_in_slices(
         return outcome
 
     try:
-        with explained_by(lambda: measurement.reader.notes):
-            measurement.reader.finish(total.statistics)
+        with explained_by(lambda: measurement.tracks.notes):
+            measurement.tracks.finish(total.statistics)
         return conclude(job, replace(measurement, device=local_device), total.measured)
     except Exception as error:
         return failure(job, error)
@@ -181,38 +181,38 @@ class _SlicedFile:
     """Cuts a file into slices, has the workers measure them, and adds up their results."""
 
     def __init__(self, measurement: Measurement, pool: Pool, progress: Progress) -> None:
-        self._reader = measurement.reader
+        self._tracks = measurement.tracks
         # Who crosses a line is followed back for some seconds, to see whether they queued.
         self._look_back = SECONDS_BEFORE if measurement.options.lines else 0
         self._longest_move = max(measurement.options.step, measurement.options.lag, ForWindows.step)
         self._pool = pool
         # The dates of a file may differ between machines, so a worker goes by its content.
-        self._files = self._reader.source.description.files
-        self._reader.source.description.files = ()
+        self._files = self._tracks.source.description.files
+        self._tracks.source.description.files = ()
         self._progress = progress
-        table = self._reader.source.table
+        table = self._tracks.source.table
         self._ranges = table.split_into_ranges(_slice_count(table) * _RANGES_PER_SLICE)
         self._measure_slice = partial(_measure_slice, measurement, self._ranges, self._files)
 
     def measure(self) -> SliceResult | None:
         """The result for the whole file, or None if the order of its rows does not suit slices."""
-        guessed = _guess_slices(self._reader, self._ranges, self._look_back)
+        guessed = _guess_slices(self._tracks, self._ranges, self._look_back)
         total = self._measure_and_add(guessed)
         summaries = total.summaries
         needed = _with_needed_ranges(
-            self._reader, guessed, summaries, self._look_back, self._longest_move
+            self._tracks, guessed, summaries, self._look_back, self._longest_move
         )
         if _has_missed_ranges(guessed, needed):
             ranges_to_read = sum(len(each.ranges) for each in needed)
             if ranges_to_read > _MOST_READINGS * len(self._ranges):
                 return None
             total = self._measure_and_add(needed)
-        with unchanged(self._files, self._reader.source.notes):
+        with unchanged(self._files, self._tracks.source.notes):
             self._repeat_warnings(summaries)
-        self._reader.source.combine_passes(
+        self._tracks.source.combine_passes(
             [summaries[number].pass_record for number in sorted(summaries)]
         )
-        return None if self._reader.may_have_strays() else total
+        return None if self._tracks.may_have_strays() else total
 
     def _measure_and_add(self, slices: list[TimeSlice]) -> SliceResult:
         """Measure the slices on the workers, and add up their results.
@@ -241,7 +241,7 @@ class _SlicedFile:
         A warning may have a count or a line number, which must hold for the whole file. So all
         from the first range with a warning to the last one is read again here, as one range.
         """
-        source = self._reader.source
+        source = self._tracks.source
         with_warnings = [number for number, summary in summaries.items() if summary.has_warnings]
         if with_warnings:
             first = min(with_warnings)
@@ -256,20 +256,20 @@ class _SlicedFile:
         source.table.selected_range = None
 
 
-def _guess_slices(reader: Tracks, ranges: list[FileRange], look_back: float) -> list[TimeSlice]:
+def _guess_slices(tracks: Tracks, ranges: list[FileRange], look_back: float) -> list[TimeSlice]:
     """Slices that each own the time of some ranges, and read one more on either side.
 
     Where ranges are short, they begin with enough of them to look back for so many seconds.
     """
     first_ranges = [0]
     first_frames = []
-    earlier_notes = list(reader.source.notes)
+    earlier_notes = list(tracks.source.notes)
     for number in range(_RANGES_PER_SLICE, len(ranges), _RANGES_PER_SLICE):
-        frame = _first_frame_of(reader, ranges[number])
+        frame = _first_frame_of(tracks, ranges[number])
         if frame is not None:
             first_ranges.append(number)
             first_frames.append(frame)
-    reader.source.notes[:] = earlier_notes  # warnings from these few rows are not wanted
+    tracks.source.notes[:] = earlier_notes  # warnings from these few rows are not wanted
 
     before_all_frames, after_all_frames = ALL_FRAMES
     frame_limits = [before_all_frames, *sorted(first_frames), after_all_frames]
@@ -277,7 +277,7 @@ def _guess_slices(reader: Tracks, ranges: list[FileRange], look_back: float) -> 
     earlier_ranges = 1
     if len(first_frames) > 1:
         frames_per_range = max(1, np.ptp(first_frames) / (first_ranges[-1] - first_ranges[1]))
-        earlier_ranges += round(look_back * reader.fps / frames_per_range)
+        earlier_ranges += round(look_back * tracks.fps / frames_per_range)
     slices = []
     for number in range(len(first_ranges)):
         start = max(range_limits[number] - earlier_ranges, 0)
@@ -287,21 +287,21 @@ def _guess_slices(reader: Tracks, ranges: list[FileRange], look_back: float) -> 
     return slices
 
 
-def _first_frame_of(reader: Tracks, file_range: FileRange) -> int | None:
+def _first_frame_of(tracks: Tracks, file_range: FileRange) -> int | None:
     """About the frame at which a range begins, or None if it has no rows."""
-    source = reader.source
+    source = tracks.source
     source.table.selected_range = file_range
     with closing(source.chunks(_PREVIEW_ROWS)) as chunks:  # type: ignore[type-var]
         for chunk, _ in chunks:
             earliest = chunk.when.min()
             if source.by_frames:
                 return int(earliest)
-            return int((earliest - reader.clock.origin) * reader.fps)
+            return int((earliest - tracks.clock.origin) * tracks.fps)
     return None
 
 
 def _with_needed_ranges(
-    reader: Tracks,
+    tracks: Tracks,
     slices: list[TimeSlice],
     summaries: dict[int, RangeSummary],
     look_back: float,
@@ -312,8 +312,8 @@ def _with_needed_ranges(
     `look_back` and `longest_move` are in seconds.
     """
     # A slice also needs the samples around its own frames, to fill its gaps and to end its moves.
-    fps = reader.fps
-    max_gap = reader.max_gap
+    fps = tracks.fps
+    max_gap = tracks.max_gap
     margin = max_gap * fps + 2 * math.ceil(longest_move * fps) + 2
     # Whether a move is a jump depends on the two moves before it.
     margin_before = max(margin, (max_gap + max(look_back, 2 * max_gap)) * fps + 2)
@@ -346,23 +346,23 @@ def _measure_slice(
     measurement = copy.deepcopy(whole)  # reading changes it, and other slices may share it
     to_read = {number: ranges[number] for number in time_slice.ranges}
     summaries: dict[int, RangeSummary] = {}
-    chunks = _read_ranges(measurement.reader, to_read, summaries)
-    a_pass = ReadingPass(measurement.reader, chunks, owned=time_slice.frames)
+    chunks = _read_ranges(measurement.tracks, to_read, summaries)
+    a_pass = ReadingPass(measurement.tracks, chunks, owned=time_slice.frames)
     measured = measurement.measure_pass(a_pass)
     return SliceResult(measured=measured, statistics=a_pass.statistics, summaries=summaries)
 
 
 def _read_ranges(
-    reader: Tracks, ranges: dict[int, FileRange], summaries: dict[int, RangeSummary]
+    tracks: Tracks, ranges: dict[int, FileRange], summaries: dict[int, RangeSummary]
 ) -> GroupedChunks:
     """The chunks of one range after the other. What each range held goes into `summaries`."""
-    source = reader.source
+    source = tracks.source
     earlier_note_count = len(source.notes)
     for number, file_range in ranges.items():
         source.table.selected_range = file_range
         first_frame = math.inf
         last_frame = -math.inf
-        for chunk, share_read in reader.chunks():
+        for chunk, share_read in tracks.chunks():
             first_frame = min(first_frame, chunk.when.min())
             last_frame = max(last_frame, chunk.when.max())
             yield chunk, share_read
