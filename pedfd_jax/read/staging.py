@@ -108,7 +108,9 @@ class StagedRows:
                 yield samples.take(slice(start, start + chunk_rows)), share
 
     def _samples_in(self, rows: pl.LazyFrame) -> Samples:
-        return Samples.of(rows.select(Samples._fields).filter(self._is_kept).collect())
+        return Samples.of(
+            rows.select(Samples._fields).filter(self._is_kept).collect(engine="in-memory")
+        )
 
     def _partitioned(self) -> list[pl.LazyFrame]:
         """The samples of one span of time after another. Each span fits in memory."""
@@ -128,9 +130,13 @@ class StagedRows:
         )
         with writing_temporary_files():
             samples.sink_ipc(by_span, record_batch_size=store.BATCH_ROWS, mkdir=True)
-        return [store.scan(path) for path in sorted(folder.glob("*/*"), key=_span_of)]
+        # Polars keeps only so many files open, so a partition may have several.
+        return [
+            pl.concat(store.scan(path) for path in sorted(partition.iterdir()))
+            for partition in sorted(folder.iterdir(), key=_span_of)
+        ]
 
 
-def _span_of(path: Path) -> int:
+def _span_of(partition: Path) -> int:
     """Polars puts each partition in a folder such as span=3."""
-    return int(path.parent.name.removeprefix("span="))
+    return int(partition.name.removeprefix("span="))

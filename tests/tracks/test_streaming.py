@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pedfd_jax as pedfd
+from pedfd_jax.read import source, staging
 from pedfd_jax.read.tables import store
 from pedfd_jax.read.tables.text.text_table import TextTable
 from pedfd_jax.tracks import cleanup, grouping, tracks, trajectories
@@ -190,3 +191,13 @@ def test_a_file_with_every_surprise_is_read_twice(tmp_path, monkeypatch):
         assert_same(pedfd.measure_windows(run, BOX, **OPTIONS), expected)
     assert run.summary["left_out"] == {"strays in time": 1} and run.summary["extent"][2] < 100
     assert len(readings) == 2
+
+
+def test_a_file_in_no_order_may_take_hundreds_of_partitions(tmp_path, monkeypatch):
+    table = crowd(seconds=200, people=200)
+    ORDERS["none"](table).write_parquet(path := tmp_path / "run.parquet")
+    expected = pedfd.read_trajectories(table, fps=10).to_polars()
+    monkeypatch.setattr(store, "MEMORY_ROWS", table.height // 100)
+    monkeypatch.setattr(staging, "_ROWS_A_TIME", 4)
+    monkeypatch.setattr(source, "_BLOCK_ROWS", table.height // 5)
+    assert pedfd.read_trajectories(path, fps=10).to_polars().equals(expected)

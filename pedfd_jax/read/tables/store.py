@@ -11,7 +11,7 @@ from pedfd_jax.whole_files import temporary_folder, writing_temporary_files
 
 MEMORY_ROWS = 2**22
 """The most rows that a store keeps in memory."""
-BATCH_ROWS = 2**13
+BATCH_ROWS = 2**15
 """A file is written and read in batches of so many rows."""
 
 
