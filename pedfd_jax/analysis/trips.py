@@ -61,7 +61,7 @@ def _stops(visits: pl.DataFrame, lines: list[LineCount]) -> pl.DataFrame:
                 place=pl.lit(name), enter="time", leave="time", order=order
             )
             tables.append(passes.select(_STOP_COLUMNS))
-    return pl.concat(tables)
+    return pl.concat(tables, how="vertical_relaxed")  # ids may be text, but not in an empty table
 
 
 def find_stays(visits: pl.DataFrame) -> pl.DataFrame:

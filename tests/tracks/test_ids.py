@@ -45,3 +45,10 @@ def test_a_study_may_have_ids_of_both_kinds(tmp_path, command):
     assert command("people", files, "--fps", 5, "-o", tmp_path / "people.parquet").status == 0
     for table in (results.crossings, results.visits, pl.read_parquet(tmp_path / "people.parquet")):
         assert {"10", "walker 10"} <= set(table["id"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("where", [{"lines": {"gate": LINE}}, {"areas": {"hall": BOX}}])
+def test_a_report_of_named_people_needs_only_a_line_or_an_area(tmp_path, where):
+    pedfd.analyse(NAMED, fps=5, bootstrap=0, out=tmp_path, **where)
+    assert pedfd.open_results(tmp_path).trips.is_empty()

@@ -199,5 +199,6 @@ def test_a_file_in_no_order_may_take_hundreds_of_partitions(tmp_path, monkeypatc
     expected = pedfd.read_trajectories(table, fps=10).to_polars()
     monkeypatch.setattr(store, "MEMORY_ROWS", table.height // 100)
     monkeypatch.setattr(staging, "_ROWS_A_TIME", 4)
+    monkeypatch.setattr(store, "BATCH_ROWS", 4)
     monkeypatch.setattr(source, "_BLOCK_ROWS", table.height // 5)
     assert pedfd.read_trajectories(path, fps=10).to_polars().equals(expected)
