@@ -119,14 +119,14 @@ def _check_walls(facts: dict[str, Any], run: "Trajectories", walkable: Any) -> N
     """Add what is wrong with the given walkable area, or else with the file's, to the facts."""
     from pedfd_jax.geometry import as_shape
     from pedfd_jax.measure.off_floor import warnings_of_walls
-    from pedfd_jax.tracks.trajectories import reader_of
+    from pedfd_jax.tracks.trajectories import tracks_of
 
     try:
         if walkable is None and run.walkable is not None:
             walkable = as_shape(run.walkable, f"walkable area in {facts['file']}")
     except InputError as error:
         facts["problems"].append(str(error))
-    facts["warnings"] += map(str, warnings_of_walls(reader_of(run), walkable))
+    facts["warnings"] += map(str, warnings_of_walls(tracks_of(run), walkable))
 
 
 def _draw(inspected: _Inspected, path: Path, areas: Any, walkable: Any) -> None:

@@ -48,7 +48,7 @@ from pedfd_jax.tracks.trajectories import (
     Trajectories,
     as_runs,
     keys_of,
-    reader_of,
+    tracks_of,
     warn_once,
 )
 
@@ -190,7 +190,7 @@ def measure_windows(
 def _windows_of(
     run: Trajectories, area: Any, options: WindowOptions, device: str | None
 ) -> pl.DataFrame:
-    tracks = reader_of(run)
+    tracks = tracks_of(run)
     try:
         measurement = Measurement.of(tracks, area, options, device, sketch=False)
     finally:

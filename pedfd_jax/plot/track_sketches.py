@@ -64,10 +64,10 @@ def tracks(run: Any, *, area: Any = None, walkable: Any = None, ax: Axes | None 
     """
     # Late, since these load JAX and Numba, which no other figure needs.
     from pedfd_jax.measure.areas import resolve_areas
-    from pedfd_jax.tracks.trajectories import as_run, reader_of
+    from pedfd_jax.tracks.trajectories import as_run, tracks_of
 
     run = as_run(run)
-    reader = reader_of(run)
+    reader = tracks_of(run)
     sample = sample_tracks(reader, _MOST_TRACKS).tracks()
     regions = None
     if area is not None:

@@ -62,11 +62,11 @@ def cells(
     """
     # Late, since these load JAX and Numba, which the report's figures do not need.
     from pedfd_jax.measure.cells.moment import cells_of_moment
-    from pedfd_jax.tracks.trajectories import as_run, reader_of
+    from pedfd_jax.tracks.trajectories import as_run, tracks_of
 
     run = as_run(run)
     moment = cells_of_moment(run, frame=frame, time=time, walkable=walkable, cutoff=cutoff)
-    for warning in moment.floor.warnings(reader_of(run)):
+    for warning in moment.floor.warnings(tracks_of(run)):
         warn(warning)
 
     ax = style.given_or_new_axes(ax, _SIZE)

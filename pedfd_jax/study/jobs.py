@@ -24,7 +24,7 @@ from pedfd_jax.read.tables.store import Store
 from pedfd_jax.study.settings import Settings
 from pedfd_jax.tracks.run_names import joined_stem, part_name, run_name
 from pedfd_jax.tracks.tracks import Tracks
-from pedfd_jax.tracks.trajectories import Trajectories, reader_of
+from pedfd_jax.tracks.trajectories import Trajectories, tracks_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class Job:
     def open(self) -> Tracks:
         """Begin to read the run."""
         if self.in_memory is not None:
-            return reader_of(self.in_memory)
+            return tracks_of(self.in_memory)
         kept = self.kept
         found = kept.source.description if isinstance(kept, Tracks) else kept
         if found is not None and all(file.is_untouched() for file in found.files):

@@ -319,7 +319,7 @@ def keys_of(run: Trajectories) -> Keys:
     return run._keys
 
 
-def reader_of(run: Trajectories) -> Tracks:
+def tracks_of(run: Trajectories) -> Tracks:
     """What makes passes over a run."""
     return run._tracks
 

@@ -3,12 +3,12 @@ import polars as pl
 
 import pedfd_jax as pedfd
 from pedfd_jax.measure.sketch import sample_tracks
-from pedfd_jax.tracks.trajectories import reader_of
+from pedfd_jax.tracks.trajectories import tracks_of
 from tests.crowds import crowd
 
 
 def sample(table, most):
-    return sample_tracks(reader_of(pedfd.read_trajectories(table, fps=5)), most).tracks()
+    return sample_tracks(tracks_of(pedfd.read_trajectories(table, fps=5)), most).tracks()
 
 
 def test_a_sampled_track_runs_from_its_start_to_its_end():

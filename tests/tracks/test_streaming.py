@@ -82,7 +82,7 @@ def test_an_ordered_file_is_read_once_and_little_of_it_is_held(tmp_path, monkeyp
 @given(seed=st.integers(0, 999), size=st.integers(1, 5), order=st.sampled_from(["person", "time"]))
 def test_the_loop_goes_on_rightly_wherever_a_batch_fills(seed, size, order):
     table = ORDERS[order](flawed(crowd(seed=seed), 10, seed))
-    reader = trajectories.reader_of(pedfd.read_trajectories(table, fps=10))
+    reader = trajectories.tracks_of(pedfd.read_trajectories(table, fps=10))
     tiling = Tiling(origin=3, spacing=2, ticks=2, behind=1, ahead=2, align=2)
     batches = reader.make_pass(lambda a_pass: list(a_pass.batches([tiling], size)))
     first = reader.first_frame + tiling.origin
@@ -103,7 +103,7 @@ def test_the_loop_goes_on_rightly_wherever_a_batch_fills(seed, size, order):
 
 def test_long_gaps_are_filled_a_batch_at_a_time():
     table = pl.DataFrame({"id": 1, "frame": [0, 10**6], "x": [0.0, 1e5], "y": 0.0})
-    reader = trajectories.reader_of(pedfd.read_trajectories(table, fps=10, max_gap=10**5))
+    reader = trajectories.tracks_of(pedfd.read_trajectories(table, fps=10, max_gap=10**5))
     used = reader.make_pass(lambda a_pass: [b.used for (b,) in a_pass.batches([Tiling(0, 1)], 256)])
     assert sum(used) == 10**6 // 20 + 1 and max(used) == 256
 
@@ -149,7 +149,7 @@ def test_parquet_is_read_whole_however_its_groups_of_rows_are_cut(
 
 
 def test_a_tiling_within_a_box_has_just_the_tiles_that_enter_it():
-    reader = trajectories.reader_of(pedfd.read_trajectories(crowd(seconds=60), fps=10))
+    reader = trajectories.tracks_of(pedfd.read_trajectories(crowd(seconds=60), fps=10))
 
     def entering_and_all(tiling):
         def count(a_pass):

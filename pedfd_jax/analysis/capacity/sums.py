@@ -19,6 +19,7 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.fit.flow_types import MOST_STAND
 from pedfd_jax.fit.resampling import LABELS
 from pedfd_jax.fit.usable_windows import read_checked_windows
+from pedfd_jax.read.tables.windows_file import standing_in
 
 STEPS_PER_DENSITY = 20
 """The number of steps in one person per m²."""
@@ -117,9 +118,3 @@ def total_by_unit_and_step(sums: pl.DataFrame, column: str, unit_of_row: np.ndar
 def local_means(total_flow: np.ndarray, windows: np.ndarray) -> np.ndarray:
     """The mean flow at each step, or NaN where a step has too few windows."""
     return np.where(windows >= FEWEST_WINDOWS, total_flow / np.maximum(windows, 1), np.nan)
-
-
-def standing_in(windows: pl.LazyFrame) -> pl.Expr:
-    """The share of people who stand. It is null for a table without that column."""
-    is_there = "standing" in windows.collect_schema()
-    return pl.col("standing") if is_there else pl.lit(None, pl.Float64)

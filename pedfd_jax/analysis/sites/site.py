@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 import shapely
 
-from pedfd_jax.analysis.capacity.sums import standing_in
 from pedfd_jax.analysis.sites.clock import RunClock
 from pedfd_jax.analysis.sites.floors import area_sizes, sketch_of, sliver_names
 from pedfd_jax.analysis.sites.service_levels import with_shares_of_time, worse_than_levels
 from pedfd_jax.analysis.sites.time_means import highest_densities, means_over_time, occupied
 from pedfd_jax.measure.records import MeasuredStudy, RunRecord
+from pedfd_jax.read.tables.windows_file import standing_in
 
 _LONG_SECONDS = 1800
 """A recording of this length has busy and quiet times, with or without dates."""

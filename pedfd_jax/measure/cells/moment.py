@@ -19,7 +19,7 @@ from pedfd_jax.measure.windows.frames import frames_to_last
 from pedfd_jax.options import ForWindows
 from pedfd_jax.tracks.tiles import Tiling
 from pedfd_jax.tracks.tracks import ReadingPass, Tracks
-from pedfd_jax.tracks.trajectories import Trajectories, reader_of
+from pedfd_jax.tracks.trajectories import Trajectories, tracks_of
 
 
 class Moment(NamedTuple):
@@ -40,7 +40,7 @@ def cells_of_moment(
 ) -> Moment:
     """The arguments are those of `plot.cells`."""
     cutoff = checked_cutoff(cutoff)
-    tracks = reader_of(run)
+    tracks = tracks_of(run)
     tracks.statistics()  # this settles the first frame and the rate
     floor = CellFloor.of(tracks, None if walkable is None else as_shape(walkable, "walkable area"))
     tick = _chosen_tick(tracks, frame, time)

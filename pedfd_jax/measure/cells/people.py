@@ -22,7 +22,7 @@ from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.runtime.threads import map_ahead, usable_cores
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 from pedfd_jax.tracks.tracks import ReadingPass, Tracks
-from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
+from pedfd_jax.tracks.trajectories import Trajectories, as_run, tracks_of, warn_once
 
 _MEASURED = ["time", "x", "y", "vx", "vy", "speed", "acceleration", "cell_area", "nearest"]
 PEOPLE_SCHEMA = pl.Schema(
@@ -84,7 +84,7 @@ def measure_people(
     known = None if walkable is None else as_shape(walkable, "walkable area")
     find_devices(device)  # this refuses a device that is not there, before any file is read
     run = as_run(run)
-    table, warnings = people_table(reader_of(run), known, cutoff, device, to_disk=False)
+    table, warnings = people_table(tracks_of(run), known, cutoff, device, to_disk=False)
     warn_once(run)
     for warning in warnings:
         warn(warning)

@@ -20,7 +20,7 @@ from pedfd_jax.geometry import Line, as_line
 from pedfd_jax.measure.counts.queueing import SECONDS_AFTER, measure_approaches, ticks_around
 from pedfd_jax.tracks.tiles import TileBatch, Tiling
 from pedfd_jax.tracks.tracks import ReadingPass, Tracks
-from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
+from pedfd_jax.tracks.trajectories import Trajectories, as_run, tracks_of, warn_once
 
 EVERY_FRAME = Tiling(origin=0, spacing=1, ticks=64, ahead=1)
 """The tiles in which crossings are looked for. Each tick is a frame."""
@@ -66,7 +66,7 @@ def count_crossings(run: Trajectories, line: Any) -> pl.DataFrame:
     """
     ends = as_line(line)
     run = as_run(run)
-    tracks = reader_of(run)
+    tracks = tracks_of(run)
 
     def find_in_pass(a_pass: ReadingPass) -> list[pl.DataFrame]:
         batches = a_pass.batches([EVERY_FRAME])

@@ -15,7 +15,7 @@ from pedfd_jax.measure.floor.places import Places, find_places
 from pedfd_jax.measure.floor.sharing import with_shared_places
 from pedfd_jax.measure.off_floor import warnings_of_walls
 from pedfd_jax.measure.sketch import FLOOR_TRACKS, sample_tracks
-from pedfd_jax.tracks.trajectories import Trajectories, as_run, reader_of, warn_once
+from pedfd_jax.tracks.trajectories import Trajectories, as_run, tracks_of, warn_once
 
 _DECIMALS = 3
 
@@ -83,14 +83,14 @@ def find_floor(run: Trajectories, *, walkable: Any = None) -> Floor:
     run = as_run(run)
     known = _known_walkable(run, walkable)
     floor = floor_of(run, known)
-    for warning in warnings_of_walls(reader_of(run), known):
+    for warning in warnings_of_walls(tracks_of(run), known):
         warn(warning)
     return floor
 
 
 def floor_of(run: Trajectories, walkable: Any) -> Floor:
     """`find_floor`, for a caller that has checked the walls against the tracks itself."""
-    paths = Paths.of(sample_tracks(reader_of(run), FLOOR_TRACKS))
+    paths = Paths.of(sample_tracks(tracks_of(run), FLOOR_TRACKS))
     warn_once(run)
     return find_floors([(paths, _known_walkable(run, walkable))])[0]
 

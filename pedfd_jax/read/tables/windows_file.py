@@ -120,6 +120,12 @@ def read_windows(source: Any, only: Collection[str] | None = None) -> pl.DataFra
     return pl.concat(parts, how="vertical_relaxed")
 
 
+def standing_in(windows: pl.LazyFrame) -> pl.Expr:
+    """The share of people who stand. It is null for a table without that column."""
+    is_there = "standing" in windows.collect_schema()
+    return pl.col("standing") if is_there else pl.lit(None, pl.Float64)
+
+
 def without_map_only(windows: Frame) -> Frame:
     """The windows that count for capacities, models and diagrams."""
     if MAP_ONLY not in windows.collect_schema():
