@@ -5,7 +5,7 @@ Start with `study_analysis`, which holds every answer of a study. It draws on th
 - `capacity/` finds the highest flow that a place kept up, with no model.
 - `sites/` and `lines` say when and where people were, and how many crossed a line.
 - `trips` says who went where.
-- `study_models` fits every built-in model, and `solver_warm_up` gets the solver ready for that.
+- `study_models` fits every built-in model.
 - `bootstrap/` gives a fit's errors and intervals, by fitting again to resampled windows.
 - `comparison/` scores models on windows that they were not fitted to, and holds one group's
   diagram against another's.

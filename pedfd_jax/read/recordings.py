@@ -43,12 +43,17 @@ def natural_order(path: str | os.PathLike[str]) -> list[Any]:
 
 
 def recordings(files: Mapping[str, Path], join: bool) -> dict[str, Recording]:
-    """The recordings in some files and folders, by name. With `join`, all are the first."""
+    """The recordings in some files and folders, by name. With `join`, all are the first.
+
+    The files of one partition keep its keys when they are joined, as a written study file has them.
+    """
     apart = _apart(files)
     if not join or not apart:
         return apart
     names = sorted(apart, key=natural_order)
-    return {names[0]: Recording(tuple(path for name in names for path in apart[name].paths), {})}
+    paths = tuple(path for name in names for path in apart[name].paths)
+    folder, *others = {path.parent for path in paths}
+    return {names[0]: Recording(paths, {} if others else _keys_of(folder))}
 
 
 def _apart(files: Mapping[str, Path]) -> dict[str, Recording]:
@@ -110,6 +115,16 @@ def partitions_in(source: Any) -> list[Recording]:
     return list(_partitions_below(Path(source), {}))
 
 
+def _keys_of(folder: Path) -> Keys:
+    """The keys that the last parts of a folder's path name."""
+    match = _PARTITION.fullmatch(folder.name)
+    return {} if match is None else {**_keys_of(folder.parent), **_key_in(match)}
+
+
+def _key_in(match: re.Match[str]) -> Keys:
+    return {unquote(match["key"]): None if match["value"] == _NO_VALUE else unquote(match["value"])}
+
+
 def _partitions_below(folder: Path, keys: Keys) -> Iterator[Recording]:
     # What begins with . or _ is the writer's own, such as _SUCCESS.
     inside = sorted(folder.glob("[!._]*"), key=natural_order)
@@ -118,8 +133,7 @@ def _partitions_below(folder: Path, keys: Keys) -> Iterator[Recording]:
         match = _PARTITION.fullmatch(path.name)
         if match and path.is_dir():
             files = ()  # only the innermost folders hold rows
-            value = None if match["value"] == _NO_VALUE else unquote(match["value"])
-            yield from _partitions_below(path, {**keys, unquote(match["key"]): value})
+            yield from _partitions_below(path, {**keys, **_key_in(match)})
     if keys and files:
         yield Recording(files, keys)
 

@@ -11,7 +11,6 @@ import polars as pl
 
 from pedfd_jax.analysis.bootstrap.fit_bootstrap import BootstrapSettings as BootstrapSettings
 from pedfd_jax.analysis.findings.doubts import doubts_of_places
-from pedfd_jax.analysis.solver_warm_up import warming_up_solver
 from pedfd_jax.analysis.study_analysis import StudyAnalysis
 from pedfd_jax.engine.devices import find_devices
 from pedfd_jax.errors import InputError, warn, warns_before_errors
@@ -171,8 +170,6 @@ def analyse_into(
     """
     computing = _checked_options(options)
     with ExitStack() as stack:
-        resamples = _wants_every_model(study, options) and options.get("bootstrap") != 0
-        stack.enter_context(warming_up_solver(computing.device, for_replicates=resamples))
         from pedfd_jax.report.sections.floor import EarlySketches  # late, since it loads Matplotlib
 
         new = stack.enter_context(replacing_result(out, study.inputs))

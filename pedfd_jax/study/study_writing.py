@@ -66,7 +66,7 @@ def _entries(study: Study) -> list[tuple[Given, list[str]]]:
         for job in jobs:  # the runs in one file or hive may lie on different floors
             given = dict(settings.given)
             if job.keys:
-                given |= {"join": True, "group": job.group}
+                given["join"] = True
             if job.read.part:
                 given["where"] = _condition_of_part(job.read, of_text)
             entries.append((given, [str(path) for path in job.paths]))
