@@ -36,6 +36,14 @@ def study_text(study: Study, folder: Path) -> str:
         with_files_renamed(given, study.start, moved) | {"files": [moved(name) for name in files]}
         for given, files in _entries(study)
     ]
+    for entry in entries:
+        areas = entry.get("areas", {})
+        if any(isinstance(area, dict) for area in areas.values()):
+            # TOML has plain values before tables, which would change the order of the areas.
+            entry["areas"] = {
+                name: area if isinstance(area, dict) else {"area": area}
+                for name, area in areas.items()
+            }
     own_keys = {*_KEYS_OF_FILES, "files", *(PLACE_KEYS if len(entries) > 1 else ())}
     content = {
         "title": study.title,

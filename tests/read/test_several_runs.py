@@ -117,7 +117,7 @@ def test_the_study_file_of_a_hive_gives_the_same_windows(hive, tmp_path):
 
 def test_partitions_with_settings_of_their_own_keep_their_keys(hive, tmp_path):
     """As the study file has them that is written for a hive with several floors."""
-    entries = [f"[[runs]]\nfiles = 'data/site={site}/day={day}/*'" for site, day in KEYS]
+    entries = [f"[[runs]]\nfiles = '{folder}/*'" for folder in sorted(hive.glob("*/day=*"))]
     shared = f"[measure]\nfps = 5\narea = {list(BOX)}\ngroup = 'site'\njoin = true"
     (tmp_path / "study.toml").write_text("\n".join([shared, *entries]))
     assert_of_hive(pedfd.measure_study(tmp_path / "study.toml"))
