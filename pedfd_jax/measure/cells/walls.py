@@ -1,5 +1,6 @@
 """The floor that bounds the cells: which one it is, who stands on it, and which walls are near."""
 
+import threading
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,9 @@ _CLEARANCE = 0.001
 _SQUARE = 1.0
 """In metres. The walls are looked up once for all who stand in a square of this side."""
 _FURTHEST_SQUARE = 2**30
+_ONE_THREAD = threading.Lock()
+"""A prepared shape builds its index when it is first used. Two threads that do so at once corrupt
+the memory, and `measure_people` has several."""
 
 Coordinates = NDArray[np.float64]
 
@@ -89,12 +93,13 @@ class CellFloor:
         """
         if self.shape is None:
             return x, y
-        outside = np.flatnonzero(~shapely.intersects_xy(self._inner, x, y))
-        if outside.size == 0:
-            return x, y
-        points: Any = shapely.points(x[outside], y[outside])
-        is_near = shapely.dwithin(self._inner, points, LONGEST_LEAN)
-        ways_back = shapely.shortest_line(self._inner, points[is_near])
+        with _ONE_THREAD:
+            outside = np.flatnonzero(~shapely.intersects_xy(self._inner, x, y))
+            if outside.size == 0:
+                return x, y
+            points: Any = shapely.points(x[outside], y[outside])
+            is_near = shapely.dwithin(self._inner, points, LONGEST_LEAN)
+            ways_back = shapely.shortest_line(self._inner, points[is_near])
         x = x.copy()
         y = y.copy()
         x[outside[is_near]], y[outside[is_near]] = shapely.get_coordinates(ways_back)[::2].T

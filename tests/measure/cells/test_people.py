@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import polars as pl
@@ -156,3 +159,31 @@ def test_walls_that_miss_the_people_get_a_warning():
         pedfd.PedfdWarning, match="about 50% of the positions lie over 0.5 m outside"
     ):
         pedfd.measure_people(standing([(0, 0), (70, 0)]), HALL)
+
+
+TWO_THREADS_ON_A_NEW_FLOOR = """
+import threading
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np, shapely
+from pedfd_jax.measure.cells.walls import CellFloor
+
+x, y = np.random.default_rng(0).uniform(-1.1, 1.1, (2, 300))
+together = threading.Barrier(2)
+
+def use(floor):
+    together.wait()
+    floor.on_floor(x, y)
+    floor.walls_near(x[:20], y[:20], 1)
+
+with ThreadPoolExecutor(2) as threads:
+    for _ in range(1000):
+        floor = CellFloor(shapely.Point(0, 0).buffer(1, 64), is_known=True)
+        floor.on_floor(x[:0], y[:0])  # which prepares its shape, and builds no index yet
+        list(threads.map(use, [floor, floor]))
+"""
+
+
+@pytest.mark.slow
+def test_threads_that_share_a_floor_do_not_corrupt_the_memory():
+    done = subprocess.run([sys.executable, "-c", TWO_THREADS_ON_A_NEW_FLOOR], capture_output=True)
+    assert done.returncode == 0, done.stderr
