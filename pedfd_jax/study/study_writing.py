@@ -24,8 +24,8 @@ _ABOUT_FOUND_PLACES = """\
 _HEAD = """\
 # Edit this file, and then in its folder: pedfd run study.toml --out .
 # Lengths are metres and times seconds. Paths start from this folder.
-# To compare places, or a simulation with real runs, give each [[runs]] a line such as
-# group = "simulated". The first group is the reference.
+# To compare places, or a simulation with real runs, put a line such as group = "simulated"
+# right under each [[runs]]. The first group is the reference.
 """
 
 
