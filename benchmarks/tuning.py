@@ -21,6 +21,7 @@ import timeit
 import polars as pl
 import pedfd_jax as pedfd
 from pedfd_jax.engine import devices
+from pedfd_jax.tracks import tracks
 
 {undo}
 {prepare}
@@ -37,7 +38,7 @@ class Case(NamedTuple):
     run: str
 
 
-def cases(parquet: Path) -> list[Case]:
+def cases(text: Path, parquet: Path) -> list[Case]:
     read_table = f"table = pl.read_parquet({str(parquet)!r}, columns={data.COLUMNS})"
     from_table = f"pedfd.read_trajectories(table, fps={data.FPS}, unit='cm')"
     found = []
@@ -45,6 +46,10 @@ def cases(parquet: Path) -> list[Case]:
         others = [other for other in XLA_PASSES_OFF_ON_CPU if other != name]
         undo = f"devices.XLA_PASSES_OFF_ON_CPU = {others}"
         found.append(Case(f"{name} off", undo, f"{read_table}; run = {from_table}", "run"))
+    undo = "tracks._LARGE_BLOCK_BYTES = 1"
+    from_text = f"pedfd.read_trajectories({str(text)!r})"
+    found.append(Case("The large block, for text", undo, "", from_text))
+    found.append(Case("The large block, for columns", undo, read_table, from_table))
     return found
 
 
@@ -59,10 +64,12 @@ def best_seconds(case: Case, *, undone: bool) -> float:
 def main() -> None:
     print("| Tuning | Seconds with it | Without | Without / with |")
     with tempfile.TemporaryDirectory() as folder:
+        text = Path(folder) / "run.txt"
         parquet = Path(folder) / "run.parquet"
+        data.write(text, ROWS)
         data.write(parquet, ROWS)
-        os.sync()  # or writing it to disk would slow the first case
-        for case in cases(parquet):
+        os.sync()  # or writing them to disk would slow the first case
+        for case in cases(text, parquet):
             with_it = []
             without = []
             for _ in range(TURNS):  # the two take turns, so that noise hits both alike

@@ -32,7 +32,7 @@ _HEAD = """\
 def study_text(study: Study, folder: Path) -> str:
     """The text of a study file that lies in `folder`. It has a [[runs]] for each floor."""
     moved = partial(_moved_path, start=study.start, folder=folder)
-    entries = [
+    entries: list[Given] = [
         with_files_renamed(given, study.start, moved) | {"files": [moved(name) for name in files]}
         for given, files in _entries(study)
     ]

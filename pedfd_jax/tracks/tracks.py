@@ -55,6 +55,7 @@ _HEAD_ROWS = 50_000
 """The start of a run is its first chunks that together have so many positions."""
 _MOST_STEPS_BACK = 0.01
 """A file is taken to be in no order if this share of its first steps go back in time."""
+_LARGE_BLOCK_BYTES = 30 * 2**20
 
 Result = TypeVar("Result")
 GroupedChunks = Iterator[tuple[GroupedSamples, float]]
@@ -256,6 +257,7 @@ class Tracks:
         """The run's samples, grouped by person, and with frames for times."""
         if self._chunks_in_memory is not None:
             return iter(self._chunks_in_memory)
+        _make_malloc_reuse_memory()
         source = self.source
         read = source.staged.in_time_order if self.is_staged else source.chunks
         chunks = self._opened_chunks or read_ahead(read(CHUNK_ROWS))
@@ -398,3 +400,12 @@ def _is_shuffled(source: Source, opened: _OpenedFile) -> bool:
     first = opened.start.head.take(slice(_HEAD_ROWS))
     steps_back = np.count_nonzero(moves_of(by_person(first)).durations < 0)
     return bool(steps_back >= _MOST_STEPS_BACK * first.size)
+
+
+def _make_malloc_reuse_memory() -> None:
+    """Allocate one large block and free it at once. This changes no result, only the speed.
+
+    Once the C library of Linux has freed a block this large, it reuses smaller ones in place of
+    asking the system for fresh pages, which cost more than the arithmetic on them.
+    """
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
