@@ -11,7 +11,7 @@ from typing import Any
 
 from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import Line, as_line
-from pedfd_jax.option_checks import check_fields, checked
+from pedfd_jax.option_checks import check_fields
 from pedfd_jax.options import ForWindows, current_spelling, hint
 
 MAX_STREAMS = 16
@@ -38,11 +38,6 @@ class WindowOptions(ForWindows):
         for name, if_absent in {"stride": self.window, "streams": {}, "lines": {}}.items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, if_absent)  # a frozen class refuses plain assignment
-
-
-def checked_cutoff(given: object) -> float:
-    """The cutoff of Voronoi cells in metres, if it is one that cells can be measured with."""
-    return checked("cutoff", given)
 
 
 def _checked_lines(given: Any) -> dict[str, Line]:

@@ -14,8 +14,8 @@ from pedfd_jax.errors import InputError
 from pedfd_jax.geometry import as_shape
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.walls import CellFloor
-from pedfd_jax.measure.window_options import checked_cutoff
 from pedfd_jax.measure.windows.frames import frames_to_last
+from pedfd_jax.option_checks import checked
 from pedfd_jax.options import ForWindows
 from pedfd_jax.tracks.tiles import Tiling
 from pedfd_jax.tracks.tracks import ReadingPass, Tracks
@@ -39,7 +39,7 @@ def cells_of_moment(
     run: Trajectories, *, frame: Any, time: Any, walkable: Any, cutoff: float
 ) -> Moment:
     """The arguments are those of `plot.cells`."""
-    cutoff = checked_cutoff(cutoff)
+    cutoff = checked("cutoff", cutoff)
     tracks = tracks_of(run)
     tracks.statistics()  # this settles the first frame and the rate
     floor = CellFloor.of(tracks, None if walkable is None else as_shape(walkable, "walkable area"))

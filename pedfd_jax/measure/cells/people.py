@@ -15,8 +15,8 @@ from pedfd_jax.geometry import Shape, as_shape
 from pedfd_jax.measure.cells.by_time import RowsByTime
 from pedfd_jax.measure.cells.cells import CellFinder
 from pedfd_jax.measure.cells.walls import CellFloor
-from pedfd_jax.measure.window_options import checked_cutoff
 from pedfd_jax.notes import Note
+from pedfd_jax.option_checks import checked
 from pedfd_jax.options import ForWindows
 from pedfd_jax.runtime.long_table import LongTable
 from pedfd_jax.runtime.threads import map_ahead, usable_cores
@@ -80,7 +80,7 @@ def measure_people(
         >>> people.select(pl.median("speed", "cell_area", "nearest").round(1)).row(0)
         (1.1, 1.3, 0.7)
     """
-    cutoff = checked_cutoff(cutoff)
+    cutoff = checked("cutoff", cutoff)
     known = None if walkable is None else as_shape(walkable, "walkable area")
     find_devices(device)  # this refuses a device that is not there, before any file is read
     run = as_run(run)
